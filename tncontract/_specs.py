@@ -1,0 +1,47 @@
+"""Text of the form ``name:option=value,option=value``, which names any plug-in."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
+    """Split a spec into its name and its options.
+
+    >>> parse_spec("fused:block_size=2,tol=1e-3,warm_start=true,precision=single")
+    ('fused', {'block_size': 2, 'tol': 0.001, 'warm_start': True, 'precision': 'single'})
+    """
+    name, _, rest = spec.partition(":")
+    options: dict[str, Any] = {}
+    for item in filter(str.strip, rest.split(",")):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not (key and equals and value):
+            raise ValueError(f"in {spec!r}: expected option=value, got {item!r}")
+        if key in options:
+            raise ValueError(f"in {spec!r}: the option {key} is given twice")
+        options[key] = _parse_value(value)
+    return name.strip(), options
+
+
+def _parse_value(text: str) -> Any:
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return text
+
+
+def call_with_options(name: str, factory: Callable[..., T], *args: Any, **options: Any) -> T:
+    """Call ``factory``; options that it does not take get an error that lists those it does."""
+    signature = inspect.signature(factory)
+    try:
+        signature.bind(*args, **options)
+    except TypeError as error:
+        valid = ", ".join(list(signature.parameters)[len(args) :]) or "none"
+        raise ValueError(f"{name}: {error}; its options are: {valid}") from None
+    return factory(*args, **options)

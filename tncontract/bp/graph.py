@@ -1,0 +1,64 @@
+"""The graph on which messages travel: blocks of sites, the bonds between them, and a schedule."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from tncontract.networks.network import bond_ends
+from tncontract.networks.structure import Structure
+
+
+class BlockGraph:
+    """Blocks of ``block_size`` x ``block_size`` sites on a grid; otherwise one block per site.
+
+    Attributes:
+        blocks: The sites of each block. On a grid both go row by row, and edge blocks may be small.
+        edges: For each pair of neighbours (u, v) with u < v, the labels of the bonds between them.
+            Parallel bonds thus carry one joint message.
+        sizes: The size of each label.
+        neighbours: Of each block, in increasing order.
+        colours: Of each block. Neighbours differ, so the blocks of a colour update independently.
+    """
+
+    def __init__(self, structure: Structure, block_size: int) -> None:
+        owner = np.arange(len(structure.patterns))
+        if structure.grid:
+            row, col = np.divmod(owner, structure.grid[1])
+            across = -(-structure.grid[1] // block_size)
+            owner = row // block_size * across + col // block_size
+        owners = owner.tolist()
+        self.blocks: list[list[int]] = [[] for _ in range(owners[-1] + 1)]
+        for site, block in enumerate(owners):
+            self.blocks[block].append(site)
+
+        edges = defaultdict(list)
+        self.sizes: dict[int, int] = {}
+        for label, ((first, leg), (second, _)) in bond_ends(structure.indices).items():
+            self.sizes[label] = structure.patterns[first].slots.shape[leg]
+            if owners[first] != owners[second]:
+                edges[owners[first], owners[second]].append(label)
+        self.edges: dict[tuple[int, int], list[int]] = dict(sorted(edges.items()))
+        self.neighbours: list[list[int]] = [[] for _ in self.blocks]
+        for u, v in self.edges:
+            self.neighbours[u].append(v)
+            self.neighbours[v].append(u)
+        self.colours = _colour(self.neighbours)
+        self.colour_count = max(self.colours) + 1
+
+    def labels(self, u: int, v: int) -> list[int]:
+        return self.edges[min(u, v), max(u, v)]
+
+
+def _colour(neighbours: list[list[int]]) -> list[int]:
+    """Greedy colouring in breadth-first order, which finds two colours whenever two suffice."""
+    colours = [-1] * len(neighbours)
+    seen = set()
+    for root in range(len(neighbours)):
+        queue = [] if root in seen else [root]
+        seen.add(root)
+        for block in queue:
+            taken = {colours[other] for other in neighbours[block]}
+            colours[block] = min(set(range(len(taken) + 1)) - taken)
+            queue += [other for other in neighbours[block] if other not in seen]
+            seen.update(neighbours[block])
+    return colours

@@ -1,0 +1,121 @@
+"""The small grids that MPS blockBP sweeps: a block framed by its incoming messages."""
+
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from tncontract.bp.graph import BlockGraph
+from tncontract.mps.plan import SweepPlan, bond_sizes
+from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
+from tncontract.networks.structure import Pattern, Structure
+
+Cells = tuple[tuple[Pattern, ...], ...]
+Shape = tuple[int, int, int]  # (left bond, physical, right bond)
+SIDES = (UP, RIGHT, DOWN, LEFT)
+_CORNER = Pattern.dense((1, 1, 1, 1))
+
+
+class FramedBlock:
+    """The sweeps of one kind of block. Messages run left to right, or top to bottom.
+
+    ::
+
+        1  m  m  1       The sites of the framed grid are numbered: the block's cells row by row,
+        m  T  T  m       the tensors of the messages from above, the right, below and the left,
+        m  T  T  m       and last the 1 that fills the corners. The message sent through a side is
+        1  m  m  1       the boundary MPS of a sweep towards it, without that side of the frame.
+
+    Attributes:
+        shapes: Per side, the shapes of the message's tensors.
+        send: Per side, the sweep that gives the outgoing message.
+        trace: The sweep over the whole frame.
+    """
+
+    def __init__(self, cells: Cells, chi: int) -> None:
+        height, width = len(cells), len(cells[0])
+        borders = (cells[0], [row[-1] for row in cells], cells[-1], [row[0] for row in cells])
+        self.shapes = [message_shapes([cell.slots.shape[side] for cell in borders[side]], chi) for side in SIDES]
+        patterns = [cell for row in cells for cell in row]
+        frame = np.full((height + 2, width + 2), -1)
+        frame[1:-1, 1:-1] = np.arange(len(patterns)).reshape(height, width)
+        places = (frame[0, 1:-1], frame[1:-1, -1], frame[-1, 1:-1], frame[1:-1, 0])
+        for side in SIDES:
+            places[side][:] = len(patterns) + np.arange(len(self.shapes[side]))
+            patterns += [_facing(shape, side) for shape in self.shapes[side]]
+        frame[frame < 0] = len(patterns)
+        patterns.append(_CORNER)
+
+        def plan(indices: np.ndarray, *legs: int) -> SweepPlan:
+            turned = [cell.with_slots(cell.slots.transpose(legs)) for cell in patterns]
+            return SweepPlan([[turned[site] for site in row] for row in indices], indices, chi)
+
+        self.trace = plan(frame, UP, RIGHT, DOWN, LEFT)
+        self.send = [
+            plan(frame.T[:, :0:-1], LEFT, UP, RIGHT, DOWN),
+            plan(frame[:, :-1], UP, RIGHT, DOWN, LEFT),
+            plan(frame.T[:, :-1], LEFT, DOWN, RIGHT, UP),
+            plan(frame[:, :0:-1], UP, LEFT, DOWN, RIGHT),
+        ]
+        self.widths = np.array([pattern.width for pattern in patterns])
+        self.memory = max(sweep.memory for sweep in (self.trace, *self.send))
+
+
+def message_shapes(physical: Sequence[int], chi: int) -> tuple[Shape, ...]:
+    bonds = bond_sizes([chi] * (len(physical) + 1), physical)
+    return tuple(zip(bonds, physical, bonds[1:]))
+
+
+def _facing(shape: Shape, side: int) -> Pattern:
+    """An MPS tensor as a cell on one side of the frame, its physical leg towards the block."""
+    before, physical, after, unused = range(4)
+    legs = {
+        UP: (unused, after, physical, before),
+        RIGHT: (before, unused, after, physical),
+        DOWN: (physical, after, unused, before),
+        LEFT: (before, physical, after, unused),
+    }[side]
+    dense = Pattern.dense((*shape, 1))
+    return dense.with_slots(dense.slots.transpose(legs))
+
+
+@functools.lru_cache(maxsize=256)
+def plan_compression(shapes: tuple[Shape, ...], chi: int) -> SweepPlan:
+    """A single open column, whose sweep compresses an MPS and makes it canonical."""
+    return SweepPlan([[_facing(shape, LEFT)] for shape in shapes], np.arange(len(shapes))[:, None], chi)
+
+
+class MPSPlan:
+    """The blocks of a grid, grouped by kind.
+
+    Attributes:
+        groups: For each kind, its `FramedBlock` and the numbers of its blocks.
+        beside: ``beside[block, side]`` is the neighbouring block, or -1.
+        entries: How many numbers one network's messages take.
+    """
+
+    def __init__(self, structure: Structure, block_size: int, chi: int) -> None:
+        assert structure.grid is not None
+        self.graph, self.chi = BlockGraph(structure, block_size), chi
+        cells, cols = structure.plan(Structure.cells), structure.grid[1]
+        kinds = defaultdict(list)
+        for number, sites in enumerate(self.graph.blocks):
+            rows = np.reshape(sites, (sites[-1] // cols - sites[0] // cols + 1, -1))
+            kinds[tuple(tuple(cells[site] for site in row) for row in rows)].append(number)
+        self.groups = [(FramedBlock(key, chi), np.array(numbers)) for key, numbers in kinds.items()]
+        self.colours = np.array(self.graph.colours)
+
+        numbers = np.arange(len(self.colours)).reshape(-1, -(-cols // block_size))
+        padded = np.pad(numbers, 1, constant_values=-1)
+        shifted = (padded[:-2, 1:-1], padded[1:-1, 2:], padded[2:, 1:-1], padded[1:-1, :-2])
+        self.beside = np.stack(shifted, axis=-1).reshape(-1, 4)
+
+        # The message that a block receives on a side starts at starts[block, side] of a row.
+        lengths = np.zeros_like(self.beside)
+        for framed, blocks in self.groups:
+            lengths[blocks] = [sum(map(math.prod, shapes)) for shapes in framed.shapes]
+        self.starts = lengths.cumsum().reshape(lengths.shape) - lengths
+        self.entries = int(lengths.sum())
+        self.memory = max(framed.memory for framed, _ in self.groups)

@@ -1,0 +1,122 @@
+"""The result of contracting a network, singly and for a batch."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Contraction:
+    """A network's value, ``phase * exp(log_abs)``, with the contractor's diagnostics.
+
+    Attributes:
+        log_abs: Natural logarithm of the absolute value; ``-inf`` for a zero network.
+        phase: The sign of a real value, or the unit-modulus phase of a complex one.
+        converged: ``residual < trust_tol`` for BP. False after any numerical failure.
+        residual: How far BP's messages still moved in their latest update (the paper's Delta).
+        iterations: Rounds of BP.
+        truncation_error: Estimated weight discarded by MPS compression; 0 if none was.
+        log_error: The contractor's estimate of the error that truncation, rounding or stopping
+            early left in ``log_abs``; ``inf`` if the value is unusable. It is not a bound, and
+            leaves out the error of the Bethe approximation itself.
+    """
+
+    log_abs: float
+    phase: complex = 1.0
+    converged: bool = True
+    residual: float = 0.0
+    iterations: int = 0
+    truncation_error: float = 0.0
+    log_error: float = 0.0
+
+    @property
+    def value(self) -> complex:
+        """The value itself: zero or infinite if it is outside the range of a double."""
+        with np.errstate(over="ignore"):
+            size = float(np.exp(self.log_abs))
+        real, imag = (part * size if part else 0.0 for part in (self.phase.real, self.phase.imag))
+        return complex(real, imag) if isinstance(self.phase, complex) else real
+
+    @classmethod
+    def from_value(cls, x: ArrayLike) -> "Contraction":
+        """Wrap a plain number. One that is not finite is marked as unusable.
+
+        >>> Contraction.from_value(-2.0).value
+        -2.0
+        """
+        value = np.asarray(x).item()
+        if not np.isfinite(value):
+            return cls(-math.inf, converged=False, residual=math.inf, log_error=math.inf)
+        if value == 0:
+            return cls(-math.inf)
+        return cls(math.log(abs(value)), value / abs(value))
+
+
+_FIELDS = fields(Contraction)
+
+
+class Contractions(Sequence[Contraction]):
+    """A sequence of `Contraction` that holds each field as one array, under the same name."""
+
+    log_abs: np.ndarray
+    phase: np.ndarray
+    converged: np.ndarray
+    residual: np.ndarray
+    iterations: np.ndarray
+    truncation_error: np.ndarray
+    log_error: np.ndarray
+
+    def __init__(self, log_abs: ArrayLike, **others: ArrayLike) -> None:
+        self.log_abs = np.asarray(log_abs, dtype=float)
+        for field in _FIELDS[1:]:
+            setattr(self, field.name, np.full(len(self), others.pop(field.name, field.default)))
+        if others:
+            raise TypeError(f"a Contraction has no field {next(iter(others))!r}")
+
+    @classmethod
+    def of(cls, results: Iterable[Contraction]) -> "Contractions":
+        if isinstance(results, cls):
+            return results
+        results = list(results)
+        for result in results:
+            if not isinstance(result, Contraction):
+                raise TypeError(
+                    f"a contractor must return a Contraction, got {type(result).__name__}; "
+                    "wrap a number with Contraction.from_value"
+                )
+        if not results:
+            return cls([])
+        return cls(**{f.name: [getattr(result, f.name) for result in results] for f in _FIELDS})
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Contractions"]) -> "Contractions":
+        if len(parts) <= 1:
+            return parts[0] if parts else cls([])
+        return cls(**{f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in _FIELDS})
+
+    def __len__(self) -> int:
+        return len(self.log_abs)
+
+    @overload
+    def __getitem__(self, index: int) -> Contraction: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Contractions": ...
+    def __getitem__(self, index: Any) -> Any:
+        values = {field.name: getattr(self, field.name)[index] for field in _FIELDS}
+        if isinstance(index, slice):
+            return Contractions(**values)
+        return Contraction(**{name: value.item() for name, value in values.items()})
+
+    def __repr__(self) -> str:
+        return f"Contractions(log_abs={self.log_abs!r})"
+
+
+def log_and_phase(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Split numbers into ``log|x|`` and ``x/|x|``; zero gives ``-inf`` and 1."""
+    sizes = np.abs(values)
+    with np.errstate(divide="ignore"):
+        return np.log(sizes), np.divide(values, sizes, out=np.ones_like(values), where=sizes > 0)

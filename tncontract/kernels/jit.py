@@ -1,0 +1,49 @@
+"""How kernels are compiled."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+
+_log = logging.getLogger("tncontract")
+_entry_points: set[Any] = set()
+
+# Kernels allocate nothing, so they need no reference counting.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper that is too small to be worth a call."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, keeping the machine code on disk if possible."""
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
+        compiled = numba.njit(**_OPTIONS)(function)
+    _entry_points.add(compiled)
+    return compiled
+
+
+class _Announcer(event.Listener):
+    """Explains the pause. numba sends this event only when its cache has no answer."""
+
+    def on_start(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] in _entry_points:
+            name = compilation.data["dispatcher"].__name__
+            _log.info("compiling the kernel %s for this CPU; later runs reuse it", name)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,1 @@
+"""Matrix product states: the code that boundary MPS and MPS blockBP share."""

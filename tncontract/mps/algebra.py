@@ -1,0 +1,31 @@
+"""Overlaps and sums of stacks of MPSs. A tensor's axes are (stack, left bond, physical, right bond)."""
+
+import numpy as np
+
+MPS = list[np.ndarray]
+
+
+def overlap(bra: MPS, ket: MPS, conjugate: bool = True) -> np.ndarray:
+    """<bra|ket> for each pair of the stacks, in double precision."""
+    count = len(ket[0])
+    environment = np.ones((count, 1, 1))  # (stack, bra bond, ket bond)
+    for a, b in zip(bra, ket):
+        half = environment @ b.reshape(count, b.shape[1], -1)  # (stack, bra bond, physical * ket bond)
+        a = (a.conj() if conjugate else a).reshape(count, -1, a.shape[3])
+        environment = a.transpose(0, 2, 1) @ half.reshape(count, -1, b.shape[3])
+    return environment[:, 0, 0]
+
+
+def add(first: MPS, first_weight: np.ndarray, second: MPS, second_weight: np.ndarray) -> MPS:
+    """The weighted sum, whose bonds are the sums of the two states' bonds."""
+    tensors = []
+    for a, b in zip(first, second):
+        shape = (len(a), a.shape[1] + b.shape[1], a.shape[2], a.shape[3] + b.shape[3])
+        tensor = np.zeros(shape, np.result_type(a, b))
+        tensor[:, : a.shape[1], :, : a.shape[3]] = a
+        tensor[:, a.shape[1] :, :, a.shape[3] :] = b
+        tensors.append(tensor)
+    weights = np.stack([first_weight, second_weight], axis=1).astype(tensors[0].dtype)
+    tensors[0] = (tensors[0] * weights[:, :, None, None]).sum(axis=1, keepdims=True)
+    tensors[-1] = tensors[-1].sum(axis=3, keepdims=True)
+    return tensors

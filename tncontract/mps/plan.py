@@ -1,0 +1,146 @@
+"""The bond sizes, memory layout and products of a boundary-MPS sweep over one grid structure."""
+
+import functools
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from tncontract.kernels.memory import VECTOR_BYTES, Pool, record_type
+from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
+from tncontract.networks.structure import ZERO, Pattern
+
+# One row of one column, as a pass meets it. `tncontract.kernels.sweep` draws the legs.
+_SITE = record_type(
+    *("a", "b", "x", "y", "r", "d"),  # leg sizes
+    *("index", "width"),  # the site in the batch, and its number of values
+    *("values", "near", "far", "old", "new", "guess"),  # offsets in their buffers
+    *("old_l", "old_a", "old_b"),  # strides of the old tensor
+    *("with_old", "with_tensor", "with_far", "with_basis"),  # lists of terms, in the pool
+    "truncated",  # whether chi limits the bond y
+)
+
+
+def bond_sizes(limits: Sequence[int], physical: Sequence[int]) -> list[int]:
+    """The largest useful bonds of an MPS, given a limit for each (the two ends included)."""
+    bonds = [1, *limits[1:-1], 1]
+    for i, size in enumerate(physical):
+        bonds[i + 1] = min(bonds[i + 1], bonds[i] * size)
+    for i, size in reversed(list(enumerate(physical))):
+        bonds[i] = min(bonds[i], bonds[i + 1] * size)
+    return bonds
+
+
+class SweepPlan:
+    """Sweeps from left to right over ``cells[row][column]``, which are sites ``indices[row, column]``.
+
+    Attributes:
+        shapes: The (upper bond, physical, lower bond) of each tensor of the final MPS.
+        operations: Multiply-adds per network, in the first pass and in each later one.
+        memory: Bytes of workspace.
+    """
+
+    def __init__(self, cells: Sequence[Sequence[Pattern]], indices: np.ndarray, chi: int) -> None:
+        self._pool = Pool()
+        self._terms: dict[tuple[Pattern, bool], tuple[list[int], list[int]]] = {}
+        self._guesses: dict[tuple[int, int], int] = {}
+        self._needs = dict.fromkeys(("guess", "values", "environments", "scratch", "mps"), 0)
+        self._columns: dict[Any, Any] = {}
+        self.operations = [0, 0]
+        records, old = [], (1,) * (len(cells) + 1)
+        for column in zip(*cells):
+            if (column, old) not in self._columns:
+                self._columns[column, old] = self._plan_column(column, old, chi)
+            sites, old, operations = self._columns[column, old]
+            records.append(sites)
+            self.operations = [total + more for total, more in zip(self.operations, operations)]
+        self.shapes = [(old[i], cell.slots.shape[RIGHT], old[i + 1]) for i, cell in enumerate(column)]
+        self.sites = np.array(records)
+        self.sites["index"] = np.stack([indices.T, indices.T[:, ::-1]], axis=1)
+        self.pool = self._pool.pack()
+        order = ("guess", "values", "environments", "scratch", "scratch", "mps", "mps")
+        self.offsets = np.cumsum([self._needs[name] for name in order])
+        self.vectors = int(self.offsets[-1]) + 3
+        self.memory = self.vectors * VECTOR_BYTES
+
+    @functools.cached_property
+    def guess(self) -> np.ndarray:
+        """The tensors of the fixed random MPS from which every fit starts."""
+        return np.concatenate([_random_isometry(*shape).ravel() for shape in self._guesses])
+
+    def _plan_column(
+        self, column: Sequence[Pattern], old: Sequence[int], chi: int
+    ) -> tuple[np.ndarray, tuple[int, ...], list[int]]:
+        rows = range(len(column))
+        left, right = ([cell.slots.shape[leg] for cell in column] for leg in (LEFT, RIGHT))
+        vertical = [cell.slots.shape[UP] for cell in column] + [1]
+        exact = bond_sizes([bond * size for bond, size in zip(old, vertical)], right)
+        new = bond_sizes([min(bond, chi) for bond in exact], right)
+        values = self._lay_out("values", [cell.width for cell in column])
+        environments = self._lay_out("environments", [u * x * a for u, x, a in zip(vertical, new, old)])
+        olds = self._lay_out("mps", [old[i] * left[i] * old[i + 1] for i in rows])
+        news = self._lay_out("mps", [new[i] * right[i] * new[i + 1] for i in rows])
+
+        records, guessing, fitting = [], 0, 0
+        for upward in (False, True):
+            for i in reversed(rows) if upward else rows:
+                near, far = (i + 1, i) if upward else (i, i + 1)
+                a, b, x, y, r = old[near], old[far], new[near], new[far], right[i]
+                terms, (pairs_in, entries, pairs_out) = self._plan_terms(column[i], upward)
+                strides = (left[i] * old[i], 1) if upward else (1, left[i] * old[i])
+                records.append((
+                    a, b, x, y, r, vertical[far], 0, column[i].width,
+                    values[i], environments[near], environments[far], olds[i], news[i],
+                    self._plan_guess(y, r * x), old[i], *strides, *terms, chi == y < exact[far],
+                ))  # fmt: skip
+                self._lay_out("scratch", [max(max(pairs_in, pairs_out) * (x * b | 1), y * r * x)])
+                guessing += x * b * (pairs_in * a + entries + pairs_out * y)
+                fitting += x * b * pairs_out * y + 3 * r * x * y * y // 2
+        sites = np.array(records, dtype=_SITE).reshape(2, -1)
+        return sites, tuple(new), [guessing // 2, (guessing + fitting) // 2]
+
+    def _lay_out(self, buffer: str, lengths: list[int]) -> list[int]:
+        offsets = list(accumulate(lengths, initial=0))
+        self._needs[buffer] = max(self._needs[buffer], offsets[-1])
+        return offsets
+
+    def _plan_guess(self, columns: int, length: int) -> int:
+        if (columns, length) not in self._guesses:
+            self._guesses[columns, length] = self._needs["guess"]
+            self._needs["guess"] += columns * length
+        return self._guesses[columns, length]
+
+    def _plan_terms(self, cell: Pattern, upward: bool) -> tuple[list[int], list[int]]:
+        """List the products at one site, leaving out those that meet only zeros of its tensor."""
+        if (cell, upward) not in self._terms:
+            slots = cell.slots.transpose(DOWN, RIGHT, UP, LEFT) if upward else cell.slots
+            up, right, down, left = np.nonzero(slots != ZERO)
+            _, rights, downs, lefts = slots.shape
+            ins, entry_in = np.unique(up * lefts + left, return_inverse=True)
+            outs, entry_out = np.unique(down * rights + right, return_inverse=True)
+            each_in, each_out = np.arange(len(ins)), np.arange(len(outs))
+            lists = [
+                _term_list(len(ins), each_in, ins // lefts, ins % lefts),
+                _term_list(len(outs), entry_out, slots[slots != ZERO], entry_in),
+                _term_list(rights, outs % rights, outs // rights, each_out),
+                _term_list(downs, outs // rights, outs % rights, each_out),
+            ]
+            counts = [len(ins), len(up), len(outs)]
+            self._terms[cell, upward] = [self._pool.add(terms) for terms in lists], counts
+        return self._terms[cell, upward]
+
+
+def _term_list(results: int, result: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The ``terms`` of `tncontract.kernels.tiles`, from one (result, a, b) per product."""
+    counts = np.bincount(result, minlength=results)
+    pairs = np.stack([a, b], axis=1)[np.argsort(result, kind="stable")].ravel()
+    return np.append(results, np.insert(pairs, 2 * (np.cumsum(counts) - counts), counts))
+
+
+@functools.lru_cache(maxsize=256)
+def _random_isometry(columns: int, length: int) -> np.ndarray:
+    if length == 1:
+        return np.ones((1, 1))
+    gaussian = np.random.default_rng([columns, length]).standard_normal((length, columns))
+    return np.linalg.qr(gaussian)[0].T

@@ -1,0 +1,86 @@
+"""Coarse-graining a grid by contracting square blocks into single tensors."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from tncontract.networks.batch import NetworkBatch
+from tncontract.networks.structure import ZERO, Pattern, Structure, fill
+from tncontract.networks.tables import Tables
+
+
+class Coarsening:
+    """Fuses ``size`` x ``size`` blocks of one structure; blocks at the far edges may be smaller."""
+
+    def __init__(self, structure: Structure, size: int) -> None:
+        assert structure.grid is not None
+        cells = structure.plan(Structure.cells)
+        sites = np.arange(len(cells)).reshape(structure.grid)
+        self._grid = (-(-sites.shape[0] // size), -(-sites.shape[1] // size))
+        self._groups = defaultdict(list)
+        for number, (r, c) in enumerate(np.ndindex(self._grid)):
+            block = sites[r * size : (r + 1) * size, c * size : (c + 1) * size]
+            key = tuple(tuple(cells[site] for site in row) for row in block.tolist())
+            self._groups[key].append((number, block))
+        self.entries = sum(_entries(key) * len(blocks) for key, blocks in self._groups.items())
+        self._structure: Structure | None = None
+
+    @property
+    def structure(self) -> Structure:
+        if self._structure is None:
+            patterns: dict[int, Pattern] = {}
+            for key, blocks in self._groups.items():
+                used = _fuse([[(cell.slots != ZERO)[None] * 1.0 for cell in row] for row in key])[0] > 0
+                used.flat[0] |= not used.any()
+                slots = np.where(used, used.cumsum().reshape(used.shape) - 1, ZERO)
+                patterns.update(dict.fromkeys((n for n, _ in blocks), Pattern(slots, int(used.sum()))))
+            self._structure = Structure.of_grid([patterns[n] for n in sorted(patterns)], *self._grid)
+        return self._structure
+
+    def apply(self, batch: NetworkBatch) -> tuple[NetworkBatch, np.ndarray]:
+        """The coarse networks, and the log of the factor by which each is too small."""
+        coarse, dtype = self.structure.plan(Structure.cells), batch.tables.values.dtype
+        tables = {}
+        for key, blocks in self._groups.items():
+            sites = np.array([block for _, block in blocks])
+
+            def stack(cell: Pattern, where: np.ndarray) -> np.ndarray:
+                values = batch.tables.rows(where, batch.choices[:, where], dtype)
+                return fill(cell.slots, values.reshape(-1, cell.width))
+
+            fused = _fuse([[stack(cell, sites[:, r, c]) for c, cell in enumerate(row)] for r, row in enumerate(key)])
+            values = fused[:, coarse[blocks[0][0]].slots != ZERO].reshape(len(batch), len(blocks), -1)
+            tables.update({number: values[:, i] for i, (number, _) in enumerate(blocks)})
+        choices = np.repeat(np.arange(len(batch))[:, None], len(tables), axis=1)
+        packed = Tables([tables[number] for number in sorted(tables)])
+        fused_batch = NetworkBatch._assemble(self.structure, packed, choices, batch.hint)
+        return fused_batch, batch.tables.log_scale(batch.choices)
+
+
+def _entries(block: Sequence[Sequence[Pattern]]) -> int:
+    sides = (block[0], [row[-1] for row in block], block[-1], [row[0] for row in block])
+    return math.prod(cell.slots.shape[leg] for leg, side in enumerate(sides) for cell in side)
+
+
+def _fuse(block: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
+    """Contract stacks of (up, right, down, left) tensors; legs merge top to bottom, left to right."""
+    rows = []
+    for row in block:
+        line = row[0]
+        for tensor in row[1:]:
+            line = _join(line, tensor)
+        rows.append(line.transpose(0, 4, 3, 2, 1))  # mirrored in the diagonal, rows join like columns
+    whole = rows[0]
+    for line in rows[1:]:
+        whole = _join(whole, line)
+    return whole.transpose(0, 4, 3, 2, 1)
+
+
+def _join(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """a's right leg with b's left leg."""
+    (count, u, bond, d, left), (_, v, right, e, _) = a.shape, b.shape
+    product = a.transpose(0, 1, 3, 4, 2).reshape(count, -1, bond) @ b.reshape(count, -1, bond).transpose(0, 2, 1)
+    legs = product.reshape(count, u, d, left, v, right, e).transpose(0, 1, 4, 5, 2, 6, 3)
+    return legs.reshape(count, u * v, right, d * e, left)

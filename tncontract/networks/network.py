@@ -1,0 +1,185 @@
+"""Closed tensor networks on any graph, and on a grid."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tncontract._checks import check_number
+
+UP, RIGHT, DOWN, LEFT = range(4)
+_SIDES = ("up", "right", "down", "left")
+
+
+class TensorNetwork:
+    """Tensors joined in pairs of legs, so that they contract to one number.
+
+    Args:
+        tensors: Real or complex arrays. They are copied.
+        indices: ``indices[i]`` labels the legs of ``tensors[i]``. Each label occurs twice.
+        hint: Says that index 0 is likely on every bond: BP then starts its messages at
+            ``hint ** popcount(index)``. The default, 1, is the uniform start.
+
+    >>> TensorNetwork([[1, 2], [3, 4]], ["a", "a"])
+    <TensorNetwork of 2 tensors>
+    """
+
+    def __init__(
+        self,
+        tensors: Iterable[ArrayLike],
+        indices: Iterable[Iterable[Hashable]],
+        *,
+        hint: float = 1.0,
+    ) -> None:
+        self.tensors = tuple(as_tensor(t, f"tensor {i}") for i, t in enumerate(tensors))
+        self.indices = tuple(tuple(labels) for labels in indices)
+        self.hint = check_number("hint", hint, 0, 1)
+        _check_legs(self.tensors, self.indices)
+
+    def __repr__(self) -> str:
+        return f"<TensorNetwork of {len(self.tensors)} tensors>"
+
+    def to_nodes(self) -> list[Any]:
+        """The network as connected ``tensornetwork.Node`` objects, one per tensor."""
+        import tensornetwork
+
+        nodes = [tensornetwork.Node(tensor.copy(), backend="numpy") for tensor in self.tensors]
+        for (i, leg_i), (j, leg_j) in bond_ends(self.indices).values():
+            tensornetwork.connect(nodes[i][leg_i], nodes[j][leg_j])
+        return nodes
+
+    @staticmethod
+    def from_nodes(nodes: Iterable[Any]) -> "TensorNetwork":
+        """The network of some ``tensornetwork`` nodes, whose edges must all join two of them."""
+        nodes = list(nodes)
+        members = set(map(id, nodes))
+        labels: dict[int, int] = {}
+        for node in nodes:
+            for leg, edge in enumerate(node.edges):
+                if not {id(edge.node1), id(edge.node2)} <= members:
+                    fault = "dangles" if edge.is_dangling() else "leads to a node that is not given"
+                    raise ValueError(f"leg {leg} of node {node.name!r} {fault}; close the network")
+                labels.setdefault(id(edge), len(labels))
+        indices = [[labels[id(edge)] for edge in node.edges] for node in nodes]
+        return TensorNetwork([node.tensor for node in nodes], indices)
+
+
+class GridNetwork(TensorNetwork):
+    """A rectangular network: ``rows[r][c]`` has the legs (up, right, down, left).
+
+    ::
+
+               0
+               |
+          3 -- T -- 1
+               |
+               2
+
+    Outer legs have size 1; bond sizes may differ. ``tensors`` lists the same tensors row by row
+    without their outer legs, so that each label in ``indices`` occurs twice.
+    """
+
+    def __init__(self, rows: Iterable[Iterable[ArrayLike]], *, hint: float = 1.0) -> None:
+        self.rows = tuple(
+            tuple(as_tensor(t, f"the tensor at ({r}, {c})") for c, t in enumerate(row))
+            for r, row in enumerate(rows)
+        )
+        lengths = [len(row) for row in self.rows]
+        if len(set(lengths)) != 1 or not lengths[0]:
+            raise ValueError(f"a grid needs non-empty rows of one length, got lengths {lengths}")
+        self.shape = (len(lengths), lengths[0])
+        self.hint = check_number("hint", hint, 0, 1)
+        labels = grid_labels(*self.shape)
+        cells = [tensor for row in self.rows for tensor in row]
+        self._check_cells(cells, labels)
+        self.tensors = tuple(
+            tensor.reshape([size for size, label in zip(tensor.shape, legs) if label >= 0])
+            for tensor, legs in zip(cells, labels)
+        )
+        self.indices = grid_indices(*self.shape)
+
+    def __repr__(self) -> str:
+        return f"<GridNetwork of {self.shape[0]} x {self.shape[1]} tensors>"
+
+    def _check_cells(self, cells: list[np.ndarray], labels: Sequence[Sequence[int]]) -> None:
+        seen: dict[int, tuple[int, tuple[int, int]]] = {}
+        for site, (tensor, legs) in enumerate(zip(cells, labels)):
+            cell = divmod(site, self.shape[1])
+            if tensor.ndim != 4:
+                raise ValueError(
+                    f"the tensor at {cell} has {tensor.ndim} legs; "
+                    "a grid's tensors have 4 (up, right, down, left)"
+                )
+            for side, size, label in zip(_SIDES, tensor.shape, legs):
+                expected, other = seen.setdefault(label, (size, cell)) if label >= 0 else (1, None)
+                if size != expected:
+                    rule = f"the leg it meets at {other} has" if other else "an outer leg must have"
+                    raise ValueError(
+                        f"the {side} leg of the tensor at {cell} has size {size}, "
+                        f"but {rule} size {expected}"
+                    )
+
+
+@functools.lru_cache(maxsize=64)
+def grid_labels(rows: int, cols: int) -> tuple[tuple[int, ...], ...]:
+    """The labels of each site's four legs, row by row; outer legs get -1."""
+    return tuple(
+        (
+            2 * (site - cols) + 1 if site >= cols else -1,
+            2 * site if site % cols < cols - 1 else -1,
+            2 * site + 1 if site < (rows - 1) * cols else -1,
+            2 * (site - 1) if site % cols else -1,
+        )
+        for site in range(rows * cols)
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def grid_indices(rows: int, cols: int) -> tuple[tuple[int, ...], ...]:
+    return tuple(tuple(label for label in legs if label >= 0) for legs in grid_labels(rows, cols))
+
+
+def bond_ends(indices: Sequence[Sequence[Any]]) -> dict[Any, list[tuple[int, int]]]:
+    """For each label, the (tensor, leg) pairs that carry it."""
+    ends = defaultdict(list)
+    for site, labels in enumerate(indices):
+        for leg, label in enumerate(labels):
+            ends[label].append((site, leg))
+    return ends
+
+
+def as_tensor(data: ArrayLike, name: str) -> np.ndarray:
+    """A finite, read-only copy in double precision."""
+    tensor = np.asarray(data)
+    if tensor.dtype.kind not in "biufc":
+        raise ValueError(f"{name} must hold numbers, got dtype {tensor.dtype}")
+    tensor = np.array(tensor, dtype=complex if tensor.dtype.kind == "c" else float, order="C")
+    if not tensor.size:
+        raise ValueError(f"{name} has a leg of size 0: its shape is {tensor.shape}")
+    if not np.isfinite(tensor).all():
+        raise ValueError(f"{name} has an entry that is not finite (NaN or infinity)")
+    tensor.flags.writeable = False
+    return tensor
+
+
+def _check_legs(tensors: Sequence[np.ndarray], indices: Sequence[Sequence[Hashable]]) -> None:
+    if len(tensors) != len(indices) or not tensors:
+        raise ValueError(
+            f"got {len(tensors)} tensors and {len(indices)} lists of labels; "
+            "a network needs at least one tensor, and one list for each"
+        )
+    for site, (tensor, labels) in enumerate(zip(tensors, indices)):
+        if tensor.ndim != len(labels):
+            raise ValueError(f"tensor {site} has {tensor.ndim} legs but {len(labels)} labels")
+    for label, ends in bond_ends(indices).items():
+        if len(ends) != 2:
+            raise ValueError(f"label {label!r} occurs {len(ends)} time(s); it must occur twice")
+        sizes = [tensors[site].shape[leg] for site, leg in ends]
+        if sizes[0] != sizes[1]:
+            raise ValueError(
+                f"label {label!r} joins legs of different sizes: {sizes[0]} on tensor "
+                f"{ends[0][0]} and {sizes[1]} on tensor {ends[1][0]}"
+            )

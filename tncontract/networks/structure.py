@@ -1,0 +1,99 @@
+"""What the networks of a batch have in common: their graph, and where their zeros are."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tncontract.networks.network import grid_indices, grid_labels
+
+T = TypeVar("T")
+ZERO = -1
+
+
+class Pattern:
+    """A tensor with its numbers left out. Equal patterns share all work that is planned for them.
+
+    Attributes:
+        slots: In the tensor's shape, which of the site's values each entry takes, or ``ZERO``.
+        width: How many values the site has.
+        wiring: Whether the only value is always 1, as in a tensor that just copies indices.
+    """
+
+    def __init__(self, slots: np.ndarray, width: int, wiring: bool = False) -> None:
+        self.slots = np.array(slots, dtype=np.int32, order="C")
+        self.width = width
+        self.wiring = wiring
+        self.sparse = bool((self.slots == ZERO).any())
+        self._key = (self.slots.tobytes(), self.slots.shape, width, wiring)
+
+    @classmethod
+    def dense(cls, shape: Sequence[int]) -> "Pattern":
+        size = int(np.prod(shape))
+        return cls(np.arange(size).reshape(shape), size)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Pattern) and self._key == other._key
+
+    def with_slots(self, slots: np.ndarray) -> "Pattern":
+        return Pattern(slots, self.width, self.wiring)
+
+
+def fill(slots: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Tensors of shape (..., *slots.shape) from values of shape (..., width)."""
+    padded = np.concatenate([values, np.zeros_like(values[..., :1])], axis=-1)
+    return padded[..., slots]  # ZERO is -1, so it picks the padding
+
+
+class Structure:
+    """One pattern per site, and the integer labels that join their legs."""
+
+    def __init__(
+        self,
+        patterns: Sequence[Pattern],
+        indices: Sequence[Sequence[int]],
+        grid: tuple[int, int] | None = None,
+    ) -> None:
+        shared: dict[Pattern, Pattern] = {}
+        self.patterns = tuple(shared.setdefault(pattern, pattern) for pattern in patterns)
+        self.indices = tuple(map(tuple, indices))
+        self.grid = grid
+        self.widths = np.array([pattern.width for pattern in self.patterns], dtype=np.int64)
+        self._plans: dict[Hashable, Any] = {}
+
+    @classmethod
+    def of_grid(cls, cells: Sequence[Pattern], rows: int, cols: int) -> "Structure":
+        """From four-legged patterns, listed row by row."""
+        inner = [[label >= 0 for label in legs] for legs in grid_labels(rows, cols)]
+        shapes = [
+            tuple(size for size, kept in zip(cell.slots.shape, legs) if kept)
+            for cell, legs in zip(cells, inner)
+        ]
+        return cls(_reshaped(cells, shapes), grid_indices(rows, cols), (rows, cols))
+
+    def cells(self) -> list[Pattern]:
+        """A grid's patterns with all four legs, row by row."""
+        assert self.grid is not None
+        shapes = []
+        for pattern, legs in zip(self.patterns, grid_labels(*self.grid)):
+            sizes = iter(pattern.slots.shape)
+            shapes.append(tuple(next(sizes) if label >= 0 else 1 for label in legs))
+        return _reshaped(self.patterns, shapes)
+
+    def plan(self, make: Callable[..., T], *options: Hashable) -> T:
+        """``make(self, *options)``, computed once."""
+        key = (make, options)
+        if key not in self._plans:
+            self._plans[key] = make(self, *options)
+        return self._plans[key]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_plans": {}}
+
+
+def _reshaped(patterns: Sequence[Pattern], shapes: Sequence[tuple[int, ...]]) -> list[Pattern]:
+    made = {(p, shape): p.with_slots(p.slots.reshape(shape)) for p, shape in {*zip(patterns, shapes)}}
+    return [made[key] for key in zip(patterns, shapes)]

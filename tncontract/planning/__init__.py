@@ -1,0 +1,1 @@
+"""Work that depends on a batch's structure alone, and so is done once."""

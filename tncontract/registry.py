@@ -1,0 +1,50 @@
+"""Contractors by name."""
+
+from collections.abc import Callable
+from importlib.metadata import entry_points
+from typing import Any
+
+from tncontract._checks import check_choice
+from tncontract._specs import call_with_options, parse_spec
+from tncontract.boundary import BoundaryMPSContractor
+from tncontract.bp import BPContractor, FusedBlockBPContractor, MPSBlockBPContractor
+from tncontract.contractor import Contractor
+from tncontract.exact import ExactContractor
+
+_GROUP = "tncontract.contractors"
+_BUILT_IN: dict[str, Callable[..., Contractor]] = {
+    "exact": ExactContractor,
+    "bmps": BoundaryMPSContractor,
+    "bp": BPContractor,
+    "fused": FusedBlockBPContractor,
+    "blockbp": MPSBlockBPContractor,
+}
+
+
+def contractor_names() -> list[str]:
+    return [*_BUILT_IN, *sorted(entry_points(group=_GROUP).names - _BUILT_IN.keys())]
+
+
+def make_contractor(name: str, options: dict[str, Any]) -> Contractor:
+    if name in _BUILT_IN:
+        factory = _BUILT_IN[name]
+    else:
+        check_choice("contractor", name, contractor_names())
+        factory = entry_points(group=_GROUP)[name].load()
+    return call_with_options(name, factory, **options)
+
+
+def get_contractor(spec: str | Contractor) -> Contractor:
+    """The contractor that ``spec`` names; a contractor passes through.
+
+    The names are exact, bmps, bp, fused, blockbp, and those that installed packages add to the
+    entry-point group ``tncontract.contractors``.
+
+    >>> get_contractor("bmps:chi=8").chi
+    8
+    """
+    if isinstance(spec, Contractor):
+        return spec
+    if not isinstance(spec, str):
+        raise TypeError(f"expected a Contractor instance or a name like 'bmps:chi=8', got {spec!r}")
+    return make_contractor(*parse_spec(spec))

@@ -1,0 +1,101 @@
+"""Spreading work over threads. The kernels release the GIL, so ordinary threads scale."""
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from tncontract._checks import check_integer
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_limit: ContextVar[int | None] = ContextVar("threads", default=None)
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    return _limit.get() or available_cores()
+
+
+@contextmanager
+def using_threads(threads: int | None) -> Iterator[None]:
+    """Let contractors use this many threads inside the block; ``None`` changes nothing.
+
+    Outside any such block they use the cores available to the process.
+    """
+    token = _limit.set(_limit.get() if threads is None else check_integer("threads", threads))
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def checkpoint() -> None:
+    """Stop a helper thread whose caller has failed or been interrupted."""
+    abandoned = _abandoned.get()
+    if abandoned is not None and abandoned.is_set():
+        raise CancelledError
+
+
+@functools.cache
+def _helpers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max_workers=1024, thread_name_prefix="tncontract")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_helpers.cache_clear)  # threads do not survive a fork
+
+
+def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """``[function(item) for item in items]``, on the calling thread and some helpers.
+
+    Threads go to the outermost map that has several items; maps inside it run serially.
+    """
+    threads = min(thread_count(), len(items))
+    if threads <= 1:
+        return [function(item) for item in items]
+    results: dict[int, R] = {}
+    pending = iter(range(len(items)))
+    abandoned = threading.Event()
+
+    def work() -> None:
+        limit, flag = _limit.set(1), _abandoned.set(abandoned)
+        try:
+            for index in pending:
+                checkpoint()
+                results[index] = function(items[index])
+        except CancelledError:
+            pass  # the thread that set the flag raises the real error
+        except BaseException:
+            abandoned.set()
+            raise
+        finally:
+            _limit.reset(limit)
+            _abandoned.reset(flag)
+
+    helpers = [_helpers().submit(work) for _ in range(threads - 1)]
+    try:
+        work()
+        for helper in helpers:
+            helper.result()
+    finally:
+        abandoned.set()
+    return [results[index] for index in range(len(items))]
+
+
+def slices(count: int, most: int, multiple: int = 1) -> list[slice]:
+    """Cut ``range(count)`` into pieces of about ``most``, enough for every thread if possible."""
+    size = min(most, -(-count // thread_count()))
+    size = max(-(-size // multiple), 1) * multiple
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
