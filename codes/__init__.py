@@ -1,0 +1,22 @@
+"""Stabilizer codes, Pauli noise, and the tensor networks of their cosets."""
+
+from codes.color import ColorCode
+from codes.drawing import draw_code, draw_network
+from codes.layout import Layout
+from codes.noise import PauliNoise
+from codes.paulis import pauli_string
+from codes.stabilizer import StabilizerCode
+from codes.surface import PlanarCode, RotatedCode, XZZXCode
+
+__all__ = [
+    "ColorCode",
+    "Layout",
+    "PauliNoise",
+    "PlanarCode",
+    "RotatedCode",
+    "StabilizerCode",
+    "XZZXCode",
+    "draw_code",
+    "draw_network",
+    "pauli_string",
+]

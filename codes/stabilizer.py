@@ -1,0 +1,147 @@
+"""Stabilizer codes."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from codes import gf2
+from codes.cosets import CosetNetworks
+from codes.layout import Layout
+from codes.noise import PauliNoise
+from codes.paulis import LETTERS, as_paulis, dual, to_letters
+from codes.validation import as_coordinates, as_operators, check_algebra, check_size
+from tncontract.networks import TensorNetwork
+
+
+class StabilizerCode:
+    """A stabilizer code, given by Paulis as strings, bits ``[x | z]`` or a sparse matrix of bits.
+
+    Args:
+        stabilizers: Commuting generators; redundant ones are allowed.
+        logical_xs: One per logical qubit.
+        logical_zs: ``logical_zs[i]`` anticommutes with ``logical_xs[i]`` only.
+        qubit_coords: A (row, column) position per qubit, in any units. With them the code's
+            networks are grids; without, general graphs.
+
+    >>> code = StabilizerCode(["ZZI", "IZZ"], ["XXX"], ["ZII"])
+    >>> code.n, code.k, code.syndrome("XII").tolist()
+    (3, 1, [1, 0])
+    """
+
+    def __init__(
+        self, stabilizers: Any, logical_xs: Any, logical_zs: Any, qubit_coords: ArrayLike | None = None
+    ) -> None:
+        given = [x for x in (stabilizers, logical_xs) if sparse.issparse(x) or len(x)]
+        if not given:
+            raise ValueError("a code needs stabilizers or logical operators, got neither")
+        self.n: int = as_operators(given[0], "stabilizers").shape[1] // 2
+        check_size(self.n)
+        self._checks = as_operators(stabilizers, "stabilizers", self.n)
+        xs = as_operators(logical_xs, "logical_xs", self.n)
+        zs = as_operators(logical_zs, "logical_zs", self.n)
+        self._independent = gf2.Span(gf2.pack(self._checks)).independent
+        check_algebra(self._checks, xs, zs, len(self._independent))
+        self.k: int = xs.shape[0]
+        self.logical_xs, self.logical_zs = _dense(xs), _dense(zs)
+        self.qubit_coords = None if qubit_coords is None else as_coordinates(qubit_coords, self.n)
+        self._detectors = dual(self._checks)
+        # Row i tells whether a Pauli contains logical X_i; row k + i, logical Z_i.
+        self._observables = dual(sparse.vstack([zs, xs], format="csr"))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} with n={self.n}, k={self.k}>"
+
+    @functools.cached_property
+    def stabilizers(self) -> np.ndarray:
+        """The generators as bits, shape (m, 2n)."""
+        return _dense(self._checks)
+
+    @property
+    def m(self) -> int:
+        """The number of generators, which is the length of a syndrome."""
+        return self._checks.shape[0]
+
+    def syndrome(self, paulis: Any) -> np.ndarray:
+        """For one Pauli or a batch, bit i tells whether it anticommutes with ``stabilizers[i]``."""
+        return gf2.multiply(self._detectors, as_paulis(paulis, "paulis", self.n))
+
+    def logical_class(self, paulis: Any) -> np.ndarray:
+        """For one Pauli or a batch, which of the 4^k cosets of its syndrome it lies in.
+
+        The digits in base 4 are I, X, Y, Z = 0, 1, 2, 3, logical qubit 0 most significant. A
+        correction succeeds when its class equals the error's.
+        """
+        digits = to_letters(gf2.multiply(self._observables, as_paulis(paulis, "paulis", self.n)))
+        return digits @ np.array([4**i for i in reversed(range(self.k))], dtype=int if self.k < 32 else object)
+
+    def coset_network(self, noise: PauliNoise, pauli: Any) -> TensorNetwork:
+        """A network that contracts to the total probability of ``pauli`` times any stabilizer."""
+        bits = as_paulis(pauli, "pauli", self.n)
+        if bits.ndim != 1:
+            raise ValueError(f"coset_network takes one Pauli, got {len(bits)}")
+        tables = self._networks.tables(noise.per_qubit(self.n)[None])
+        return self._networks.batch(tables, to_letters(bits)[None, None])[0]
+
+    def layout(self) -> Layout | None:
+        """Override this to place the qubits on the grid yourself; see `Layout`."""
+        return None
+
+    def deformed(self, cliffords: str | Sequence[str]) -> "StabilizerCode":
+        """The code after a single-qubit Clifford on each qubit, with the same layout.
+
+        A Clifford is written as the images of X, Y and Z: ``"ZYX"`` is the Hadamard, and ``"XZY"``
+        makes a surface code the XY code. Give one for all qubits, or one per qubit.
+        """
+        return _DeformedCode(self, cliffords)
+
+    @functools.cached_property
+    def _networks(self) -> CosetNetworks:
+        return CosetNetworks(self._checks, self._independent, self.layout(), self.qubit_coords)
+
+    @functools.cached_property
+    def _pure_errors(self) -> sparse.csr_array:
+        """Maps a syndrome to a Pauli of logical class I that has it, ignoring redundant bits."""
+        conditions = sparse.vstack([self._observables, self._detectors[self._independent]])
+        rows = [0] * self.m
+        for check, row in zip(self._independent, gf2.Span(gf2.pack(conditions.T)).inverse()[2 * self.k :]):
+            rows[check] = row
+        return gf2.unpack(rows, 2 * self.n).T.tocsr()
+
+
+class _DeformedCode(StabilizerCode):
+    def __init__(self, code: StabilizerCode, cliffords: str | Sequence[str]) -> None:
+        self._original = code
+        super().__init__(*deform(code, cliffords), code.qubit_coords)
+
+    def __repr__(self) -> str:
+        return f"<deformed {self._original!r}>"
+
+    def layout(self) -> Layout | None:
+        return self._original.layout()
+
+
+def deform(code: StabilizerCode, cliffords: str | Sequence[str]) -> list[sparse.csr_array]:
+    """The stabilizers, logical Xs and logical Zs of `StabilizerCode.deformed`."""
+    names = [cliffords] * code.n if isinstance(cliffords, str) else list(cliffords)
+    if len(names) != code.n:
+        raise ValueError(f"got {len(names)} Cliffords for {code.n} qubits; give one, or one each")
+    for qubit, name in enumerate(names):
+        if not isinstance(name, str) or sorted(name) != list(LETTERS[1:]):
+            raise ValueError(f"the Clifford of qubit {qubit} must be an ordering of 'XYZ', got {name!r}")
+    images = [np.split(as_paulis("".join(name[i] for name in names), "cliffords"), 2) for i in (0, 2)]
+    blocks = [[sparse.diags_array(half, dtype=np.uint8) for half in image] for image in images]
+    change = sparse.block_array(blocks, format="csr")
+    results = [sparse.csr_array(part) @ change for part in (code._checks, code.logical_xs, code.logical_zs)]
+    for matrix in results:
+        matrix.data &= 1
+    return results
+
+
+def _dense(matrix: sparse.csr_array) -> np.ndarray:
+    array = matrix.toarray()
+    array.flags.writeable = False
+    return array

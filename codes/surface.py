@@ -1,0 +1,118 @@
+"""Surface codes. In each, logical X runs along the last row and logical Z down the last column."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from codes.layout import Cell, Layout
+from codes.paulis import css_matrix
+from codes.stabilizer import StabilizerCode, deform
+from codes.validation import check_size
+from tncontract._checks import check_integer
+
+
+class _SurfaceCode(StabilizerCode):
+    def __init__(self, rows: int, cols: int | None = None) -> None:
+        self.rows = check_integer("the distance" if cols is None else "rows", rows)
+        self.cols = self.rows if cols is None else check_integer("cols", cols)
+
+    def __repr__(self) -> str:
+        size = self.rows if self.rows == self.cols else f"{self.rows}, {self.cols}"
+        return f"{type(self).__name__}({size})"
+
+
+def _definition(qubits: list[Cell], checks: Sequence[tuple[str, Sequence[Cell]]]) -> list[Any]:
+    """The arguments of `StabilizerCode`; cells of a check that hold no qubit are left out."""
+    number = {cell: qubit for qubit, cell in enumerate(qubits)}
+    last_row, last_col = qubits[-1]
+    logicals = (
+        [("X", [cell for cell in qubits if cell[0] == last_row])],
+        [("Z", [cell for cell in qubits if cell[1] == last_col])],
+    )
+    matrices = [
+        css_matrix([(kind, [number[x] for x in cells if x in number]) for kind, cells in part], len(qubits))
+        for part in (checks, *logicals)
+    ]
+    return [*matrices, qubits]
+
+
+class PlanarCode(_SurfaceCode):
+    """The planar surface code: ``PlanarCode(d)`` or ``PlanarCode(rows, cols)``.
+
+    Qubits (o) and checks are each numbered row by row. For d = 3::
+
+        o Z o Z o
+        X o X o X
+        o Z o Z o
+        X o X o X
+        o Z o Z o
+
+    >>> PlanarCode(3).n
+    13
+    """
+
+    def __init__(self, rows: int, cols: int | None = None) -> None:
+        super().__init__(rows, cols)
+        check_size(self.rows * self.cols + (self.rows - 1) * (self.cols - 1))
+        checks = [("X" if r % 2 else "Z", self._around(r, c)) for r, c in self._cells(parity=1)]
+        StabilizerCode.__init__(self, *_definition(list(self._cells(parity=0)), checks))
+
+    def layout(self) -> Layout:
+        """Each check is routed through its own cell, which gives the network of the paper."""
+        routes = [[(centre, cell) for cell in self._around(*centre)] for centre in self._cells(parity=1)]
+        return Layout(list(self._cells(parity=0)), routes)
+
+    def _cells(self, parity: int) -> Iterator[Cell]:
+        for r in range(2 * self.rows - 1):
+            yield from ((r, c) for c in range((r + parity) % 2, 2 * self.cols - 1, 2))
+
+    def _around(self, row: int, col: int) -> list[Cell]:
+        cells = ((row - 1, col), (row, col - 1), (row, col + 1), (row + 1, col))
+        return [(r, c) for r, c in cells if 0 <= r < 2 * self.rows - 1 and 0 <= c < 2 * self.cols - 1]
+
+
+class RotatedCode(_SurfaceCode):
+    """The rotated surface code: ``RotatedCode(d)`` or ``RotatedCode(rows, cols)``, odd or even.
+
+    Qubits (o) and checks are each numbered row by row. For d = 3::
+
+                  Z
+            o   o   o
+          X   Z   X
+            o   o   o
+              X   Z   X
+            o   o   o
+              Z
+    """
+
+    def __init__(self, rows: int, cols: int | None = None) -> None:
+        super().__init__(rows, cols)
+        check_size(self.rows * self.cols)
+        checks = []
+        for r in range(-1, self.rows):
+            for c in range(-1, self.cols):
+                kind = "X" if (r + c) % 2 else "Z"
+                top_or_bottom, side = r in (-1, self.rows - 1), c in (-1, self.cols - 1)
+                if not (top_or_bottom if kind == "X" else side):
+                    checks.append((kind, [(r, c), (r, c + 1), (r + 1, c), (r + 1, c + 1)]))
+        qubits = [(r, c) for r in range(self.rows) for c in range(self.cols)]
+        StabilizerCode.__init__(self, *_definition(qubits, checks))
+
+    def layout(self) -> Layout:
+        return Layout(np.stack(np.divmod(np.arange(self.n), self.cols), axis=1))
+
+
+class XZZXCode(RotatedCode):
+    """The rotated code with a Hadamard on every second qubit, so that every check reads::
+
+        X   Z
+
+        Z   X
+    """
+
+    def __init__(self, rows: int, cols: int | None = None) -> None:
+        super().__init__(rows, cols)
+        cliffords = ["XYZ" if (r + c) % 2 else "ZYX" for r in range(self.rows) for c in range(self.cols)]
+        stabilizers, xs, zs = deform(self, cliffords)
+        StabilizerCode.__init__(self, stabilizers, xs, zs, self.qubit_coords)

@@ -1,0 +1,81 @@
+"""Checks on a code's definition. Each error names the culprits."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from codes.paulis import as_bits, as_paulis, dual
+from tncontract._checks import TooLargeError
+
+MAX_QUBITS = 30_000
+
+
+def check_size(n: int) -> None:
+    if n > MAX_QUBITS:
+        raise TooLargeError(
+            f"this code has {n:,} qubits and the limit is {MAX_QUBITS:,} (planar distance 122); "
+            "use a smaller distance, or PyMatching directly"
+        )
+
+
+def as_operators(data: Any, name: str, n: int | None = None) -> sparse.csr_array:
+    """Paulis, given as strings or as dense or sparse bits, as the rows of a sparse matrix."""
+    if not sparse.issparse(data):
+        return sparse.csr_array(np.atleast_2d(as_paulis(data, name, n)))
+    matrix = sparse.csr_array(data, copy=True)
+    matrix.sum_duplicates()
+    as_paulis(np.zeros(matrix.shape[1]), name, n)  # checks the width
+    matrix.data = as_bits(matrix.data, name)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def as_coordinates(data: ArrayLike, n: int) -> np.ndarray:
+    try:
+        coords = np.array(data, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError("qubit_coords must be pairs of real numbers") from None
+    if coords.shape != (n, 2):
+        raise ValueError(f"qubit_coords must have shape ({n}, 2), got {coords.shape}")
+    if not np.isfinite(coords).all():
+        raise ValueError(f"the position of qubit {np.argwhere(~np.isfinite(coords))[0, 0]} is not finite")
+    check_distinct(coords, "position")
+    coords.flags.writeable = False
+    return coords
+
+
+def check_distinct(places: np.ndarray, noun: str) -> None:
+    first: dict[tuple[float, ...], int] = {}
+    for qubit, place in enumerate(map(tuple, places.tolist())):
+        if first.setdefault(place, qubit) != qubit:
+            raise ValueError(f"qubits {first[place]} and {qubit} share the {noun} {place}")
+
+
+def check_algebra(checks: sparse.csr_array, xs: sparse.csr_array, zs: sparse.csr_array, rank: int) -> None:
+    """The checks commute, and the logicals are a full set of conjugate pairs for them."""
+    n, k = checks.shape[1] // 2, xs.shape[0]
+    if zs.shape[0] != k:
+        raise ValueError(f"got {k} logical_xs and {zs.shape[0]} logical_zs; they must come in pairs")
+    for i, j in _anticommuting(checks, checks):
+        raise ValueError(f"stabilizers {i} and {j} anticommute")
+    names = [f"logical_{kind}s[{i}]" for kind in "xz" for i in range(k)]
+    logicals = sparse.vstack([xs, zs], format="csr")
+    for i, j in _anticommuting(logicals, checks):
+        raise ValueError(f"{names[i]} anticommutes with stabilizer {j}")
+    pairs = {(i, j) for i, j in _anticommuting(logicals, logicals) if i < j}
+    for i, j in sorted(pairs ^ {(i, i + k) for i in range(k)}):
+        fault = "commute, but must anticommute" if j == i + k else "anticommute, but must commute"
+        raise ValueError(f"{names[i]} and {names[j]} {fault}")
+    if k < n - rank:
+        raise ValueError(
+            f"{n} qubits and {rank} independent stabilizers encode {n - rank} logical qubit(s), but "
+            f"{k} pair(s) were given: logical_xs[{k}] and logical_zs[{k}], or a stabilizer, are missing"
+        )
+
+
+def _anticommuting(a: sparse.csr_array, b: sparse.csr_array) -> list[tuple[int, int]]:
+    product = (dual(a) @ b.T).tocoo()
+    odd = product.data % 2 == 1
+    return sorted(zip(product.row[odd].tolist(), product.col[odd].tolist()))

@@ -1,0 +1,1 @@
+class AutoDecoder: pass

@@ -1,0 +1,81 @@
+"""Degenerate quantum maximum-likelihood decoding, for any code with any contractor."""
+
+import numpy as np
+
+from codes import PauliNoise, StabilizerCode, gf2
+from codes.logicals import class_operators
+from codes.paulis import to_letters
+from decoders.decoding import RULES, Decoding, decide
+from decoders.likelihood import LikelihoodDecoder, in_chunks
+from decoders.warm_start import HINT, LikelyErrors
+from tncontract import Contractions, Contractor, get_contractor
+from tncontract._checks import check_choice
+
+_SITES_PER_CHUNK = 2**19
+
+
+class DQMLDecoder(LikelihoodDecoder):
+    """Contracts the network of each coset of a syndrome, and corrects with the likeliest.
+
+    Args:
+        code: Any stabilizer code.
+        noise: The prior.
+        contractor: A `Contractor`, or a name such as ``"bmps:chi=8"``.
+        rule: ``"converged"`` is the paper's Algorithm 1: the best coset among those that
+            converged, or else the nearest to converging. ``"likelihood"`` takes the best of all.
+        warm_start: Build each network around a likely error from matching, and let BP start
+            there. It needs a code that matching can decode.
+        threads: ``None`` uses the cores available to the process.
+
+    >>> from codes import PlanarCode, pauli_string
+    >>> code = PlanarCode(3)
+    >>> decoder = DQMLDecoder(code, PauliNoise.depolarizing(0.1), "exact")
+    >>> error = "XIIIIIIIIIIIZ"
+    >>> bool(code.logical_class(decoder.decode(code.syndrome(error))) == code.logical_class(error))
+    True
+    """
+
+    def __init__(
+        self,
+        code: StabilizerCode,
+        noise: PauliNoise,
+        contractor: Contractor | str,
+        *,
+        rule: str = "converged",
+        warm_start: bool = False,
+        threads: int | None = None,
+    ) -> None:
+        super().__init__(code, noise, threads)
+        check_choice("rule", rule, RULES)
+        check_choice("warm_start", warm_start, (True, False))
+        self.contractor, self.rule, self.warm_start = get_contractor(contractor), rule, bool(warm_start)
+        self._operators = class_operators(code)
+        self._tables = code._networks.tables(noise.per_qubit(code.n)[None])
+        # An empty batch makes the contractor plan, so that what it cannot do is refused now.
+        self.contractor.contract_batch(code._networks.batch(self._tables, np.empty((0, 1, code.n), np.uint8)))
+        self._pure_errors = code._pure_errors
+        self._likely_errors = LikelyErrors(code, noise) if warm_start else None
+
+    def __repr__(self) -> str:
+        return (
+            f"DQMLDecoder({self.code!r}, {self.noise!r}, {self.contractor!r}, "
+            f"rule={self.rule!r}, warm_start={self.warm_start}, threads={self.threads})"
+        )
+
+    def _analyze(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
+        per_shot = len(self._operators) * len(self.code._networks.structure.patterns)
+        return in_chunks(self._analyze_chunk, syndromes, priors, min(_SITES_PER_CHUNK // per_shot, 1024))
+
+    def _analyze_chunk(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
+        networks = self.code._networks
+        tables = self._tables if priors is None or not len(priors) else networks.tables(priors)
+        pure_errors = to_letters(gf2.multiply(self._pure_errors, syndromes))
+        centres = pure_errors[:, None] ^ self._operators
+        if self._likely_errors:
+            batch = networks.batch(tables, self._likely_errors.find(syndromes, centres), HINT)
+        else:
+            batch = networks.batch(tables, centres)
+        results = Contractions.of(self.contractor.contract_batch(batch))
+        if len(results) != len(batch):
+            raise ValueError(f"{self.contractor!r} gave {len(results)} results for {len(batch)} networks")
+        return decide(results, self.rule, pure_errors, self._operators)

@@ -1,0 +1,84 @@
+"""What the maximum-likelihood decoders share: batches, threads and per-shot priors."""
+
+import functools
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from codes import PauliNoise, StabilizerCode
+from codes.noise import as_probabilities
+from decoders.decoder import CodeDecoder, Parities, warn_if_impossible
+from decoders.decoding import Decoding, concatenate
+from tncontract._checks import check_integer
+from tncontract.threads import parallel_map, slices, using_threads
+
+Analysis = Callable[[np.ndarray, np.ndarray | None], Decoding]
+_SHOTS_PER_VECTOR = 16  # a multiple of this fills the kernels' lanes
+
+
+class LikelihoodDecoder(CodeDecoder):
+    """A decoder that estimates the probability of every coset."""
+
+    def __init__(self, code: StabilizerCode, noise: PauliNoise, threads: int | None) -> None:
+        super().__init__(code, noise)
+        self.threads = None if threads is None else check_integer("threads", threads)
+
+    def decode_batch(self, syndromes: ArrayLike, priors: ArrayLike | None = None) -> np.ndarray:
+        """The corrections, shape (shots, 2n). See `analyze` for the arguments."""
+        decoding = self._checked_analysis(syndromes, priors)
+        warn_if_impossible(decoding.possible)
+        return decoding.corrections
+
+    def analyze(self, syndromes: ArrayLike, priors: ArrayLike | None = None) -> Decoding:
+        """Decode a batch, and report each coset's probability and how far to trust the choice.
+
+        Args:
+            syndromes: Bits of shape (shots, m).
+            priors: Probabilities of I, X, Y, Z, shape (shots, n, 4), that replace the noise shot
+                by shot. An erased qubit has 1/4 for each.
+        """
+        decoding = self._checked_analysis(syndromes, priors)
+        warn_if_impossible(decoding.possible)
+        return decoding
+
+    @abstractmethod
+    def _analyze(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
+        """Analyse checked input."""
+
+    def _checked_analysis(self, syndromes: ArrayLike, priors: ArrayLike | None) -> Decoding:
+        bits = self._as_syndromes(syndromes)
+        if priors is not None:
+            priors = as_probabilities(priors, "priors")
+            if priors.shape != (len(bits), self.code.n, 4):
+                raise ValueError(
+                    f"priors must have shape (shots, n, 4) = {(len(bits), self.code.n, 4)}, got {priors.shape}"
+                )
+        with using_threads(self.threads):
+            decoding = self._analyze(bits, priors)
+        decoding.possible[~self._allowed(bits, priors)] = False
+        decoding.trusted[~decoding.possible] = False
+        decoding.log_probabilities[~decoding.possible] = -np.inf
+        return decoding
+
+    def _allowed(self, syndromes: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
+        if priors is None:
+            return self._parities.allow(syndromes)
+        allowed = self._parities_of_any_noise.allow(syndromes)
+        for shot in np.flatnonzero(((priors > 0).sum(axis=2) <= 2).any(axis=1)):
+            allowed[shot] = Parities(self.code, priors[shot]).allow(syndromes[shot, None])[0]
+        return allowed
+
+    @functools.cached_property
+    def _parities_of_any_noise(self) -> Parities:
+        return Parities(self.code, np.ones((self.code.n, 4)))
+
+
+def in_chunks(analyze: Analysis, syndromes: np.ndarray, priors: np.ndarray | None, most: int) -> Decoding:
+    """Analyse about ``most`` shots at a time, which bounds the memory and feeds the threads."""
+    most = max(most, 1)
+    chunks = slices(len(syndromes), most, multiple=min(most, _SHOTS_PER_VECTOR)) or [slice(0)]
+    return concatenate(parallel_map(lambda c: analyze(syndromes[c], None if priors is None else priors[c]), chunks))
+
+
