@@ -94,7 +94,9 @@ def _octagons(d: int) -> _Lattice:
                         if (u > 0 or v % 2 == 1) and (v > 0 or u % 2 == 0):
                             faces["octagon", u, v].append(qubit)
     kept = [face for face in faces.values() if len(face) >= 4]
-    qubits = {point: i for i, point in enumerate(sorted({qubit for face in kept for qubit in face}))}
+    qubits = {
+        point: i for i, point in enumerate(sorted({qubit for face in kept for qubit in face}))
+    }
     side = [qubit for (across, _), qubit in qubits.items() if across == 4 * size - 1]
     cells = [(down // 2, across // 4) for across, down in qubits]
     coords = [(down / 2, across / 2) for across, down in qubits]

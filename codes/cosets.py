@@ -50,7 +50,9 @@ class CosetNetworks:
                 self._letters[column % n][check] ^= 1 if column < n else 3
             supports[check] = sorted({column % n for column in columns})
         # The bit of a one-qubit stabilizer crosses no bond, so it is summed over in the table.
-        self._local = [(qs[0], self._letters[qs[0]][check]) for check, qs in supports.items() if len(qs) == 1]
+        self._local = [
+            (qs[0], self._letters[qs[0]][check]) for check, qs in supports.items() if len(qs) == 1
+        ]
 
         if layout is not None:
             cells = checked_cells(layout, n)
@@ -79,16 +81,22 @@ class CosetNetworks:
             options = letters + 4 * np.arange(len(letters), dtype=np.int32)[:, None, None]
         by_site = np.zeros((len(self.structure.patterns), *letters.shape[:2]), options.dtype)
         by_site[self.sites] = options.transpose(2, 0, 1)
-        return NetworkBatch._assemble(self.structure, tables, by_site.reshape(len(by_site), -1).T, hint)
+        return NetworkBatch._assemble(
+            self.structure, tables, by_site.reshape(len(by_site), -1).T, hint
+        )
 
-    def _on_grid(self, cells: list[Cell], supports: dict[int, list[int]], routes: list[list[Edge]]) -> None:
+    def _on_grid(
+        self, cells: list[Cell], supports: dict[int, list[int]], routes: list[list[Edge]]
+    ) -> None:
         bonds = defaultdict(list)
         for check, route in zip(supports, routes):
             for edge in route:
                 bonds[edge].append(check)
         rows, cols = (max(axis) + 1 for axis in zip(*cells, *(end for _, end in bonds)))
         if rows * cols > MAX_CELLS:
-            raise TooLargeError(f"a {rows} x {cols} layout has over {MAX_CELLS:,} cells; use a more compact one")
+            raise TooLargeError(
+                f"a {rows} x {cols} layout has over {MAX_CELLS:,} cells; use a more compact one"
+            )
         self.sites = np.array([row * cols + col for row, col in cells])
         around = [
             (((r - 1, c), (r, c)), ((r, c), (r, c + 1)), ((r, c), (r + 1, c)), ((r, c - 1), (r, c)))
@@ -132,22 +140,32 @@ class CosetNetworks:
                 )
             bits: dict[int, int] = {}
             local = tuple(tuple(bits.setdefault(check, len(bits)) for check in leg) for leg in legs)
-            letters = tuple(self._letters[qubits[site]].get(check, 0) for check in bits) if site in qubits else None
+            letters = (
+                tuple(self._letters[qubits[site]].get(check, 0) for check in bits)
+                if site in qubits
+                else None
+            )
             patterns.append(_pattern(local, len(bits), letters))
         return patterns
 
 
-def _own_routes(layout: Layout, cells: list[Cell], supports: dict[int, list[int]], m: int) -> list[list[Edge]]:
+def _own_routes(
+    layout: Layout, cells: list[Cell], supports: dict[int, list[int]], m: int
+) -> list[list[Edge]]:
     terminals = [[cells[qubit] for qubit in qubits] for qubits in supports.values()]
     if layout.routes is None:
         return find_routes(terminals)
     if len(layout.routes) != m:
         raise ValueError(f"the layout has {len(layout.routes)} routes for {m} stabilizers")
-    return [checked_route(check, layout.routes[check], ends) for check, ends in zip(supports, terminals)]
+    return [
+        checked_route(check, layout.routes[check], ends) for check, ends in zip(supports, terminals)
+    ]
 
 
 @functools.lru_cache(maxsize=512)
-def _pattern(legs: tuple[tuple[int, ...], ...], bits: int, letters: tuple[int, ...] | None) -> Pattern:
+def _pattern(
+    legs: tuple[tuple[int, ...], ...], bits: int, letters: tuple[int, ...] | None
+) -> Pattern:
     """One non-zero entry per setting of the bits; its slot is the letter that they apply."""
     settings = np.arange(2**bits)
     entry, product = np.zeros_like(settings), np.zeros_like(settings)

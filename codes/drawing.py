@@ -12,7 +12,9 @@ from tncontract.networks.network import DOWN, RIGHT
 _COLOURS = {"X": "#d55e00", "Y": "#009e73", "Z": "#0072b2", "mixed": "#8064a2"}
 
 
-def draw_code(code: StabilizerCode, syndrome: Any = None, correction: Any = None, ax: Any = None) -> Any:
+def draw_code(
+    code: StabilizerCode, syndrome: Any = None, correction: Any = None, ax: Any = None
+) -> Any:
     """Draw the qubits and checks, with stars on violated checks and the correction's letters.
 
     Returns the matplotlib axes.
@@ -22,7 +24,11 @@ def draw_code(code: StabilizerCode, syndrome: Any = None, correction: Any = None
     flags = np.zeros(code.m) if syndrome is None else as_bits(syndrome, "syndrome")
     if flags.shape != (code.m,):
         raise ValueError(f"expected one syndrome of {code.m} bits, got shape {flags.shape}")
-    letters = np.zeros(code.n) if correction is None else to_letters(as_paulis(correction, "correction", code.n))
+    letters = (
+        np.zeros(code.n)
+        if correction is None
+        else to_letters(as_paulis(correction, "correction", code.n))
+    )
     if letters.ndim != 1:
         raise ValueError(f"expected one correction, got {len(letters)}")
     ax, points = _axes(ax, repr(code)), code.qubit_coords[:, ::-1]
@@ -41,14 +47,20 @@ def draw_code(code: StabilizerCode, syndrome: Any = None, correction: Any = None
                 shift = (place - (len(numbers) - 1) / 2) * 0.25 * np.ptp(outline[:, 0])
                 kind = _kind(checks[number])
                 style = {"color": _COLOURS[kind], "label": f"violated {kind} check", "zorder": 4}
-                ax.scatter(*outline.mean(axis=0) + np.array([shift, 0]), s=size, marker="*", **style)
+                ax.scatter(
+                    *outline.mean(axis=0) + np.array([shift, 0]), s=size, marker="*", **style
+                )
 
     ax.scatter(*points.T, s=size / 4, color="white", edgecolors="black", zorder=3, label="qubit")
     for letter in (1, 2, 3):
         name, chosen = LETTERS[letter], points[letters == letter]
         if len(chosen):
-            ax.scatter(*chosen.T, s=size, color=_COLOURS[name], zorder=4, label=f"{name} correction")
-            ax.scatter(*chosen.T, s=size / 3, color="white", marker=f"${name}$", linewidths=0.3, zorder=5)
+            ax.scatter(
+                *chosen.T, s=size, color=_COLOURS[name], zorder=4, label=f"{name} correction"
+            )
+            ax.scatter(
+                *chosen.T, s=size / 3, color="white", marker=f"${name}$", linewidths=0.3, zorder=5
+            )
     return _finish(ax)
 
 
@@ -67,8 +79,13 @@ def draw_network(code: StabilizerCode, block_size: int | None = None, ax: Any = 
     if block_size is not None:
         k = check_integer("block_size", block_size)
         for r, c in np.ndindex(-(-rows // k), -(-cols // k)):
-            xs, ys = np.array([c * k, min(c * k + k, cols)]) - 0.5, np.array([r * k, min(r * k + k, rows)]) - 0.5
-            ax.fill_between(xs, *ys, color=("#f0e442", "#56b4e9")[(r + c) % 2], alpha=0.3, linewidth=0)
+            xs, ys = (
+                np.array([c * k, min(c * k + k, cols)]) - 0.5,
+                np.array([r * k, min(r * k + k, rows)]) - 0.5,
+            )
+            ax.fill_between(
+                xs, *ys, color=("#f0e442", "#56b4e9")[(r + c) % 2], alpha=0.3, linewidth=0
+            )
 
     shapes = np.array([cell.slots.shape for cell in structure.cells()])
     points = np.stack(np.divmod(np.arange(rows * cols), cols)[::-1], axis=1)
@@ -78,12 +95,25 @@ def draw_network(code: StabilizerCode, block_size: int | None = None, ax: Any = 
             for leg, step in ((RIGHT, (1, 0)), (DOWN, (0, 1)))
             for start in points[shapes[:, leg] == bond]
         ]
-        ax.add_collection(LineCollection(lines, linewidths=1.3 * np.log2(bond), colors="0.25", label=f"bond {bond}"))
+        ax.add_collection(
+            LineCollection(
+                lines, linewidths=1.3 * np.log2(bond), colors="0.25", label=f"bond {bond}"
+            )
+        )
     size = min(120, 8000 / len(points))
     wires = np.setdiff1d(np.flatnonzero(shapes.max(axis=1) > 1), code._networks.sites)
     if len(wires):
-        ax.scatter(*points[wires].T, s=size / 2, color="0.25", marker="s", zorder=3, label="copy tensor")
-    ax.scatter(*points[code._networks.sites].T, s=size, color="white", edgecolors="black", zorder=3, label="qubit tensor")
+        ax.scatter(
+            *points[wires].T, s=size / 2, color="0.25", marker="s", zorder=3, label="copy tensor"
+        )
+    ax.scatter(
+        *points[code._networks.sites].T,
+        s=size,
+        color="white",
+        edgecolors="black",
+        zorder=3,
+        label="qubit tensor",
+    )
     return _finish(ax)
 
 
@@ -118,5 +148,13 @@ def _finish(ax: Any) -> Any:
     ax.yaxis.set_inverted(True)
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles))
-    ax.legend(entries.values(), entries, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, labelspacing=1)
+    ax.legend(
+        entries.values(),
+        entries,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=3,
+        frameon=False,
+        labelspacing=1,
+    )
     return ax

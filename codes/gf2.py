@@ -22,7 +22,9 @@ def unpack(rows: Sequence[int], width: int) -> sparse.csr_array:
     columns = [_ones(row) for row in rows]
     bounds = np.cumsum([0, *map(len, columns)], dtype=np.int32)
     indices = np.concatenate([np.empty(0, np.int32), *columns])
-    return sparse.csr_array((np.ones(len(indices), np.uint8), indices, bounds), shape=(len(rows), width))
+    return sparse.csr_array(
+        (np.ones(len(indices), np.uint8), indices, bounds), shape=(len(rows), width)
+    )
 
 
 def _ones(row: int) -> np.ndarray:

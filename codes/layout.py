@@ -46,11 +46,15 @@ def checked_route(check: int, route: Route, terminals: Sequence[Cell]) -> list[E
     for pair in route:
         a, b = sorted((int(row), int(col)) for row, col in pair)
         if (b[0] - a[0], b[1] - a[1]) not in ((0, 1), (1, 0)) or min(a) < 0:
-            raise ValueError(f"the route of stabilizer {check} joins {a} and {b}, which are not adjacent cells")
+            raise ValueError(
+                f"the route of stabilizer {check} joins {a} and {b}, which are not adjacent cells"
+            )
         edges.add((a, b))
     reached = {terminals[0]}
     while frontier := {cell for edge in edges if reached & {*edge} for cell in edge} - reached:
         reached |= frontier
     for cell in sorted({*terminals, *(cell for edge in edges for cell in edge)} - reached):
-        raise ValueError(f"the route of stabilizer {check} does not connect {cell} to {terminals[0]}")
+        raise ValueError(
+            f"the route of stabilizer {check} does not connect {cell} to {terminals[0]}"
+        )
     return sorted(edges)

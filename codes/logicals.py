@@ -10,17 +10,21 @@ from tncontract._checks import TooLargeError
 MAX_LOGICAL_QUBITS = 6
 
 
+def check_logical_qubits(code: StabilizerCode) -> None:
+    if code.k > MAX_LOGICAL_QUBITS:
+        raise TooLargeError(
+            f"this code has {code.k} logical qubits, so 4^{code.k} cosets to contract per shot; "
+            f"the limit is {MAX_LOGICAL_QUBITS} logical qubits. Use MatchingDecoder (mwpm)"
+        )
+
+
 def class_operators(code: StabilizerCode) -> np.ndarray:
     """Letters of shape (4^k, n): row j is in logical class j and has a trivial syndrome.
 
     Where stabilizers allow it, an operator lies in the grid's last column, or else its last row.
     Cosets that it relates then have networks that differ only there.
     """
-    if code.k > MAX_LOGICAL_QUBITS:
-        raise TooLargeError(
-            f"this code has {code.k} logical qubits, so 4^{code.k} cosets to contract per shot; "
-            f"the limit is {MAX_LOGICAL_QUBITS} logical qubits. Use MatchingDecoder (mwpm)"
-        )
+    check_logical_qubits(code)
     operators = np.zeros((1, code.n), np.uint8)
     for pair in zip(code.logical_xs, code.logical_zs):
         x, z = (to_letters(_moved_to_the_edge(code, logical)) for logical in pair)

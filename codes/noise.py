@@ -18,7 +18,9 @@ def as_probabilities(data: ArrayLike, name: str) -> np.ndarray:
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be an array of real numbers") from None
     if array.shape[-1:] != (4,):
-        raise ValueError(f"{name} must list I, X, Y, Z along the last axis, got shape {array.shape}")
+        raise ValueError(
+            f"{name} must list I, X, Y, Z along the last axis, got shape {array.shape}"
+        )
     faults = (
         ("be finite", ~np.isfinite(array).all(axis=-1)),
         ("not be negative", (array < 0).any(axis=-1)),
@@ -27,8 +29,12 @@ def as_probabilities(data: ArrayLike, name: str) -> np.ndarray:
     for rule, wrong in faults:
         if wrong.any():
             place = tuple(np.argwhere(wrong)[0].tolist())
-            where = " and ".join(f"{axis} {i}" for axis, i in zip(("shot", "qubit")[2 - len(place) :], place))
-            raise ValueError(f"{name} must {rule}, got {array[place].tolist()}" + (where and f" for {where}"))
+            where = " and ".join(
+                f"{axis} {i}" for axis, i in zip(("shot", "qubit")[2 - len(place) :], place)
+            )
+            raise ValueError(
+                f"{name} must {rule}, got {array[place].tolist()}" + (where and f" for {where}")
+            )
     array.flags.writeable = False
     return array
 
@@ -43,7 +49,9 @@ class PauliNoise:
     def __init__(self, probabilities: ArrayLike) -> None:
         self.probabilities = as_probabilities(probabilities, "probabilities")
         if self.probabilities.ndim > 2:
-            raise ValueError(f"probabilities need shape (4,) or (n, 4), got {self.probabilities.shape}")
+            raise ValueError(
+                f"probabilities need shape (4,) or (n, 4), got {self.probabilities.shape}"
+            )
 
     @classmethod
     def depolarizing(cls, p: float) -> "PauliNoise":
@@ -70,10 +78,14 @@ class PauliNoise:
     def per_qubit(self, n: int) -> np.ndarray:
         """The probabilities in shape (n, 4)."""
         if self.probabilities.shape[:-1] not in ((), (n,)):
-            raise ValueError(f"the noise has rows for {len(self.probabilities)} qubits, but the code has {n}")
+            raise ValueError(
+                f"the noise has rows for {len(self.probabilities)} qubits, but the code has {n}"
+            )
         return np.broadcast_to(self.probabilities, (n, 4))
 
-    def sample(self, n: int, shots: int, rng: np.random.Generator | int | None = None) -> np.ndarray:
+    def sample(
+        self, n: int, shots: int, rng: np.random.Generator | int | None = None
+    ) -> np.ndarray:
         """Random errors, shape (shots, 2n). ``rng`` is a numpy generator or a seed."""
         n, shots = check_integer("n", n), check_integer("shots", shots, least=0)
         bounds = self.per_qubit(n).cumsum(axis=1)
@@ -87,7 +99,9 @@ class PauliNoise:
         return from_letters(letters)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, PauliNoise) and np.array_equal(self.probabilities, other.probabilities)
+        return isinstance(other, PauliNoise) and np.array_equal(
+            self.probabilities, other.probabilities
+        )
 
     def __hash__(self) -> int:
         return hash((self.probabilities + 0.0).tobytes())

@@ -39,7 +39,9 @@ def as_paulis(data: Any, name: str, n: int | None = None) -> np.ndarray:
     if bits.shape == (0,) and n is not None:
         return bits.reshape(0, 2 * n)
     if bits.ndim not in (1, 2) or bits.shape[-1] % 2 or (n is not None and bits.shape[-1] != 2 * n):
-        wanted = "2n bits [x | z] or n letters" if n is None else f"{2 * n} bits [x | z] or {n} letters"
+        wanted = (
+            "2n bits [x | z] or n letters" if n is None else f"{2 * n} bits [x | z] or {n} letters"
+        )
         raise ValueError(f"{name}: a Pauli needs {wanted}; got bits of shape {bits.shape}")
     return bits
 
@@ -48,7 +50,9 @@ def _parse(text: str, name: str) -> np.ndarray:
     letters = [LETTERS.find(symbol) for symbol in text.upper().replace("_", "I")]
     if -1 in letters:
         place = letters.index(-1)
-        raise ValueError(f"{name}: {text[place]!r} at position {place} of {text!r} is not I, X, Y or Z")
+        raise ValueError(
+            f"{name}: {text[place]!r} at position {place} of {text!r} is not I, X, Y or Z"
+        )
     return from_letters(np.array(letters, dtype=np.uint8))
 
 
@@ -84,4 +88,6 @@ def css_matrix(checks: Sequence[tuple[str, Sequence[int]]], n: int) -> sparse.cs
     """Sparse bits from pairs of "X" or "Z" and the qubits that it acts on."""
     rows = [row for row, (_, qubits) in enumerate(checks) for _ in qubits]
     cols = [qubit + n * (kind == "Z") for kind, qubits in checks for qubit in qubits]
-    return sparse.csr_array((np.ones(len(rows), np.uint8), (rows, cols)), shape=(len(checks), 2 * n))
+    return sparse.csr_array(
+        (np.ones(len(rows), np.uint8), (rows, cols)), shape=(len(checks), 2 * n)
+    )

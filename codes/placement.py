@@ -14,7 +14,9 @@ _SMALL_BOND_BITS = 2  # up to here, a smaller grid is worth more than smaller bo
 _ROUTED_CANDIDATES = 5
 
 
-def place(coords: np.ndarray, supports: Sequence[Sequence[int]]) -> tuple[list[Cell], list[list[Edge]]]:
+def place(
+    coords: np.ndarray, supports: Sequence[Sequence[int]]
+) -> tuple[list[Cell], list[list[Edge]]]:
     """Cells and routes: of several ways to read the positions as a grid, the one with small bonds."""
     candidates = {cells.tobytes(): cells for cells in _candidates(coords, supports)}.values()
 

@@ -22,10 +22,14 @@ def find_routes(supports: Sequence[Sequence[Cell]]) -> list[list[Edge]]:
 
     def cost(route: list[Edge], bits: int) -> float:
         growths = (_GROWTH_ACROSS if a[0] == b[0] else _GROWTH_DOWN for a, b in route)
-        total = sum(g ** min(load[edge], 100) * (g ** min(bits, 100) - 1) for g, edge in zip(growths, route))
+        total = sum(
+            g ** min(load[edge], 100) * (g ** min(bits, 100) - 1) for g, edge in zip(growths, route)
+        )
         return round(total, 6)
 
-    options = {cells: _combs(cells) for cells in sorted(groups, key=lambda cells: (len(cells) > 2, cells))}
+    options = {
+        cells: _combs(cells) for cells in sorted(groups, key=lambda cells: (len(cells) > 2, cells))
+    }
     for _ in range(_PASSES):
         for cells, combs in options.items():
             bits = len(groups[cells])
@@ -47,6 +51,12 @@ def _combs_along_rows(cells: Sequence[Cell]) -> list[list[Edge]]:
     rows, cols = zip(*cells)
     return [
         [((trunk, col), (trunk, col + 1)) for col in range(min(cols), max(cols))]
-        + sorted({((r, col), (r + 1, col)) for row, col in cells for r in range(min(row, trunk), max(row, trunk))})
+        + sorted(
+            {
+                ((r, col), (r + 1, col))
+                for row, col in cells
+                for r in range(min(row, trunk), max(row, trunk))
+            }
+        )
         for trunk in range(min(rows), max(rows) + 1)
     ]

@@ -1,5 +1,6 @@
 """Stabilizer codes."""
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -33,7 +34,11 @@ class StabilizerCode:
     """
 
     def __init__(
-        self, stabilizers: Any, logical_xs: Any, logical_zs: Any, qubit_coords: ArrayLike | None = None
+        self,
+        stabilizers: Any,
+        logical_xs: Any,
+        logical_zs: Any,
+        qubit_coords: ArrayLike | None = None,
     ) -> None:
         given = [x for x in (stabilizers, logical_xs) if sparse.issparse(x) or len(x)]
         if not given:
@@ -76,7 +81,9 @@ class StabilizerCode:
         correction succeeds when its class equals the error's.
         """
         digits = to_letters(gf2.multiply(self._observables, as_paulis(paulis, "paulis", self.n)))
-        return digits @ np.array([4**i for i in reversed(range(self.k))], dtype=int if self.k < 32 else object)
+        return digits @ np.array(
+            [4**i for i in reversed(range(self.k))], dtype=int if self.k < 32 else object
+        )
 
     def coset_network(self, noise: PauliNoise, pauli: Any) -> TensorNetwork:
         """A network that contracts to the total probability of ``pauli`` times any stabilizer."""
@@ -103,11 +110,36 @@ class StabilizerCode:
         return CosetNetworks(self._checks, self._independent, self.layout(), self.qubit_coords)
 
     @functools.cached_property
+    def _for_sweeps(self) -> "StabilizerCode":
+        """This code with pairs of grid columns merged, if their qubits interleave.
+
+        A boundary MPS is then compressed half as often, which is both faster and more accurate.
+        """
+        assert self._networks.structure.grid is not None
+        width = self._networks.structure.grid[1]
+        rows, cols = np.divmod(self._networks.sites, width)
+        cells = np.stack([rows, cols // 2], axis=1)
+        if width < 3 or len(np.unique(cells, axis=0)) < self.n:
+            return self
+        twin = self._portable()
+        twin._networks = CosetNetworks(self._checks, self._independent, Layout(cells), None)
+        return twin
+
+    def _portable(self) -> "StabilizerCode":
+        """A shallow copy without the large attributes that are derived on demand."""
+        twin = copy.copy(self)
+        for name in ("stabilizers", "_networks", "_for_sweeps", "_pure_errors"):
+            vars(twin).pop(name, None)
+        return twin
+
+    @functools.cached_property
     def _pure_errors(self) -> sparse.csr_array:
         """Maps a syndrome to a Pauli of logical class I that has it, ignoring redundant bits."""
         conditions = sparse.vstack([self._observables, self._detectors[self._independent]])
         rows = [0] * self.m
-        for check, row in zip(self._independent, gf2.Span(gf2.pack(conditions.T)).inverse()[2 * self.k :]):
+        for check, row in zip(
+            self._independent, gf2.Span(gf2.pack(conditions.T)).inverse()[2 * self.k :]
+        ):
             rows[check] = row
         return gf2.unpack(rows, 2 * self.n).T.tocsr()
 
@@ -131,11 +163,17 @@ def deform(code: StabilizerCode, cliffords: str | Sequence[str]) -> list[sparse.
         raise ValueError(f"got {len(names)} Cliffords for {code.n} qubits; give one, or one each")
     for qubit, name in enumerate(names):
         if not isinstance(name, str) or sorted(name) != list(LETTERS[1:]):
-            raise ValueError(f"the Clifford of qubit {qubit} must be an ordering of 'XYZ', got {name!r}")
-    images = [np.split(as_paulis("".join(name[i] for name in names), "cliffords"), 2) for i in (0, 2)]
+            raise ValueError(
+                f"the Clifford of qubit {qubit} must be an ordering of 'XYZ', got {name!r}"
+            )
+    images = [
+        np.split(as_paulis("".join(name[i] for name in names), "cliffords"), 2) for i in (0, 2)
+    ]
     blocks = [[sparse.diags_array(half, dtype=np.uint8) for half in image] for image in images]
     change = sparse.block_array(blocks, format="csr")
-    results = [sparse.csr_array(part) @ change for part in (code._checks, code.logical_xs, code.logical_zs)]
+    results = [
+        sparse.csr_array(part) @ change for part in (code._checks, code.logical_xs, code.logical_zs)
+    ]
     for matrix in results:
         matrix.data &= 1
     return results

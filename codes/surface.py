@@ -31,7 +31,9 @@ def _definition(qubits: list[Cell], checks: Sequence[tuple[str, Sequence[Cell]]]
         [("Z", [cell for cell in qubits if cell[1] == last_col])],
     )
     matrices = [
-        css_matrix([(kind, [number[x] for x in cells if x in number]) for kind, cells in part], len(qubits))
+        css_matrix(
+            [(kind, [number[x] for x in cells if x in number]) for kind, cells in part], len(qubits)
+        )
         for part in (checks, *logicals)
     ]
     return [*matrices, qubits]
@@ -60,7 +62,9 @@ class PlanarCode(_SurfaceCode):
 
     def layout(self) -> Layout:
         """Each check is routed through its own cell, which gives the network of the paper."""
-        routes = [[(centre, cell) for cell in self._around(*centre)] for centre in self._cells(parity=1)]
+        routes = [
+            [(centre, cell) for cell in self._around(*centre)] for centre in self._cells(parity=1)
+        ]
         return Layout(list(self._cells(parity=0)), routes)
 
     def _cells(self, parity: int) -> Iterator[Cell]:
@@ -69,7 +73,9 @@ class PlanarCode(_SurfaceCode):
 
     def _around(self, row: int, col: int) -> list[Cell]:
         cells = ((row - 1, col), (row, col - 1), (row, col + 1), (row + 1, col))
-        return [(r, c) for r, c in cells if 0 <= r < 2 * self.rows - 1 and 0 <= c < 2 * self.cols - 1]
+        return [
+            (r, c) for r, c in cells if 0 <= r < 2 * self.rows - 1 and 0 <= c < 2 * self.cols - 1
+        ]
 
 
 class RotatedCode(_SurfaceCode):
@@ -106,13 +112,15 @@ class RotatedCode(_SurfaceCode):
 class XZZXCode(RotatedCode):
     """The rotated code with a Hadamard on every second qubit, so that every check reads::
 
-        X   Z
+    X   Z
 
-        Z   X
+    Z   X
     """
 
     def __init__(self, rows: int, cols: int | None = None) -> None:
         super().__init__(rows, cols)
-        cliffords = ["XYZ" if (r + c) % 2 else "ZYX" for r in range(self.rows) for c in range(self.cols)]
+        cliffords = [
+            "XYZ" if (r + c) % 2 else "ZYX" for r in range(self.rows) for c in range(self.cols)
+        ]
         stabilizers, xs, zs = deform(self, cliffords)
         StabilizerCode.__init__(self, stabilizers, xs, zs, self.qubit_coords)

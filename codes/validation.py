@@ -40,7 +40,9 @@ def as_coordinates(data: ArrayLike, n: int) -> np.ndarray:
     if coords.shape != (n, 2):
         raise ValueError(f"qubit_coords must have shape ({n}, 2), got {coords.shape}")
     if not np.isfinite(coords).all():
-        raise ValueError(f"the position of qubit {np.argwhere(~np.isfinite(coords))[0, 0]} is not finite")
+        raise ValueError(
+            f"the position of qubit {np.argwhere(~np.isfinite(coords))[0, 0]} is not finite"
+        )
     check_distinct(coords, "position")
     coords.flags.writeable = False
     return coords
@@ -53,11 +55,15 @@ def check_distinct(places: np.ndarray, noun: str) -> None:
             raise ValueError(f"qubits {first[place]} and {qubit} share the {noun} {place}")
 
 
-def check_algebra(checks: sparse.csr_array, xs: sparse.csr_array, zs: sparse.csr_array, rank: int) -> None:
+def check_algebra(
+    checks: sparse.csr_array, xs: sparse.csr_array, zs: sparse.csr_array, rank: int
+) -> None:
     """The checks commute, and the logicals are a full set of conjugate pairs for them."""
     n, k = checks.shape[1] // 2, xs.shape[0]
     if zs.shape[0] != k:
-        raise ValueError(f"got {k} logical_xs and {zs.shape[0]} logical_zs; they must come in pairs")
+        raise ValueError(
+            f"got {k} logical_xs and {zs.shape[0]} logical_zs; they must come in pairs"
+        )
     for i, j in _anticommuting(checks, checks):
         raise ValueError(f"stabilizers {i} and {j} anticommute")
     names = [f"logical_{kind}s[{i}]" for kind in "xz" for i in range(k)]

@@ -52,9 +52,20 @@ class CodeDecoder(Decoder):
         if not isinstance(code, StabilizerCode):
             raise TypeError(f"code must be a StabilizerCode, got {code!r}")
         if not isinstance(noise, PauliNoise):
-            raise TypeError(f"noise must be a PauliNoise, such as PauliNoise.depolarizing(0.1), got {noise!r}")
+            raise TypeError(
+                f"noise must be a PauliNoise, such as PauliNoise.depolarizing(0.1), got {noise!r}"
+            )
         self.code, self.noise = code, noise
         self._parities = Parities(code, noise.per_qubit(code.n))
+
+    def decode_batch(self, syndromes: ArrayLike) -> np.ndarray:
+        corrections, possible = self._decode(self._as_syndromes(syndromes))
+        warn_if_impossible(possible)
+        return corrections
+
+    @abstractmethod
+    def _decode(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For checked syndromes, the corrections and whether each syndrome is possible."""
 
     def _as_syndromes(self, syndromes: ArrayLike) -> np.ndarray:
         bits = as_bits(syndromes, "syndromes")
@@ -92,9 +103,14 @@ class Parities:
             return
         qubits, letters = np.nonzero(probabilities)
         x, z = from_letters((letters.astype(np.uint8) ^ likeliest[qubits])[:, None]).T
-        entries = np.append(x, z), (np.append(qubits, qubits + code.n), np.tile(np.arange(len(qubits)), 2))
+        entries = (
+            np.append(x, z),
+            (np.append(qubits, qubits + code.n), np.tile(np.arange(len(qubits)), 2)),
+        )
         changes = sparse.csr_array(entries, shape=(2 * code.n, len(qubits)))
-        self._relations = gf2.unpack(gf2.Span(gf2.pack(code._detectors @ changes)).relations, code.m)
+        self._relations = gf2.unpack(
+            gf2.Span(gf2.pack(code._detectors @ changes)).relations, code.m
+        )
         self._expected = gf2.multiply(self._relations, code.syndrome(from_letters(likeliest)))
 
     def allow(self, syndromes: np.ndarray) -> np.ndarray:

@@ -76,7 +76,9 @@ def overwrite(whole: Decoding, shots: np.ndarray, part: Decoding) -> None:
         getattr(whole, name)[shots] = getattr(part, name)
 
 
-def decide(results: Contractions, rule: str, pure_errors: np.ndarray, operators: np.ndarray) -> Decoding:
+def decide(
+    results: Contractions, rule: str, pure_errors: np.ndarray, operators: np.ndarray
+) -> Decoding:
     """Choose a coset for each shot from the contractions of all its cosets."""
     shape = (len(pure_errors), len(operators))
     sizes, residuals = results.log_abs.reshape(shape), results.residual.reshape(shape)
@@ -91,7 +93,9 @@ def decide(results: Contractions, rule: str, pure_errors: np.ndarray, operators:
         # Algorithm 1: the best of the converged cosets or, without one, the nearest to converging.
         deltas = np.where(usable & ~np.isnan(residuals), residuals, np.inf)
         nearest = usable & (deltas == deltas.min(axis=1, keepdims=True))
-        candidates = np.where((usable & converged).any(axis=1, keepdims=True), usable & converged, nearest)
+        candidates = np.where(
+            (usable & converged).any(axis=1, keepdims=True), usable & converged, nearest
+        )
     classes = np.where(candidates, logs, -np.inf).argmax(axis=1)
 
     chosen = np.arange(len(classes)), classes

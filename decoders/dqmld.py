@@ -48,11 +48,17 @@ class DQMLDecoder(LikelihoodDecoder):
         super().__init__(code, noise, threads)
         check_choice("rule", rule, RULES)
         check_choice("warm_start", warm_start, (True, False))
-        self.contractor, self.rule, self.warm_start = get_contractor(contractor), rule, bool(warm_start)
+        self.contractor, self.rule, self.warm_start = (
+            get_contractor(contractor),
+            rule,
+            bool(warm_start),
+        )
         self._operators = class_operators(code)
         self._tables = code._networks.tables(noise.per_qubit(code.n)[None])
         # An empty batch makes the contractor plan, so that what it cannot do is refused now.
-        self.contractor.contract_batch(code._networks.batch(self._tables, np.empty((0, 1, code.n), np.uint8)))
+        self.contractor.contract_batch(
+            code._networks.batch(self._tables, np.empty((0, 1, code.n), np.uint8))
+        )
         self._pure_errors = code._pure_errors
         self._likely_errors = LikelyErrors(code, noise) if warm_start else None
 
@@ -64,7 +70,9 @@ class DQMLDecoder(LikelihoodDecoder):
 
     def _analyze(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
         per_shot = len(self._operators) * len(self.code._networks.structure.patterns)
-        return in_chunks(self._analyze_chunk, syndromes, priors, min(_SITES_PER_CHUNK // per_shot, 1024))
+        return in_chunks(
+            self._analyze_chunk, syndromes, priors, min(_SITES_PER_CHUNK // per_shot, 1024)
+        )
 
     def _analyze_chunk(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
         networks = self.code._networks
@@ -77,5 +85,7 @@ class DQMLDecoder(LikelihoodDecoder):
             batch = networks.batch(tables, centres)
         results = Contractions.of(self.contractor.contract_batch(batch))
         if len(results) != len(batch):
-            raise ValueError(f"{self.contractor!r} gave {len(results)} results for {len(batch)} networks")
+            raise ValueError(
+                f"{self.contractor!r} gave {len(results)} results for {len(batch)} networks"
+            )
         return decide(results, self.rule, pure_errors, self._operators)

@@ -43,6 +43,10 @@ class LikelihoodDecoder(CodeDecoder):
         warn_if_impossible(decoding.possible)
         return decoding
 
+    def _decode(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        decoding = self._checked_analysis(syndromes, None)
+        return decoding.corrections, decoding.possible
+
     @abstractmethod
     def _analyze(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
         """Analyse checked input."""
@@ -57,7 +61,14 @@ class LikelihoodDecoder(CodeDecoder):
                 )
         with using_threads(self.threads):
             decoding = self._analyze(bits, priors)
-        decoding.possible[~self._allowed(bits, priors)] = False
+        # The parities settle what is possible, unless a qubit excludes exactly one Pauli. Only then
+        # is a contractor's word taken for it.
+        support = ((self.noise.per_qubit(self.code.n) if priors is None else priors) > 0).sum(
+            axis=-1
+        )
+        decoding.possible[:] = self._allowed(bits, priors) & (
+            decoding.possible | (support != 3).all(axis=-1)
+        )
         decoding.trusted[~decoding.possible] = False
         decoding.log_probabilities[~decoding.possible] = -np.inf
         return decoding
@@ -75,10 +86,12 @@ class LikelihoodDecoder(CodeDecoder):
         return Parities(self.code, np.ones((self.code.n, 4)))
 
 
-def in_chunks(analyze: Analysis, syndromes: np.ndarray, priors: np.ndarray | None, most: int) -> Decoding:
+def in_chunks(
+    analyze: Analysis, syndromes: np.ndarray, priors: np.ndarray | None, most: int
+) -> Decoding:
     """Analyse about ``most`` shots at a time, which bounds the memory and feeds the threads."""
     most = max(most, 1)
     chunks = slices(len(syndromes), most, multiple=min(most, _SHOTS_PER_VECTOR)) or [slice(0)]
-    return concatenate(parallel_map(lambda c: analyze(syndromes[c], None if priors is None else priors[c]), chunks))
-
-
+    return concatenate(
+        parallel_map(lambda c: analyze(syndromes[c], None if priors is None else priors[c]), chunks)
+    )

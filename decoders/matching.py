@@ -1,11 +1,10 @@
 """Minimum-weight perfect matching, the baseline."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from codes import PauliNoise, StabilizerCode
 from codes.paulis import from_letters
-from decoders.decoder import CodeDecoder, warn_if_impossible
+from decoders.decoder import CodeDecoder
 from decoders.matching_graph import Matcher, MatchingGraph, relative_syndromes
 from tncontract._checks import check_choice
 
@@ -17,19 +16,23 @@ class MatchingDecoder(CodeDecoder):
         correlated: Match twice, so that each half of a Y error makes the other cheaper.
     """
 
-    def __init__(self, code: StabilizerCode, noise: PauliNoise, *, correlated: bool = False) -> None:
+    def __init__(
+        self, code: StabilizerCode, noise: PauliNoise, *, correlated: bool = False
+    ) -> None:
         super().__init__(code, noise)
         check_choice("correlated", correlated, (True, False))
         self.correlated = bool(correlated)
         self._graph = MatchingGraph.of(code, noise)
         edges = [[edge] for edge in range(2 * code.n)]
-        self._matcher = Matcher(self._graph, self._graph.checks, edges, (code.m, 2 * code.n), self.correlated)
+        self._matcher = Matcher(
+            self._graph, self._graph.checks, edges, (code.m, 2 * code.n), self.correlated
+        )
 
     def __repr__(self) -> str:
         return f"MatchingDecoder({self.code!r}, {self.noise!r}, correlated={self.correlated})"
 
-    def decode_batch(self, syndromes: ArrayLike) -> np.ndarray:
-        bits = self._as_syndromes(syndromes)
-        warn_if_impossible(self._parities.allow(bits))
-        edges = self._matcher.match(relative_syndromes(self.code, self._graph, bits))
-        return from_letters(self._graph.to_letters(edges) ^ self._graph.frame)
+    def _decode(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        edges = self._matcher.match(relative_syndromes(self.code, self._graph, syndromes))
+        return from_letters(
+            self._graph.to_letters(edges) ^ self._graph.frame
+        ), self._parities.allow(syndromes)

@@ -9,7 +9,9 @@ import numpy as np
 from codes import PauliNoise, StabilizerCode, gf2
 from codes.paulis import from_letters
 
-_LEAST_PROBABILITY = 1e-30  # an impossible flip keeps a heavy edge, so every syndrome can be matched
+_LEAST_PROBABILITY = (
+    1e-30  # an impossible flip keeps a heavy edge, so every syndrome can be matched
+)
 Indices = Sequence[int]
 
 
@@ -59,7 +61,9 @@ class MatchingGraph(NamedTuple):
         """(2n, 2k) Whether each edge contains each logical X, then each logical Z."""
         x, z = from_letters(self.letters.reshape(-1, 1)).T[:, :, None]
         observables = code._observables.toarray().T
-        return (x & observables[: code.n].repeat(2, axis=0)) ^ (z & observables[code.n :].repeat(2, axis=0))
+        return (x & observables[: code.n].repeat(2, axis=0)) ^ (
+            z & observables[code.n :].repeat(2, axis=0)
+        )
 
 
 class Matcher:
@@ -78,7 +82,9 @@ class Matcher:
             for ds, os in zip(detectors, observables)
         ]
         errors = []
-        for (first, second, both), a, b in zip(graph.probabilities.tolist(), targets[0::2], targets[1::2]):
+        for (first, second, both), a, b in zip(
+            graph.probabilities.tolist(), targets[0::2], targets[1::2]
+        ):
             if correlated and a and b:
                 errors += [(first, a), (second, b), (both, f"{a} ^ {b}")]
             else:
@@ -86,36 +92,50 @@ class Matcher:
         # PyMatching merges parallel edges and keeps the observables of the first, so list likely ones first.
         errors.sort(key=lambda error: ("^" in error[1], -error[0]))
         most = 0.499 if correlated else 1 - 1e-9
-        lines = [f"error({min(max(p, _LEAST_PROBABILITY), most)!r}) {flips}" for p, flips in errors if flips]
-        lines += [f"detector D{shape[0] - 1}"] * bool(shape[0]) + [f"logical_observable L{shape[1] - 1}"] * bool(shape[1])
-        self.__setstate__(("\n".join(lines), shape, correlated))
+        lines = [
+            f"error({min(max(p, _LEAST_PROBABILITY), most)!r}) {flips}"
+            for p, flips in errors
+            if flips
+        ]
+        lines += [f"detector D{shape[0] - 1}"] * bool(shape[0]) + [
+            f"logical_observable L{shape[1] - 1}"
+        ] * bool(shape[1])
+        self._model, self._shape, self._correlated = "\n".join(lines), shape, correlated
+        self._local = threading.local()
 
     def __getstate__(self) -> Any:
         return self._model, self._shape, self._correlated
 
     def __setstate__(self, state: Any) -> None:
-        import pymatching
-        import stim
-
         self._model, self._shape, self._correlated = state
-        self._matching = pymatching.Matching.from_detector_error_model(
-            stim.DetectorErrorModel(self._model), enable_correlations=self._correlated
-        )
-        self._lock = threading.Lock()  # a Matching object changes while it decodes
+        self._local = threading.local()
+
+    @property
+    def _matching(self) -> Any:
+        """This thread's own ``Matching``, since one changes while it decodes."""
+        if not hasattr(self._local, "matching"):
+            import pymatching
+            import stim
+
+            self._local.matching = pymatching.Matching.from_detector_error_model(
+                stim.DetectorErrorModel(self._model), enable_correlations=self._correlated
+            )
+        return self._local.matching
 
     def match(self, detections: np.ndarray) -> np.ndarray:
         """The observables that the matched edges flip, for detections that can be matched."""
         flips = np.zeros((len(detections), self._shape[1]), np.uint8)
         step = max(2**16 // (self._shape[0] + 1), 1)  # PyMatching holds the GIL and defers Ctrl-C
         for start in range(0, len(detections) if all(self._shape) else 0, step):
-            with self._lock:
-                flips[start : start + step] = self._matching.decode_batch(
-                    detections[start : start + step], enable_correlations=self._correlated
-                )
+            flips[start : start + step] = self._matching.decode_batch(
+                detections[start : start + step], enable_correlations=self._correlated
+            )
         return flips
 
 
-def relative_syndromes(code: StabilizerCode, graph: MatchingGraph, syndromes: np.ndarray) -> np.ndarray:
+def relative_syndromes(
+    code: StabilizerCode, graph: MatchingGraph, syndromes: np.ndarray
+) -> np.ndarray:
     """Syndromes as matching needs them: redundant bits made consistent, and the frame removed."""
     if code.m > code.n - code.k:
         syndromes = code.syndrome(gf2.multiply(code._pure_errors, syndromes))

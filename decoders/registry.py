@@ -2,17 +2,18 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 from codes import PauliNoise, StabilizerCode
 from decoders.auto import AutoDecoder
-from decoders.decoder import Decoder
+from decoders.decoder import CodeDecoder, Decoder
 from decoders.dqmld import DQMLDecoder
 from decoders.matching import MatchingDecoder
 from tncontract._checks import check_choice
-from tncontract._specs import call_with_options, parse_spec
-from tncontract.registry import contractor_names, make_contractor
+from tncontract._specs import call_with_options, describe, parse_spec
+from tncontract.registry import contractor_factory, contractor_names
 
-_NAMED: dict[str, Callable[..., Decoder]] = {
+_NAMED: dict[str, Callable[..., CodeDecoder]] = {
     "auto": AutoDecoder,
     "mwpm": MatchingDecoder,
     "mwpm-correlated": functools.partial(MatchingDecoder, correlated=True),
@@ -26,13 +27,30 @@ def get_decoder(spec: str | Decoder, code: StabilizerCode, noise: PauliNoise) ->
     The names are auto, mwpm, mwpm-correlated, and every contractor's. A contractor's name gives
     a `DQMLDecoder`, and takes the options of both, as in ``"fused:block_size=2,warm_start=true"``.
     """
-    if isinstance(spec, Decoder):
-        return spec
-    if not isinstance(spec, str):
-        raise TypeError(f"expected a Decoder instance or a name like 'auto', got {spec!r}")
-    name, options = parse_spec(spec)
+    return spec if isinstance(spec, Decoder) else make_decoder(spec, code, noise)
+
+
+def make_decoder(spec: str, code: StabilizerCode, noise: PauliNoise) -> CodeDecoder:
+    name, options = _parse(spec)
     if name in _NAMED:
         return call_with_options(name, _NAMED[name], code, noise, **options)
-    check_choice("decoder", name, [*_NAMED, *contractor_names()])
     own = {key: options.pop(key) for key in _DQMLD_OPTIONS if key in options}
-    return DQMLDecoder(code, noise, make_contractor(name, options), **own)
+    return DQMLDecoder(
+        code, noise, call_with_options(name, contractor_factory(name), **options), **own
+    )
+
+
+def describe_decoder(spec: str) -> tuple[str, dict[str, Any]]:
+    """The spec in its standard spelling, and every option that can affect the decoder's answers."""
+    name, options = _parse(spec)
+    factories = [_NAMED[name]] if name in _NAMED else [contractor_factory(name), DQMLDecoder]
+    return describe(name, factories, options, leave_out=("threads",))
+
+
+def _parse(spec: str) -> tuple[str, dict[str, Any]]:
+    if not isinstance(spec, str):
+        raise TypeError(f"expected a decoder's name, such as 'auto', got {spec!r}")
+    name, options = parse_spec(spec)
+    if name not in _NAMED:
+        check_choice("decoder", name, [*_NAMED, *contractor_names()])
+    return name, options

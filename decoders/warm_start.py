@@ -16,36 +16,51 @@ class LikelyErrors:
 
     def __init__(self, code: StabilizerCode, noise: PauliNoise) -> None:
         self._code, self._graph = code, MatchingGraph.of(code, noise)
-        flips, self._shifts = _move_to_boundary(self._graph.checks, self._graph.logical_flips(code), code.m)
-        detectors = [[*checks, *(code.m + np.flatnonzero(row))] for checks, row in zip(self._graph.checks, flips)]
+        flips, self._shifts = _move_to_boundary(
+            self._graph.checks, self._graph.logical_flips(code), code.m
+        )
+        detectors = [
+            [*checks, *(code.m + np.flatnonzero(row))]
+            for checks, row in zip(self._graph.checks, flips)
+        ]
         if any(len(ends) > 2 for ends in detectors):
             raise NotMatchableError(
                 f"warm_start needs each logical operator of {code!r} to run along a boundary of its own, "
                 "so that matching can be forced into each coset; use warm_start=False, or AutoDecoder (auto)"
             )
         edges = [[edge] for edge in range(2 * code.n)]
-        self._matcher = Matcher(self._graph, detectors, edges, (code.m + 2 * code.k, 2 * code.n), True)
+        self._matcher = Matcher(
+            self._graph, detectors, edges, (code.m + 2 * code.k, 2 * code.n), True
+        )
 
     def find(self, syndromes: np.ndarray, members: np.ndarray) -> np.ndarray:
         """Letters of shape (shots, cosets, n): a likely Pauli in the coset of each of ``members``."""
         code, graph = self._code, self._graph
         shots, cosets, n = members.shape
         defects = relative_syndromes(code, graph, syndromes).repeat(cosets, axis=0)
-        parities = gf2.multiply(code._observables, from_letters(members ^ graph.frame).reshape(-1, 2 * n))
+        parities = gf2.multiply(
+            code._observables, from_letters(members ^ graph.frame).reshape(-1, 2 * n)
+        )
         parities ^= gf2.multiply(self._shifts, defects)
         edges = self._matcher.match(np.concatenate([defects, parities], axis=1))
         return (graph.to_letters(edges) ^ graph.frame).reshape(shots, cosets, n)
 
 
-def _move_to_boundary(checks: list[list[int]], flips: np.ndarray, m: int) -> tuple[np.ndarray, sparse.csr_array]:
+def _move_to_boundary(
+    checks: list[list[int]], flips: np.ndarray, m: int
+) -> tuple[np.ndarray, sparse.csr_array]:
     """Multiply the logicals by checks until, if possible, only edges with one end flip them.
 
     Returns the new flips of each edge, and the checks that went into each logical.
     """
     inner = {(ends[0], ends[1]): edge for edge, ends in enumerate(checks) if len(ends) == 2}
-    adjacency = sparse.csr_array((np.ones(len(inner)), np.reshape(list(inner), (-1, 2)).T.astype(np.int32)), shape=(m, m))
+    adjacency = sparse.csr_array(
+        (np.ones(len(inner)), np.reshape(list(inner), (-1, 2)).T.astype(np.int32)), shape=(m, m)
+    )
     shifts = np.zeros((m, flips.shape[1]), np.uint8)
-    for root in np.unique(csgraph.connected_components(adjacency, directed=False)[1], return_index=True)[1]:
+    for root in np.unique(
+        csgraph.connected_components(adjacency, directed=False)[1], return_index=True
+    )[1]:
         order, parents = csgraph.breadth_first_order(adjacency, root, directed=False)
         for check in order[1:]:
             parent = parents[check]

@@ -1,7 +1,7 @@
 """Text of the form ``name:option=value,option=value``, which names any plug-in."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -45,3 +45,29 @@ def call_with_options(name: str, factory: Callable[..., T], *args: Any, **option
         valid = ", ".join(list(signature.parameters)[len(args) :]) or "none"
         raise ValueError(f"{name}: {error}; its options are: {valid}") from None
     return factory(*args, **options)
+
+
+def describe(
+    name: str,
+    factories: Iterable[Callable[..., Any]],
+    options: dict[str, Any],
+    leave_out: Collection[str] = (),
+) -> tuple[str, dict[str, Any]]:
+    """A spec with its options sorted and the default ones dropped, and the value of every option."""
+    defaults = {
+        key: parameter.default
+        for factory in factories
+        for key, parameter in inspect.signature(factory).parameters.items()
+        if parameter.default is not parameter.empty
+    }
+    values = {
+        key: int(value) if isinstance(value, float) and value.is_integer() else value
+        for key, value in sorted((defaults | options).items())
+        if key not in leave_out
+    }
+    changed = ",".join(
+        f"{key}={str(value).lower() if isinstance(value, bool) else value}"
+        for key, value in values.items()
+        if key not in defaults or value != defaults[key]
+    )
+    return f"{name}:{changed}" if changed else name, values

@@ -8,7 +8,7 @@ from tncontract._checks import check_choice, check_integer
 from tncontract.contraction import Contractions
 from tncontract.contractor import VectorisedContractor
 from tncontract.mps.plan import SweepPlan
-from tncontract.mps.sweep import Swept, find_families, sweep
+from tncontract.mps.sweep import Swept, find_families, sweep, truncation_log_error
 from tncontract.networks import NetworkBatch
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
 from tncontract.networks.structure import Structure
@@ -50,12 +50,14 @@ class BoundaryMPSContractor(VectorisedContractor):
     def _contract(self, batch: NetworkBatch) -> Contractions:
         self._require_grid(batch)
         log_abs, phase, discarded, _ = self._sweep(batch, backward=False)
-        log_error = np.sqrt(discarded)
+        log_error = truncation_log_error(discarded)
         stiff = np.flatnonzero(batch.tables.contrast(batch.choices) > _STIFF)
         if len(stiff):  # get a second opinion from the opposite side
             second = self._sweep(batch[stiff], backward=True)
             with np.errstate(invalid="ignore"):
-                change = np.abs(second.log_abs - log_abs[stiff]) + np.abs(second.phase - phase[stiff])
+                change = np.abs(second.log_abs - log_abs[stiff]) + np.abs(
+                    second.phase - phase[stiff]
+                )
             log_error[stiff] += np.where(np.isnan(change), 0, change)
         log_abs += batch.tables.log_scale(batch.choices)
         return Contractions(log_abs, phase=phase, truncation_error=discarded, log_error=log_error)
@@ -80,5 +82,9 @@ def plan_sweep(structure: Structure, chi: int, direction: str, backward: bool) -
         indices, up, right, down, left = indices.T, LEFT, DOWN, RIGHT, UP
     if backward:
         indices, right, left = indices[:, ::-1], left, right
-    turned = {cell: cell.with_slots(cell.slots.transpose(up, right, down, left)) for cell in set(cells)}
-    return SweepPlan([[turned[cells[site]] for site in row] for row in indices.tolist()], indices, chi)
+    turned = {
+        cell: cell.with_slots(cell.slots.transpose(up, right, down, left)) for cell in set(cells)
+    }
+    return SweepPlan(
+        [[turned[cells[site]] for site in row] for row in indices.tolist()], indices, chi
+    )

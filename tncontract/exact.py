@@ -89,7 +89,9 @@ def _contract_chunk(batch: NetworkBatch, dtype: np.dtype) -> Contractions:
             contractions.converged[network] = False
             contractions.residual[network] = contractions.log_error[network] = np.inf
         else:  # the entries of one tensor span more than a double's range
-            for name, values in vars(_contract_chunk(batch[network : network + 1], extended)).items():
+            for name, values in vars(
+                _contract_chunk(batch[network : network + 1], extended)
+            ).items():
                 getattr(contractions, name)[network] = values[0]
     return contractions
 
@@ -117,6 +119,8 @@ def _multiply(
         tensor = np.ascontiguousarray(tensor.transpose(0, *axes, *private))
         return tensor.reshape(*shape, -1).sum(axis=-1) if private else tensor.reshape(shape)
 
-    product = arrange(a, a_variables, shared, rows, summed) @ arrange(b, b_variables, shared, summed, cols)
+    product = arrange(a, a_variables, shared, rows, summed) @ arrange(
+        b, b_variables, shared, summed, cols
+    )
     variables = (*shared, *rows, *cols)
     return product.reshape(len(a), *(sizes[v] for v in variables)), variables

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from importlib.metadata import entry_points
-from typing import Any
 
 from tncontract._checks import check_choice
 from tncontract._specs import call_with_options, parse_spec
@@ -25,13 +24,11 @@ def contractor_names() -> list[str]:
     return [*_BUILT_IN, *sorted(entry_points(group=_GROUP).names - _BUILT_IN.keys())]
 
 
-def make_contractor(name: str, options: dict[str, Any]) -> Contractor:
+def contractor_factory(name: str) -> Callable[..., Contractor]:
     if name in _BUILT_IN:
-        factory = _BUILT_IN[name]
-    else:
-        check_choice("contractor", name, contractor_names())
-        factory = entry_points(group=_GROUP)[name].load()
-    return call_with_options(name, factory, **options)
+        return _BUILT_IN[name]
+    check_choice("contractor", name, contractor_names())
+    return entry_points(group=_GROUP)[name].load()
 
 
 def get_contractor(spec: str | Contractor) -> Contractor:
@@ -47,4 +44,5 @@ def get_contractor(spec: str | Contractor) -> Contractor:
         return spec
     if not isinstance(spec, str):
         raise TypeError(f"expected a Contractor instance or a name like 'bmps:chi=8', got {spec!r}")
-    return make_contractor(*parse_spec(spec))
+    name, options = parse_spec(spec)
+    return call_with_options(name, contractor_factory(name), **options)

@@ -114,7 +114,9 @@ class FusedBlockBPContractor(_BeliefPropagation):
 
     def _prepare(self, batch: NetworkBatch) -> _Setup:
         size = min(int(self.block_size), max(self._require_grid(batch)))
-        return self._prepare_dense(batch, size, "a smaller block_size, or MPSBlockBPContractor (blockbp)")
+        return self._prepare_dense(
+            batch, size, "a smaller block_size, or MPSBlockBPContractor (blockbp)"
+        )
 
 
 @dataclass(frozen=True)
@@ -150,7 +152,9 @@ class MPSBlockBPContractor(_BeliefPropagation):
         self._require_memory(plan.memory + 64 * plan.entries, "a smaller chi or block_size")
 
         def start(chunk: NetworkBatch) -> Messages:
-            coarse, log_scale = coarsening.apply(chunk) if coarsening else (chunk, np.zeros(len(chunk)))
+            coarse, log_scale = (
+                coarsening.apply(chunk) if coarsening else (chunk, np.zeros(len(chunk)))
+            )
             return MPSMessages(plan, coarse, dtype, log_scale)
 
         return start, max(min(2**23 // (entries + plan.entries), 256), 1)

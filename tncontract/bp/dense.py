@@ -22,15 +22,26 @@ class DenseMessages(Messages):
         self._arrays = batch.tables.normalised(dtype), batch.tables.starts, batch.choices
         self._messages = np.tile(plan.start_row(batch.hint).astype(dtype), (len(batch), 1))
         # One plane per colour, so that each holds the latest changes of that colour's blocks only.
-        self._changes = np.zeros((self.graph.colour_count, len(batch), len(self.graph.blocks)), dtype)
+        self._changes = np.zeros(
+            (self.graph.colour_count, len(batch), len(self.graph.blocks)), dtype
+        )
         threads = min(thread_count(), plan.operations * len(batch) // _OPERATIONS_PER_THREAD) or 1
         self._workspaces = [
-            (vectors(size, dtype), np.empty(3 * lane_count(dtype), np.int64), share, threads)
+            (vectors(size, dtype), np.empty(5 * lane_count(dtype), np.int64), share, threads)
             for share in range(threads)
         ]
 
     def _run(self, colour: int, active: np.ndarray, damping: float, results: np.ndarray) -> None:
-        shared = self._kinds, self._pool, self._arrays, self._messages, results, active, colour, damping
+        shared = (
+            self._kinds,
+            self._pool,
+            self._arrays,
+            self._messages,
+            results,
+            active,
+            colour,
+            damping,
+        )
         if len(self._workspaces) == 1:
             self._kernel(*shared, *self._workspaces[0])
         else:

@@ -38,8 +38,13 @@ class DensePlan:
         self._groups = defaultdict(list)
         for block, sites in enumerate(graph.blocks):
             local: dict[int, int] = {}
-            indices = tuple(tuple(local.setdefault(x, len(local)) for x in structure.indices[s]) for s in sites)
-            ports = tuple(tuple(local[x] for x in graph.labels(block, other)) for other in graph.neighbours[block])
+            indices = tuple(
+                tuple(local.setdefault(x, len(local)) for x in structure.indices[s]) for s in sites
+            )
+            ports = tuple(
+                tuple(local[x] for x in graph.labels(block, other))
+                for other in graph.neighbours[block]
+            )
             patterns = tuple(structure.patterns[site] for site in sites)
             self._groups[patterns, indices, ports].append(block)
         self._blocks: dict[object, Block] = {}
@@ -67,7 +72,9 @@ class DensePlan:
                 shape: functools.reduce(np.kron, [start_vector(size, hint) for size in shape])
                 for shape in set(self.shapes)
             }
-            self._start_rows[hint] = np.concatenate([np.empty(0), *map(first.__getitem__, 2 * self.shapes)])
+            self._start_rows[hint] = np.concatenate(
+                [np.empty(0), *map(first.__getitem__, 2 * self.shapes)]
+            )
         return self._start_rows[hint]
 
     @functools.cached_property
@@ -101,4 +108,6 @@ class DensePlan:
     def operations(self) -> int:
         """Multiply-adds for one update of every block of one network."""
         counts = map(len, self._groups.values())
-        return sum(count * len(block.program.terms) // 2 for block, count in zip(self.blocks(), counts))
+        return sum(
+            count * len(block.program.terms) // 2 for block, count in zip(self.blocks(), counts)
+        )

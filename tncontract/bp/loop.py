@@ -7,6 +7,7 @@ import numpy as np
 
 from tncontract.bp.graph import BlockGraph
 from tncontract.contraction import Contractions
+from tncontract.mps.sweep import truncation_log_error
 from tncontract.threads import checkpoint
 
 # Below this overlap of two opposite unit messages, the estimate rests on entries too small for
@@ -52,7 +53,9 @@ def start_vector(size: int, hint: float) -> np.ndarray:
     return vector / np.linalg.norm(vector)
 
 
-def iterate(messages: Messages, max_iter: int, tol: float, damping: float) -> tuple[np.ndarray, np.ndarray]:
+def iterate(
+    messages: Messages, max_iter: int, tol: float, damping: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Update one colour per round, each network until its Delta is below ``tol``.
 
     Returns Delta, which is infinite until every message has been sent once, and the rounds.
@@ -83,7 +86,9 @@ def bethe(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
     return np.where(defined, log_abs, -np.inf), np.where(defined, phase, 1)
 
 
-def propagate(messages: Messages, max_iter: int, tol: float, trust_tol: float, damping: float) -> Contractions:
+def propagate(
+    messages: Messages, max_iter: int, tol: float, trust_tol: float, damping: float
+) -> Contractions:
     """Algorithm 1 of the paper for each network: iterate, then estimate."""
     residual, rounds = iterate(messages, max_iter, tol, damping)
     terms = messages.terms(np.arange(messages.count))
@@ -92,7 +97,7 @@ def propagate(messages: Messages, max_iter: int, tol: float, trust_tol: float, d
     weakest = np.abs(terms.overlaps).min(axis=1, initial=1)
     unusable = terms.unusable | ((weakest == 0) & (terms.log_scale > -np.inf))
     residual[unusable] = np.inf
-    log_error = np.where(np.isinf(residual), np.inf, np.sqrt(terms.truncation_error))
+    log_error = np.where(np.isinf(residual), np.inf, truncation_log_error(terms.truncation_error))
     fragile = np.flatnonzero((weakest < _FRAGILE) & np.isfinite(log_abs) & np.isfinite(log_error))
     if len(fragile):
         for colour in range(messages.graph.colour_count):

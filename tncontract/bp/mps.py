@@ -19,7 +19,9 @@ Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 class MPSMessages(Messages):
     """A job is one block of one network; the jobs of a kind are swept together, one per lane."""
 
-    def __init__(self, plan: MPSPlan, batch: NetworkBatch, dtype: np.dtype, log_scale: np.ndarray) -> None:
+    def __init__(
+        self, plan: MPSPlan, batch: NetworkBatch, dtype: np.dtype, log_scale: np.ndarray
+    ) -> None:
         self.graph, self.count = plan.graph, len(batch)
         self._plan, self._batch, self._dtype = plan, batch, dtype
         self._log_scale = log_scale + batch.tables.log_scale(batch.choices)
@@ -50,7 +52,9 @@ class MPSMessages(Messages):
                     new, change = self._damp(sent.boundary[1:-1], old, damping)
                     self._write(active, receivers, opposite, new)
                     changes[:, senders, side] = change.reshape(len(active), -1)
-                    self._discarded[active[:, None], senders, side] = sent.discarded.reshape(len(active), -1)
+                    self._discarded[active[:, None], senders, side] = sent.discarded.reshape(
+                        len(active), -1
+                    )
         return changes.reshape(len(active), -1).sum(axis=1)
 
     def _damp(self, new: MPS, old: MPS, damping: float) -> tuple[MPS, np.ndarray]:
@@ -60,7 +64,9 @@ class MPSMessages(Messages):
         total = add(new, weight * log_and_phase(overlap(new, old))[1], old, 1 - weight)
         plan = plan_compression(tuple(tensor.shape[1:] for tensor in total), self._plan.chi)
         mixed = sweep(plan, _one_job_per_row(total)).boundary
-        fidelity = np.abs(overlap(mixed, old)) ** 2 / (overlap(mixed, mixed) * overlap(old, old)).real
+        fidelity = (
+            np.abs(overlap(mixed, old)) ** 2 / (overlap(mixed, mixed) * overlap(old, old)).real
+        )
         return mixed, 2 * np.maximum(1 - fidelity, 0)
 
     def terms(self, active: np.ndarray) -> Terms:
@@ -76,13 +82,21 @@ class MPSMessages(Messages):
                 inner = blocks[plan.beside[blocks, side] >= 0]
                 if len(inner):
                     received = self._read(active, inner, side, framed.shapes[side])
-                    sent = self._read(active, plan.beside[inner, side], (side + 2) % 4, framed.shapes[side])
-                    overlaps.append(overlap(received, sent, conjugate=False).reshape(len(active), -1))
+                    sent = self._read(
+                        active, plan.beside[inner, side], (side + 2) % 4, framed.shapes[side]
+                    )
+                    overlaps.append(
+                        overlap(received, sent, conjugate=False).reshape(len(active), -1)
+                    )
         edges = np.concatenate(overlaps, axis=1)
         # An MPS holds small entries only to rounding error, so a smaller overlap is noise.
         unusable = (np.abs(edges) < 16 * np.finfo(self._dtype).eps).any(axis=1)
-        truncation = discarded.sum(axis=1) + self._discarded[active].reshape(len(active), -1).sum(axis=1)
-        return Terms(phases, edges, log_abs.sum(axis=1) + self._log_scale[active], truncation, unusable)
+        truncation = discarded.sum(axis=1) + self._discarded[active].reshape(len(active), -1).sum(
+            axis=1
+        )
+        return Terms(
+            phases, edges, log_abs.sum(axis=1) + self._log_scale[active], truncation, unusable
+        )
 
     def get(self, network: int, sender: int, receiver: int) -> MPS:
         side = self._plan.beside[receiver].tolist().index(sender)
@@ -99,14 +113,21 @@ class MPSMessages(Messages):
             parts += self._read(active, blocks, side, shapes)
         return _one_job_per_row([*parts, np.ones(len(parts[0]), self._dtype)])
 
-    def _places(self, active: np.ndarray, blocks: np.ndarray, side: int, length: int) -> tuple[np.ndarray, np.ndarray]:
+    def _places(
+        self, active: np.ndarray, blocks: np.ndarray, side: int, length: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         return active[:, None, None], self._plan.starts[blocks, side][:, None] + np.arange(length)
 
-    def _read(self, active: np.ndarray, blocks: np.ndarray, side: int, shapes: Sequence[Shape]) -> MPS:
+    def _read(
+        self, active: np.ndarray, blocks: np.ndarray, side: int, shapes: Sequence[Shape]
+    ) -> MPS:
         """The messages that blocks receive on a side, stacked network by network."""
         ends = np.cumsum([math.prod(shape) for shape in shapes])
         rows = self._rows[self._places(active, blocks, side, ends[-1])].reshape(-1, ends[-1])
-        return [part.reshape(-1, *shape) for part, shape in zip(np.split(rows, ends[:-1], axis=1), shapes)]
+        return [
+            part.reshape(-1, *shape)
+            for part, shape in zip(np.split(rows, ends[:-1], axis=1), shapes)
+        ]
 
     def _write(self, active: np.ndarray, blocks: np.ndarray, side: int, tensors: MPS) -> None:
         rows = np.concatenate([tensor.reshape(len(tensor), -1) for tensor in tensors], axis=1)

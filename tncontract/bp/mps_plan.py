@@ -37,7 +37,10 @@ class FramedBlock:
     def __init__(self, cells: Cells, chi: int) -> None:
         height, width = len(cells), len(cells[0])
         borders = (cells[0], [row[-1] for row in cells], cells[-1], [row[0] for row in cells])
-        self.shapes = [message_shapes([cell.slots.shape[side] for cell in borders[side]], chi) for side in SIDES]
+        self.shapes = [
+            message_shapes([cell.slots.shape[side] for cell in borders[side]], chi)
+            for side in SIDES
+        ]
         patterns = [cell for row in cells for cell in row]
         frame = np.full((height + 2, width + 2), -1)
         frame[1:-1, 1:-1] = np.arange(len(patterns)).reshape(height, width)
@@ -84,7 +87,9 @@ def _facing(shape: Shape, side: int) -> Pattern:
 @functools.lru_cache(maxsize=256)
 def plan_compression(shapes: tuple[Shape, ...], chi: int) -> SweepPlan:
     """A single open column, whose sweep compresses an MPS and makes it canonical."""
-    return SweepPlan([[_facing(shape, LEFT)] for shape in shapes], np.arange(len(shapes))[:, None], chi)
+    return SweepPlan(
+        [[_facing(shape, LEFT)] for shape in shapes], np.arange(len(shapes))[:, None], chi
+    )
 
 
 class MPSPlan:

@@ -7,32 +7,33 @@ from typing import Any
 
 import numpy as np
 
+from tncontract.kernels.indexing import gather, scatter
 from tncontract.kernels.jit import helper, inlined, kernel
 from tncontract.kernels.lanes import (
-    Pointer, Vector, add_abs2, advance, at, binary_scale, conj, constant, flush_denormals, fma,
-    if_greater, lanes, load, max_abs, pointer, restore_denormals, sqrt, store, zero,
+    Pointer,
+    Vector,
+    add_abs2,
+    advance,
+    at,
+    binary_scale,
+    conj,
+    constant,
+    flush_denormals,
+    fma,
+    if_greater,
+    lanes,
+    load,
+    max_abs,
+    pointer,
+    restore_denormals,
+    sqrt,
+    store,
+    zero,
 )
 from tncontract.kernels.linalg import fill
 from tncontract.planning.program import FIRST_INPUT, ONE_REGISTER, ZERO_REGISTER
 
 TRACES = -1  # in place of a colour: compute every block's trace, and send nothing
-
-
-@inlined
-def gather(target: Pointer, count: int, source: Pointer, starts: Pointer) -> None:
-    """Fill ``count`` vectors: each lane from its own start in ``source``."""
-    for i in range(count):
-        row, entries = at(target, i), advance(source, i)
-        for lane in range(lanes(target)):
-            row[lane] = entries[starts[lane]]
-
-
-@inlined
-def _scatter(source: Pointer, count: int, target: Pointer, starts: Pointer) -> None:
-    for i in range(count):
-        row, entries = at(source, i), advance(target, i)
-        for lane in range(lanes(source)):
-            entries[starts[lane]] = row[lane]
 
 
 @inlined
@@ -49,13 +50,21 @@ def _add_product(registers: Pointer, terms: Pointer, i: int, total: Vector) -> V
 def _run(registers: Pointer, steps: Pointer, count: int, terms: Pointer) -> None:
     """Run a `Program`. The commonest lengths of a sum get loops of their own."""
     for step in range(count):
-        out, outputs, length = at(registers, steps[3 * step]), steps[3 * step + 1], steps[3 * step + 2]
+        out, outputs, length = (
+            at(registers, steps[3 * step]),
+            steps[3 * step + 1],
+            steps[3 * step + 2],
+        )
         if length == 1:
             for i in range(outputs):
                 store(out, i, _product(registers, terms, i))
         elif length == 2:
             for i in range(outputs):
-                store(out, i, _add_product(registers, terms, 2 * i + 1, _product(registers, terms, 2 * i)))
+                store(
+                    out,
+                    i,
+                    _add_product(registers, terms, 2 * i + 1, _product(registers, terms, 2 * i)),
+                )
         else:
             for i in range(outputs):
                 own = advance(terms, 2 * i * length)
@@ -89,7 +98,9 @@ def _damp(registers: Pointer, new: Pointer, old: Pointer, size: int, damping: fl
     inverse = if_greater(norm2, nothing, one / sqrt(norm2), nothing)
     unit, overlap = unit * inverse, overlap * inverse
     cosine = sqrt(add_abs2(overlap, nothing))
-    phase = if_greater(cosine, constant(old, 1e-18), conj(overlap) / cosine, load(registers, ONE_REGISTER))
+    phase = if_greater(
+        cosine, constant(old, 1e-18), conj(overlap) / cosine, load(registers, ONE_REGISTER)
+    )
 
     # A zero message has no direction, so the old one stays.
     fresh = if_greater(norm2, nothing, constant(old, 1 - damping), nothing)
@@ -104,45 +115,52 @@ def _damp(registers: Pointer, new: Pointer, old: Pointer, size: int, damping: fl
     return (fresh + fresh) * fresh * perpendicular
 
 
+@inlined
+def _locate(jobs: Pointer, width: int, field: Pointer) -> Pointer:
+    """Per lane, the start of the message whose offset is in a field of the block's record."""
+    records, message_rows, starts = jobs, advance(jobs, width), advance(jobs, 3 * width)
+    for lane in range(width):
+        starts[lane] = message_rows[lane] + field[records[lane]]
+    return starts
+
+
 @helper
 def _gather_inputs(
-    kind: Any, integers: Pointer, jobs: Pointer, batch: Any, messages: Any, registers: Pointer
+    kind: Any, integers: Pointer, jobs: Pointer, batch: Any, messages: Pointer, registers: Pointer
 ) -> None:
     values, table_starts, choices = batch
-    width = lanes(registers)
-    networks, members, starts = jobs, advance(jobs, width), advance(jobs, 2 * width)
+    width, ports, sizes = lanes(registers), kind.ports, advance(integers, kind.sizes)
+    records, choice_rows, starts = jobs, advance(jobs, 2 * width), advance(jobs, 3 * width)
     target = at(registers, FIRST_INPUT)
-    for port in range(kind.ports):
-        for lane in range(width):
-            starts[lane] = networks[lane] * messages.shape[1] + integers[members[lane] + 1 + port]
-        gather(target, integers[kind.sizes + port], pointer(messages), starts)
-        target = at(target, integers[kind.sizes + port])
+    for port in range(ports):
+        gather(target, sizes[port], messages, _locate(jobs, width, advance(integers, 1 + port)))
+        target = at(target, sizes[port])
     for slot in range(kind.sites):
-        count = integers[kind.sizes + kind.ports + slot]
+        count, field = sizes[ports + slot], advance(integers, 1 + 2 * ports + slot)
         for lane in range(width):
-            site = integers[members[lane] + 1 + 2 * kind.ports + slot]
-            choice = pointer(choices)[networks[lane] * choices.shape[1] + site]
-            starts[lane] = pointer(table_starts)[site] + choice * count
-        gather(target, count, pointer(values), starts)
+            site = field[records[lane]]
+            starts[lane] = table_starts[site] + choices[choice_rows[lane] + site] * count
+        gather(target, count, values, starts)
         target = at(target, count)
 
 
 @helper
 def _send(
-    kind: Any, integers: Pointer, jobs: Pointer, messages: Any, registers: Pointer, damping: float
+    kind: Any,
+    integers: Pointer,
+    jobs: Pointer,
+    messages: Pointer,
+    registers: Pointer,
+    damping: float,
 ) -> Vector:
-    width = lanes(registers)
-    networks, members, starts = jobs, advance(jobs, width), advance(jobs, 2 * width)
     outputs, old = advance(integers, kind.outputs), at(registers, kind.registers)
     change = constant(registers, 0.0)
     for port in range(kind.ports):
         size = integers[kind.sizes + port]
-        for lane in range(width):
-            place = integers[members[lane] + 1 + kind.ports + port]
-            starts[lane] = networks[lane] * messages.shape[1] + place
-        gather(old, size, pointer(messages), starts)
+        starts = _locate(jobs, lanes(registers), advance(integers, 1 + kind.ports + port))
+        gather(old, size, messages, starts)
         change = change + _damp(registers, outputs, old, size, damping)
-        _scatter(old, size, pointer(messages), starts)
+        scatter(old, size, messages, starts)
         outputs = advance(outputs, size)
     return change
 
@@ -169,31 +187,38 @@ def update_blocks(
     """
     mode = flush_denormals()
     registers, integers, jobs = pointer(workspace), pointer(pool), pointer(indices)
+    tables = pointer(batch[0]), pointer(batch[1]), pointer(batch[2])
     width, turn = lanes(registers), 0
     fill(registers, ZERO_REGISTER, 0.0)
     fill(registers, ONE_REGISTER, 1.0)
     for kind in kinds:
         if colour != TRACES and kind.colour != colour:
             continue
-        total, stride = len(active) * kind.blocks, 1 + 2 * kind.ports + kind.sites
+        blocks, members, stride = kind.blocks, kind.members, 1 + 2 * kind.ports + kind.sites
+        total = len(active) * blocks
         for first in range(0, total, width):
             turn += 1
             if turn % shares != share:
                 continue
-            network, block = first // kind.blocks, first % kind.blocks
-            for lane in range(width):  # spare lanes repeat the last block
-                jobs[lane], jobs[width + lane] = active[network], kind.members + block * stride
+            # Per lane: the block's record, its network's rows of messages and choices, room for
+            # an index, and the place of its result. Spare lanes repeat the last block.
+            position, block = first // blocks, first % blocks
+            for lane in range(width):
+                network, record = pointer(active)[position], members + block * stride
+                jobs[lane] = record
+                jobs[width + lane] = network * messages.shape[1]
+                jobs[2 * width + lane] = network * batch[2].shape[1]
+                jobs[4 * width + lane] = network * results.shape[1] + integers[record]
                 if first + lane + 1 < total:
                     block += 1
-                    if block == kind.blocks:
-                        network, block = network + 1, 0
-            _gather_inputs(kind, integers, jobs, batch, messages, registers)
+                    if block == blocks:
+                        position, block = position + 1, 0
+            _gather_inputs(kind, integers, jobs, tables, pointer(messages), registers)
             steps = kind.trace_steps if colour == TRACES else kind.all_steps
             _run(registers, advance(integers, kind.steps), steps, advance(integers, kind.terms))
             result = at(registers, kind.trace if colour == TRACES else kind.registers)
             if colour != TRACES:
-                store(result, 0, _send(kind, integers, jobs, messages, registers, damping))
+                store(result, 0, _send(kind, integers, jobs, pointer(messages), registers, damping))
             for lane in range(width):
-                place = jobs[lane] * results.shape[1] + integers[jobs[width + lane]]
-                pointer(results)[place] = result[lane]
+                pointer(results)[jobs[4 * width + lane]] = result[lane]
     restore_denormals(mode)

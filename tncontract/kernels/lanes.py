@@ -1,4 +1,4 @@
-"""A 64-byte vector as a numba type. All of the project's LLVM glue is here and in `tiles`.
+"""A 64-byte vector as a numba type. `tiles` and `indexing` build on it.
 
 LLVM lowers these vectors to whatever the CPU has. A complex vector interleaves real and imaginary
 parts. A real result of one, such as `abs2`, repeats each number in both places, so it can scale a
@@ -28,6 +28,7 @@ class VectorType(types.Type):
         self.is_complex = isinstance(scalar, types.Complex)
         self.bits = scalar.bitwidth // (2 if self.is_complex else 1)
         self.count = 8 * VECTOR_BYTES // self.bits
+        self.lanes = 8 * VECTOR_BYTES // scalar.bitwidth
         super().__init__(name=f"Vector({scalar})")
 
     @property
@@ -85,9 +86,9 @@ def pointer(_: Any, array: Any) -> Any:
     """The start of a contiguous array."""
     if array.layout != "C":
         return None
-    return types.CPointer(array.dtype)(array), lambda context, builder, _, args: (
-        context.make_array(array)(context, builder, args[0]).data
-    )
+    return types.CPointer(array.dtype)(
+        array
+    ), lambda context, builder, _, args: context.make_array(array)(context, builder, args[0]).data
 
 
 @intrinsic
@@ -106,7 +107,7 @@ def at(_: Any, p: Any, index: Any) -> Any:
 @intrinsic
 def lanes(_: Any, p: Any) -> Any:
     """How many problems a vector of p's scalars holds: a compile-time constant."""
-    count = 8 * VECTOR_BYTES // p.dtype.bitwidth
+    count = VectorType(p.dtype).lanes
     return types.intp(p), lambda context, *_: context.get_constant(types.intp, count)
 
 
@@ -180,9 +181,9 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def conj(_: Any, v: Any) -> Any:
-    return v(v), lambda _, builder, __, args: (
-        _signs(builder, args[0], 1.0, -1.0) if v.is_complex else args[0]
-    )
+    return v(
+        v
+    ), lambda _, builder, __, args: _signs(builder, args[0], 1.0, -1.0) if v.is_complex else args[0]
 
 
 @intrinsic
@@ -193,7 +194,9 @@ def add_abs2(_: Any, v: Any, total: Any) -> Any:
         if not v.is_complex:
             return emit_fma(builder, v, args[0], args[0], args[1])
         squares = builder.fmul(args[0], args[0])
-        return builder.fadd(args[1], builder.fadd(squares, _shuffle(builder, squares, lambda i: i ^ 1)))
+        return builder.fadd(
+            args[1], builder.fadd(squares, _shuffle(builder, squares, lambda i: i ^ 1))
+        )
 
     return total(v, total), emit
 
@@ -247,7 +250,9 @@ def _control_register(builder: Any, action: str, value: Any) -> Any:
     slot = cgutils.alloca_once_value(builder, value)
     if platform.machine().lower() in ("x86_64", "amd64"):
         signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
-        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.sse.{action}")
+        function = cgutils.get_or_insert_function(
+            builder.module, signature, f"llvm.x86.sse.{action}"
+        )
         builder.call(function, [builder.bitcast(slot, cgutils.voidptr_t)])
     return builder.load(slot)
 
@@ -266,4 +271,6 @@ def flush_denormals(_: Any) -> Any:
 
 @intrinsic
 def restore_denormals(_: Any, state: Any) -> Any:
-    return types.int32(state), lambda _, builder, __, args: _control_register(builder, "ldmxcsr", *args)
+    return types.int32(state), lambda _, builder, __, args: _control_register(
+        builder, "ldmxcsr", *args
+    )

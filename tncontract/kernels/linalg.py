@@ -2,8 +2,21 @@
 
 from tncontract.kernels.jit import helper, inlined
 from tncontract.kernels.lanes import (
-    Pointer, Vector, add_abs2, at, binary_scale, conj, constant, fma, if_greater, lanes, load,
-    max_abs, sqrt, store, zero,
+    Pointer,
+    Vector,
+    add_abs2,
+    at,
+    binary_scale,
+    conj,
+    constant,
+    fma,
+    if_greater,
+    lanes,
+    load,
+    max_abs,
+    sqrt,
+    store,
+    zero,
 )
 
 

@@ -20,11 +20,21 @@ from typing import Any
 
 import numpy as np
 
-from tncontract.kernels.blocks import gather
+from tncontract.kernels.indexing import gather
 from tncontract.kernels.jit import helper, kernel
 from tncontract.kernels.lanes import (
-    Pointer, Vector, advance, at, conj, constant, flush_denormals, lanes, load, pointer,
-    restore_denormals, store,
+    Pointer,
+    Vector,
+    advance,
+    at,
+    conj,
+    constant,
+    flush_denormals,
+    lanes,
+    load,
+    pointer,
+    restore_denormals,
+    store,
 )
 from tncontract.kernels.linalg import epsilon, fill, orthonormalise, rescale
 from tncontract.kernels.tiles import sum_products
@@ -34,7 +44,9 @@ _GUESS, _ROUGH, _FINAL = range(3)
 
 
 @helper
-def _visit(site: Any, stage: int, integers: Pointer, space: Any, old: Pointer, new: Pointer) -> tuple[Vector, Vector]:
+def _visit(
+    site: Any, stage: int, integers: Pointer, space: Any, old: Pointer, new: Pointer
+) -> tuple[Vector, Vector]:
     """Move the environment past one row. Returns the exponent taken out, and the weakest weight."""
     guesses, values, environments, first, second = space
     a, b, x, y, r = site.a, site.b, site.x, site.y, site.r
@@ -44,17 +56,41 @@ def _visit(site: Any, stage: int, integers: Pointer, space: Any, old: Pointer, n
 
     # first[u l][x, b] = near[u][x, a] old[l][a, b]
     old_site = (at(old, site.old), site.old_l, site.old_b, site.old_a)
-    sum_products(x, b, a, (first, block, b), (near, x * a, a, one), old_site, advance(integers, site.with_old))
+    sum_products(
+        x,
+        b,
+        a,
+        (first, block, b),
+        (near, x * a, a, one),
+        old_site,
+        advance(integers, site.with_old),
+    )
     # second[d r][x, b] = T[u, r, d, l] first[u l][x, b], over the non-zero entries of T
     tensor = (at(values, site.values), one, one, one)
-    sum_products(one, x * b, one, (second, block, one), tensor, (first, block, one, one), advance(integers, site.with_tensor))
+    sum_products(
+        one,
+        x * b,
+        one,
+        (second, block, one),
+        tensor,
+        (first, block, one, one),
+        advance(integers, site.with_tensor),
+    )
 
     weakest = constant(old, 0.0)
     basis = at(guesses, site.guess)
     if stage != _GUESS:
         # basis[y, r, x] = far[d][y, b] second[d r][x, b]
         basis = at(new, site.new) if stage == _FINAL else first
-        sum_products(y, x, b, (basis, x, r * x), (far, y * b, b, one), (second, block, b, one), advance(integers, site.with_far))
+        sum_products(
+            y,
+            x,
+            b,
+            (basis, x, r * x),
+            (far, y * b, b, one),
+            (second, block, b, one),
+            advance(integers, site.with_far),
+        )
         rescale(basis, y * r * x)
         noise = epsilon(old) ** 2
         weakest = orthonormalise(basis, r * x, y, noise * (1e-4 if stage == _FINAL else 4.0))
@@ -66,12 +102,28 @@ def _visit(site: Any, stage: int, integers: Pointer, space: Any, old: Pointer, n
             basis = first
 
     # far[d][y, b] = conj(basis)[y, r, x] second[d r][x, b], the next row's near environment
-    sum_products(y, b, x, (far, y * b, b), (basis, x, r * x, one), (second, block, one, b), advance(integers, site.with_basis))
+    sum_products(
+        y,
+        b,
+        x,
+        (far, y * b, b),
+        (basis, x, r * x, one),
+        (second, block, one, b),
+        advance(integers, site.with_basis),
+    )
     return rescale(far, site.d * y * b), weakest
 
 
 @helper
-def _absorb(sites: Any, sweeps: int, integers: Pointer, space: Any, old: Pointer, new: Pointer, totals: Pointer) -> None:
+def _absorb(
+    sites: Any,
+    sweeps: int,
+    integers: Pointer,
+    space: Any,
+    old: Pointer,
+    new: Pointer,
+    totals: Pointer,
+) -> None:
     """Fit ``new``, left-canonical and of unit norm, to one column times ``old``.
 
     The three vectors at ``totals`` get the factor that is left over, as a mantissa and a binary
@@ -102,10 +154,11 @@ def _load_column(sites: Any, batch: Any, networks: Pointer, values: Pointer) -> 
     table_values, table_starts, choices = batch
     starts = advance(networks, lanes(values))
     for site in sites:
+        width, choice = site.width, advance(pointer(choices), site.index)
         for lane in range(lanes(values)):
-            choice = pointer(choices)[networks[lane] * choices.shape[1] + site.index]
-            starts[lane] = table_starts[site.index] + choice * site.width
-        gather(at(values, site.values), site.width, pointer(table_values), starts)
+            starts[lane] = choice[networks[lane] * choices.shape[1]] * width
+        table = advance(pointer(table_values), table_starts[site.index])
+        gather(at(values, site.values), width, table, starts)
 
 
 @helper
@@ -143,7 +196,13 @@ def sweep_columns(
     mode = flush_denormals()
     members, bounds = families
     memory, networks, integers = pointer(workspace), pointer(indices), pointer(pool)
-    space = (memory, at(memory, offsets[0]), at(memory, offsets[1]), at(memory, offsets[2]), at(memory, offsets[3]))
+    space = (
+        memory,
+        at(memory, offsets[0]),
+        at(memory, offsets[1]),
+        at(memory, offsets[2]),
+        at(memory, offsets[3]),
+    )
     totals, width, columns = at(memory, offsets[6]), lanes(memory), len(sites)
     for step in range(start, stop):
         first, column = step // columns * width, step % columns

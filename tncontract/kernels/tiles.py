@@ -40,7 +40,9 @@ def _short_loop(builder: Any, count: Any) -> Iterator[Any]:
     last_block.terminator.set_metadata("llvm.loop", name)
 
 
-def _emit_tile(builder: Any, kind: VectorType, rows: int, cols: int, depth: Any, *args: Any) -> None:
+def _emit_tile(
+    builder: Any, kind: VectorType, rows: int, cols: int, depth: Any, *args: Any
+) -> None:
     (c, c_matrix, c_row), a, b = (cgutils.unpack_tuple(builder, stack) for stack in args[:3])
     cursor = cgutils.alloca_once_value(builder, args[3])
     sums = {ij: cgutils.alloca_once(builder, kind.llvm) for ij in product(range(rows), range(cols))}
@@ -55,7 +57,9 @@ def _emit_tile(builder: Any, kind: VectorType, rows: int, cols: int, depth: Any,
 
     def line(matrix: Any, stack: Any, k: Any, count: int) -> list[Any]:
         start = step(matrix, k, stack[3])
-        return [emit_load(builder, kind, start, builder.mul(_index(i), stack[2])) for i in range(count)]
+        return [
+            emit_load(builder, kind, start, builder.mul(_index(i), stack[2])) for i in range(count)
+        ]
 
     with _short_loop(builder, next_integer()) as result:
         for total in sums.values():

@@ -10,7 +10,9 @@ def overlap(bra: MPS, ket: MPS, conjugate: bool = True) -> np.ndarray:
     count = len(ket[0])
     environment = np.ones((count, 1, 1))  # (stack, bra bond, ket bond)
     for a, b in zip(bra, ket):
-        half = environment @ b.reshape(count, b.shape[1], -1)  # (stack, bra bond, physical * ket bond)
+        half = environment @ b.reshape(
+            count, b.shape[1], -1
+        )  # (stack, bra bond, physical * ket bond)
         a = (a.conj() if conjugate else a).reshape(count, -1, a.shape[3])
         environment = a.transpose(0, 2, 1) @ half.reshape(count, -1, b.shape[3])
     return environment[:, 0, 0]

@@ -55,7 +55,9 @@ class SweepPlan:
             sites, old, operations = self._columns[column, old]
             records.append(sites)
             self.operations = [total + more for total, more in zip(self.operations, operations)]
-        self.shapes = [(old[i], cell.slots.shape[RIGHT], old[i + 1]) for i, cell in enumerate(column)]
+        self.shapes = [
+            (old[i], cell.slots.shape[RIGHT], old[i + 1]) for i, cell in enumerate(column)
+        ]
         self.sites = np.array(records)
         self.sites["index"] = np.stack([indices.T, indices.T[:, ::-1]], axis=1)
         self.pool = self._pool.pack()
@@ -78,7 +80,9 @@ class SweepPlan:
         exact = bond_sizes([bond * size for bond, size in zip(old, vertical)], right)
         new = bond_sizes([min(bond, chi) for bond in exact], right)
         values = self._lay_out("values", [cell.width for cell in column])
-        environments = self._lay_out("environments", [u * x * a for u, x, a in zip(vertical, new, old)])
+        environments = self._lay_out(
+            "environments", [u * x * a for u, x, a in zip(vertical, new, old)]
+        )
         olds = self._lay_out("mps", [old[i] * left[i] * old[i + 1] for i in rows])
         news = self._lay_out("mps", [new[i] * right[i] * new[i + 1] for i in rows])
 
@@ -140,7 +144,5 @@ def _term_list(results: int, result: np.ndarray, a: np.ndarray, b: np.ndarray) -
 
 @functools.lru_cache(maxsize=256)
 def _random_isometry(columns: int, length: int) -> np.ndarray:
-    if length == 1:
-        return np.ones((1, 1))
     gaussian = np.random.default_rng([columns, length]).standard_normal((length, columns))
-    return np.linalg.qr(gaussian)[0].T
+    return np.linalg.qr(gaussian)[0].T if length > 1 else np.ones((1, 1))

@@ -54,7 +54,8 @@ def sweep(
     parallel_map(run, slices(len(bounds) - 1, 2**30, multiple=width))
     parts = np.split(boundaries, np.cumsum(sizes)[:-1], axis=1) if is_open else []
     tensors = [
-        part.reshape(count, *shape[::-1]).transpose(0, 3, 2, 1) for part, shape in zip(parts, plan.shapes)
+        part.reshape(count, *shape[::-1]).transpose(0, 3, 2, 1)
+        for part, shape in zip(parts, plan.shapes)
     ]
     return Swept(*results, tensors)
 
@@ -64,5 +65,16 @@ def find_families(plan: SweepPlan, choices: np.ndarray, options: int) -> Familie
     shared = choices.astype(np.min_scalar_type(options))
     shared[:, plan.sites["index"][-1, 0]] = 0
     numbers: dict[bytes, int] = {}
-    family = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in shared], dtype=int)
+    family = np.array(
+        [numbers.setdefault(row.tobytes(), len(numbers)) for row in shared], dtype=int
+    )
     return np.argsort(family, kind="stable"), np.append(0, np.cumsum(np.bincount(family)))
+
+
+def truncation_log_error(discarded: np.ndarray) -> np.ndarray:
+    """How far a discarded weight may move the log of the value.
+
+    The root of the weight is the relative error of the boundary. The factor is empirical: on coset
+    networks it covers about nine errors in ten.
+    """
+    return 4 * np.sqrt(discarded)

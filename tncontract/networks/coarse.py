@@ -32,11 +32,18 @@ class Coarsening:
         if self._structure is None:
             patterns: dict[int, Pattern] = {}
             for key, blocks in self._groups.items():
-                used = _fuse([[(cell.slots != ZERO)[None] * 1.0 for cell in row] for row in key])[0] > 0
+                used = (
+                    _fuse([[(cell.slots != ZERO)[None] * 1.0 for cell in row] for row in key])[0]
+                    > 0
+                )
                 used.flat[0] |= not used.any()
                 slots = np.where(used, used.cumsum().reshape(used.shape) - 1, ZERO)
-                patterns.update(dict.fromkeys((n for n, _ in blocks), Pattern(slots, int(used.sum()))))
-            self._structure = Structure.of_grid([patterns[n] for n in sorted(patterns)], *self._grid)
+                patterns.update(
+                    dict.fromkeys((n for n, _ in blocks), Pattern(slots, int(used.sum())))
+                )
+            self._structure = Structure.of_grid(
+                [patterns[n] for n in sorted(patterns)], *self._grid
+            )
         return self._structure
 
     def apply(self, batch: NetworkBatch) -> tuple[NetworkBatch, np.ndarray]:
@@ -50,8 +57,15 @@ class Coarsening:
                 values = batch.tables.rows(where, batch.choices[:, where], dtype)
                 return fill(cell.slots, values.reshape(-1, cell.width))
 
-            fused = _fuse([[stack(cell, sites[:, r, c]) for c, cell in enumerate(row)] for r, row in enumerate(key)])
-            values = fused[:, coarse[blocks[0][0]].slots != ZERO].reshape(len(batch), len(blocks), -1)
+            fused = _fuse(
+                [
+                    [stack(cell, sites[:, r, c]) for c, cell in enumerate(row)]
+                    for r, row in enumerate(key)
+                ]
+            )
+            values = fused[:, coarse[blocks[0][0]].slots != ZERO].reshape(
+                len(batch), len(blocks), -1
+            )
             tables.update({number: values[:, i] for i, (number, _) in enumerate(blocks)})
         choices = np.repeat(np.arange(len(batch))[:, None], len(tables), axis=1)
         packed = Tables([tables[number] for number in sorted(tables)])
@@ -71,7 +85,9 @@ def _fuse(block: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
         line = row[0]
         for tensor in row[1:]:
             line = _join(line, tensor)
-        rows.append(line.transpose(0, 4, 3, 2, 1))  # mirrored in the diagonal, rows join like columns
+        rows.append(
+            line.transpose(0, 4, 3, 2, 1)
+        )  # mirrored in the diagonal, rows join like columns
     whole = rows[0]
     for line in rows[1:]:
         whole = _join(whole, line)
@@ -81,6 +97,8 @@ def _fuse(block: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
 def _join(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """a's right leg with b's left leg."""
     (count, u, bond, d, left), (_, v, right, e, _) = a.shape, b.shape
-    product = a.transpose(0, 1, 3, 4, 2).reshape(count, -1, bond) @ b.reshape(count, -1, bond).transpose(0, 2, 1)
+    product = a.transpose(0, 1, 3, 4, 2).reshape(count, -1, bond) @ b.reshape(
+        count, -1, bond
+    ).transpose(0, 2, 1)
     legs = product.reshape(count, u, d, left, v, right, e).transpose(0, 1, 4, 5, 2, 6, 3)
     return legs.reshape(count, u * v, right, d * e, left)

@@ -95,5 +95,7 @@ class Structure:
 
 
 def _reshaped(patterns: Sequence[Pattern], shapes: Sequence[tuple[int, ...]]) -> list[Pattern]:
-    made = {(p, shape): p.with_slots(p.slots.reshape(shape)) for p, shape in {*zip(patterns, shapes)}}
+    made = {
+        (p, shape): p.with_slots(p.slots.reshape(shape)) for p, shape in {*zip(patterns, shapes)}
+    }
     return [made[key] for key in zip(patterns, shapes)]

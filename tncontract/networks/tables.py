@@ -54,7 +54,9 @@ class Tables:
 
     def log_scale(self, choices: np.ndarray) -> np.ndarray:
         """Per network, the log of the factor that `normalised` took out."""
-        return np.add.reduce(self._chosen(self._log_scales, choices), axis=1) + np.zeros(len(choices))
+        return np.add.reduce(self._chosen(self._log_scales, choices), axis=1) + np.zeros(
+            len(choices)
+        )
 
     def contrast(self, choices: np.ndarray) -> np.ndarray:
         """Per network, the largest log-ratio between two non-zero entries of one tensor."""

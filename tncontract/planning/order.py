@@ -46,7 +46,9 @@ def _candidates(inputs: Sequence[Variables], sizes: dict[int, int], trials: int)
     for _ in range(trials):
         reward, noise = generator.uniform(0, 1.5), generator.uniform(0.05, 0.7)
 
-        def cost(result: int, a: int, b: int, *_: Any, r: float = reward, n: float = noise) -> float:
+        def cost(
+            result: int, a: int, b: int, *_: Any, r: float = reward, n: float = noise
+        ) -> float:
             return math.log(result) - r * math.log(a + b) + generator.gauss(0, n)
 
         yield ssa_greedy_optimize(sets, frozenset(), dimensions, cost_fn=cost)

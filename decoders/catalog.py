@@ -1,0 +1,94 @@
+"""Codes and noise models by name."""
+
+import importlib
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, XZZXCode
+from decoders.files.noise import read_noise
+from tncontract._checks import check_choice, check_number
+from tncontract._specs import call_with_options, describe, parse_spec
+
+
+def _xy(rows: int, cols: int | None = None) -> StabilizerCode:
+    return RotatedCode(rows, cols).deformed("XZY")
+
+
+def _pauli(p: float, x: float = 0, y: float = 0, z: float = 0) -> PauliNoise:
+    p = check_number("p", p, 0, 1)
+    weights = [check_number(name, weight, 0, 1e300) for name, weight in zip("xyz", (x, y, z))]
+    if not any(weights):
+        raise ValueError("pauli noise needs relative weights, as in pauli:x=1,y=2,z=7")
+    return PauliNoise([1 - p, *(p * weight / sum(weights) for weight in weights)])
+
+
+CODES: dict[str, Callable[..., StabilizerCode]] = {
+    "planar": PlanarCode,
+    "rotated": RotatedCode,
+    "xzzx": XZZXCode,
+    "xy": _xy,
+    "color": ColorCode,
+}
+NOISES: dict[str, Callable[..., PauliNoise]] = {
+    "depolarizing": PauliNoise.depolarizing,
+    "bit_flip": PauliNoise.bit_flip,
+    "phase_flip": PauliNoise.phase_flip,
+    "biased": PauliNoise.biased,
+    "pauli": _pauli,
+}
+
+
+def get_code(spec: str, distance: int | None) -> tuple[StabilizerCode, str]:
+    """The code that a name or ``module:function`` gives, and the spec in its standard spelling."""
+    if ":" in spec and "=" not in spec and spec.partition(":")[0] not in CODES:
+        code = call_with_options(spec, _import(spec), *([] if distance is None else [distance]))
+        if not isinstance(code, StabilizerCode):
+            raise ValueError(f"{spec} must return a StabilizerCode, got {type(code).__name__}")
+        return code, spec
+    name, options = parse_spec(spec)
+    check_choice("code", name, [*CODES, "module:function"])
+    if distance is None:
+        raise ValueError(f"the {name} code needs a distance (--distance)")
+    return call_with_options(name, CODES[name], distance, **options), describe(
+        name, [CODES[name]], options
+    )[0]
+
+
+def get_noise(spec: str, p: float | None, n: int) -> tuple[PauliNoise, str]:
+    """The noise that a name or a CSV file's path gives, and the spec in its standard spelling."""
+    if is_noise_file(spec):
+        if p is not None:
+            raise ValueError(f"{spec} holds the probabilities, so give no error rate (-p) with it")
+        return read_noise(spec, n), os.path.basename(spec)
+    name, options = parse_spec(spec)
+    name = name.replace("-", "_")
+    check_choice("noise", name, [*NOISES, "FILE.csv"])
+    if p is None:
+        raise ValueError(f"{name} noise needs an error rate (-p)")
+    return call_with_options(name, NOISES[name], p, **options), describe(
+        name, [NOISES[name]], options
+    )[0]
+
+
+def is_noise_file(spec: str) -> bool:
+    return spec.lower().endswith((".csv", ".tsv", ".txt")) or (
+        os.path.isfile(spec) and spec not in NOISES
+    )
+
+
+def _import(spec: str) -> Any:
+    module, _, function = spec.rpartition(":")
+    folder, name = os.path.split(module.removesuffix(".py"))
+    if (
+        os.path.abspath(folder) not in sys.path
+    ):  # workers inherit the path, so that they can unpickle
+        sys.path.append(os.path.abspath(folder))
+    try:
+        return getattr(importlib.import_module(name), function)
+    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
+        raise ValueError(
+            f"cannot load the code {spec!r}: {error}; give one of {', '.join(CODES)}, or "
+            "module:function with the module in this folder or on PYTHONPATH"
+        ) from error

@@ -1,0 +1,68 @@
+"""``tncontract plot`` and ``tncontract threshold``."""
+
+import os
+from argparse import Namespace
+from typing import Any
+
+from decoders.cli.options import print_table
+from decoders.files.output import whole_file
+from decoders.studies import NoCrossingError, plot, read_results
+from decoders.studies.curves import families
+from decoders.studies.thresholds import fit_threshold
+
+
+def add_plot(commands: Any) -> None:
+    summary = "Plot failure rates with their 95 percent intervals."
+    parser = commands.add_parser("plot", help=summary, description=summary)
+    parser.add_argument("results", nargs="+", metavar="FILE", help="results of simulate")
+    parser.add_argument(
+        "--out", required=True, metavar="FILE", help="the figure: .png, .pdf or .svg"
+    )
+    parser.add_argument(
+        "--x", choices=("p", "d"), default="p", help="the horizontal axis (default: p)"
+    )
+    parser.add_argument(
+        "--compare",
+        choices=("decoders", "values"),
+        help="what a panel's curves are: decoders, or values of d or p (default: decoders if several)",
+    )
+    parser.set_defaults(run=_plot)
+
+
+def _plot(args: Namespace) -> None:
+    extension = os.path.splitext(args.out)[1][1:].lower()
+    if not extension:
+        raise ValueError(f"cannot tell the format of {args.out}; end it in .png, .pdf or .svg")
+    figure = plot(read_results(*args.results), args.x, compare=args.compare)
+    with whole_file(args.out) as stream:
+        figure.savefig(stream, format=extension, dpi=120)
+
+
+def add_threshold(commands: Any) -> None:
+    summary = "Fit the threshold of each code, noise and decoder in the results."
+    parser = commands.add_parser("threshold", help=summary, description=summary)
+    parser.add_argument("results", nargs="+", metavar="FILE", help="results of simulate")
+    parser.set_defaults(run=_threshold)
+
+
+def _threshold(args: Namespace) -> None:
+    rows: list[tuple[str, ...]] = []
+    problems = []
+    for family, points in families(read_results(*args.results)).items():
+        try:
+            fit = fit_threshold(points)
+            rows.append(
+                (
+                    *family,
+                    f"{fit.p:.4f} +- {fit.error:.4f}",
+                    f"{fit.nu:.2f}",
+                    f"{fit.reduced_chi2:.2f}",
+                )
+            )
+        except NoCrossingError as error:
+            problems.append(f"{' '.join(family)}: {error}")
+    if not rows:
+        raise ValueError(". ".join(problems))
+    print_table([("code", "noise", "decoder", "threshold", "nu", "chi2/dof"), *rows])
+    for problem in problems:
+        print(problem)

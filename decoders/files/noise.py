@@ -1,0 +1,92 @@
+"""Per-qubit noise from a CSV file."""
+
+import itertools
+import re
+
+import numpy as np
+
+from codes import PauliNoise
+from codes.noise import as_probabilities
+from decoders.files.text import FileFormatError, Path, number, read_lines, table_rows
+
+_EXPECTED = "a header that names the columns X, Y and Z, or the four probabilities I, X, Y, Z"
+
+
+def read_noise(path: Path, n: int | None = None) -> PauliNoise:
+    """Read one row per qubit; ``n`` is the number of rows to insist on.
+
+    The header names the columns X, Y and Z (or px, p_x and so on) in any order. An I column is
+    optional, and so is a ``qubit`` column that numbers the rows from 0 or from 1. Without a
+    header, the columns are I, X, Y, Z.
+    """
+    name = str(path)
+    with open(path, "rb") as stream:
+        rows = table_rows(read_lines(stream), name, _is_first_row, _EXPECTED)
+        line, first = next(rows)
+        columns = [_column(cell) for cell in first]
+        if "x" not in columns:
+            columns, rows = (
+                [""] * (len(first) - 4) + list("ixyz"),
+                itertools.chain([(line, first)], rows),
+            )
+        for column in set(columns) & {"qubit", *"ixyz"}:
+            if columns.count(column) > 1:
+                raise FileFormatError(name, line, f"two columns are named {column}")
+        parsed = [
+            (line, *_parse(name, line, columns, cells))
+            for line, cells in rows
+            if cells != first or "x" not in map(_column, first)
+        ]
+    if not parsed or n not in (None, len(parsed)):
+        raise FileFormatError(
+            name,
+            None,
+            f"has {len(parsed)} rows of probabilities; expected {n or 'some'}, one per qubit",
+        )
+    if "qubit" in columns:
+        parsed.sort(key=lambda row: row[1])
+        for expected, (line, qubit, _) in enumerate(parsed, start=int(parsed[0][1] == 1)):
+            if qubit != expected:
+                cause = (
+                    f"qubit {qubit:g} is listed twice"
+                    if qubit == expected - 1 >= 0
+                    else f"expected qubit {expected}, got {qubit:g}"
+                )
+                raise FileFormatError(name, line, cause)
+    return PauliNoise(np.array([probabilities for _, _, probabilities in parsed]))
+
+
+def _column(cell: str) -> str:
+    word = re.sub(r"[\W_]", "", cell.lower())
+    if word in ("q", "qubit", "qubitid", "qubitindex"):
+        return "qubit"
+    match = re.fullmatch(r"(?:p|prob|probability)?([ixyz])", word)
+    return match[1] if match else ""
+
+
+def _is_first_row(cells: list[str]) -> bool:
+    filled = [number(cell) for cell in cells if cell]
+    return {*"xyz"} <= set(map(_column, cells)) or (len(filled) == 4 and None not in filled)
+
+
+def _parse(name: str, line: int, columns: list[str], cells: list[str]) -> tuple[float, np.ndarray]:
+    if len(cells) > len(columns):
+        raise FileFormatError(
+            name, line, f"has {len(cells)} cells, but the table has {len(columns)} columns"
+        )
+    values = {}
+    for column, cell in itertools.zip_longest(columns, cells, fillvalue=""):
+        value = number(cell)
+        if column and value is None:
+            raise FileFormatError(
+                name, line, f"the column {column} must hold a number, got {cell!r}"
+            )
+        values[column] = value or 0.0
+    errors = [values[letter] for letter in "xyz"]
+    try:
+        row = as_probabilities(
+            [values.get("i", max(1 - sum(errors), 0)), *errors], "the probabilities of I, X, Y, Z"
+        )
+    except ValueError as error:
+        raise FileFormatError(name, line, str(error)) from None
+    return values.get("qubit", 0), row

@@ -1,0 +1,118 @@
+"""Text as people save it. Every reader of text gets its lines and cells from here."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator
+from os import PathLike
+from typing import Any, BinaryIO
+
+Path = str | PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DELIMITERS = ";\t|, "  # the comma comes late, since beside the others it is a decimal mark
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_TITLE_LINES = 20
+_LONGEST_LINE = 2**22
+
+
+class FileFormatError(ValueError):
+    """A file is wrong or ambiguous. The message gives the place and the cause."""
+
+    def __init__(self, name: str, line: int | None, cause: str) -> None:
+        super().__init__(name, line, cause)
+
+    def __str__(self) -> str:
+        name, line, cause = self.args
+        return f"{name}, line {line}: {cause}" if line else f"{name}: {cause}"
+
+
+def read_lines(stream: BinaryIO) -> Iterator[str]:
+    """Lines of UTF-8, UTF-16 or UTF-32, with any line ending turned into a line feed.
+
+    Other code pages agree with UTF-8 on digits and names of columns; the rest is only titles.
+    """
+    buffered: Any = stream if hasattr(stream, "peek") else io.BufferedReader(stream)  # type: ignore[type-var]
+    start = buffered.peek(4)[:4]
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in start[:2]:
+        encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
+    text = io.TextIOWrapper(buffered, encoding=encoding, errors="replace")
+    try:
+        while line := text.readline(_LONGEST_LINE):
+            yield line.strip("\ufeff\x1a")
+    finally:
+        if not text.closed:
+            text.detach()  # the stream is the caller's to close
+
+
+def number(cell: str) -> float | None:
+    """A cell's number, with a decimal point or comma, or as a percentage; else ``None``."""
+    text = cell.removesuffix("%").strip().replace("\u2212", "-")
+    if not _NUMBER.fullmatch(text):
+        return None
+    text = text.replace(",", ".")
+    return float(text) / 100 if cell.endswith("%") else float(text)
+
+
+def table_rows(
+    lines: Iterable[str], name: str, is_first_row: Callable[[list[str]], bool], expected: str
+) -> Iterator[tuple[int, list[str]]]:
+    """The line number and the cells of each row, starting at the first row of the table.
+
+    That row fixes the delimiter. Blank rows, # comments and titles above it are passed over, but
+    never a line that looks like data.
+    """
+    delimiter, titles = None, 0
+    for line, text in enumerate(lines, start=1):
+        if not text.strip().strip(_DELIMITERS + '"') or text.lstrip().startswith("#"):
+            continue
+        if delimiter is None:
+            splits = {candidate: _split(text, candidate) for candidate in _DELIMITERS}
+            delimiter = next(
+                (candidate for candidate, cells in splits.items() if is_first_row(cells)), None
+            )
+            if delimiter is None:
+                titles += 1
+                words = re.findall(r'[^\s;|,"]+', text)
+                numeric = sum(
+                    number(word) is not None or word.lower() in ("true", "false") for word in words
+                )
+                if (
+                    titles > _TITLE_LINES
+                    or (2 * numeric > len(words) and not text.lstrip('" ')[0].isalpha())
+                    or numeric == len(words)
+                ):
+                    raise FileFormatError(name, line, f"expected {expected}, got {shorten(text)}")
+                continue
+        yield line, _split(text, delimiter)
+    if delimiter is None:
+        raise FileFormatError(name, None, f"found no table; expected {expected}")
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(
+            csv.reader(
+                [text.strip() if delimiter == " " else text],
+                delimiter=delimiter,
+                skipinitialspace=True,
+            )
+        )
+    except csv.Error:
+        cells = [text]
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def shorten(text: str) -> str:
+    text = text.strip()
+    return repr(text if len(text) <= 40 else text[:37] + "...")

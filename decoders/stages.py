@@ -1,0 +1,76 @@
+"""Choosing the stages of `AutoDecoder` from the code and the noise."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from codes import PauliNoise, StabilizerCode
+from codes.paulis import to_letters
+from decoders.dqmld import DQMLDecoder
+from tncontract import (
+    BoundaryMPSContractor,
+    BPContractor,
+    Contractions,
+    Contractor,
+    ExactContractor,
+    TooLargeError,
+)
+from tncontract.boundary import plan_sweep
+from tncontract.exact import plan_exact
+
+_FIRST_CHIS = (4, 6, 8, 12, 16)
+_LAST_CHI = 24  # the cascade doubles chi until it is at least this
+_PILOT_SHOTS = 48
+_PILOT_TRUNCATION = (
+    4e-3  # with a median above this, so many shots go on that a larger chi is faster
+)
+_EXACT_QUBITS = 200  # on a grid with more, exact contraction is not worth planning
+_EXACT_COST = 100  # a multiply-add of exact contraction, in those of the vectorised sweep
+
+
+def choose_stages(code: StabilizerCode, noise: PauliNoise) -> tuple[DQMLDecoder, ...]:
+    def stage(contractor: Contractor) -> DQMLDecoder:
+        return DQMLDecoder(code, noise, contractor, rule="likelihood")
+
+    on_grid = code._networks.structure.grid is not None
+    code = code._for_sweeps if on_grid else code
+    structure = code._networks.structure
+    exact, exact_cost = [], math.inf
+    if not on_grid or code.n <= _EXACT_QUBITS:
+        with contextlib.suppress(TooLargeError):
+            exact = [stage(ExactContractor())]
+            exact_cost = _EXACT_COST * structure.plan(plan_exact)[1].operations
+    if not on_grid:
+        return tuple(exact or [stage(BPContractor(max_iter=100))])
+
+    stages: list[DQMLDecoder] = []
+    chi = _first_chi(code, noise)
+    while True:
+        last = chi >= _LAST_CHI
+        guessing, fitting = structure.plan(plan_sweep, chi, "columns", False).operations
+        if exact_cost <= (guessing + 2 * fitting) * (2 if last else 1):
+            return (*stages, *exact)
+        try:
+            stages.append(
+                stage(BoundaryMPSContractor(chi, precision="double" if last else "single"))
+            )
+        except TooLargeError:
+            return (*stages, *exact)
+        if last:
+            return (*stages, *exact) if exact_cost < 1e10 else tuple(stages)
+        chi *= 2
+
+
+def _first_chi(code: StabilizerCode, noise: PauliNoise) -> int:
+    """The smallest chi that truncates little on a fixed sample of typical errors."""
+    networks = code._networks
+    errors = to_letters(noise.sample(code.n, _PILOT_SHOTS, rng=0))
+    batch = networks.batch(networks.tables(noise.per_qubit(code.n)[None]), errors[:, None])
+    for chi in _FIRST_CHIS[:-1]:
+        results = Contractions.of(
+            BoundaryMPSContractor(chi, precision="single").contract_batch(batch)
+        )
+        if np.median(results.truncation_error) < _PILOT_TRUNCATION:
+            return chi
+    return _FIRST_CHIS[-1]
