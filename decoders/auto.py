@@ -46,7 +46,7 @@ class AutoDecoder(LikelihoodDecoder):
     def _analyze(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
         decoding = self.stages[0]._analyze(syndromes, priors)
         for stage in self.stages[1:]:
-            doubtful = np.flatnonzero(~decoding.trusted)
+            doubtful = np.flatnonzero(~decoding.trusted & decoding.possible)
             if len(doubtful):
                 again = stage._analyze(
                     syndromes[doubtful], None if priors is None else priors[doubtful]

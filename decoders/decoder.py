@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from codes import PauliNoise, StabilizerCode, gf2
-from codes.paulis import as_bits, from_letters
+from codes import PauliNoise, StabilizerCode
+from codes.paulis import as_bits
+from decoders.parities import Parities
 
 
 class Decoder(ABC):
@@ -87,33 +87,3 @@ class CodeDecoder(Decoder):
 def warn_if_impossible(possible: np.ndarray) -> None:
     if not possible.all():
         warnings.warn(ImpossibleSyndromeWarning(np.flatnonzero(~possible).tolist()), stacklevel=3)
-
-
-class Parities:
-    """The parities of syndrome bits that no possible error can change.
-
-    They come from redundant checks and from Paulis of probability zero. A qubit that excludes
-    just one of the four Paulis is treated as allowing it, since that constraint is not linear.
-    """
-
-    def __init__(self, code: StabilizerCode, probabilities: np.ndarray) -> None:
-        likeliest = probabilities.argmax(axis=1).astype(np.uint8)
-        self._relations = None
-        if (probabilities > 0).all() and code.m == code.n - code.k:
-            return
-        qubits, letters = np.nonzero(probabilities)
-        x, z = from_letters((letters.astype(np.uint8) ^ likeliest[qubits])[:, None]).T
-        entries = (
-            np.append(x, z),
-            (np.append(qubits, qubits + code.n), np.tile(np.arange(len(qubits)), 2)),
-        )
-        changes = sparse.csr_array(entries, shape=(2 * code.n, len(qubits)))
-        self._relations = gf2.unpack(
-            gf2.Span(gf2.pack(code._detectors @ changes)).relations, code.m
-        )
-        self._expected = gf2.multiply(self._relations, code.syndrome(from_letters(likeliest)))
-
-    def allow(self, syndromes: np.ndarray) -> np.ndarray:
-        if self._relations is None:
-            return np.ones(len(syndromes), dtype=bool)
-        return (gf2.multiply(self._relations, syndromes) == self._expected).all(axis=1)

@@ -77,15 +77,27 @@ def overwrite(whole: Decoding, shots: np.ndarray, part: Decoding) -> None:
 
 
 def decide(
-    results: Contractions, rule: str, pure_errors: np.ndarray, operators: np.ndarray
+    results: Contractions,
+    rule: str,
+    allowed: np.ndarray,
+    certain: np.ndarray,
+    pure_errors: np.ndarray,
+    operators: np.ndarray,
 ) -> Decoding:
-    """Choose a coset for each shot from the contractions of all its cosets."""
-    shape = (len(pure_errors), len(operators))
-    sizes, residuals = results.log_abs.reshape(shape), results.residual.reshape(shape)
+    """Choose a coset for each shot from the contractions of all its cosets.
+
+    A coset that is not ``allowed`` has probability zero and a ``certain`` one has not, whatever
+    the contractor found.
+    """
+    shape = allowed.shape
+    sizes = np.where(allowed, results.log_abs.reshape(shape), -np.inf)
+    residuals, phases = results.residual.reshape(shape), results.phase.reshape(shape)
     converged = results.converged.reshape(shape).astype(bool)
-    broken = ~(sizes < np.inf) | np.isnan(results.phase + results.log_error).reshape(shape)
-    errors = np.where(broken, np.inf, results.log_error.reshape(shape))
-    usable = ~broken & (sizes > -np.inf) & (results.phase.real.reshape(shape) > 0.99)
+    errors = results.log_error.reshape(shape)
+    doubtful_zero = (sizes == -np.inf) & (certain | ~converged | (errors > _NEGLIGIBLE))
+    broken = allowed & (doubtful_zero | ~(sizes < np.inf) | np.isnan(phases + errors))
+    errors = np.where(broken, np.inf, np.where(allowed, errors, 0))
+    usable = ~broken & (sizes > -np.inf) & (phases.real > 0.99)
     logs = np.where(usable, sizes, -np.inf)
 
     candidates = usable
@@ -97,18 +109,18 @@ def decide(
             (usable & converged).any(axis=1, keepdims=True), usable & converged, nearest
         )
     classes = np.where(candidates, logs, -np.inf).argmax(axis=1)
+    classes = np.where(usable.any(axis=1), classes, allowed.argmax(axis=1))
 
     chosen = np.arange(len(classes)), classes
     with np.errstate(invalid="ignore"):
         lead, doubt = logs[chosen][:, None] - sizes, errors[chosen][:, None] + errors
         beaten = (doubt < lead) | (usable & (lead >= 0) & (doubt < _NEGLIGIBLE))
     beaten[chosen] = usable[chosen] & converged[chosen]
-    exactly_zero = (sizes == -np.inf) & converged & (errors == 0)
     return Decoding(
         classes=classes,
         log_probabilities=logs,
         trusted=beaten.all(axis=1),
-        possible=~exactly_zero.all(axis=1),
+        possible=(broken | (sizes > -np.inf)).any(axis=1),
         iterations=results.iterations.reshape(shape),
         residuals=residuals,
         _pure_errors=pure_errors,

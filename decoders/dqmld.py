@@ -7,6 +7,7 @@ from codes.logicals import class_operators
 from codes.paulis import to_letters
 from decoders.decoding import RULES, Decoding, decide
 from decoders.likelihood import LikelihoodDecoder, in_chunks
+from decoders.parities import Parities
 from decoders.warm_start import HINT, LikelyErrors
 from tncontract import Contractions, Contractor, get_contractor
 from tncontract._checks import check_choice
@@ -88,4 +89,17 @@ class DQMLDecoder(LikelihoodDecoder):
             raise ValueError(
                 f"{self.contractor!r} gave {len(results)} results for {len(batch)} networks"
             )
-        return decide(results, self.rule, pure_errors, self._operators)
+        allowed, certain = self._possible_cosets(syndromes, priors)
+        return decide(results, self.rule, allowed, certain, pure_errors, self._operators)
+
+    def _possible_cosets(
+        self, syndromes: np.ndarray, priors: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Per shot and coset, whether its probability may be above zero, and whether it must be."""
+        if priors is None or not len(priors):
+            allowed = self._parities.allow_cosets(syndromes)
+            return allowed, allowed & self._parities.complete
+        supports = [(prior > 0).tobytes() for prior in priors]
+        parities = {key: Parities(self.code, prior) for key, prior in dict(zip(supports, priors)).items()}
+        allowed = np.concatenate([parities[key].allow_cosets(bits[None]) for key, bits in zip(supports, syndromes)])
+        return allowed, allowed & np.array([[parities[key].complete] for key in supports])

@@ -1,6 +1,5 @@
 """What the maximum-likelihood decoders share: batches, threads and per-shot priors."""
 
-import functools
 from abc import abstractmethod
 from collections.abc import Callable
 
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from codes import PauliNoise, StabilizerCode
 from codes.noise import as_probabilities
-from decoders.decoder import CodeDecoder, Parities, warn_if_impossible
+from decoders.decoder import CodeDecoder, warn_if_impossible
 from decoders.decoding import Decoding, concatenate
 from tncontract._checks import check_integer
 from tncontract.threads import parallel_map, slices, using_threads
@@ -60,30 +59,7 @@ class LikelihoodDecoder(CodeDecoder):
                     f"priors must have shape (shots, n, 4) = {(len(bits), self.code.n, 4)}, got {priors.shape}"
                 )
         with using_threads(self.threads):
-            decoding = self._analyze(bits, priors)
-        # The parities settle what is possible, unless a qubit excludes exactly one Pauli. Only then
-        # is a contractor's word taken for it.
-        support = ((self.noise.per_qubit(self.code.n) if priors is None else priors) > 0).sum(
-            axis=-1
-        )
-        decoding.possible[:] = self._allowed(bits, priors) & (
-            decoding.possible | (support != 3).all(axis=-1)
-        )
-        decoding.trusted[~decoding.possible] = False
-        decoding.log_probabilities[~decoding.possible] = -np.inf
-        return decoding
-
-    def _allowed(self, syndromes: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
-        if priors is None:
-            return self._parities.allow(syndromes)
-        allowed = self._parities_of_any_noise.allow(syndromes)
-        for shot in np.flatnonzero(((priors > 0).sum(axis=2) <= 2).any(axis=1)):
-            allowed[shot] = Parities(self.code, priors[shot]).allow(syndromes[shot, None])[0]
-        return allowed
-
-    @functools.cached_property
-    def _parities_of_any_noise(self) -> Parities:
-        return Parities(self.code, np.ones((self.code.n, 4)))
+            return self._analyze(bits, priors)
 
 
 def in_chunks(

@@ -35,4 +35,4 @@ class MatchingDecoder(CodeDecoder):
         edges = self._matcher.match(relative_syndromes(self.code, self._graph, syndromes))
         return from_letters(
             self._graph.to_letters(edges) ^ self._graph.frame
-        ), self._parities.allow(syndromes)
+        ), self._parities.allow_syndromes(syndromes)

@@ -8,14 +8,11 @@ from tncontract._checks import check_choice, check_integer
 from tncontract.contraction import Contractions
 from tncontract.contractor import VectorisedContractor
 from tncontract.mps.plan import SweepPlan
-from tncontract.mps.sweep import Swept, find_families, sweep, truncation_log_error
+from tncontract.mps.sweep import Swept, find_families, sweep
 from tncontract.networks import NetworkBatch
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
 from tncontract.networks.structure import Structure
-
-# Past this log-ratio within one tensor, a part of the boundary that is too small to keep can
-# dominate a few columns later, and the discarded weight no longer tells how good the value is.
-_STIFF = np.log(1e3)
+from tncontract.uncertainty import STIFF, mps_log_error
 
 
 @dataclass(frozen=True)
@@ -50,8 +47,11 @@ class BoundaryMPSContractor(VectorisedContractor):
     def _contract(self, batch: NetworkBatch) -> Contractions:
         self._require_grid(batch)
         log_abs, phase, discarded, _ = self._sweep(batch, backward=False)
-        log_error = truncation_log_error(discarded)
-        stiff = np.flatnonzero(batch.tables.contrast(batch.choices) > _STIFF)
+        contrast = batch.tables.contrast(batch.choices)
+        log_error = mps_log_error(discarded, self._dtype(batch), contrast)
+        if self.chi == 1:  # with one direction kept, nothing hints at the size of the others
+            log_error[discarded > 0] = np.inf
+        stiff = np.flatnonzero(contrast > STIFF)
         if len(stiff):  # get a second opinion from the opposite side
             second = self._sweep(batch[stiff], backward=True)
             with np.errstate(invalid="ignore"):

@@ -20,9 +20,8 @@ class Contraction:
         residual: How far BP's messages still moved in their latest update (the paper's Delta).
         iterations: Rounds of BP.
         truncation_error: Estimated weight discarded by MPS compression; 0 if none was.
-        log_error: The contractor's estimate of the error that truncation, rounding or stopping
-            early left in ``log_abs``; ``inf`` if the value is unusable. It is not a bound, and
-            leaves out the error of the Bethe approximation itself.
+        log_error: The contractor's estimate of the error in ``log_abs``; ``inf`` if the value is
+            unusable. It is not a bound: on a large loopy network BP can be off by much more.
     """
 
     log_abs: float

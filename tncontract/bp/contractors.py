@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from tncontract._checks import check_integer, check_number
 from tncontract.bp.dense import DenseMessages
 from tncontract.bp.dense_plan import DensePlan
@@ -47,8 +45,9 @@ class _BeliefPropagation(VectorisedContractor):
         start, most = self._prepare(batch)
 
         def run(chunk: slice) -> Contractions:
-            messages = start(batch[chunk])
-            return propagate(messages, self.max_iter, self.tol, self.trust_tol, self.damping)
+            part = batch[chunk]
+            options = self.max_iter, self.tol, self.trust_tol, self.damping
+            return propagate(start(part), part.tables.contrast(part.choices), *options)
 
         chunks = slices(len(batch), most, multiple=min(most, _FEWEST_PER_THREAD))
         return Contractions.concatenate(parallel_map(run, chunks))
@@ -150,11 +149,5 @@ class MPSBlockBPContractor(_BeliefPropagation):
             structure, entries = coarsening.structure, coarsening.entries
         plan = structure.plan(MPSPlan, min(int(self.block_size), side), int(self.chi))
         self._require_memory(plan.memory + 64 * plan.entries, "a smaller chi or block_size")
-
-        def start(chunk: NetworkBatch) -> Messages:
-            coarse, log_scale = (
-                coarsening.apply(chunk) if coarsening else (chunk, np.zeros(len(chunk)))
-            )
-            return MPSMessages(plan, coarse, dtype, log_scale)
-
-        return start, max(min(2**23 // (entries + plan.entries), 256), 1)
+        most = max(min(2**23 // (entries + plan.entries), 256), 1)
+        return (lambda chunk: MPSMessages(plan, chunk, dtype, coarsening)), most

@@ -70,7 +70,7 @@ class DenseMessages(Messages):
         if tables.is_signed:
             sizes = np.add.reduceat(np.abs(products), self._plan.edge_starts, axis=1)
             unusable |= (np.abs(overlaps) < 16 * limits.eps * sizes).any(axis=1)
-        return Terms(traces, overlaps, log_scale, np.zeros(len(active)), unusable)
+        return Terms(traces, overlaps, log_scale, np.zeros(len(active)), np.where(unusable, np.inf, 0))
 
     def get(self, network: int, sender: int, receiver: int) -> np.ndarray:
         size = np.prod([self.graph.sizes[x] for x in self.graph.labels(sender, receiver)])

@@ -78,8 +78,8 @@ class DensePlan:
         return self._start_rows[hint]
 
     @functools.cached_property
-    def compiled(self) -> tuple[np.ndarray, np.ndarray, int, np.ndarray]:
-        """The kinds, their pool, the workspace in vectors, and the blocks of each colour."""
+    def compiled(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """The kinds, their pool, and the workspace in vectors."""
         graph, pool, kinds, workspace = self.graph, Pool(), [], 0
         for block, numbers in zip(self.blocks(), self._groups.values()):
             program = block.program

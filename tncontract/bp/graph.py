@@ -42,23 +42,29 @@ class BlockGraph:
         for u, v in self.edges:
             self.neighbours[u].append(v)
             self.neighbours[v].append(u)
-        self.colours = _colour(self.neighbours)
+        self.colours, components = _colour(self.neighbours)
+        self.has_loops = len(self.edges) > len(self.blocks) - components
         self.colour_count = max(self.colours) + 1
 
     def labels(self, u: int, v: int) -> list[int]:
         return self.edges[min(u, v), max(u, v)]
 
 
-def _colour(neighbours: list[list[int]]) -> list[int]:
-    """Greedy colouring in breadth-first order, which finds two colours whenever two suffice."""
+def _colour(neighbours: list[list[int]]) -> tuple[list[int], int]:
+    """Greedy colouring in breadth-first order, which finds two colours whenever two suffice.
+
+    Also counts the connected components.
+    """
     colours = [-1] * len(neighbours)
-    seen = set()
+    seen: set[int] = set()
+    components = 0
     for root in range(len(neighbours)):
         queue = [] if root in seen else [root]
+        components += len(queue)
         seen.add(root)
         for block in queue:
             taken = {colours[other] for other in neighbours[block]}
             colours[block] = min(set(range(len(taken) + 1)) - taken)
             queue += [other for other in neighbours[block] if other not in seen]
             seen.update(neighbours[block])
-    return colours
+    return colours, components

@@ -7,8 +7,8 @@ import numpy as np
 
 from tncontract.bp.graph import BlockGraph
 from tncontract.contraction import Contractions
-from tncontract.mps.sweep import truncation_log_error
 from tncontract.threads import checkpoint
+from tncontract.uncertainty import bp_log_error
 
 # Below this overlap of two opposite unit messages, the estimate rests on entries too small for
 # Delta to notice, so it is checked by running on.
@@ -22,7 +22,7 @@ class Terms(NamedTuple):
     overlaps: np.ndarray  # of each edge's two messages
     log_scale: np.ndarray  # taken out of the traces
     truncation_error: np.ndarray
-    unusable: np.ndarray  # whether underflow or cancellation destroyed a factor
+    log_error: np.ndarray  # infinite if underflow or cancellation destroyed a factor
 
 
 class Messages(ABC):
@@ -87,7 +87,7 @@ def bethe(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
 
 
 def propagate(
-    messages: Messages, max_iter: int, tol: float, trust_tol: float, damping: float
+    messages: Messages, contrast: np.ndarray, max_iter: int, tol: float, trust_tol: float, damping: float
 ) -> Contractions:
     """Algorithm 1 of the paper for each network: iterate, then estimate."""
     residual, rounds = iterate(messages, max_iter, tol, damping)
@@ -95,9 +95,11 @@ def propagate(
     log_abs, phase = bethe(terms)
 
     weakest = np.abs(terms.overlaps).min(axis=1, initial=1)
-    unusable = terms.unusable | ((weakest == 0) & (terms.log_scale > -np.inf))
+    unusable = np.isinf(terms.log_error) | ((weakest == 0) & (terms.log_scale > -np.inf))
     residual[unusable] = np.inf
-    log_error = np.where(np.isinf(residual), np.inf, truncation_log_error(terms.truncation_error))
+    log_error = np.where(np.isinf(residual), np.inf, terms.log_error)
+    if messages.graph.edges:
+        log_error += bp_log_error(messages.graph.has_loops, contrast)
     fragile = np.flatnonzero((weakest < _FRAGILE) & np.isfinite(log_abs) & np.isfinite(log_error))
     if len(fragile):
         for colour in range(messages.graph.colour_count):

@@ -11,7 +11,9 @@ from tncontract.contraction import log_and_phase
 from tncontract.mps.algebra import MPS, add, overlap
 from tncontract.mps.sweep import sweep
 from tncontract.networks import NetworkBatch
+from tncontract.networks.coarse import Coarsening
 from tncontract.networks.network import DOWN, RIGHT
+from tncontract.uncertainty import mps_log_error
 
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -20,11 +22,15 @@ class MPSMessages(Messages):
     """A job is one block of one network; the jobs of a kind are swept together, one per lane."""
 
     def __init__(
-        self, plan: MPSPlan, batch: NetworkBatch, dtype: np.dtype, log_scale: np.ndarray
+        self, plan: MPSPlan, batch: NetworkBatch, dtype: np.dtype, coarsening: Coarsening | None
     ) -> None:
+        self._contrast = batch.tables.contrast(batch.choices)
+        self._log_scale = batch.tables.log_scale(batch.choices)
+        if coarsening:
+            batch = coarsening.apply(batch)
+            self._log_scale += batch.tables.log_scale(batch.choices)
         self.graph, self.count = plan.graph, len(batch)
         self._plan, self._batch, self._dtype = plan, batch, dtype
-        self._log_scale = log_scale + batch.tables.log_scale(batch.choices)
         self._rows = np.empty((len(batch), plan.entries), dtype)
         self._discarded = np.zeros((len(batch), len(plan.colours), 4))
         for framed, blocks in plan.groups:
@@ -94,9 +100,9 @@ class MPSMessages(Messages):
         truncation = discarded.sum(axis=1) + self._discarded[active].reshape(len(active), -1).sum(
             axis=1
         )
-        return Terms(
-            phases, edges, log_abs.sum(axis=1) + self._log_scale[active], truncation, unusable
-        )
+        log_error = mps_log_error(truncation, self._dtype, self._contrast[active])
+        log_scale = log_abs.sum(axis=1) + self._log_scale[active]
+        return Terms(phases, edges, log_scale, truncation, np.where(unusable, np.inf, log_error))
 
     def get(self, network: int, sender: int, receiver: int) -> MPS:
         side = self._plan.beside[receiver].tolist().index(sender)

@@ -69,12 +69,3 @@ def find_families(plan: SweepPlan, choices: np.ndarray, options: int) -> Familie
         [numbers.setdefault(row.tobytes(), len(numbers)) for row in shared], dtype=int
     )
     return np.argsort(family, kind="stable"), np.append(0, np.cumsum(np.bincount(family)))
-
-
-def truncation_log_error(discarded: np.ndarray) -> np.ndarray:
-    """How far a discarded weight may move the log of the value.
-
-    The root of the weight is the relative error of the boundary. The factor is empirical: on coset
-    networks it covers about nine errors in ten.
-    """
-    return 4 * np.sqrt(discarded)

@@ -46,8 +46,8 @@ class Coarsening:
             )
         return self._structure
 
-    def apply(self, batch: NetworkBatch) -> tuple[NetworkBatch, np.ndarray]:
-        """The coarse networks, and the log of the factor by which each is too small."""
+    def apply(self, batch: NetworkBatch) -> NetworkBatch:
+        """The coarse networks, made from the normalised values of ``batch``."""
         coarse, dtype = self.structure.plan(Structure.cells), batch.tables.values.dtype
         tables = {}
         for key, blocks in self._groups.items():
@@ -69,8 +69,7 @@ class Coarsening:
             tables.update({number: values[:, i] for i, (number, _) in enumerate(blocks)})
         choices = np.repeat(np.arange(len(batch))[:, None], len(tables), axis=1)
         packed = Tables([tables[number] for number in sorted(tables)])
-        fused_batch = NetworkBatch._assemble(self.structure, packed, choices, batch.hint)
-        return fused_batch, batch.tables.log_scale(batch.choices)
+        return NetworkBatch._assemble(self.structure, packed, choices, batch.hint)
 
 
 def _entries(block: Sequence[Sequence[Pattern]]) -> int:
