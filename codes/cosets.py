@@ -21,7 +21,6 @@ from tncontract.networks.structure import ZERO, Pattern, Structure
 from tncontract.networks.tables import Tables
 
 MAX_TENSOR_BITS = 22
-MAX_CELLS = 250_000
 _PRODUCTS = np.arange(4)[:, None] ^ np.arange(4)  # the multiplication table of the letters
 Legs = Sequence[Sequence[int]]  # the stabilizers that each leg of a site carries
 
@@ -64,7 +63,7 @@ class CosetNetworks:
             self._on_graph(supports)
 
     def tables(self, priors: np.ndarray) -> Tables:
-        """The numbers for priors of shape (count, n, 4); option ``4 * i + letter`` uses prior i."""
+        """The numbers for priors of shape (count, n, 4); option 4i + letter uses prior i."""
         weights = np.array(priors)
         for qubit, letter in self._local:
             weights[:, qubit] += weights[:, qubit, _PRODUCTS[letter]]
@@ -75,7 +74,7 @@ class CosetNetworks:
         return Tables(tables)
 
     def batch(self, tables: Tables, letters: np.ndarray, hint: float = 1.0) -> NetworkBatch:
-        """The networks around Paulis of shape (shots, cosets, n), under one prior or one per shot."""
+        """The networks around letters of shape (shots, cosets, n), under one prior or one each."""
         options = letters
         if tables.options.max() > 4:
             options = letters + 4 * np.arange(len(letters), dtype=np.int32)[:, None, None]
@@ -93,10 +92,6 @@ class CosetNetworks:
             for edge in route:
                 bonds[edge].append(check)
         rows, cols = (max(axis) + 1 for axis in zip(*cells, *(end for _, end in bonds)))
-        if rows * cols > MAX_CELLS:
-            raise TooLargeError(
-                f"a {rows} x {cols} layout has over {MAX_CELLS:,} cells; use a more compact one"
-            )
         self.sites = np.array([row * cols + col for row, col in cells])
         around = [
             (((r - 1, c), (r, c)), ((r, c), (r, c + 1)), ((r, c), (r + 1, c)), ((r, c - 1), (r, c)))
@@ -110,7 +105,7 @@ class CosetNetworks:
         """A site per qubit, and for each stabilizer a chain of three-legged copy tensors."""
         self.sites = np.arange(len(self._letters))
         indices: list[list[int]] = [[] for _ in self._letters]
-        carried = []
+        carried: list[list[int]] = []
 
         def join(first: int, second: int, check: int) -> None:
             indices[first].append(len(carried))
@@ -134,9 +129,9 @@ class CosetNetworks:
         for site, legs in enumerate(sites):
             if sum(map(len, legs)) > MAX_TENSOR_BITS:
                 raise TooLargeError(
-                    f"one tensor of this code's network would have 2^{sum(map(len, legs))} entries (the "
-                    f"limit is 2^{MAX_TENSOR_BITS}): too many stabilizers meet at one place; use local "
-                    "generators, other qubit_coords, or none"
+                    f"one tensor of this code's network would have 2^{sum(map(len, legs))} "
+                    f"entries (the limit is 2^{MAX_TENSOR_BITS}): too many stabilizers meet at "
+                    "one place; use local generators, other qubit_coords, or none"
                 )
             bits: dict[int, int] = {}
             local = tuple(tuple(bits.setdefault(check, len(bits)) for check in leg) for leg in legs)

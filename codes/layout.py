@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from codes.validation import check_distinct
+from tncontract._checks import TooLargeError
 
+MAX_CELLS = 250_000
 Cell = tuple[int, int]
 Edge = tuple[Cell, Cell]  # the upper or left cell first
 Route = Sequence[Edge]
@@ -37,6 +39,11 @@ def checked_cells(layout: Layout, n: int) -> list[Cell]:
             f"got {cells.dtype} of shape {cells.shape}"
         )
     check_distinct(cells, "cell")
+    rows, cols = (last + 1 for last in cells.max(axis=0).tolist())
+    if rows * cols > MAX_CELLS:
+        raise TooLargeError(
+            f"a {rows} x {cols} layout has over {MAX_CELLS:,} cells; use a more compact one"
+        )
     return [(row, col) for row, col in cells.tolist()]
 
 

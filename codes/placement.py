@@ -11,32 +11,26 @@ from codes.routing import find_routes
 
 _MAX_CELLS_PER_QUBIT = 6
 _SMALL_BOND_BITS = 2  # up to here, a smaller grid is worth more than smaller bonds
-_ROUTED_CANDIDATES = 5
 
 
 def place(
     coords: np.ndarray, supports: Sequence[Sequence[int]]
 ) -> tuple[list[Cell], list[list[Edge]]]:
-    """Cells and routes: of several ways to read the positions as a grid, the one with small bonds."""
-    candidates = {cells.tobytes(): cells for cells in _candidates(coords, supports)}.values()
-
-    def area(cells: np.ndarray) -> int:
-        return int(np.prod(cells.max(axis=0) + 1))
-
-    def crowding(cells: np.ndarray) -> float:
-        """The least length of route per occupied cell, scaled by how much room the grid has."""
-        length = sum(int(np.ptp(cells[list(qubits)], axis=0).sum()) for qubits in supports)
-        return length / np.sqrt(area(cells))
-
-    def routed(array: np.ndarray) -> tuple[tuple[int, ...], list[Cell], list[list[Edge]]]:
+    """Cells and routes: of the ways to read the positions as a grid, one with small bonds."""
+    options: list[tuple[tuple[int, int, int], list[Cell], list[list[Edge]]]] = []
+    distinct = {cells.tobytes(): cells for cells in _candidates(coords, supports)}
+    for array in sorted(distinct.values(), key=_area):
+        if any(score <= (_SMALL_BOND_BITS, _area(array), 1) for score, _, _ in options):
+            break  # no grid from here on can do better
         cells = [(row, col) for row, col in array.tolist()]
         routes = find_routes([[cells[qubit] for qubit in qubits] for qubits in supports])
         bits = max(Counter(edge for route in routes for edge in route).values(), default=0)
-        return (max(bits, _SMALL_BOND_BITS), area(array), bits), cells, routes
+        options.append(((max(bits, _SMALL_BOND_BITS), _area(array), bits), cells, routes))
+    return min(options, key=lambda option: option[0])[1:]
 
-    given, *others = candidates
-    shortlist = [given, *sorted(others, key=crowding)[: _ROUTED_CANDIDATES - 1]]
-    return min(map(routed, shortlist), key=lambda option: option[0])[1:]
+
+def _area(cells: np.ndarray) -> int:
+    return int(np.prod(cells.max(axis=0) + 1))
 
 
 def _candidates(coords: np.ndarray, supports: Sequence[Sequence[int]]) -> Iterator[np.ndarray]:
@@ -47,8 +41,7 @@ def _candidates(coords: np.ndarray, supports: Sequence[Sequence[int]]) -> Iterat
         positions = coords @ np.linalg.inv(frame)
         for tolerance in (1e-4, 0.2):  # the second absorbs jitter
             cells = np.stack([_ranks(axis, tolerance) for axis in positions.T], axis=1)
-            compact = np.prod(cells.max(axis=0) + 1) <= _MAX_CELLS_PER_QUBIT * n
-            if compact and len(np.unique(cells, axis=0)) == n:
+            if _area(cells) <= _MAX_CELLS_PER_QUBIT * n and len(np.unique(cells, axis=0)) == n:
                 yield cells
     # Any positions at all: columns with equal numbers of qubits, each sorted from the top.
     height, width = np.maximum(coords.max(axis=0), 1 / n)
@@ -70,7 +63,7 @@ def _ranks(values: np.ndarray, tolerance: float) -> np.ndarray:
 
 
 def _lattice_bases(coords: np.ndarray, supports: Sequence[Sequence[int]]) -> Iterator[np.ndarray]:
-    """Pairs of the commonest steps between qubits of one stabilizer; they undo shear and rotation."""
+    """Pairs of the commonest steps within a stabilizer. They undo shear and rotation."""
     counts: Counter[tuple[float, ...]] = Counter()
     exact = {}
     pairs = sorted({pair for qubits in supports for pair in combinations(qubits[:8], 2)})

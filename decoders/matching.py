@@ -5,7 +5,7 @@ import numpy as np
 from codes import PauliNoise, StabilizerCode
 from codes.paulis import from_letters
 from decoders.decoder import CodeDecoder
-from decoders.matching_graph import Matcher, MatchingGraph, relative_syndromes
+from decoders.matching_graph import Matcher, MatchingGraph
 from tncontract._checks import check_choice
 
 
@@ -25,14 +25,14 @@ class MatchingDecoder(CodeDecoder):
         self._graph = MatchingGraph.of(code, noise)
         edges = [[edge] for edge in range(2 * code.n)]
         self._matcher = Matcher(
-            self._graph, self._graph.checks, edges, (code.m, 2 * code.n), self.correlated
+            self._graph, self._graph.checks, edges, (len(self._graph.nodes), 2 * code.n), self.correlated
         )
 
     def __repr__(self) -> str:
         return f"MatchingDecoder({self.code!r}, {self.noise!r}, correlated={self.correlated})"
 
     def _decode(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        edges = self._matcher.match(relative_syndromes(self.code, self._graph, syndromes))
+        edges = self._matcher.match(self._graph.defects(syndromes))
         return from_letters(
             self._graph.to_letters(edges) ^ self._graph.frame
         ), self._parities.allow_syndromes(syndromes)

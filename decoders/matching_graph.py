@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from codes import PauliNoise, StabilizerCode, gf2
+from codes import PauliNoise, StabilizerCode
 from codes.paulis import from_letters
 
 _LEAST_PROBABILITY = (
@@ -27,13 +27,15 @@ class MatchingGraph(NamedTuple):
     """
 
     letters: np.ndarray  # (n, 2) the Pauli of each edge
-    checks: list[list[int]]  # the one or two checks that each edge flips
+    checks: list[list[int]]  # the nodes that each edge flips, at most two
     probabilities: np.ndarray  # (n, 3) of the first edge alone, the second alone, and both
     frame: np.ndarray  # (n,) letters
+    nodes: np.ndarray  # the independent checks; leaving out the others makes them a boundary
+    frame_syndrome: np.ndarray
 
     @classmethod
     def of(cls, code: StabilizerCode, noise: PauliNoise) -> "MatchingGraph":
-        columns = code._detectors.T.tolil().rows
+        columns = code._detectors[code._independent].T.tolil().rows
         letters, checks = [], []
         for qubit in range(code.n):
             x, z = set(columns[qubit]), set(columns[qubit + code.n])
@@ -42,16 +44,21 @@ class MatchingGraph(NamedTuple):
             for letter in pair:
                 if len(flipped[letter]) > 2:
                     raise NotMatchableError(
-                        f"matching cannot decode {code!r}: {'IXYZ'[letter]} on qubit {qubit} flips "
-                        f"{len(flipped[letter])} checks, and an edge joins at most 2; use AutoDecoder "
-                        "(auto), or DQMLDecoder without warm_start"
+                        f"matching cannot decode {code!r}: {'IXYZ'[letter]} on qubit {qubit} "
+                        f"flips {len(flipped[letter])} checks, and an edge joins at most 2; "
+                        "use AutoDecoder (auto), or DQMLDecoder without warm_start"
                     )
                 checks.append(sorted(flipped[letter]))
             letters.append(pair)
         pairs, prior = np.array(letters, np.uint8), noise.per_qubit(code.n)
         frame = prior.argmax(axis=1).astype(np.uint8)
         outcomes = np.column_stack([pairs, pairs[:, 0] ^ pairs[:, 1]]) ^ frame[:, None]
-        return cls(pairs, checks, np.take_along_axis(prior, outcomes.astype(int), axis=1), frame)
+        probabilities = np.take_along_axis(prior, outcomes.astype(int), axis=1)
+        nodes = np.array(code._independent, dtype=int)
+        return cls(pairs, checks, probabilities, frame, nodes, code.syndrome(from_letters(frame)))
+
+    def defects(self, syndromes: np.ndarray) -> np.ndarray:
+        return (syndromes ^ self.frame_syndrome).take(self.nodes, axis=1)
 
     def to_letters(self, edges: np.ndarray) -> np.ndarray:
         """The Paulis of sets of edges, shape (..., 2n), leaving out the frame."""
@@ -89,7 +96,7 @@ class Matcher:
                 errors += [(first, a), (second, b), (both, f"{a} ^ {b}")]
             else:
                 errors += [(first + both, a), (second + both, b)]
-        # PyMatching merges parallel edges and keeps the observables of the first, so list likely ones first.
+        # Of parallel edges PyMatching keeps the first one's observables, so sort by probability.
         errors.sort(key=lambda error: ("^" in error[1], -error[0]))
         most = 0.499 if correlated else 1 - 1e-9
         lines = [
@@ -131,12 +138,3 @@ class Matcher:
                 detections[start : start + step], enable_correlations=self._correlated
             )
         return flips
-
-
-def relative_syndromes(
-    code: StabilizerCode, graph: MatchingGraph, syndromes: np.ndarray
-) -> np.ndarray:
-    """Syndromes as matching needs them: redundant bits made consistent, and the frame removed."""
-    if code.m > code.n - code.k:
-        syndromes = code.syndrome(gf2.multiply(code._pure_errors, syndromes))
-    return syndromes ^ code.syndrome(from_letters(graph.frame)) if graph.frame.any() else syndromes

@@ -6,7 +6,7 @@ from scipy.sparse import csgraph
 
 from codes import PauliNoise, StabilizerCode, gf2
 from codes.paulis import from_letters
-from decoders.matching_graph import Matcher, MatchingGraph, NotMatchableError, relative_syndromes
+from decoders.matching_graph import Matcher, MatchingGraph, NotMatchableError
 
 HINT = 0.2  # the odds with which BP starts each stabilizer bit as flipped
 
@@ -16,28 +16,30 @@ class LikelyErrors:
 
     def __init__(self, code: StabilizerCode, noise: PauliNoise) -> None:
         self._code, self._graph = code, MatchingGraph.of(code, noise)
+        m = len(self._graph.nodes)
         flips, self._shifts = _move_to_boundary(
-            self._graph.checks, self._graph.logical_flips(code), code.m
+            self._graph.checks, self._graph.logical_flips(code), m
         )
         detectors = [
-            [*checks, *(code.m + np.flatnonzero(row))]
+            [*checks, *(m + np.flatnonzero(row))]
             for checks, row in zip(self._graph.checks, flips)
         ]
         if any(len(ends) > 2 for ends in detectors):
             raise NotMatchableError(
-                f"warm_start needs each logical operator of {code!r} to run along a boundary of its own, "
-                "so that matching can be forced into each coset; use warm_start=False, or AutoDecoder (auto)"
+                f"warm_start needs each logical operator of {code!r} to run along a boundary of "
+                "its own, so that matching can be forced into each coset; use warm_start=False, "
+                "or AutoDecoder (auto)"
             )
         edges = [[edge] for edge in range(2 * code.n)]
         self._matcher = Matcher(
-            self._graph, detectors, edges, (code.m + 2 * code.k, 2 * code.n), True
+            self._graph, detectors, edges, (m + 2 * code.k, 2 * code.n), True
         )
 
     def find(self, syndromes: np.ndarray, members: np.ndarray) -> np.ndarray:
-        """Letters of shape (shots, cosets, n): a likely Pauli in the coset of each of ``members``."""
+        """A likely Pauli in the coset of each of ``members``: letters, shape (shots, cosets, n)."""
         code, graph = self._code, self._graph
         shots, cosets, n = members.shape
-        defects = relative_syndromes(code, graph, syndromes).repeat(cosets, axis=0)
+        defects = graph.defects(syndromes).repeat(cosets, axis=0)
         parities = gf2.multiply(
             code._observables, from_letters(members ^ graph.frame).reshape(-1, 2 * n)
         )

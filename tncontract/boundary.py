@@ -12,7 +12,7 @@ from tncontract.mps.sweep import Swept, find_families, sweep
 from tncontract.networks import NetworkBatch
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
 from tncontract.networks.structure import Structure
-from tncontract.uncertainty import STIFF, mps_log_error
+from tncontract.uncertainty import DISAGREEMENT, STIFF, mps_log_error
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class BoundaryMPSContractor(VectorisedContractor):
                 change = np.abs(second.log_abs - log_abs[stiff]) + np.abs(
                     second.phase - phase[stiff]
                 )
-            log_error[stiff] += np.where(np.isnan(change), 0, change)
+            log_error[stiff] += DISAGREEMENT * np.where(np.isnan(change), 0, change)
         log_abs += batch.tables.log_scale(batch.choices)
         return Contractions(log_abs, phase=phase, truncation_error=discarded, log_error=log_error)
 

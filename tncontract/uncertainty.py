@@ -1,4 +1,4 @@
-"""Estimates of a contraction's ``log_error``. The constants are empirical, from coset networks.
+"""Estimates of a contraction's ``log_error``. The constants are tuned on coset networks.
 
 A network's *contrast* is the largest log-ratio between two non-zero entries of one tensor. Where
 it is high, a term that looks negligible can come to dominate a few tensors later.
@@ -7,6 +7,7 @@ it is high, a term that looks negligible can come to dominate a few tensors late
 import numpy as np
 
 STIFF = np.log(1e3)  # past this contrast, a contractor's own diagnostics are not enough
+DISAGREEMENT = 10  # two sweeps that both lost the leading term are closer than either is right
 _MILD = np.log(30)
 _BETHE = 0.5
 

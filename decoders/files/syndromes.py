@@ -11,7 +11,6 @@ from typing import BinaryIO
 
 import numpy as np
 
-from codes.paulis import as_bits
 from decoders.files.text import FileFormatError, Path, number, read_lines, shorten, table_rows
 from tncontract._checks import check_choice
 
@@ -141,8 +140,10 @@ def _read_npy(stream: BinaryIO, name: str, m: int) -> Rows:
             if by_columns
             else read(count * m).reshape(count, m)
         )
-        for shot, row in enumerate(block, start):
-            yield as_bits(row, f"{name}: shot {shot}")
+        for shot, bit in np.argwhere((block != 0) & (block != 1))[:1]:
+            cause = f"shot {start + shot} must hold only 0 and 1, got {block[shot, bit]}"
+            raise FileFormatError(name, None, cause)
+        yield from block
 
 
 def _bit(cell: str) -> int | None:

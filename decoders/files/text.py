@@ -38,7 +38,7 @@ def read_lines(stream: BinaryIO) -> Iterator[str]:
 
     Other code pages agree with UTF-8 on digits and names of columns; the rest is only titles.
     """
-    buffered: Any = stream if hasattr(stream, "peek") else io.BufferedReader(stream)  # type: ignore[type-var]
+    buffered: Any = stream if hasattr(stream, "peek") else io.BufferedReader(stream)
     start = buffered.peek(4)[:4]
     encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in start[:2]:
@@ -80,20 +80,18 @@ def table_rows(
             )
             if delimiter is None:
                 titles += 1
-                words = re.findall(r'[^\s;|,"]+', text)
-                numeric = sum(
-                    number(word) is not None or word.lower() in ("true", "false") for word in words
-                )
-                if (
-                    titles > _TITLE_LINES
-                    or (2 * numeric > len(words) and not text.lstrip('" ')[0].isalpha())
-                    or numeric == len(words)
-                ):
+                if titles > _TITLE_LINES or any(map(_looks_like_data, splits.items())):
                     raise FileFormatError(name, line, f"expected {expected}, got {shorten(text)}")
                 continue
         yield line, _split(text, delimiter)
     if delimiter is None:
         raise FileFormatError(name, None, f"found no table; expected {expected}")
+
+
+def _looks_like_data(split: tuple[str, list[str]]) -> bool:
+    delimiter, cells = split
+    numeric = [number(c) is not None or c.lower() in ("true", "false") for c in cells if c]
+    return sum(numeric) > len(numeric) * (0.7 if delimiter == " " else 0.5)
 
 
 def _split(text: str, delimiter: str) -> list[str]:

@@ -148,6 +148,7 @@ class MPSBlockBPContractor(_BeliefPropagation):
             self._require_memory(64 * coarsening.entries, "a smaller fuse")
             structure, entries = coarsening.structure, coarsening.entries
         plan = structure.plan(MPSPlan, min(int(self.block_size), side), int(self.chi))
-        self._require_memory(plan.memory + 64 * plan.entries, "a smaller chi or block_size")
+        for needed in plan.memory():
+            self._require_memory(needed, "a smaller chi or block_size")
         most = max(min(2**23 // (entries + plan.entries), 256), 1)
         return (lambda chunk: MPSMessages(plan, chunk, dtype, coarsening)), most

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -30,40 +30,50 @@ class FramedBlock:
 
     Attributes:
         shapes: Per side, the shapes of the message's tensors.
-        send: Per side, the sweep that gives the outgoing message.
-        trace: The sweep over the whole frame.
+        entries: How many numbers the block and its messages hold.
     """
 
     def __init__(self, cells: Cells, chi: int) -> None:
-        height, width = len(cells), len(cells[0])
+        self._cells, self._chi = cells, chi
         borders = (cells[0], [row[-1] for row in cells], cells[-1], [row[0] for row in cells])
         self.shapes = [
-            message_shapes([cell.slots.shape[side] for cell in borders[side]], chi)
-            for side in SIDES
+            message_shapes([cell.slots.shape[side] for cell in borders[side]], chi) for side in SIDES
         ]
-        patterns = [cell for row in cells for cell in row]
-        frame = np.full((height + 2, width + 2), -1)
-        frame[1:-1, 1:-1] = np.arange(len(patterns)).reshape(height, width)
-        places = (frame[0, 1:-1], frame[1:-1, -1], frame[-1, 1:-1], frame[1:-1, 0])
+        self.entries = sum(cell.width for row in cells for cell in row)
+        self.entries += sum(math.prod(shape) for shapes in self.shapes for shape in shapes)
+
+    @functools.cached_property
+    def trace(self) -> SweepPlan:
+        """The sweep over the whole frame."""
+        return self._plan(self._frame[0], UP, RIGHT, DOWN, LEFT)
+
+    @functools.cached_property
+    def send(self) -> list[SweepPlan]:
+        """Per side, the sweep that gives the outgoing message."""
+        sites = self._frame[0]
+        return [
+            self._plan(sites.T[:, :0:-1], LEFT, UP, RIGHT, DOWN),
+            self._plan(sites[:, :-1], UP, RIGHT, DOWN, LEFT),
+            self._plan(sites.T[:, :-1], LEFT, DOWN, RIGHT, UP),
+            self._plan(sites[:, :0:-1], UP, LEFT, DOWN, RIGHT),
+        ]
+
+    @functools.cached_property
+    def _frame(self) -> tuple[np.ndarray, list[Pattern]]:
+        """The site at each place of the framed grid, and each site's pattern."""
+        patterns = [cell for row in self._cells for cell in row]
+        inside = np.arange(len(patterns)).reshape(len(self._cells), -1)
+        sites = np.pad(inside, 1, constant_values=-1)
+        places = (sites[0, 1:-1], sites[1:-1, -1], sites[-1, 1:-1], sites[1:-1, 0])
         for side in SIDES:
             places[side][:] = len(patterns) + np.arange(len(self.shapes[side]))
             patterns += [_facing(shape, side) for shape in self.shapes[side]]
-        frame[frame < 0] = len(patterns)
-        patterns.append(_CORNER)
+        sites[sites < 0] = len(patterns)
+        return sites, [*patterns, _CORNER]
 
-        def plan(indices: np.ndarray, *legs: int) -> SweepPlan:
-            turned = [cell.with_slots(cell.slots.transpose(legs)) for cell in patterns]
-            return SweepPlan([[turned[site] for site in row] for row in indices], indices, chi)
-
-        self.trace = plan(frame, UP, RIGHT, DOWN, LEFT)
-        self.send = [
-            plan(frame.T[:, :0:-1], LEFT, UP, RIGHT, DOWN),
-            plan(frame[:, :-1], UP, RIGHT, DOWN, LEFT),
-            plan(frame.T[:, :-1], LEFT, DOWN, RIGHT, UP),
-            plan(frame[:, :0:-1], UP, LEFT, DOWN, RIGHT),
-        ]
-        self.widths = np.array([pattern.width for pattern in patterns])
-        self.memory = max(sweep.memory for sweep in (self.trace, *self.send))
+    def _plan(self, sites: np.ndarray, *legs: int) -> SweepPlan:
+        turned = [cell.with_slots(cell.slots.transpose(legs)) for cell in self._frame[1]]
+        return SweepPlan([[turned[site] for site in row] for row in sites], sites, self._chi)
 
 
 def message_shapes(physical: Sequence[int], chi: int) -> tuple[Shape, ...]:
@@ -118,9 +128,18 @@ class MPSPlan:
         self.beside = np.stack(shifted, axis=-1).reshape(-1, 4)
 
         # The message that a block receives on a side starts at starts[block, side] of a row.
-        lengths = np.zeros_like(self.beside)
+        lengths = np.zeros(self.beside.shape, dtype=object)  # a hopeless size must not overflow
         for framed, blocks in self.groups:
             lengths[blocks] = [sum(map(math.prod, shapes)) for shapes in framed.shapes]
-        self.starts = lengths.cumsum().reshape(lengths.shape) - lengths
-        self.entries = int(lengths.sum())
-        self.memory = max(framed.memory for framed, _ in self.groups)
+        self._lengths, self.entries = lengths, int(lengths.sum())
+
+    @functools.cached_property
+    def starts(self) -> np.ndarray:
+        return (self._lengths.cumsum().reshape(-1, 4) - self._lengths).astype(np.int64)
+
+    def memory(self) -> Iterator[int]:
+        """Bytes for the messages and plans; then, since it takes the plans, for the sweeps too."""
+        stored = 64 * self.entries + 256 * sum(framed.entries for framed, _ in self.groups)
+        yield stored
+        for framed, _ in self.groups:
+            yield stored + max(sweep.memory for sweep in (framed.trace, *framed.send))

@@ -104,11 +104,19 @@ def at(_: Any, p: Any, index: Any) -> Any:
     )
 
 
-@intrinsic
-def lanes(_: Any, p: Any) -> Any:
-    """How many problems a vector of p's scalars holds: a compile-time constant."""
-    count = VectorType(p.dtype).lanes
-    return types.intp(p), lambda context, *_: context.get_constant(types.intp, count)
+def _property(result: Any, value: Callable[[VectorType], Any]) -> Any:
+    """A compile-time constant that depends on a pointer's scalar type."""
+
+    @intrinsic
+    def constant_of(_: Any, p: Any) -> Any:
+        return result(p), lambda context, *_: context.get_constant(result, value(VectorType(p.dtype)))
+
+    return constant_of
+
+
+lanes = _property(types.intp, lambda kind: kind.lanes)  # how many problems a vector holds
+is_complex = _property(types.boolean, lambda kind: kind.is_complex)
+epsilon = _property(types.float64, lambda kind: 6e-8 if kind.bits == 32 else 1.1e-16)
 
 
 @intrinsic

@@ -21,12 +21,6 @@ from tncontract.kernels.lanes import (
 
 
 @inlined
-def epsilon(p: Pointer) -> float:
-    """The rounding error of p's precision."""
-    return 6e-8 if lanes(p) * (1 + isinstance(p[0], complex)) == 16 else 1.1e-16
-
-
-@inlined
 def fill(p: Pointer, index: int, value: float) -> None:
     for lane in range(lanes(p)):
         p[index * lanes(p) + lane] = value

@@ -29,14 +29,16 @@ from tncontract.kernels.lanes import (
     at,
     conj,
     constant,
+    epsilon,
     flush_denormals,
+    is_complex,
     lanes,
     load,
     pointer,
     restore_denormals,
     store,
 )
-from tncontract.kernels.linalg import epsilon, fill, orthonormalise, rescale
+from tncontract.kernels.linalg import fill, orthonormalise, rescale
 from tncontract.kernels.tiles import sum_products
 
 DOWNWARD, UPWARD = 0, 1
@@ -96,7 +98,7 @@ def _visit(
         weakest = orthonormalise(basis, r * x, y, noise * (1e-4 if stage == _FINAL else 4.0))
         if stage == _FINAL:  # twice is enough; what a second pass nearly cancels was only noise
             orthonormalise(basis, r * x, y, 0.01)
-        if isinstance(old[0], complex):
+        if is_complex(old):
             for i in range(y * r * x):
                 store(first, i, conj(load(basis, i)))
             basis = first

@@ -1,0 +1,98 @@
+"""What the benchmarks share: fixed shots, timing, the peers, and Markdown tables."""
+
+import functools
+import sys
+import time
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from decoders import get_decoder
+from decoders.matching_graph import Matcher, MatchingGraph
+from tncontract import using_threads
+
+SINGLE = "precision=single"
+WARM = f"warm_start=true,rule=likelihood,{SINGLE}"
+
+
+class Shots:
+    """The same errors for every decoder."""
+
+    def __init__(self, code, noise, count):
+        self.code, self.noise = code, noise
+        errors = noise.sample(code.n, count, rng=2402)
+        self.syndromes, self.truth = code.syndrome(errors), code.logical_class(errors)
+
+    def classes(self, spec, count=None):
+        decoder = get_decoder(spec, self.code, self.noise)
+        return self.code.logical_class(decoder.decode_batch(self.syndromes[:count]))
+
+    def failures(self, spec, count=None):
+        return int(np.count_nonzero(self.classes(spec, count) != self.truth[:count]))
+
+    def ours(self, spec, count):
+        """A call to time, and the shots that it decodes."""
+        decoder = get_decoder(spec, self.code, self.noise)
+        decoder.decode(self.syndromes[0])
+        return functools.partial(decoder.decode_batch, self.syndromes[:count]), len(self.syndromes[:count])
+
+    def pymatching(self, correlated, count):
+        """PyMatching's own decode_batch, on its fast path that predicts the observables only."""
+        graph = MatchingGraph.of(self.code, self.noise)
+        flips = [np.flatnonzero(row) for row in graph.logical_flips(self.code)]
+        matching = Matcher(graph, graph.checks, flips, (self.code.m, 2), correlated)._matching
+        syndromes = self.syndromes[:count]
+        return lambda: matching.decode_batch(syndromes, enable_correlations=correlated), len(syndromes)
+
+
+class Qecsim(Shots):
+    """Shots on one of qecsim's codes, which our decoders get as bare stabilizers and positions."""
+
+    def __init__(self, theirs, p, count):
+        from codes import PauliNoise
+        from decoders.qecsim import from_qecsim
+
+        super().__init__(from_qecsim(theirs), PauliNoise.depolarizing(p), count)
+        self.theirs, self.p = theirs, p
+
+    def peer_classes(self, decoder, count):
+        from qecsim.models.generic import DepolarizingErrorModel
+
+        context = {"error_model": DepolarizingErrorModel(), "error_probability": self.p}
+        corrections = [decoder.decode(self.theirs, s.astype(int), **context) for s in self.syndromes[:count]]
+        return self.code.logical_class(corrections)
+
+    def peer(self, decoder, count):
+        return lambda: self.peer_classes(decoder, count), count
+
+
+def seconds(call):
+    began = time.perf_counter()
+    call()
+    return time.perf_counter() - began
+
+
+def milliseconds_each(calls, repeats=3, threads=1):
+    """The median time per shot of each named (call, shots). Turns alternate, so drift hits all."""
+    with threadpool_limits(1), using_threads(threads):
+        times = [[seconds(call) / shots for call, shots in calls.values()] for _ in range(repeats)]
+    return dict(zip(calls, 1e3 * np.median(times, axis=0)))
+
+
+def table(header, rows):
+    def text(cell):
+        return f"{float(f'{cell:.3g}'):,g}" if isinstance(cell, float | np.floating) else str(cell)
+
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(map(text, row)), "|")
+    print(flush=True)
+
+
+def run(*sections):
+    """Run the sections named on the command line, or all of them."""
+    by_name = {section.__name__: section for section in sections}
+    if set(sys.argv[1:]) - by_name.keys():
+        sys.exit(f"choose from: {', '.join(by_name)}")
+    for name in sys.argv[1:] or by_name:
+        print(f"## {name}\n", flush=True)
+        by_name[name]()

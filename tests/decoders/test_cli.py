@@ -1,0 +1,79 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from decoders.cli import main
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(line):
+        return main(line.split()), *capsys.readouterr()
+
+    return run
+
+
+def test_simulate_plot_and_threshold(cli):
+    line = "simulate -d 3 5 7 --noise bit_flip -p 0.08 0.09 0.11 0.13 --decoder mwpm --workers 1 --out s.csv"
+    status, out, err = cli(line)
+    assert (status, len(out.splitlines())) == (0, 13) and "%" in err
+    assert cli("plot s.csv --x d --out f.png")[0] == 0 and Path("f.png").read_bytes().startswith(b"\x89PNG")
+    assert 0.09 < float(cli("threshold s.csv")[1].splitlines()[1].split()[3]) < 0.11  # matching's is 10.3%
+
+
+def test_every_code_and_noise_has_a_name(cli):
+    codes = "planar planar:cols=2 rotated xzzx xy color color:tiling=4.8.8"
+    noises = "depolarizing bit_flip phase-flip biased:eta=inf,axis=Y pauli:x=1,y=2,z=7"
+    status, out, _ = cli(f"simulate --code {codes} --noise {noises} -d 3 -p 0.1 --max-shots 5 --workers 1")
+    assert (status, len(out.splitlines())) == (0, 36)
+
+
+def test_a_users_code_and_noise_file_on_workers(cli):
+    Path("my_code.py").write_text(
+        "from codes import StabilizerCode\nclass Three(StabilizerCode):\n"
+        "    def __init__(self): super().__init__(['ZZI', 'IZZ'], ['XXX'], ['ZII'])\n"
+    )
+    Path("noise.csv").write_text("x,y,z\n" + "0.2,0,0\n" * 3)
+    status, out, _ = cli("simulate --code my_code:Three --noise noise.csv --workers 2")
+    assert status == 0
+    assert float(out.splitlines()[1].split()[7]) == pytest.approx(3 * 0.2**2 * 0.8 + 0.2**3, abs=0.012)
+
+
+def test_decode_in_a_pipe():
+    command = [sys.executable, "-m", "decoders.cli", *"decode --code color -d 3 -p 0.1 --decoder exact".split()]
+    result = subprocess.run(command, input="000000\n" * 2, capture_output=True, text=True)
+    assert (result.returncode, result.stdout, result.stderr) == (0, "IIIIIII\n" * 2, "")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("", "required"),
+        ("simulate -d five -p 0.1", "invalid int"),
+        ("simulate -p 0.1", "needs a distance"),
+        ("simulate -d 3", "needs an error rate"),
+        ("simulate -d 3 -p 10", "from 0 to 1"),
+        ("simulate -d 1000000 -p 0.1", "limit is 30,000"),
+        ("simulate -d 25 -p 0.1 --decoder exact --out s.csv", "use BoundaryMPSContractor"),
+        ("simulate -d 3 -p 0.1 --code toric", "choose from planar"),
+        ("simulate -d 3 -p 0.1 --code nowhere:make", "cannot load"),
+        ("simulate -d 3 -p 0.1 --noise biased", "'eta'"),
+        ("simulate -d 5 -p 0.1 --code color --decoder mwpm", "cannot decode"),
+        ("simulate -d 3 -p 0.1 --max-shots 0", "max_shots must be"),
+        ("simulate -d 3 -p 0.1 --workers 0 --out s.csv", "workers must be"),
+        ("simulate -d 3 -p 0.1 --out missing/s.csv", "No such file"),
+        ("plot missing.csv --out f.png", "missing.csv: No such file"),
+        ("decode -d 3 -p 0.1 --in s.xyz --out c.txt", "choose from 01, b8"),
+        ("decode -d 3 -p 0.1 --decoder mwpm --probabilities p.csv", "no coset probabilities"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_leaves_no_file(cli, line, cause):
+    status, out, err = cli(line)
+    assert (status, out, len(err.splitlines())) == (2, "", 1)
+    assert cause in err
+    assert not list(Path().iterdir())

@@ -1,0 +1,157 @@
+import io
+
+import numpy as np
+import pytest
+import stim
+from oracles import sample_syndromes
+
+from codes import PauliNoise, PlanarCode, pauli_string
+from decoders import ImpossibleSyndromeWarning, get_decoder
+from decoders.files import FileFormatError, decode_file, read_noise, read_syndromes, syndromes
+
+CODE, NOISE = PlanarCode(3), PauliNoise.depolarizing(0.2)
+BITS = sample_syndromes(CODE, NOISE, 25)
+DECODER = get_decoder("exact", CODE, NOISE)
+SAVED = {
+    "plain": str.encode,
+    "BOM": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "UTF-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
+    "blank rows": lambda text: ("\n" + text.replace("\n", " \n\n")).encode(),
+    "no last newline": lambda text: text.rstrip().encode(),
+}
+SPREADSHEET = {
+    "semicolons": lambda text: text.replace(",", ";").replace(".", ",").encode(),
+    "tabs": lambda text: text.replace(",", "\t").encode(),
+    "capitals": lambda text: text.upper().encode(),
+    "title": lambda text: ("Mesuré le 3 mai, 2026,,\n,,,\n" + text).encode("cp1252"),
+    "reversed columns": lambda text: "".join(",".join(line.split(",")[::-1]) + "\n" for line in text.split()).encode(),
+    "quoted": lambda text: "".join('"' + line.replace(",", '","').replace(".", ",") + '"\n' for line in text.split()).encode(),
+}
+
+
+@pytest.fixture(autouse=True)
+def small_batches(monkeypatch):
+    monkeypatch.setattr(syndromes, "_BITS_PER_BATCH", 10 * CODE.m)
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(name, content):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+def read(path, m=CODE.m):
+    return np.concatenate(list(read_syndromes(path, m)))
+
+
+def npy(array):
+    np.save(stream := io.BytesIO(), array)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize(("format", "how"), [("b8", "plain"), *((f, how) for f in ("01", "dets") for how in SAVED)])
+def test_stims_formats(tmp_path, save, format, how):
+    path = tmp_path / f"s.{format}"
+    stim.write_shot_data_file(data=BITS.astype(bool), path=str(path), format=format, num_detectors=CODE.m)
+    assert (read(path if format == "b8" else save(path.name, SAVED[how](path.read_text()))) == BITS).all()
+
+
+@pytest.mark.parametrize("array", [BITS, BITS.astype(bool), BITS.astype(">f8"), np.asfortranarray(BITS, int)])
+def test_npy(save, array):
+    assert (read(save("s.npy", npy(array))) == BITS).all()
+
+
+@pytest.mark.parametrize("how", SAVED | SPREADSHEET)
+def test_csv_files_as_people_save_them(save, how):
+    resave = (SAVED | SPREADSHEET)[how]
+    rows = ["shot," + ",".join(f"s{i}" for i in range(CODE.m))] + [f"{i}," + ",".join(f"{b}.0" for b in row) for i, row in enumerate(BITS)]
+    assert (read(save("s.csv", resave("\n".join(rows) + "\n"))) == BITS).all()
+    noise = read_noise(save("n.csv", resave("qubit,p_x,p_y,p_z\n1,0.25,0,1.25e-1\n0,0.125,0.25,0.5\n")))
+    assert noise.probabilities.tolist() == [[0.125, 0.125, 0.25, 0.5], [0.625, 0.25, 0, 0.125]]
+
+
+@pytest.mark.parametrize("text", ["1,0,0\n0,0,1\n", ",0,1,2\n0,1,0,0\n1,0,0,1\n", "TRUE;FALSE;FALSE\nFALSE;FALSE;TRUE", "1 0 0\n0  0 1\n"])
+def test_other_tables_of_bits(save, text):
+    assert read(save("s.csv", text), 3).tolist() == [[1, 0, 0], [0, 0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("s.01", "010\n\n01\n", "line 3: has 2 bits, but the code has 3"),
+        ("s.01", "010\n0x0\n", "line 2: .* got 'x'"),
+        ("s.dets", "shot D1\nshot D3\n", "line 2: D3 is past"),
+        ("s.dets", "shot D1 D1\n", "line 1: D1 is listed twice"),
+        ("s.dets", "010\n", "line 1: .* starts with 'shot'"),
+        ("s.b8", b"\x01\x09", "shot 1 has bits past the last stabilizer"),
+        ("s.csv", "0,1,0\n0,2,0\n", "line 2: column 2 must be 0 or 1"),
+        ("s.csv", "0,1,0\n0,1\n", "line 2: has 2 cells"),
+        ("s.csv", "0,x,0\n0,1,0\n", "line 1: expected 3 bits"),
+        ("s.csv", "x,1,0\n0,1,0\n", "line 1: expected 3 bits"),
+        ("s.csv", "0,1,0,1\n", "line 1: expected 3 bits"),
+        ("s.npy", npy(np.zeros((2, 4))), r"shape \(shots, 3\)"),
+        ("s.npy", npy(np.eye(3) * [1, 1, 2]), "shot 2 must hold only 0 and 1"),
+        ("s.npy", npy(np.eye(3))[:-1], "ends before"),
+        ("s.npy", "010\n", "not a .npy file"),
+    ],
+)
+def test_wrong_syndromes(save, name, content, message):
+    with pytest.raises(FileFormatError, match=message):
+        read(save(name, content), 3)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("0.1,0.1,0.1\n", "line 1: expected a header"),
+        ("x,y,z\n0,1,0,2,0,3\n", "line 2: has 6 cells"),
+        ("x,y,z\n0.1,,0.1\n", "line 2: the column y must hold a number"),
+        ("x,y,z\n0.5,0.5,0.5\n", "line 2: .* sum to 1"),
+        ("x,y,z\n-0.1,0.5,0\n", "line 2: .* not be negative"),
+        ("x,y,z,px\n0,0,0,0\n", "line 1: two columns are named x"),
+        ("q,x,y,z\n0,0,0,0\n0,0,0,0\n", "line 3: qubit 0 is listed twice"),
+        ("x,y,z\n0,0,0\n", "has 1 rows .* expected 2"),
+    ],
+)
+def test_wrong_noise(save, content, message):
+    with pytest.raises(FileFormatError, match=message):
+        read_noise(save("n.csv", content), 2)
+
+
+def test_every_output(tmp_path, save):
+    source, decoding = save("s.npy", npy(BITS)), DECODER.analyze(BITS)
+    loaders = {
+        "npy": np.load,
+        "csv": lambda path: np.loadtxt(path, delimiter=","),
+        **{f: lambda path, f=f: stim.read_shot_data_file(path=str(path), format=f, num_measurements=26) for f in ("01", "b8")},
+    }
+    for extension, load in loaders.items():
+        assert decode_file(DECODER, source, tmp_path / f"c.{extension}") == 25
+        assert (load(tmp_path / f"c.{extension}") == decoding.corrections).all()
+    decode_file(DECODER, source, tmp_path / "c.txt", probabilities=tmp_path / "p.csv")
+    assert (tmp_path / "c.txt").read_text().split() == list(map(pauli_string, decoding.corrections))
+    table = np.genfromtxt(tmp_path / "p.csv", delimiter=",", names=True)
+    assert table["shot"].tolist() == list(range(25))
+    assert table["gap"] == pytest.approx(decoding.gap)
+    assert table["log_p_Y"] == pytest.approx(decoding.log_probabilities[:, 2])
+
+
+def test_a_late_error_leaves_no_partial_output(tmp_path, save):
+    source, out = save("s.01", ("0" * 12 + "\n") * 30 + "oops\n"), save("c.txt", "earlier")
+    with pytest.raises(FileFormatError, match="line 31"):
+        decode_file(DECODER, source, out, probabilities=tmp_path / "p.csv")
+    with pytest.raises(ValueError, match="given twice"):
+        decode_file(DECODER, source, source)
+    assert sorted(tmp_path.iterdir()) == [out, source] and out.read_text() == "earlier"
+
+
+def test_impossible_shots_are_numbered_through_the_whole_file(tmp_path, save):
+    source = save("s.01", ("0" * 12 + "\n") * 23 + "1" * 12)
+    with pytest.warns(ImpossibleSyndromeWarning, match="shot 23:"):
+        decode_file(get_decoder("mwpm", CODE, PauliNoise.bit_flip(0.1)), source, tmp_path / "c.txt")

@@ -1,0 +1,81 @@
+import itertools
+
+import numpy as np
+import pytest
+from oracles import all_syndromes, five_qubit_code, probabilities_of, sample_syndromes, toric_code
+
+from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, XZZXCode
+from codes.paulis import from_letters, to_letters
+from decoders import MatchingDecoder, get_decoder
+from decoders.warm_start import LikelyErrors
+
+NOISE = PauliNoise.depolarizing(0.1)
+
+
+def failures(spec, code, noise, shots):
+    errors = noise.sample(code.n, shots, 1)
+    corrections = get_decoder(spec, code, noise).decode_batch(code.syndrome(errors))
+    assert not code.syndrome(errors ^ corrections).any()
+    return np.count_nonzero(code.logical_class(errors ^ corrections))
+
+
+@pytest.mark.parametrize("largest", [0.4, 0.95])
+def test_matching_finds_the_likeliest_bit_flips(largest):
+    code = PlanarCode(3)
+    rates = np.random.default_rng(0).uniform(0.01, largest, code.n)
+    noise = PauliNoise(np.column_stack([1 - rates, rates, 0 * rates, 0 * rates]))
+    errors = from_letters(np.array(list(itertools.product((0, 1), repeat=code.n)), np.uint8))
+    syndromes, which = np.unique(code.syndrome(errors), axis=0, return_inverse=True)
+    best = np.zeros(len(syndromes))
+    np.maximum.at(best, which, probabilities_of(errors, noise.probabilities))
+    found = probabilities_of(MatchingDecoder(code, noise).decode_batch(syndromes), noise.probabilities)
+    assert found == pytest.approx(best, rel=1e-4)
+
+
+@pytest.mark.parametrize("code", [PlanarCode(7), XZZXCode(7), RotatedCode(7).deformed("XZY"), toric_code(8)], ids=repr)
+def test_correlations_help(code):
+    assert failures("mwpm-correlated", code, NOISE, 3000) < 0.85 * failures("mwpm", code, NOISE, 3000) < 0.85 * 900
+
+
+def test_blockbp_beats_matching_and_a_warm_start_helps():
+    code, noise = PlanarCode(9), NOISE
+    assert failures("fused:block_size=2,precision=single", code, noise, 6000) < 0.7 * failures("mwpm", code, noise, 6000)
+    code, noise = PlanarCode(15), PauliNoise.depolarizing(0.13)
+    cold, warm = (failures(f"fused:block_size=2,rule=likelihood,warm_start={w}", code, noise, 250) for w in (False, True))
+    assert warm < cold / 2
+
+
+def test_the_warm_start_finds_a_light_member_of_each_coset():
+    planar = PlanarCode(3)
+    code = StabilizerCode(planar.stabilizers, ["IIIIIXXXIIIII"], ["IZIIIIZIIIIZI"], planar.qubit_coords)
+    syndromes = all_syndromes(code)[::97]
+    members = get_decoder("exact", code, NOISE).analyze(syndromes).representatives
+    likely = from_letters(LikelyErrors(code, NOISE).find(syndromes, to_letters(members)))
+    change = (likely ^ members).reshape(-1, 2 * code.n)
+    assert not code.syndrome(change).any() and not code.logical_class(change).any()
+    assert np.count_nonzero(to_letters(likely[0]), axis=1).tolist() == [0, 3, 5, 3]
+
+
+def test_other_contractors_ignore_the_hint():
+    code = RotatedCode(4)
+    cold, warm = (get_decoder(f"bmps:warm_start={w}", code, NOISE).analyze(sample_syndromes(code, NOISE, 9)) for w in (False, True))
+    assert warm.log_probabilities == pytest.approx(cold.log_probabilities)
+
+
+@pytest.mark.parametrize(
+    ("code", "spec", "message"),
+    [
+        (ColorCode(5), "mwpm", r"cannot decode ColorCode.* on qubit \d+ flips 3 checks"),
+        (ColorCode(5), "fused:warm_start=true", "without warm_start"),
+        (toric_code(3), "fused:warm_start=true", "boundary of its own"),
+    ],
+)
+def test_what_matching_cannot_do_is_refused(code, spec, message):
+    with pytest.raises(ValueError, match=message):
+        get_decoder(spec, code, NOISE)
+
+
+def test_a_graph_without_a_boundary():
+    code = five_qubit_code()
+    syndromes = all_syndromes(code)
+    assert (code.syndrome(MatchingDecoder(code, NOISE).decode_batch(syndromes)) == syndromes).all()

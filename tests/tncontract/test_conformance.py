@@ -1,0 +1,44 @@
+import dataclasses
+
+import pytest
+
+import tncontract
+from tncontract import Contraction, Contractor, get_contractor
+from tncontract.testing import ContractorConformance, einsum_value
+
+TIGHT = "max_iter=80,tol=1e-7"
+SPECS = ["bmps:chi=16", "bmps:direction=rows", f"bp:{TIGHT}", f"fused:block_size=2,{TIGHT}", f"blockbp:{TIGHT}", f"blockbp:block_size=1,fuse=2,{TIGHT}"]
+
+
+class TestExact(ContractorConformance):
+    contractor = get_contractor("exact")
+    tolerance = loop_tolerance = 1e-12
+    any_graph = True
+
+
+class TestVectorised(ContractorConformance):
+    @pytest.fixture(autouse=True, params=[(s, p) for s in SPECS for p in ("double", "single")], ids=",".join)
+    def choose(self, request):
+        spec, precision = request.param
+        self.contractor = get_contractor(f"{spec},precision={precision}")
+        self.tolerance = 1e-9 if precision == "double" else 1e-4
+        self.any_graph = spec.startswith("bp")
+
+    def test_is_immutable_with_a_faithful_repr(self):
+        assert eval(repr(self.contractor), vars(tncontract)) == self.contractor
+        with pytest.raises(dataclasses.FrozenInstanceError):
+            self.contractor.precision = "half"
+
+
+class Unsigned(Contractor):
+    def contract(self, network):
+        return Contraction.from_value(abs(einsum_value(network)))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("check", ["test_is_exact_on_chains", "test_handles_values_outside_the_range_of_a_double"])
+def test_the_suite_catches_a_faulty_contractor(check):
+    suite = ContractorConformance()
+    suite.contractor = Unsigned()
+    with pytest.raises(AssertionError, match="expected"):
+        getattr(suite, check)()

@@ -1,0 +1,65 @@
+"""The kernels' building blocks against their numpy twins."""
+
+import numba
+import numpy as np
+import pytest
+
+from tncontract.kernels.indexing import gather, scatter
+from tncontract.kernels.lanes import pointer
+from tncontract.kernels.linalg import orthonormalise
+from tncontract.kernels.memory import lane_count
+from tncontract.kernels.tiles import sum_products
+
+pytestmark = pytest.mark.parametrize("dtype", [np.dtype("float32"), np.dtype("complex128")])
+
+
+def random_lanes(dtype, *shape):
+    real, imag = np.random.default_rng(shape).normal(size=(2, *shape, lane_count(dtype)))
+    return (real + 1j * imag if dtype.kind == "c" else real).astype(dtype)
+
+
+@numba.njit
+def multiply(c, a, b, terms):
+    rows, cols, depth = a.shape[1], b.shape[1], a.shape[2]
+    left, right = (pointer(a), rows * depth, depth, 1), (pointer(b), cols * depth, depth, 1)
+    sum_products(rows, cols, depth, (pointer(c), rows * cols, cols), left, right, pointer(terms))
+
+
+@numba.njit
+def gram_schmidt(columns):
+    orthonormalise(pointer(columns), columns.shape[1], len(columns), 1e-8)
+
+
+@numba.njit
+def move(vectors, source, target, starts):
+    gather(pointer(vectors), len(vectors), pointer(source), pointer(starts))
+    scatter(pointer(vectors), len(vectors), pointer(target), pointer(starts))
+
+
+def test_every_tile_shape(dtype):
+    terms = np.array([3, 2, 0, 1, 1, 0, 0, 1, 1, 1], np.int32)
+    for rows, cols, depth in np.ndindex(7, 11, 3):
+        a, b = random_lanes(dtype, 2, rows + 1, depth + 1), random_lanes(dtype, 2, cols + 1, depth + 1)
+        c = random_lanes(dtype, 3, rows + 1, cols + 1)
+        multiply(c, a, b, terms)
+        products = np.einsum("sikl,tjkl->stijl", a, b)
+        np.testing.assert_allclose(c, [products[0, 1] + products[1, 0], 0 * c[0], products[1, 1]], atol=1e-4)
+
+
+def test_gram_schmidt_is_qr_and_zeroes_null_columns(dtype):
+    columns = random_lanes(dtype, 6, 9)
+    columns[5] = 2 * columns[0]
+    q, r = np.linalg.qr(columns[:5].T)
+    gram_schmidt(columns)
+    np.testing.assert_allclose(columns[:5].T, q * np.sign(np.einsum("lii->li", r))[:, None], atol=1e-4)
+    assert not columns[5].any()
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 8])
+def test_gather_and_scatter(dtype, count):
+    source, vectors = random_lanes(dtype, 10).ravel(), random_lanes(dtype, count)
+    starts, target = 10 * np.arange(lane_count(dtype))[::-1], np.zeros_like(source)
+    move(vectors, source, target, starts)
+    places = starts + np.arange(count)[:, None]
+    assert (vectors == source[places]).all()
+    assert (target == np.where(np.isin(np.arange(len(source)), places), source, 0)).all()

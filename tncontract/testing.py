@@ -1,0 +1,125 @@
+"""A conformance suite for any contractor. Subclass it in a file that pytest collects::
+
+class TestMine(ContractorConformance):
+    contractor = MyContractor()
+"""
+
+import math
+import pickle
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tncontract.contraction import Contraction
+from tncontract.contractor import Contractor
+from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
+
+KINDS = ("positive", "signed", "complex")
+
+
+def random_tensor(shape: tuple[int, ...], kind: str, rng: np.random.Generator) -> np.ndarray:
+    """Positive entries; the other kinds have some negative ones, and imaginary parts."""
+    tensor = rng.uniform(0.2 if kind == "positive" else -0.25, 1, shape)
+    return tensor + 0.3j * rng.standard_normal(shape) if kind == "complex" else tensor
+
+
+def random_grid(rows: int, cols: int, kind: str, rng: np.random.Generator, max_bond: int = 3) -> GridNetwork:
+    """A grid of random tensors with uneven bonds."""
+    across = np.pad(rng.integers(1, max_bond + 1, (rows, cols - 1)), ((0, 0), (1, 1)), constant_values=1)
+    down = np.pad(rng.integers(1, max_bond + 1, (rows - 1, cols)), ((1, 1), (0, 0)), constant_values=1)
+    return GridNetwork(
+        [random_tensor((down[r, c], across[r, c + 1], down[r + 1, c], across[r, c]), kind, rng) for c in range(cols)]
+        for r in range(rows)
+    )
+
+
+def einsum_value(network: TensorNetwork) -> complex:
+    """The network's value by a plain einsum, as an independent reference."""
+    import opt_einsum
+
+    operands: list[Any] = [x for pair in zip(network.tensors, map(list, network.indices)) for x in pair]
+    return np.asarray(opt_einsum.contract(*operands, [], optimize="greedy")).item()
+
+
+class ContractorConformance:
+    """What every contractor must do.
+
+    Attributes:
+        contractor: The instance under test, with options that make it accurate on a chain.
+        tolerance: The relative error allowed on networks without loops.
+        loop_tolerance: The relative error allowed on small, positive grids with loops.
+        any_graph: Whether it takes general graphs. If not, it must refuse them with a ValueError.
+        kinds: The kinds of entries that it supports.
+    """
+
+    contractor: Contractor
+    tolerance: float = 1e-6
+    loop_tolerance: float = 0.05
+    any_graph: bool = False
+    kinds: tuple[str, ...] = KINDS
+
+    def _chains(self) -> Iterator[GridNetwork]:
+        rng = np.random.default_rng(0)
+        for kind in self.kinds:
+            for shape in ((1, 1), (1, 2), (1, 5), (5, 1)):
+                yield random_grid(*shape, kind, rng)
+
+    def _expect(self, result: Contraction, value: complex, tolerance: float, log_scale: float = 0) -> None:
+        if not isinstance(result, Contraction):
+            raise AssertionError(f"expected a Contraction, got {result!r}")
+        found = result.phase * math.exp(min(result.log_abs - log_scale, 700))
+        if not (abs(found - value) <= tolerance * abs(value) and abs(abs(result.phase) - 1) < 1e-4):
+            raise AssertionError(f"expected {value} times exp({log_scale}), got {result}")
+
+    def test_is_exact_on_chains(self) -> None:
+        for network in self._chains():
+            self._expect(self.contractor.contract(network), einsum_value(network), self.tolerance)
+
+    def test_is_close_on_grids(self) -> None:
+        rng = np.random.default_rng(1)
+        for shape in ((2, 2), (3, 4), (5, 5)):
+            network = random_grid(*shape, "positive", rng, max_bond=2)
+            self._expect(self.contractor.contract(network), einsum_value(network), self.loop_tolerance)
+
+    def test_handles_values_outside_the_range_of_a_double(self) -> None:
+        network = random_grid(1, 5, "positive", np.random.default_rng(2))
+        for factor in (1e-300, 1e300):
+            scaled = GridNetwork([[tensor * factor for tensor in row] for row in network.rows])
+            result = self.contractor.contract(scaled)
+            self._expect(result, einsum_value(network), self.tolerance, 5 * math.log(factor))
+
+    def test_gives_minus_infinity_for_a_zero_network(self) -> None:
+        rows = [list(row) for row in random_grid(3, 3, "positive", np.random.default_rng(3)).rows]
+        rows[1][1] = 0 * rows[1][1]
+        result = self.contractor.contract(GridNetwork(rows))
+        assert result.log_abs == -math.inf and result.value == 0, f"expected zero, got {result}"
+
+    def test_batch_agrees_with_single_networks(self) -> None:
+        rng = np.random.default_rng(4)
+        template = random_grid(3, 3, "positive", rng, max_bond=2)
+        tables = [random_tensor((2, *tensor.shape), "positive", rng) for tensor in template.tensors]
+        batch = NetworkBatch(template, tables, rng.integers(2, size=(19, 9)))
+        singles = [self.contractor.contract(network) for network in batch]
+        for networks in (batch, list(batch), batch[:0], []):
+            results = self.contractor.contract_batch(networks)
+            assert len(results) == len(networks), f"got {len(results)} results for {len(networks)} networks"
+            for result, single in zip(results, singles):
+                self._expect(result, single.value, self.tolerance)
+
+    def test_is_repeatable_and_picklable(self) -> None:
+        network = random_grid(3, 3, "positive", np.random.default_rng(5))
+        twin = pickle.loads(pickle.dumps(self.contractor))
+        assert twin.contract(network) == self.contractor.contract(network), "a copy gave another result"
+
+    def test_takes_or_refuses_a_general_graph(self) -> None:
+        rng = np.random.default_rng(6)
+        shapes = ((2, 3, 2), (2,), (3,), (2,))
+        star = TensorNetwork([random_tensor(s, "positive", rng) for s in shapes], ["abc", "a", "b", "c"])
+        try:
+            result = self.contractor.contract(star)
+        except ValueError:
+            if self.any_graph:
+                raise
+        else:
+            self._expect(result, einsum_value(star), self.tolerance)
