@@ -35,10 +35,15 @@ def _times(shots, d, p):
     count = 16 * (2500 // d**2)
     calls = {name: shots.ours(spec, count) for name, spec in DECODERS.items() if "mwpm" not in spec}
     calls["AutoDecoder"] = shots.ours("auto", 16 * count)  # enough for its later stages to run
-    calls["matching"], calls["correlated matching"] = (shots.pymatching(c, 16 * count) for c in (False, True))
+    calls["matching"], calls["correlated matching"] = (
+        shots.pymatching(c, 16 * count) for c in (False, True)
+    )
     theirs = Qecsim(TheirPlanarCode(d, d), p, 1)
     theirs.peer_classes(PlanarMPSDecoder(1), 1)
-    slow = {"MPS blockBP k=6": shots.ours(SLOW["MPS blockBP k=6"], count // 64), "qecsim chi=8": theirs.peer(PlanarMPSDecoder(8), 1)}
+    slow = {
+        "MPS blockBP k=6": shots.ours(SLOW["MPS blockBP k=6"], count // 64),
+        "qecsim chi=8": theirs.peer(PlanarMPSDecoder(8), 1),
+    }
     return milliseconds_each(calls) | milliseconds_each(slow, repeats=1)
 
 
@@ -49,8 +54,14 @@ def planar():
     table(["ms per shot", *titles], [(name, *(t[name] for t in times)) for name in DECODERS | SLOW])
 
     classes = [{name: shots.classes(spec) for name, spec in DECODERS.items()} for shots in problems]
-    counts = [{name: int(np.sum(c != shots.truth)) for name, c in found.items()} for shots, found in zip(problems, classes)]
-    header = ["failures", *(f"{title}, {count:,} shots" for title, (*_, count) in zip(titles, POINTS))]
+    counts = [
+        {name: int(np.sum(c != shots.truth)) for name, c in found.items()}
+        for shots, found in zip(problems, classes)
+    ]
+    header = [
+        "failures",
+        *(f"{title}, {count:,} shots" for title, (*_, count) in zip(titles, POINTS)),
+    ]
     table(header, [(name, *(c[name] for c in counts)) for name in DECODERS])
     agree = np.mean(classes[-1]["boundary MPS chi=8"] == classes[-1]["boundary MPS chi=16"])
     print(f"At {titles[-1]}, chi=8 picks the coset of chi=16 on {agree:.2%} of shots.\n")
@@ -60,16 +71,48 @@ def planar():
 def _draw(titles, times, counts):
     figure = Figure(figsize=(12, 4.9), layout="constrained")
     markers = ["s", "s", "o", "o", "o", "o", "^", "^", "D", "D", "*", "o", "D"]
-    colours = ["0.6", "0.1", "#c6dbef", "#6baed6", "#2171b5", "#08306b", "#74c476", "#006d2c", "#bcbddc", "#6a51a3", "#d62728", "#08306b", "#e6820d"]
-    for ax, title, time, count, (*_, shots) in zip(figure.subplots(1, 3), titles, times, counts, POINTS):
+    colours = [
+        "0.6",
+        "0.1",
+        "#c6dbef",
+        "#6baed6",
+        "#2171b5",
+        "#08306b",
+        "#74c476",
+        "#006d2c",
+        "#bcbddc",
+        "#6a51a3",
+        "#d62728",
+        "#08306b",
+        "#e6820d",
+    ]
+    for ax, title, time, count, (*_, shots) in zip(
+        figure.subplots(1, 3), titles, times, counts, POINTS
+    ):
         for name, marker, colour in zip(DECODERS | SLOW, markers, colours):
             failures = count[TWINS.get(name, name)]
             label = f"{name} (rate of {TWINS[name]})" if name in TWINS else name
             ax.vlines(time[name], *interval(failures, shots), color=colour, linewidth=1)
-            ax.plot(time[name], failures / shots, marker, color=colour, label=label, markersize=15 if marker == "*" else 7, markerfacecolor="none" if name in TWINS else colour)
-        ax.set(title=f"planar code, {title}", xscale="log", yscale="log", xlabel="ms per shot, one thread", ylabel="logical failure rate")
+            ax.plot(
+                time[name],
+                failures / shots,
+                marker,
+                color=colour,
+                label=label,
+                markersize=15 if marker == "*" else 7,
+                markerfacecolor="none" if name in TWINS else colour,
+            )
+        ax.set(
+            title=f"planar code, {title}",
+            xscale="log",
+            yscale="log",
+            xlabel="ms per shot, one thread",
+            ylabel="logical failure rate",
+        )
         ax.grid(alpha=0.3)
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
+    )
     figure.savefig(Path(__file__).parents[1] / "docs" / "accuracy.png", dpi=100)
 
 
@@ -97,13 +140,29 @@ def calibration():
     edges, rows = [0, 0.001, 0.01, 0.1, 0.3, 0.75], []
     for number, (low, high) in enumerate(zip(edges, edges[1:])):
         chosen = np.digitize(predicted, edges[1:-1]) == number
-        rows.append((f"{low} to {high}", f"{chosen.sum():,}", predicted[chosen].sum(), failed[chosen].sum()))
+        rows.append(
+            (f"{low} to {high}", f"{chosen.sum():,}", predicted[chosen].sum(), failed[chosen].sum())
+        )
     table(["predicted failure probability", "shots", "predicted failures", "observed"], rows)
 
 
 def by_code():
-    specs = {"mwpm": "mwpm", "bp": f"bp:{SINGLE}", "fused k=2": f"fused:block_size=2,{SINGLE}", "fused k=4": f"fused:{SINGLE}", "blockbp k=4": f"blockbp:block_size=4,chi=4,{SINGLE}", "bmps chi=8": f"bmps:chi=8,{SINGLE}", "auto": "auto"}
-    codes = {"planar": PlanarCode(9), "rotated": RotatedCode(9), "XZZX": XZZXCode(9), "colour 6.6.6": ColorCode(9), "colour 4.8.8": ColorCode(9, "4.8.8")}
+    specs = {
+        "mwpm": "mwpm",
+        "bp": f"bp:{SINGLE}",
+        "fused k=2": f"fused:block_size=2,{SINGLE}",
+        "fused k=4": f"fused:{SINGLE}",
+        "blockbp k=4": f"blockbp:block_size=4,chi=4,{SINGLE}",
+        "bmps chi=8": f"bmps:chi=8,{SINGLE}",
+        "auto": "auto",
+    }
+    codes = {
+        "planar": PlanarCode(9),
+        "rotated": RotatedCode(9),
+        "XZZX": XZZXCode(9),
+        "colour 6.6.6": ColorCode(9),
+        "colour 4.8.8": ColorCode(9, "4.8.8"),
+    }
     rows = []
     for name, code in codes.items():
         shots, cells = Shots(code, PauliNoise.depolarizing(0.1), 4000), []

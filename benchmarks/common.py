@@ -34,7 +34,9 @@ class Shots:
         """A call to time, and the shots that it decodes."""
         decoder = get_decoder(spec, self.code, self.noise)
         decoder.decode(self.syndromes[0])
-        return functools.partial(decoder.decode_batch, self.syndromes[:count]), len(self.syndromes[:count])
+        return functools.partial(decoder.decode_batch, self.syndromes[:count]), len(
+            self.syndromes[:count]
+        )
 
     def pymatching(self, correlated, count):
         """PyMatching's own decode_batch, on its fast path that predicts the observables only."""
@@ -42,7 +44,9 @@ class Shots:
         flips = [np.flatnonzero(row) for row in graph.logical_flips(self.code)]
         matching = Matcher(graph, graph.checks, flips, (self.code.m, 2), correlated)._matching
         syndromes = self.syndromes[:count]
-        return lambda: matching.decode_batch(syndromes, enable_correlations=correlated), len(syndromes)
+        return lambda: matching.decode_batch(syndromes, enable_correlations=correlated), len(
+            syndromes
+        )
 
 
 class Qecsim(Shots):
@@ -59,7 +63,9 @@ class Qecsim(Shots):
         from qecsim.models.generic import DepolarizingErrorModel
 
         context = {"error_model": DepolarizingErrorModel(), "error_probability": self.p}
-        corrections = [decoder.decode(self.theirs, s.astype(int), **context) for s in self.syndromes[:count]]
+        corrections = [
+            decoder.decode(self.theirs, s.astype(int), **context) for s in self.syndromes[:count]
+        ]
         return self.code.logical_class(corrections)
 
     def peer(self, decoder, count):

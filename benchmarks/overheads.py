@@ -22,7 +22,9 @@ SIMULATE = [sys.executable, "-m", "decoders.cli", "simulate", "--quiet"]
 def _wait(command, **options):
     """The seconds, exit status and peak megabytes of a command."""
     began = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options)
+    process = subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
+    )
     _, status, usage = os.wait4(process.pid, 0)
     return time.perf_counter() - began, os.waitstatus_to_exitcode(status), usage.ru_maxrss // 1024
 
@@ -35,7 +37,12 @@ def start_up():
         "import the three packages": [sys.executable, "-c", "import tncontract, codes, decoders"],
         **{
             f"`simulate {options}`": [*SIMULATE, "-p", "0.1", *options.split()]
-            for options in ("-d 9 --max-shots 16", "-d 25 --decoder exact", "-d 25 --decoder fused:block_size=20", "-d 1000000")
+            for options in (
+                "-d 9 --max-shots 16",
+                "-d 25 --decoder exact",
+                "-d 25 --decoder fused:block_size=20",
+                "-d 1000000",
+            )
         },
     }
     rows = []
@@ -49,15 +56,32 @@ def set_up():
     """Building the code and the decoder, at d = 25."""
     specs, noise = ["auto", "bmps", "bp", "fused", "blockbp"], PauliNoise.depolarizing(0.1)
     rows = [
-        (name, *(seconds(lambda n=name, s=spec: get_decoder(s, get_code(n, 25)[0], noise)) for spec in specs))
+        (
+            name,
+            *(
+                seconds(lambda n=name, s=spec: get_decoder(s, get_code(n, 25)[0], noise))
+                for spec in specs
+            ),
+        )
         for name in ("planar", "rotated", "xzzx", "xy", "color", "color:tiling=4.8.8")
     ]
     table(["seconds", *specs], rows)
 
 
 def memory():
-    cases = ["-d 25 --decoder mwpm --max-shots 20000", "-d 3 --decoder fused --max-shots 300000", "-d 25 --decoder fused --max-shots 1000", "-d 25 --decoder blockbp:block_size=12,chi=8 --max-shots 2"]
-    table(["simulate", "peak MB"], [(f"`{case}`", _wait([*SIMULATE, "--workers", "1", "-p", "0.13", *case.split()])[2]) for case in cases])
+    cases = [
+        "-d 25 --decoder mwpm --max-shots 20000",
+        "-d 3 --decoder fused --max-shots 300000",
+        "-d 25 --decoder fused --max-shots 1000",
+        "-d 25 --decoder blockbp:block_size=12,chi=8 --max-shots 2",
+    ]
+    table(
+        ["simulate", "peak MB"],
+        [
+            (f"`{case}`", _wait([*SIMULATE, "--workers", "1", "-p", "0.13", *case.split()])[2])
+            for case in cases
+        ],
+    )
 
 
 def interrupt():
@@ -70,7 +94,9 @@ def interrupt():
     )
     rows = []
     for spec in ("auto", "bmps:chi=48", "fused:block_size=8", "blockbp:fuse=3", "mwpm-correlated"):
-        with subprocess.Popen([sys.executable, "-c", script, spec], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        with subprocess.Popen(
+            [sys.executable, "-c", script, spec], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        ) as process:
             process.stdout.readline()
             time.sleep(2.5)
             process.send_signal(signal.SIGINT)
@@ -87,11 +113,30 @@ def runner():
         for workers in (1, 2):
             with tempfile.TemporaryDirectory() as folder:
                 began = time.perf_counter()
-                totals += simulate(tasks, max_shots=shots, workers=workers, out=f"{folder}/stats.csv")
+                totals += simulate(
+                    tasks, max_shots=shots, workers=workers, out=f"{folder}/stats.csv"
+                )
                 walls.append(time.perf_counter() - began)
         busy = totals[1].seconds / (2 * walls[1])
-        rows.append((f"`{spec}`", f"{shots:,}", f"{walls[0] / totals[0].seconds - 1:.1%}", walls[0] / walls[1], f"{busy:.0%}"))
-    table(["decoder", "shots", "added to decoding time", "two workers over one", "their time spent decoding"], rows)
+        rows.append(
+            (
+                f"`{spec}`",
+                f"{shots:,}",
+                f"{walls[0] / totals[0].seconds - 1:.1%}",
+                walls[0] / walls[1],
+                f"{busy:.0%}",
+            )
+        )
+    table(
+        [
+            "decoder",
+            "shots",
+            "added to decoding time",
+            "two workers over one",
+            "their time spent decoding",
+        ],
+        rows,
+    )
 
 
 if __name__ == "__main__":

@@ -37,7 +37,9 @@ def _peak(rounds=2 * 10**7):
     memory = vectors(11, np.dtype("float32"))
     memory[:] = 0
     _multiply_adds(memory, 1)
-    return lambda: parallel_map(lambda _: _multiply_adds(memory, rounds), range(2)), 2 * 160 * rounds
+    return lambda: parallel_map(
+        lambda _: _multiply_adds(memory, rounds), range(2)
+    ), 2 * 160 * rounds
 
 
 def threads():
@@ -57,12 +59,27 @@ def latency():
         decoder, times, batches = get_decoder(spec, shots.code, NOISE), [], []
         decoder.decode(shots.syndromes[0])
         for number, syndrome in enumerate(shots.syndromes):
-            call = {spec: (functools.partial(decoder.decode, syndrome), 1)}
-            times.append([_on_threads(call[spec][0], count) for count in (1, 2)])
+            call = functools.partial(decoder.decode, syndrome)
+            times.append([_on_threads(call, count) for count in (1, 2)])
             if number % 40 == 0:
-                batches.append(_on_threads(functools.partial(decoder.decode_batch, shots.syndromes[:96]), 1) / 96)
-        rows.append((f"`{spec}`", np.median(batches), *np.percentile(times, [50, 99], axis=0).T.ravel()))
-    table(["ms", "per shot of a batch", "alone: median", "99th percentile", "two threads: median", "99th percentile"], rows)
+                batches.append(
+                    _on_threads(functools.partial(decoder.decode_batch, shots.syndromes[:96]), 1)
+                    / 96
+                )
+        rows.append(
+            (f"`{spec}`", np.median(batches), *np.percentile(times, [50, 99], axis=0).T.ravel())
+        )
+    table(
+        [
+            "ms",
+            "per shot of a batch",
+            "alone: median",
+            "99th percentile",
+            "two threads: median",
+            "99th percentile",
+        ],
+        rows,
+    )
 
 
 def _on_threads(call, count):
@@ -70,27 +87,36 @@ def _on_threads(call, count):
         return 1e3 * seconds(call)
 
 
+def _planned(shots):
+    """Multiply-adds per shot, for decoders that do a fixed amount of work."""
+    structure, work = shots.code._networks.structure, {}
+    for chi in (8, 16):  # two sweeps per shot, each one guessing pass and two fitting ones
+        guessing, fitting = structure.plan(plan_sweep, chi, "columns", False).operations
+        work[f"bmps:chi={chi},{SINGLE}"] = 2 * (guessing + 2 * fitting)
+    for k in (4, 6):  # four cosets, each block updated ten times
+        work[f"fused:block_size={k},tol=0,{SINGLE}"] = 40 * structure.plan(DensePlan, k).operations
+    return work
+
+
 def distance():
-    """All 20 rounds are run, so that the work per qubit is fixed."""
+    """All 20 rounds are run. d = 79 has 10.3 times the qubits of d = 25."""
     small, large = (Shots(PlanarCode(d), NOISE, count) for d, count in ((25, 160), (79, 16)))
     rows = []
-    for spec in (f"fused:tol=0,{SINGLE}", f"bmps:chi=8,{SINGLE}"):
+    for spec in (f"fused:block_size=4,tol=0,{SINGLE}", f"bmps:chi=8,{SINGLE}"):
         times = milliseconds_each({25: small.ours(spec, 160), 79: large.ours(spec, 16)}, repeats=5)
-        rows.append((f"`{spec}`", *times.values(), times[79] / times[25], large.code.n / small.code.n))
-    table(["ms per shot", "d=25", "d=79", "ratio", "ratio of qubits"], rows)
+        work = _planned(large)[spec] / _planned(small)[spec]
+        rows.append((f"`{spec}`", *times.values(), times[79] / times[25], work))
+    table(["ms per shot", "d=25", "d=79", "ratio", "ratio of multiply-adds"], rows)
 
 
 def kernels():
     """d = 25: the profile of decode_batch, and the planned multiply-adds per second of kernel."""
     shots, rows = Shots(PlanarCode(25), NOISE, 128), []
-    structure = shots.code._networks.structure
-    work = {}
-    for chi in (8, 16):  # two sweeps per shot, each one guessing pass and two fitting ones
-        work[f"bmps:chi={chi},{SINGLE}"] = 2 * np.dot(structure.plan(plan_sweep, chi, "columns", False).operations, [1, 2])
-    for k in (4, 6):  # four cosets, each block updated ten times
-        work[f"fused:block_size={k},tol=0,{SINGLE}"] = 40 * structure.plan(DensePlan, k).operations
+    work = _planned(shots)
     peak = 1e-6 / milliseconds_each({"peak": _peak()}, repeats=5)["peak"]
-    for spec, operations in (work | {"auto": None, f"fused:warm_start=true,{SINGLE}": None}).items():
+    for spec, operations in (
+        work | {"auto": None, f"fused:warm_start=true,{SINGLE}": None}
+    ).items():
         (call, count), profile = shots.ours(spec, 128), cProfile.Profile()
         with using_threads(1):
             profile.runcall(call)
@@ -98,10 +124,23 @@ def kernels():
         own = {name: entry[2] for (_, _, name), entry in stats.stats.items()}
         kernel = own.get("sweep_columns", 0) + own.get("update_blocks", 0)
         matching = sum(time for name, time in own.items() if "pymatching" in name)
-        shares = [f"{share / stats.total_tt:.0%}" for share in (kernel, matching, stats.total_tt - kernel - matching)]
+        shares = [
+            f"{share / stats.total_tt:.0%}"
+            for share in (kernel, matching, stats.total_tt - kernel - matching)
+        ]
         rate = 1e-9 * operations * count / kernel if operations else None
         rows.append((f"`{spec}`", *shares, *((rate, f"{rate / peak:.0%}") if rate else "--")))
-    table(["decoder", "kernels", "PyMatching", "Python and numpy", "G multiply-adds/s", f"of the peak, {peak:.0f} G/s"], rows)
+    table(
+        [
+            "decoder",
+            "kernels",
+            "PyMatching",
+            "Python and numpy",
+            "G multiply-adds/s",
+            f"of the peak, {peak:.0f} G/s",
+        ],
+        rows,
+    )
 
 
 if __name__ == "__main__":

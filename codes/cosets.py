@@ -76,7 +76,7 @@ class CosetNetworks:
     def batch(self, tables: Tables, letters: np.ndarray, hint: float = 1.0) -> NetworkBatch:
         """The networks around letters of shape (shots, cosets, n), under one prior or one each."""
         options = letters
-        if tables.options.max() > 4:
+        if tables.most_options > 4:
             options = letters + 4 * np.arange(len(letters), dtype=np.int32)[:, None, None]
         by_site = np.zeros((len(self.structure.patterns), *letters.shape[:2]), options.dtype)
         by_site[self.sites] = options.transpose(2, 0, 1)

@@ -12,7 +12,7 @@ from decoders.warm_start import HINT, LikelyErrors
 from tncontract import Contractions, Contractor, get_contractor
 from tncontract._checks import check_choice
 
-_SITES_PER_CHUNK = 2**19
+_SITES_PER_CHUNK = 2**19  # up to 32 times more, if that is what fills the kernels' lanes
 
 
 class DQMLDecoder(LikelihoodDecoder):
@@ -71,9 +71,8 @@ class DQMLDecoder(LikelihoodDecoder):
 
     def _analyze(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
         per_shot = len(self._operators) * len(self.code._networks.structure.patterns)
-        return in_chunks(
-            self._analyze_chunk, syndromes, priors, min(_SITES_PER_CHUNK // per_shot, 1024)
-        )
+        most = min(max(_SITES_PER_CHUNK // per_shot, 16), 32 * _SITES_PER_CHUNK // per_shot, 1024)
+        return in_chunks(self._analyze_chunk, syndromes, priors, most)
 
     def _analyze_chunk(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
         networks = self.code._networks
@@ -100,6 +99,10 @@ class DQMLDecoder(LikelihoodDecoder):
             allowed = self._parities.allow_cosets(syndromes)
             return allowed, allowed & self._parities.complete
         supports = [(prior > 0).tobytes() for prior in priors]
-        parities = {key: Parities(self.code, prior) for key, prior in dict(zip(supports, priors)).items()}
-        allowed = np.concatenate([parities[key].allow_cosets(bits[None]) for key, bits in zip(supports, syndromes)])
+        parities = {
+            key: Parities(self.code, prior) for key, prior in dict(zip(supports, priors)).items()
+        }
+        allowed = np.concatenate(
+            [parities[key].allow_cosets(bits[None]) for key, bits in zip(supports, syndromes)]
+        )
         return allowed, allowed & np.array([[parities[key].complete] for key in supports])

@@ -25,7 +25,11 @@ class MatchingDecoder(CodeDecoder):
         self._graph = MatchingGraph.of(code, noise)
         edges = [[edge] for edge in range(2 * code.n)]
         self._matcher = Matcher(
-            self._graph, self._graph.checks, edges, (len(self._graph.nodes), 2 * code.n), self.correlated
+            self._graph,
+            self._graph.checks,
+            edges,
+            (len(self._graph.nodes), 2 * code.n),
+            self.correlated,
         )
 
     def __repr__(self) -> str:

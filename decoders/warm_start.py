@@ -21,8 +21,7 @@ class LikelyErrors:
             self._graph.checks, self._graph.logical_flips(code), m
         )
         detectors = [
-            [*checks, *(m + np.flatnonzero(row))]
-            for checks, row in zip(self._graph.checks, flips)
+            [*checks, *(m + np.flatnonzero(row))] for checks, row in zip(self._graph.checks, flips)
         ]
         if any(len(ends) > 2 for ends in detectors):
             raise NotMatchableError(
@@ -31,9 +30,7 @@ class LikelyErrors:
                 "or AutoDecoder (auto)"
             )
         edges = [[edge] for edge in range(2 * code.n)]
-        self._matcher = Matcher(
-            self._graph, detectors, edges, (m + 2 * code.k, 2 * code.n), True
-        )
+        self._matcher = Matcher(self._graph, detectors, edges, (m + 2 * code.k, 2 * code.n), True)
 
     def find(self, syndromes: np.ndarray, members: np.ndarray) -> np.ndarray:
         """A likely Pauli in the coset of each of ``members``: letters, shape (shots, cosets, n)."""

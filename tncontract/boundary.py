@@ -68,7 +68,7 @@ class BoundaryMPSContractor(VectorisedContractor):
         if not len(batch):
             return Swept(np.empty(0), np.empty(0), np.empty(0), [])
         tables = batch.tables
-        families = find_families(plan, batch.choices, int(tables.options.max()))
+        families = find_families(plan, batch.choices, tables.most_options)
         arrays = tables.normalised(self._dtype(batch)), tables.starts, batch.choices
         return sweep(plan, arrays, int(self.sweeps), families)
 

@@ -24,12 +24,21 @@ def random_tensor(shape: tuple[int, ...], kind: str, rng: np.random.Generator) -
     return tensor + 0.3j * rng.standard_normal(shape) if kind == "complex" else tensor
 
 
-def random_grid(rows: int, cols: int, kind: str, rng: np.random.Generator, max_bond: int = 3) -> GridNetwork:
+def random_grid(
+    rows: int, cols: int, kind: str, rng: np.random.Generator, max_bond: int = 3
+) -> GridNetwork:
     """A grid of random tensors with uneven bonds."""
-    across = np.pad(rng.integers(1, max_bond + 1, (rows, cols - 1)), ((0, 0), (1, 1)), constant_values=1)
-    down = np.pad(rng.integers(1, max_bond + 1, (rows - 1, cols)), ((1, 1), (0, 0)), constant_values=1)
+    across = np.pad(
+        rng.integers(1, max_bond + 1, (rows, cols - 1)), ((0, 0), (1, 1)), constant_values=1
+    )
+    down = np.pad(
+        rng.integers(1, max_bond + 1, (rows - 1, cols)), ((1, 1), (0, 0)), constant_values=1
+    )
     return GridNetwork(
-        [random_tensor((down[r, c], across[r, c + 1], down[r + 1, c], across[r, c]), kind, rng) for c in range(cols)]
+        [
+            random_tensor((down[r, c], across[r, c + 1], down[r + 1, c], across[r, c]), kind, rng)
+            for c in range(cols)
+        ]
         for r in range(rows)
     )
 
@@ -38,7 +47,9 @@ def einsum_value(network: TensorNetwork) -> complex:
     """The network's value by a plain einsum, as an independent reference."""
     import opt_einsum
 
-    operands: list[Any] = [x for pair in zip(network.tensors, map(list, network.indices)) for x in pair]
+    operands: list[Any] = [
+        x for pair in zip(network.tensors, map(list, network.indices)) for x in pair
+    ]
     return np.asarray(opt_einsum.contract(*operands, [], optimize="greedy")).item()
 
 
@@ -65,7 +76,9 @@ class ContractorConformance:
             for shape in ((1, 1), (1, 2), (1, 5), (5, 1)):
                 yield random_grid(*shape, kind, rng)
 
-    def _expect(self, result: Contraction, value: complex, tolerance: float, log_scale: float = 0) -> None:
+    def _expect(
+        self, result: Contraction, value: complex, tolerance: float, log_scale: float = 0
+    ) -> None:
         if not isinstance(result, Contraction):
             raise AssertionError(f"expected a Contraction, got {result!r}")
         found = result.phase * math.exp(min(result.log_abs - log_scale, 700))
@@ -80,7 +93,9 @@ class ContractorConformance:
         rng = np.random.default_rng(1)
         for shape in ((2, 2), (3, 4), (5, 5)):
             network = random_grid(*shape, "positive", rng, max_bond=2)
-            self._expect(self.contractor.contract(network), einsum_value(network), self.loop_tolerance)
+            self._expect(
+                self.contractor.contract(network), einsum_value(network), self.loop_tolerance
+            )
 
     def test_handles_values_outside_the_range_of_a_double(self) -> None:
         network = random_grid(1, 5, "positive", np.random.default_rng(2))
@@ -103,19 +118,25 @@ class ContractorConformance:
         singles = [self.contractor.contract(network) for network in batch]
         for networks in (batch, list(batch), batch[:0], []):
             results = self.contractor.contract_batch(networks)
-            assert len(results) == len(networks), f"got {len(results)} results for {len(networks)} networks"
+            assert len(results) == len(networks), (
+                f"got {len(results)} results for {len(networks)} networks"
+            )
             for result, single in zip(results, singles):
                 self._expect(result, single.value, self.tolerance)
 
     def test_is_repeatable_and_picklable(self) -> None:
         network = random_grid(3, 3, "positive", np.random.default_rng(5))
         twin = pickle.loads(pickle.dumps(self.contractor))
-        assert twin.contract(network) == self.contractor.contract(network), "a copy gave another result"
+        assert twin.contract(network) == self.contractor.contract(network), (
+            "a copy gave another result"
+        )
 
     def test_takes_or_refuses_a_general_graph(self) -> None:
         rng = np.random.default_rng(6)
         shapes = ((2, 3, 2), (2,), (3,), (2,))
-        star = TensorNetwork([random_tensor(s, "positive", rng) for s in shapes], ["abc", "a", "b", "c"])
+        star = TensorNetwork(
+            [random_tensor(s, "positive", rng) for s in shapes], ["abc", "a", "b", "c"]
+        )
         try:
             result = self.contractor.contract(star)
         except ValueError:

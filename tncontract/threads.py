@@ -57,6 +57,11 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_helpers.cache_clear)  # threads do not survive a fork
 
 
+def in_background(function: Callable[..., object], *args: object) -> None:
+    """Start work that nobody waits for."""
+    _helpers().submit(function, *args)
+
+
 def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """``[function(item) for item in items]``, on the calling thread and some helpers.
 

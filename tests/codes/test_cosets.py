@@ -32,12 +32,20 @@ def random_codes(draw):
     for _ in range(draw(st.integers(0, 6 * n))):
         gate = stim.Tableau.from_named_gate(str(rng.choice(["H", "S", "CX"][: 2 + (n > 1)])))
         tableau.append(gate, rng.permutation(n)[: len(gate)])
-    xs, zs = ([str(output(i))[1:] for i in range(n)] for output in (tableau.x_output, tableau.z_output))
+    xs, zs = (
+        [str(output(i))[1:] for i in range(n)] for output in (tableau.x_output, tableau.z_output)
+    )
     checks = zs[k:]
     if len(checks) > 1 and draw(st.booleans()):
-        checks.insert(draw(st.integers(0, 2)), str(tableau.z_output(k) * tableau.z_output(k + 1))[1:])
+        checks.insert(
+            draw(st.integers(0, 2)), str(tableau.z_output(k) * tableau.z_output(k + 1))[1:]
+        )
     lattice = np.stack(np.divmod(rng.permutation(12)[:n], 4), axis=1)
-    coords = draw(st.sampled_from([None, rng.normal(size=(n, 2)), lattice - 2, lattice @ rng.normal(size=(2, 2))]))
+    coords = draw(
+        st.sampled_from(
+            [None, rng.normal(size=(n, 2)), lattice - 2, lattice @ rng.normal(size=(2, 2))]
+        )
+    )
     return StabilizerCode(checks, xs[:k], zs[:k], coords)
 
 
@@ -45,17 +53,32 @@ def random_codes(draw):
 @given(random_codes(), rngs)
 def test_random_codes_equal_enumeration(code, rng):
     noise, pauli = uneven_noise(code.n), rng.integers(2, size=2 * code.n, dtype=np.uint8)
-    network, expected = code.coset_network(noise, pauli), enumerate_cosets(code, noise.probabilities, pauli)
+    network, expected = (
+        code.coset_network(noise, pauli),
+        enumerate_cosets(code, noise.probabilities, pauli),
+    )
     assert isinstance(network, GridNetwork) == (code.qubit_coords is not None)
     assert einsum_value(network) == pytest.approx(expected, rel=1e-10, abs=0)
-    assert get_contractor("exact").contract(network).value == pytest.approx(expected, rel=1e-10, abs=0)
+    assert get_contractor("exact").contract(network).value == pytest.approx(
+        expected, rel=1e-10, abs=0
+    )
 
 
-@given(st.sampled_from([PlanarCode(3), RotatedCode(4), ColorCode(5)]), st.sampled_from(["exact", "bp", "fused:block_size=2"]), rngs)
+@given(
+    st.sampled_from([PlanarCode(3), RotatedCode(4), ColorCode(5)]),
+    st.sampled_from(["exact", "bp", "fused:block_size=2"]),
+    rngs,
+)
 def test_a_stabilizer_changes_no_coset_probability(code, spec, rng):
     noise = uneven_noise(code.n)
-    pauli, stabilizer = noise.sample(code.n, 1, rng)[0], rng.integers(2, size=code.m) @ code.stabilizers % 2
-    before, after = (get_contractor(spec).contract(code.coset_network(noise, p)) for p in (pauli, pauli ^ stabilizer))
+    pauli, stabilizer = (
+        noise.sample(code.n, 1, rng)[0],
+        rng.integers(2, size=code.m) @ code.stabilizers % 2,
+    )
+    before, after = (
+        get_contractor(spec).contract(code.coset_network(noise, p))
+        for p in (pauli, pauli ^ stabilizer)
+    )
     assert after.log_abs == pytest.approx(before.log_abs, abs=1e-9)
 
 
@@ -77,7 +100,9 @@ def test_the_planar_network_is_the_papers():
     ],
     ids=["scaled", "sheared", "sheared by a cell", "turned", "gap", "jitter"],
 )
-@pytest.mark.parametrize(("code", "shape", "bond"), [(PlanarCode(5), (9, 9), 2), (RotatedCode(7), (7, 7), 4)])
+@pytest.mark.parametrize(
+    ("code", "shape", "bond"), [(PlanarCode(5), (9, 9), 2), (RotatedCode(7), (7, 7), 4)]
+)
 def test_distorted_positions_give_a_compact_grid(code, shape, bond, transform):
     network = network_of(moved(code, transform(code.qubit_coords)))
     assert (network.shape, max(bonds(network))) == (shape, bond)

@@ -6,7 +6,12 @@ from codes import PlanarCode, draw_code, draw_network
 
 
 def marks(ax, label):
-    return [tuple(xy) for item in ax.collections if item.get_label() == label for xy in item.get_offsets()]
+    return [
+        tuple(xy)
+        for item in ax.collections
+        if item.get_label() == label
+        for xy in item.get_offsets()
+    ]
 
 
 def test_defects_and_corrections_are_drawn_in_place():

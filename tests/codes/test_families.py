@@ -8,9 +8,15 @@ from codes import ColorCode, PlanarCode, RotatedCode, XZZXCode, pauli_string
 
 def distance(code):
     """The least weight of a logical operator, by meeting in the middle."""
-    singles = np.eye(code.n, dtype=np.uint8)[:, None, :] * np.array([[1, 0], [1, 1], [0, 1]], np.uint8).T[:, None, :, None]
+    singles = (
+        np.eye(code.n, dtype=np.uint8)[:, None, :]
+        * np.array([[1, 0], [1, 1], [0, 1]], np.uint8).T[:, None, :, None]
+    )
     singles = np.concatenate(singles, axis=-1).reshape(-1, 2 * code.n)
-    effects = [int("0" + "".join(map(str, bits)), 2) * 4 + int(c) for bits, c in zip(code.syndrome(singles), code.logical_class(singles))]
+    effects = [
+        int("0" + "".join(map(str, bits)), 2) * 4 + int(c)
+        for bits, c in zip(code.syndrome(singles), code.logical_class(singles))
+    ]
     balls = [{0}]
     for weight in itertools.count(1):
         if len(balls) <= weight // 2:
@@ -43,7 +49,10 @@ def test_size_and_distance(code, n, d):
 def test_planar_numbering_follows_the_paper():
     code = PlanarCode(2)
     assert list(map(pauli_string, code.stabilizers)) == ["ZZZII", "XIXXI", "IXXIX", "IIZZZ"]
-    assert (pauli_string(code.logical_xs[0]), pauli_string(code.logical_zs[0])) == ("IIIXX", "IZIIZ")
+    assert (pauli_string(code.logical_xs[0]), pauli_string(code.logical_zs[0])) == (
+        "IIIXX",
+        "IZIIZ",
+    )
     assert code.qubit_coords.tolist() == [[0, 0], [0, 2], [1, 1], [2, 0], [2, 2]]
 
 
@@ -52,7 +61,9 @@ def test_every_xzzx_face_reads_xzzx():
     assert {word for word in words if len(word) == 4} == {"XZZX"}
 
 
-@pytest.mark.parametrize(("tiling", "n", "weights"), [("6.6.6", 469, {4, 6}), ("4.8.8", 337, {4, 8})])
+@pytest.mark.parametrize(
+    ("tiling", "n", "weights"), [("6.6.6", 469, {4, 6}), ("4.8.8", 337, {4, 8})]
+)
 def test_colour_faces(tiling, n, weights):
     code = ColorCode(25, tiling)
     assert (code.n, set(code.stabilizers.sum(axis=1))) == (n, weights)
@@ -65,7 +76,10 @@ def test_colour_faces(tiling, n, weights):
         (lambda: RotatedCode(3, 2.0), "cols must be an integer"),
         (lambda: ColorCode(4), "odd distance"),
         (lambda: ColorCode(3, "4.6.12"), "unknown tiling"),
-        *((lambda family=family: family(10**6 + 1), "limit is 30,000") for family in (PlanarCode, XZZXCode, ColorCode)),
+        *(
+            (lambda family=family: family(10**6 + 1), "limit is 30,000")
+            for family in (PlanarCode, XZZXCode, ColorCode)
+        ),
     ],
 )
 def test_bad_sizes(make, message):

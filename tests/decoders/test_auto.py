@@ -11,12 +11,19 @@ NOISE = PauliNoise.depolarizing(0.1)
 
 @pytest.mark.parametrize(
     ("code", "noise"),
-    [(PlanarCode(6), PauliNoise.depolarizing(0.18)), (ColorCode(7), NOISE), (XZZXCode(7), PauliNoise.biased(0.3, 100))],
+    [
+        (PlanarCode(6), PauliNoise.depolarizing(0.18)),
+        (ColorCode(7), NOISE),
+        (XZZXCode(7), PauliNoise.biased(0.3, 100)),
+    ],
     ids=repr,
 )
 def test_it_loses_almost_nothing_to_exact_contraction(code, noise):
     syndromes = sample_syndromes(code, noise, 300)
-    exact, auto = DQMLDecoder(code, noise, "exact").analyze(syndromes), AutoDecoder(code, noise).analyze(syndromes)
+    exact, auto = (
+        DQMLDecoder(code, noise, "exact").analyze(syndromes),
+        AutoDecoder(code, noise).analyze(syndromes),
+    )
     regret = exact.posteriors.max(axis=1) - exact.posteriors[np.arange(300), auto.classes]
     assert regret.sum() < 0.02 * (1 - exact.posteriors.max(axis=1)).sum()
 
@@ -38,10 +45,14 @@ def test_what_the_last_stage_cannot_settle_is_untrusted():
 
 
 def test_stages_follow_the_problem():
-    easy, hard = (AutoDecoder(PlanarCode(15), PauliNoise.depolarizing(p)).stages for p in (0.03, 0.19))
+    easy, hard = (
+        AutoDecoder(PlanarCode(15), PauliNoise.depolarizing(p)).stages for p in (0.03, 0.19)
+    )
     assert easy[0].contractor.chi < hard[0].contractor.chi
     assert hard[-1].contractor.precision == "double"
-    assert [stage.contractor for stage in AutoDecoder(five_qubit_code(None), NOISE).stages] == [ExactContractor()]
+    assert [stage.contractor for stage in AutoDecoder(five_qubit_code(None), NOISE).stages] == [
+        ExactContractor()
+    ]
 
 
 def test_a_large_code_without_positions_gets_bp_and_no_trust():
@@ -57,7 +68,12 @@ def test_the_posterior_is_calibrated():
     code, noise = PlanarCode(9), PauliNoise.depolarizing(0.14)
     errors = noise.sample(code.n, 4000, 0)
     decoding = AutoDecoder(code, noise).analyze(code.syndrome(errors))
-    predicted, failed = 1 - decoding.posteriors.max(axis=1), decoding.classes != code.logical_class(errors)
+    predicted, failed = (
+        1 - decoding.posteriors.max(axis=1),
+        decoding.classes != code.logical_class(errors),
+    )
     bins = np.digitize(predicted, [0.01, 0.1, 0.3])
     for chosen in (bins == b for b in range(4)):
-        assert abs(failed[chosen].sum() - predicted[chosen].sum()) < 3.5 * np.sqrt(predicted[chosen].sum())
+        assert abs(failed[chosen].sum() - predicted[chosen].sum()) < 3.5 * np.sqrt(
+            predicted[chosen].sum()
+        )

@@ -22,14 +22,20 @@ def test_simulate_plot_and_threshold(cli):
     line = "simulate -d 3 5 7 --noise bit_flip -p 0.08 0.09 0.11 0.13 --decoder mwpm --workers 1 --out s.csv"
     status, out, err = cli(line)
     assert (status, len(out.splitlines())) == (0, 13) and "%" in err
-    assert cli("plot s.csv --x d --out f.png")[0] == 0 and Path("f.png").read_bytes().startswith(b"\x89PNG")
-    assert 0.09 < float(cli("threshold s.csv")[1].splitlines()[1].split()[3]) < 0.11  # matching's is 10.3%
+    assert cli("plot s.csv --x d --out f.png")[0] == 0 and Path("f.png").read_bytes().startswith(
+        b"\x89PNG"
+    )
+    assert (
+        0.09 < float(cli("threshold s.csv")[1].splitlines()[1].split()[3]) < 0.11
+    )  # matching's is 10.3%
 
 
 def test_every_code_and_noise_has_a_name(cli):
     codes = "planar planar:cols=2 rotated xzzx xy color color:tiling=4.8.8"
     noises = "depolarizing bit_flip phase-flip biased:eta=inf,axis=Y pauli:x=1,y=2,z=7"
-    status, out, _ = cli(f"simulate --code {codes} --noise {noises} -d 3 -p 0.1 --max-shots 5 --workers 1")
+    status, out, _ = cli(
+        f"simulate --code {codes} --noise {noises} -d 3 -p 0.1 --max-shots 5 --workers 1"
+    )
     assert (status, len(out.splitlines())) == (0, 36)
 
 
@@ -41,11 +47,18 @@ def test_a_users_code_and_noise_file_on_workers(cli):
     Path("noise.csv").write_text("x,y,z\n" + "0.2,0,0\n" * 3)
     status, out, _ = cli("simulate --code my_code:Three --noise noise.csv --workers 2")
     assert status == 0
-    assert float(out.splitlines()[1].split()[7]) == pytest.approx(3 * 0.2**2 * 0.8 + 0.2**3, abs=0.012)
+    assert float(out.splitlines()[1].split()[7]) == pytest.approx(
+        3 * 0.2**2 * 0.8 + 0.2**3, abs=0.012
+    )
 
 
 def test_decode_in_a_pipe():
-    command = [sys.executable, "-m", "decoders.cli", *"decode --code color -d 3 -p 0.1 --decoder exact".split()]
+    command = [
+        sys.executable,
+        "-m",
+        "decoders.cli",
+        *"decode --code color -d 3 -p 0.1 --decoder exact".split(),
+    ]
     result = subprocess.run(command, input="000000\n" * 2, capture_output=True, text=True)
     assert (result.returncode, result.stdout, result.stderr) == (0, "IIIIIII\n" * 2, "")
 

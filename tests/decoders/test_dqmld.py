@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import all_syndromes, enumerate_cosets, five_qubit_code, four_two_two_code, sample_syndromes, toric_code, uneven_noise
+from oracles import (
+    all_syndromes,
+    enumerate_cosets,
+    five_qubit_code,
+    four_two_two_code,
+    sample_syndromes,
+    toric_code,
+    uneven_noise,
+)
 from strategies import rngs
 
 from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, XZZXCode
@@ -16,11 +24,31 @@ from tncontract.testing import einsum_value
 
 DEPOLARIZING = PauliNoise.depolarizing(0.1)
 SMALLEST = [
-    PlanarCode(2), PlanarCode(3), PlanarCode(2, 3), RotatedCode(2), RotatedCode(3), RotatedCode(2, 3), XZZXCode(3),
-    RotatedCode(3).deformed("XZY"), ColorCode(3), ColorCode(3, "4.8.8"), five_qubit_code(), five_qubit_code(None),
-    four_two_two_code(), toric_code(),
+    PlanarCode(2),
+    PlanarCode(3),
+    PlanarCode(2, 3),
+    RotatedCode(2),
+    RotatedCode(3),
+    RotatedCode(2, 3),
+    XZZXCode(3),
+    RotatedCode(3).deformed("XZY"),
+    ColorCode(3),
+    ColorCode(3, "4.8.8"),
+    five_qubit_code(),
+    five_qubit_code(None),
+    four_two_two_code(),
+    toric_code(),
 ]
-MEDIUM = [PlanarCode(4), RotatedCode(5, 6), XZZXCode(5), RotatedCode(5).deformed("XZY"), ColorCode(5), ColorCode(5, "4.8.8"), four_two_two_code(), toric_code()]
+MEDIUM = [
+    PlanarCode(4),
+    RotatedCode(5, 6),
+    XZZXCode(5),
+    RotatedCode(5).deformed("XZY"),
+    ColorCode(5),
+    ColorCode(5, "4.8.8"),
+    four_two_two_code(),
+    toric_code(),
+]
 
 
 @pytest.mark.parametrize("code", SMALLEST, ids=repr)
@@ -45,7 +73,15 @@ def test_all_cosets_of_all_syndromes_sum_to_one(code):
 
 @pytest.mark.parametrize(
     ("spec", "least_agreement"),
-    [("exact", 1), ("bmps", 1), ("bmps:direction=rows,precision=single", 1), ("bp", 0.7), ("fused", 0.9), ("blockbp", 0.8), ("auto", 1)],
+    [
+        ("exact", 1),
+        ("bmps", 1),
+        ("bmps:direction=rows,precision=single", 1),
+        ("bp", 0.7),
+        ("fused", 0.9),
+        ("blockbp", 0.8),
+        ("auto", 1),
+    ],
 )
 @pytest.mark.parametrize("code", MEDIUM, ids=repr)
 def test_every_code_with_every_contractor(code, spec, least_agreement):
@@ -59,13 +95,17 @@ def test_every_code_with_every_contractor(code, spec, least_agreement):
 
 @given(
     st.sampled_from([PlanarCode(3, 4), RotatedCode(4), XZZXCode(3)]),
-    st.sampled_from(["bp", "fused:warm_start=true", "bmps:chi=2", "auto", "mwpm", "mwpm-correlated"]),
+    st.sampled_from(
+        ["bp", "fused:warm_start=true", "bmps:chi=2", "auto", "mwpm", "mwpm-correlated"]
+    ),
     rngs,
 )
 def test_every_correction_reproduces_its_syndrome(code, spec, rng):
     syndromes = rng.integers(2, size=(5, code.m))
     noise = PauliNoise(rng.dirichlet([1, 1, 1, 1], code.n))
-    assert (code.syndrome(get_decoder(spec, code, noise).decode_batch(syndromes)) == syndromes).all()
+    assert (
+        code.syndrome(get_decoder(spec, code, noise).decode_batch(syndromes)) == syndromes
+    ).all()
 
 
 @pytest.mark.parametrize(
@@ -79,8 +119,14 @@ def test_every_correction_reproduces_its_syndrome(code, spec, rng):
 def test_published_coset_probabilities_at_distance_25(noise, direction, expected):
     """The setting of Bravyi, Suchara and Vargo (arXiv:1405.4883)."""
     code = PlanarCode(25)
-    logs = get_decoder(f"bmps:direction={direction}", code, noise).analyze([[0] * code.m]).log_probabilities
-    assert np.exp(logs[0, list(expected)]) == pytest.approx(list(expected.values()), rel=5e-6, abs=0)
+    logs = (
+        get_decoder(f"bmps:direction={direction}", code, noise)
+        .analyze([[0] * code.m])
+        .log_probabilities
+    )
+    assert np.exp(logs[0, list(expected)]) == pytest.approx(
+        list(expected.values()), rel=5e-6, abs=0
+    )
 
 
 def optimal_failure_rate(code, noise):
@@ -89,7 +135,9 @@ def optimal_failure_rate(code, noise):
 
 
 def test_the_optimal_failure_rate_of_the_rotated_code():
-    assert optimal_failure_rate(RotatedCode(3), DEPOLARIZING) == pytest.approx(0.10186015536, abs=1e-11)
+    assert optimal_failure_rate(RotatedCode(3), DEPOLARIZING) == pytest.approx(
+        0.10186015536, abs=1e-11
+    )
 
 
 @pytest.mark.parametrize("eta", [1, 3, 100])
@@ -99,7 +147,9 @@ def test_the_closed_form_for_xzzx_and_xy_codes(d, eta):
     noise = PauliNoise.biased((1 + 1 / eta) / (2 + 1 / eta), eta)
     for code, d_z in ((XZZXCode(d), d), (RotatedCode(d).deformed("XZY"), d**2)):
         expected = 3 / 4 - math.exp(-2 * d_z * math.atanh(1 / (2 * eta))) / 4
-        posteriors = DQMLDecoder(code, noise, "exact").analyze(sample_syndromes(code, noise, 4)).posteriors
+        posteriors = (
+            DQMLDecoder(code, noise, "exact").analyze(sample_syndromes(code, noise, 4)).posteriors
+        )
         assert 1 - posteriors.max(axis=1) == pytest.approx(expected, abs=1e-10)
         if d == 3:
             assert optimal_failure_rate(code, noise) == pytest.approx(expected, abs=1e-10)
@@ -120,20 +170,62 @@ def stalled(log_abs, residual):
 @pytest.mark.parametrize(
     ("results", "rule", "chosen", "trusted"),
     [
-        ([Contraction(-3), stalled(-1, 0.5), Contraction(-2), Contraction(-4)], "converged", 2, False),
-        ([Contraction(-3), stalled(-1, 0.5), Contraction(-2), Contraction(-4)], "likelihood", 1, False),
-        ([stalled(-1, 0.5), stalled(-2, 0.4), stalled(-3, 0.3), stalled(-4, 0.6)], "converged", 2, False),
-        ([stalled(-9, 0.5), Contraction(-2), Contraction(-8, -1.0), Contraction(-4)], "converged", 1, True),
-        ([Contraction(-1, -1.0), Contraction(-3), Contraction(-2), Contraction(-4)], "likelihood", 2, False),
-        ([Contraction(math.nan), Contraction(math.inf), Contraction(-4), Contraction(-3)], "likelihood", 3, False),
-        ([Contraction(-math.inf), stalled(-5, 1), stalled(-4, 2), stalled(-3, 3)], "converged", 1, False),
-        ([Contraction(-1, log_error=2), Contraction(-2), Contraction(-9), Contraction(-9)], "converged", 0, False),
+        (
+            [Contraction(-3), stalled(-1, 0.5), Contraction(-2), Contraction(-4)],
+            "converged",
+            2,
+            False,
+        ),
+        (
+            [Contraction(-3), stalled(-1, 0.5), Contraction(-2), Contraction(-4)],
+            "likelihood",
+            1,
+            False,
+        ),
+        (
+            [stalled(-1, 0.5), stalled(-2, 0.4), stalled(-3, 0.3), stalled(-4, 0.6)],
+            "converged",
+            2,
+            False,
+        ),
+        (
+            [stalled(-9, 0.5), Contraction(-2), Contraction(-8, -1.0), Contraction(-4)],
+            "converged",
+            1,
+            True,
+        ),
+        (
+            [Contraction(-1, -1.0), Contraction(-3), Contraction(-2), Contraction(-4)],
+            "likelihood",
+            2,
+            False,
+        ),
+        (
+            [Contraction(math.nan), Contraction(math.inf), Contraction(-4), Contraction(-3)],
+            "likelihood",
+            3,
+            False,
+        ),
+        (
+            [Contraction(-math.inf), stalled(-5, 1), stalled(-4, 2), stalled(-3, 3)],
+            "converged",
+            1,
+            False,
+        ),
+        (
+            [Contraction(-1, log_error=2), Contraction(-2), Contraction(-9), Contraction(-9)],
+            "converged",
+            0,
+            False,
+        ),
         ([Contraction(math.nan)] * 4, "converged", 0, False),
     ],
 )
 @pytest.mark.filterwarnings("error")
 def test_the_rules(results, rule, chosen, trusted):
-    decoding = DQMLDecoder(PlanarCode(2), DEPOLARIZING, Scripted(*results), rule=rule).analyze([[0] * 4])
+    decoding = DQMLDecoder(PlanarCode(2), DEPOLARIZING, Scripted(*results), rule=rule).analyze(
+        [[0] * 4]
+    )
     assert (decoding.classes[0], decoding.trusted[0]) == (chosen, trusted)
     assert decoding.posteriors.min() >= 0 and decoding.posteriors.sum() == pytest.approx(1)
     assert decoding.gap[0] >= 0
@@ -146,7 +238,9 @@ def test_a_newcomers_contractor_works_unchanged():
 
     code = ColorCode(3)
     syndromes = sample_syndromes(code, DEPOLARIZING, 5)
-    mine, exact = (DQMLDecoder(code, DEPOLARIZING, c).analyze(syndromes) for c in (Einsum(), "exact"))
+    mine, exact = (
+        DQMLDecoder(code, DEPOLARIZING, c).analyze(syndromes) for c in (Einsum(), "exact")
+    )
     assert mine.log_probabilities == pytest.approx(exact.log_probabilities)
 
 
@@ -155,18 +249,36 @@ def test_priors_per_shot_equal_enumeration(spec):
     code, rng = PlanarCode(3), np.random.default_rng(0)
     priors = rng.dirichlet([8, 1, 1, 1], (70, code.n))
     priors[rng.random((70, code.n)) < 0.2] = 0.25
-    decoding = get_decoder(spec, code, DEPOLARIZING).analyze(sample_syndromes(code, DEPOLARIZING, 70), priors)
+    decoding = get_decoder(spec, code, DEPOLARIZING).analyze(
+        sample_syndromes(code, DEPOLARIZING, 70), priors
+    )
     expected = [enumerate_cosets(code, *pair) for pair in zip(priors, decoding.representatives)]
-    np.testing.assert_allclose(decoding.log_probabilities, np.log(expected), atol=1e-4 if spec == "auto" else 1e-10)
+    np.testing.assert_allclose(
+        decoding.log_probabilities, np.log(expected), atol=1e-4 if spec == "auto" else 1e-10
+    )
 
 
-@pytest.mark.parametrize("spec", ["exact", "bmps:chi=3,precision=single", "bp:precision=single", "fused:warm_start=true", "blockbp:max_iter=4", "auto"])
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "exact",
+        "bmps:chi=3,precision=single",
+        "bp:precision=single",
+        "fused:warm_start=true",
+        "blockbp:max_iter=4",
+        "auto",
+    ],
+)
 def test_an_answer_depends_on_neither_batch_nor_threads_nor_pickling(spec):
     code, noise = PlanarCode(5), PauliNoise.depolarizing(0.15)
     syndromes = sample_syndromes(code, noise, 50)
-    one, three = (get_decoder(f"{spec}{',' if ':' in spec else ':'}threads={t}", code, noise) for t in (1, 3))
+    one, three = (
+        get_decoder(f"{spec}{',' if ':' in spec else ':'}threads={t}", code, noise) for t in (1, 3)
+    )
     expected = one.analyze(syndromes).log_probabilities
-    assert (pickle.loads(pickle.dumps(one)).analyze(syndromes[:3]).log_probabilities == expected[:3]).all()
+    assert (
+        pickle.loads(pickle.dumps(one)).analyze(syndromes[:3]).log_probabilities == expected[:3]
+    ).all()
     assert (three.analyze(syndromes[::-1]).log_probabilities[::-1] == expected).all()
     assert (three.analyze(syndromes[7:8]).log_probabilities == expected[7]).all()
 
@@ -174,13 +286,18 @@ def test_an_answer_depends_on_neither_batch_nor_threads_nor_pickling(spec):
 def test_threads_share_the_blocks_of_one_syndrome():
     code = PlanarCode(25)
     syndrome = sample_syndromes(code, DEPOLARIZING, 1)
-    one, two = (get_decoder(f"fused:block_size=6,threads={t}", code, DEPOLARIZING).analyze(syndrome) for t in (1, 2))
+    one, two = (
+        get_decoder(f"fused:block_size=6,threads={t}", code, DEPOLARIZING).analyze(syndrome)
+        for t in (1, 2)
+    )
     assert (one.log_probabilities == two.log_probabilities).all()
 
 
 def test_logicals_are_moved_to_the_edge_where_sweeps_share_them():
     planar = PlanarCode(3)
-    code = StabilizerCode(planar.stabilizers, ["XXXIIIIIIIIII"], ["ZIIIIZIIIIZII"], planar.qubit_coords)
+    code = StabilizerCode(
+        planar.stabilizers, ["XXXIIIIIIIIII"], ["ZIIIIZIIIIZII"], planar.qubit_coords
+    )
     members = DQMLDecoder(code, DEPOLARIZING, "bmps").analyze([[0] * 12]).representatives[0]
     assert (members[1] == planar.logical_xs[0]).all() and (members[3] == planar.logical_zs[0]).all()
 
@@ -195,9 +312,15 @@ def test_logicals_are_moved_to_the_edge_where_sweeps_share_them():
         (lambda d: d.decode("0101"), "numbers 0 and 1"),
         (lambda d: d.decode([[0] * 4]), "use decode_batch"),
         (lambda d: d.decode_batch([0] * 4), r"shape \(shots, 4\)"),
-        (lambda d: d.analyze([[0] * 4], np.full((2, 5, 4), 0.25)), r"priors must have shape .*\(1, 5, 4\)"),
+        (
+            lambda d: d.analyze([[0] * 4], np.full((2, 5, 4), 0.25)),
+            r"priors must have shape .*\(1, 5, 4\)",
+        ),
         (lambda d: d.analyze([[0] * 4], np.full((1, 5, 4), 0.3)), "sum to 1.*shot 0 and qubit 0"),
-        (lambda d: get_decoder("magic", d.code, d.noise), "unknown decoder 'magic'; choose from auto, mwpm"),
+        (
+            lambda d: get_decoder("magic", d.code, d.noise),
+            "unknown decoder 'magic'; choose from auto, mwpm",
+        ),
         (lambda d: get_decoder("auto:chi=3", d.code, d.noise), "options are: threads"),
         (lambda d: get_decoder("bp:rule=best", d.code, d.noise), "unknown rule"),
         (lambda d: get_decoder("bp:threads=0", d.code, d.noise), "threads must be"),

@@ -20,24 +20,43 @@ SET_UP = "from codes import *; from decoders import *; import numpy as np; noise
 
 def python(script, **environment):
     command = [sys.executable, "-c", SET_UP + script]
-    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=True, timeout=400).stdout
+    return subprocess.run(
+        command,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        check=True,
+        timeout=400,
+    ).stdout
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
-@pytest.mark.parametrize("method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()}))
+@pytest.mark.parametrize(
+    "method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
+)
 def test_worker_processes_after_threads_have_run(method):
-    decoders = [get_decoder(spec, CODE, NOISE) for spec in ("auto:threads=2", "fused:warm_start=true,threads=2")]
+    decoders = [
+        get_decoder(spec, CODE, NOISE)
+        for spec in ("auto:threads=2", "fused:warm_start=true,threads=2")
+    ]
     expected = [decoder.decode_batch(SYNDROMES) for decoder in decoders]
     with multiprocessing.get_context(method).Pool(1) as pool:
         for decoder, corrections in zip(decoders, expected):
-            assert (pool.apply_async(decoder.decode_batch, [SYNDROMES]).get(200) == corrections).all()
+            assert (
+                pool.apply_async(decoder.decode_batch, [SYNDROMES]).get(200) == corrections
+            ).all()
 
 
 @pytest.mark.parametrize("spec", ["auto", "fused:warm_start=true", "mwpm-correlated", "exact"])
 def test_one_new_decoder_from_several_threads(spec):
-    decoder, expected = get_decoder(spec, PlanarCode(5), NOISE), get_decoder(spec, CODE, NOISE).decode_batch(SYNDROMES)
+    decoder, expected = (
+        get_decoder(spec, PlanarCode(5), NOISE),
+        get_decoder(spec, CODE, NOISE).decode_batch(SYNDROMES),
+    )
     with ThreadPoolExecutor(4) as pool:
-        assert all((found == expected).all() for found in pool.map(decoder.decode_batch, [SYNDROMES] * 8))
+        assert all(
+            (found == expected).all() for found in pool.map(decoder.decode_batch, [SYNDROMES] * 8)
+        )
 
 
 def test_a_generic_cpu_with_no_folder_for_the_cache():
@@ -57,7 +76,17 @@ print(np.abs(others[0] - exact).max() < 1e-3, (others[1].argmax(1) == exact.argm
 
 
 def test_importing_loads_no_heavy_library():
-    heavy = {"numba", "tensornetwork", "pymatching", "stim", "sinter", "matplotlib", "tqdm", "distributed", "qecsim"}
+    heavy = {
+        "numba",
+        "tensornetwork",
+        "pymatching",
+        "stim",
+        "sinter",
+        "matplotlib",
+        "tqdm",
+        "distributed",
+        "qecsim",
+    }
     assert not heavy & set(python("import sys, decoders.cli; print(*sys.modules)").split())
 
 
@@ -84,7 +113,9 @@ decoder, syndromes = get_decoder("bmps:chi=64,threads=2", code, noise), code.syn
 print(flush=True)
 decoder.decode_batch(syndromes)
 """
-    with subprocess.Popen([sys.executable, "-c", SET_UP + script], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [sys.executable, "-c", SET_UP + script], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
         try:
             process.stdout.readline()
             with pytest.raises(subprocess.TimeoutExpired):

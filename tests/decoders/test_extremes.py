@@ -14,7 +14,16 @@ pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")
 depolarizing = PauliNoise.depolarizing
 NETWORK = ["auto", "exact"] + [
     f"{spec}precision={precision}"
-    for spec in ("bmps:", "bmps:chi=1,", "bp:", "bp:max_iter=1,", "fused:", "fused:block_size=99,", "fused:warm_start=true,rule=likelihood,", "blockbp:")
+    for spec in (
+        "bmps:",
+        "bmps:chi=1,",
+        "bp:",
+        "bp:max_iter=1,",
+        "fused:",
+        "fused:block_size=99,",
+        "fused:warm_start=true,rule=likelihood,",
+        "blockbp:",
+    )
     for precision in ("double", "single")
 ]
 ALL = [*NETWORK, "mwpm", "mwpm-correlated"]
@@ -41,7 +50,11 @@ def assert_right_or_untrusted(decoding, exact):
 def test_priors_at_the_edges(case):
     code, (noise, source) = PlanarCode(3), CASES[case]
     syndromes = sample_syndromes(code, source or noise, 24)
-    exact = enumerate_cosets(code, noise.probabilities, get_decoder("exact", code, noise).analyze(syndromes).representatives)
+    exact = enumerate_cosets(
+        code,
+        noise.probabilities,
+        get_decoder("exact", code, noise).analyze(syndromes).representatives,
+    )
     for spec in ALL:
         decoder = get_decoder(spec, code, noise)
         if spec in NETWORK:
@@ -58,7 +71,9 @@ def test_dense_syndromes_under_a_small_prior_on_a_larger_code(p):
     syndromes = sample_syndromes(code, DENSE, 16)
     exact = get_decoder("exact", code, depolarizing(p)).analyze(syndromes).posteriors
     for spec in NETWORK:
-        assert_right_or_untrusted(get_decoder(spec, code, depolarizing(p)).analyze(syndromes), exact)
+        assert_right_or_untrusted(
+            get_decoder(spec, code, depolarizing(p)).analyze(syndromes), exact
+        )
 
 
 def test_strong_bias_at_distance_25():
@@ -67,7 +82,9 @@ def test_strong_bias_at_distance_25():
     truth = np.eye(4)[code.logical_class(errors)]  # far below this code's threshold
     for spec in NETWORK:
         if spec != "exact" and "99" not in spec:
-            decoding = get_decoder(spec, code, noise).analyze(code.syndrome(errors[: 1 if "blockbp" in spec else 8]))
+            decoding = get_decoder(spec, code, noise).analyze(
+                code.syndrome(errors[: 1 if "blockbp" in spec else 8])
+            )
             assert_right_or_untrusted(decoding, truth[: len(decoding.classes)])
             assert decoding.trusted.all() or spec != "auto"
 
@@ -75,11 +92,15 @@ def test_strong_bias_at_distance_25():
 @pytest.mark.parametrize("background", [0, 0.03])
 def test_erased_qubits(background):
     code, rng = PlanarCode(3), np.random.default_rng(0)
-    priors = np.where(rng.random((16, code.n, 1)) < 0.35, 0.25, depolarizing(background).probabilities)
+    priors = np.where(
+        rng.random((16, code.n, 1)) < 0.35, 0.25, depolarizing(background).probabilities
+    )
     syndromes = code.syndrome([PauliNoise(prior).sample(code.n, 1, rng)[0] for prior in priors])
     for spec in NETWORK:
         decoding = get_decoder(spec, code, depolarizing(background)).analyze(syndromes, priors)
-        exact = np.array([enumerate_cosets(code, *pair) for pair in zip(priors, decoding.representatives)])
+        exact = np.array(
+            [enumerate_cosets(code, *pair) for pair in zip(priors, decoding.representatives)]
+        )
         assert_right_or_untrusted(decoding, exact)
         assert decoding.trusted.all() or spec not in ("auto", "exact")
 
@@ -87,10 +108,16 @@ def test_erased_qubits(background):
 @pytest.mark.parametrize("spec", ALL)
 @pytest.mark.parametrize("cause", ["noise", "redundancy"])
 def test_an_impossible_syndrome_is_named_and_the_rest_is_kept(spec, cause):
-    code, noise = (PlanarCode(3), PauliNoise.bit_flip(0.1)) if cause == "noise" else (redundant_planar(), depolarizing(0.1))
+    code, noise = (
+        (PlanarCode(3), PauliNoise.bit_flip(0.1))
+        if cause == "noise"
+        else (redundant_planar(), depolarizing(0.1))
+    )
     syndromes, decoder = sample_syndromes(code, noise, 5), get_decoder(spec, code, noise)
     good = decoder.decode_batch(syndromes)
-    syndromes[3] ^= code.syndrome("Z" + "I" * 12) if cause == "noise" else np.eye(code.m, dtype=np.uint8)[0]
+    syndromes[3] ^= (
+        code.syndrome("Z" + "I" * 12) if cause == "noise" else np.eye(code.m, dtype=np.uint8)[0]
+    )
     with pytest.warns(ImpossibleSyndromeWarning, match="shot 3:"):
         assert (np.delete(decoder.decode_batch(syndromes), 3, 0) == np.delete(good, 3, 0)).all()
     if spec in NETWORK:
@@ -113,28 +140,46 @@ def test_a_lone_defect_on_a_torus_is_impossible(spec):
         get_decoder(spec, code, depolarizing(0.1)).decode([1] + [0] * (code.m - 1))
 
 
-@pytest.mark.parametrize("code", [PlanarCode(1), PlanarCode(2), PlanarCode(1, 3), RotatedCode(1), RotatedCode(2), ColorCode(1)], ids=repr)
+@pytest.mark.parametrize(
+    "code",
+    [PlanarCode(1), PlanarCode(2), PlanarCode(1, 3), RotatedCode(1), RotatedCode(2), ColorCode(1)],
+    ids=repr,
+)
 def test_the_smallest_codes_and_an_empty_batch(code):
     noise = PauliNoise([0.7, 0.15, 0.05, 0.1])
     syndromes = sample_syndromes(code, noise, 10)
     for spec in ALL:
         decoder = get_decoder(spec, code, noise)
         assert (code.syndrome(decoder.decode_batch(syndromes)) == syndromes).all()
-        assert decoder.decode_batch(syndromes[:0]).shape == decoder.decode_batch([]).shape == (0, 2 * code.n)
+        assert (
+            decoder.decode_batch(syndromes[:0]).shape
+            == decoder.decode_batch([]).shape
+            == (0, 2 * code.n)
+        )
         if spec in NETWORK:
             decoding = decoder.analyze(syndromes)
-            assert_right_or_untrusted(decoding, enumerate_cosets(code, noise.probabilities, decoding.representatives))
+            assert_right_or_untrusted(
+                decoding, enumerate_cosets(code, noise.probabilities, decoding.representatives)
+            )
             assert decoder.analyze([], np.empty((0, code.n, 4))).gap.shape == (0,)
 
 
 @pytest.mark.parametrize("spec", ["auto", "fused:warm_start=true", "mwpm"])
 def test_arrays_as_users_hold_them(spec):
     code = PlanarCode(3)
-    syndromes, decoder = sample_syndromes(code, depolarizing(0.2), 6), get_decoder(spec, code, depolarizing(0.1))
+    syndromes, decoder = (
+        sample_syndromes(code, depolarizing(0.2), 6),
+        get_decoder(spec, code, depolarizing(0.1)),
+    )
     expected, frozen = decoder.decode_batch(syndromes), syndromes.copy()
     frozen.flags.writeable = False
     forms = [syndromes.astype(dtype) for dtype in (bool, np.int64, np.float32, ">u2")]
-    forms += [syndromes.tolist(), np.asfortranarray(syndromes), syndromes.repeat(2, axis=1)[:, ::2], frozen]
+    forms += [
+        syndromes.tolist(),
+        np.asfortranarray(syndromes),
+        syndromes.repeat(2, axis=1)[:, ::2],
+        frozen,
+    ]
     for form in forms:
         assert (decoder.decode_batch(form) == expected).all()
         assert (np.asarray(form) == frozen).all()
@@ -142,7 +187,14 @@ def test_arrays_as_users_hold_them(spec):
 
 @pytest.mark.parametrize(
     ("spec", "instead"),
-    [("exact", "bmps"), ("fused:block_size=20", "blockbp"), ("fused:block_size=99", "blockbp"), ("bmps:chi=5000", "smaller chi"), ("blockbp:fuse=9", "smaller fuse"), ("blockbp:block_size=30,chi=5000", "smaller chi")],
+    [
+        ("exact", "bmps"),
+        ("fused:block_size=20", "blockbp"),
+        ("fused:block_size=99", "blockbp"),
+        ("bmps:chi=5000", "smaller chi"),
+        ("blockbp:fuse=9", "smaller fuse"),
+        ("blockbp:block_size=30,chi=5000", "smaller chi"),
+    ],
 )
 def test_limits_name_what_to_use_instead(spec, instead):
     with pytest.raises(TooLargeError, match=instead):

@@ -27,8 +27,12 @@ SPREADSHEET = {
     "tabs": lambda text: text.replace(",", "\t").encode(),
     "capitals": lambda text: text.upper().encode(),
     "title": lambda text: ("Mesuré le 3 mai, 2026,,\n,,,\n" + text).encode("cp1252"),
-    "reversed columns": lambda text: "".join(",".join(line.split(",")[::-1]) + "\n" for line in text.split()).encode(),
-    "quoted": lambda text: "".join('"' + line.replace(",", '","').replace(".", ",") + '"\n' for line in text.split()).encode(),
+    "reversed columns": lambda text: "".join(
+        ",".join(line.split(",")[::-1]) + "\n" for line in text.split()
+    ).encode(),
+    "quoted": lambda text: "".join(
+        '"' + line.replace(",", '","').replace(".", ",") + '"\n' for line in text.split()
+    ).encode(),
 }
 
 
@@ -55,14 +59,22 @@ def npy(array):
     return stream.getvalue()
 
 
-@pytest.mark.parametrize(("format", "how"), [("b8", "plain"), *((f, how) for f in ("01", "dets") for how in SAVED)])
+@pytest.mark.parametrize(
+    ("format", "how"), [("b8", "plain"), *((f, how) for f in ("01", "dets") for how in SAVED)]
+)
 def test_stims_formats(tmp_path, save, format, how):
     path = tmp_path / f"s.{format}"
-    stim.write_shot_data_file(data=BITS.astype(bool), path=str(path), format=format, num_detectors=CODE.m)
-    assert (read(path if format == "b8" else save(path.name, SAVED[how](path.read_text()))) == BITS).all()
+    stim.write_shot_data_file(
+        data=BITS.astype(bool), path=str(path), format=format, num_detectors=CODE.m
+    )
+    assert (
+        read(path if format == "b8" else save(path.name, SAVED[how](path.read_text()))) == BITS
+    ).all()
 
 
-@pytest.mark.parametrize("array", [BITS, BITS.astype(bool), BITS.astype(">f8"), np.asfortranarray(BITS, int)])
+@pytest.mark.parametrize(
+    "array", [BITS, BITS.astype(bool), BITS.astype(">f8"), np.asfortranarray(BITS, int)]
+)
 def test_npy(save, array):
     assert (read(save("s.npy", npy(array))) == BITS).all()
 
@@ -70,13 +82,25 @@ def test_npy(save, array):
 @pytest.mark.parametrize("how", SAVED | SPREADSHEET)
 def test_csv_files_as_people_save_them(save, how):
     resave = (SAVED | SPREADSHEET)[how]
-    rows = ["shot," + ",".join(f"s{i}" for i in range(CODE.m))] + [f"{i}," + ",".join(f"{b}.0" for b in row) for i, row in enumerate(BITS)]
+    rows = ["shot," + ",".join(f"s{i}" for i in range(CODE.m))] + [
+        f"{i}," + ",".join(f"{b}.0" for b in row) for i, row in enumerate(BITS)
+    ]
     assert (read(save("s.csv", resave("\n".join(rows) + "\n"))) == BITS).all()
-    noise = read_noise(save("n.csv", resave("qubit,p_x,p_y,p_z\n1,0.25,0,1.25e-1\n0,0.125,0.25,0.5\n")))
+    noise = read_noise(
+        save("n.csv", resave("qubit,p_x,p_y,p_z\n1,0.25,0,1.25e-1\n0,0.125,0.25,0.5\n"))
+    )
     assert noise.probabilities.tolist() == [[0.125, 0.125, 0.25, 0.5], [0.625, 0.25, 0, 0.125]]
 
 
-@pytest.mark.parametrize("text", ["1,0,0\n0,0,1\n", ",0,1,2\n0,1,0,0\n1,0,0,1\n", "TRUE;FALSE;FALSE\nFALSE;FALSE;TRUE", "1 0 0\n0  0 1\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,0,0\n0,0,1\n",
+        ",0,1,2\n0,1,0,0\n1,0,0,1\n",
+        "TRUE;FALSE;FALSE\nFALSE;FALSE;TRUE",
+        "1 0 0\n0  0 1\n",
+    ],
+)
 def test_other_tables_of_bits(save, text):
     assert read(save("s.csv", text), 3).tolist() == [[1, 0, 0], [0, 0, 1]]
 
@@ -129,7 +153,12 @@ def test_every_output(tmp_path, save):
     loaders = {
         "npy": np.load,
         "csv": lambda path: np.loadtxt(path, delimiter=","),
-        **{f: lambda path, f=f: stim.read_shot_data_file(path=str(path), format=f, num_measurements=26) for f in ("01", "b8")},
+        **{
+            f: lambda path, f=f: stim.read_shot_data_file(
+                path=str(path), format=f, num_measurements=26
+            )
+            for f in ("01", "b8")
+        },
     }
     for extension, load in loaders.items():
         assert decode_file(DECODER, source, tmp_path / f"c.{extension}") == 25

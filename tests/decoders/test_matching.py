@@ -28,26 +28,41 @@ def test_matching_finds_the_likeliest_bit_flips(largest):
     syndromes, which = np.unique(code.syndrome(errors), axis=0, return_inverse=True)
     best = np.zeros(len(syndromes))
     np.maximum.at(best, which, probabilities_of(errors, noise.probabilities))
-    found = probabilities_of(MatchingDecoder(code, noise).decode_batch(syndromes), noise.probabilities)
+    found = probabilities_of(
+        MatchingDecoder(code, noise).decode_batch(syndromes), noise.probabilities
+    )
     assert found == pytest.approx(best, rel=1e-4)
 
 
-@pytest.mark.parametrize("code", [PlanarCode(7), XZZXCode(7), RotatedCode(7).deformed("XZY"), toric_code(8)], ids=repr)
+@pytest.mark.parametrize(
+    "code", [PlanarCode(7), XZZXCode(7), RotatedCode(7).deformed("XZY"), toric_code(8)], ids=repr
+)
 def test_correlations_help(code):
-    assert failures("mwpm-correlated", code, NOISE, 3000) < 0.85 * failures("mwpm", code, NOISE, 3000) < 0.85 * 900
+    assert (
+        failures("mwpm-correlated", code, NOISE, 3000)
+        < 0.85 * failures("mwpm", code, NOISE, 3000)
+        < 0.85 * 900
+    )
 
 
 def test_blockbp_beats_matching_and_a_warm_start_helps():
     code, noise = PlanarCode(9), NOISE
-    assert failures("fused:block_size=2,precision=single", code, noise, 6000) < 0.7 * failures("mwpm", code, noise, 6000)
+    assert failures("fused:block_size=2,precision=single", code, noise, 6000) < 0.7 * failures(
+        "mwpm", code, noise, 6000
+    )
     code, noise = PlanarCode(15), PauliNoise.depolarizing(0.13)
-    cold, warm = (failures(f"fused:block_size=2,rule=likelihood,warm_start={w}", code, noise, 250) for w in (False, True))
+    cold, warm = (
+        failures(f"fused:block_size=2,rule=likelihood,warm_start={w}", code, noise, 250)
+        for w in (False, True)
+    )
     assert warm < cold / 2
 
 
 def test_the_warm_start_finds_a_light_member_of_each_coset():
     planar = PlanarCode(3)
-    code = StabilizerCode(planar.stabilizers, ["IIIIIXXXIIIII"], ["IZIIIIZIIIIZI"], planar.qubit_coords)
+    code = StabilizerCode(
+        planar.stabilizers, ["IIIIIXXXIIIII"], ["IZIIIIZIIIIZI"], planar.qubit_coords
+    )
     syndromes = all_syndromes(code)[::97]
     members = get_decoder("exact", code, NOISE).analyze(syndromes).representatives
     likely = from_letters(LikelyErrors(code, NOISE).find(syndromes, to_letters(members)))
@@ -58,7 +73,10 @@ def test_the_warm_start_finds_a_light_member_of_each_coset():
 
 def test_other_contractors_ignore_the_hint():
     code = RotatedCode(4)
-    cold, warm = (get_decoder(f"bmps:warm_start={w}", code, NOISE).analyze(sample_syndromes(code, NOISE, 9)) for w in (False, True))
+    cold, warm = (
+        get_decoder(f"bmps:warm_start={w}", code, NOISE).analyze(sample_syndromes(code, NOISE, 9))
+        for w in (False, True)
+    )
     assert warm.log_probabilities == pytest.approx(cold.log_probabilities)
 
 

@@ -25,21 +25,33 @@ def test_coset_probabilities_equal_qecsims(theirs, peer):
     syndromes = sample_syndromes(code, noise, 4)
     ours = np.exp(get_decoder("bmps:chi=32", code, noise).analyze(syndromes).log_probabilities)
     for syndrome, probabilities in zip(syndromes, ours):
-        values, paulis = peer._coset_probabilities(tuple(noise.probabilities), peer.sample_recovery(theirs, syndrome))
+        values, paulis = peer._coset_probabilities(
+            tuple(noise.probabilities), peer.sample_recovery(theirs, syndrome)
+        )
         classes = code.logical_class([pauli.to_bsf() for pauli in paulis])
-        assert probabilities[classes] == pytest.approx([float(value) for value in values], rel=1e-8, abs=0)
+        assert probabilities[classes] == pytest.approx(
+            [float(value) for value in values], rel=1e-8, abs=0
+        )
 
 
 @pytest.mark.parametrize(("code", "peer"), PEERS, ids=repr)
 def test_our_decoder_runs_in_qecsim_and_fails_as_often_as_theirs(code, peer):
     model = BiasedDepolarizingErrorModel(2.3, "Y")
-    ours, theirs = (app.run(code, model, decoder, 0.25, max_runs=10, random_seed=3) for decoder in (QecsimDecoder(), peer))
+    ours, theirs = (
+        app.run(code, model, decoder, 0.25, max_runs=10, random_seed=3)
+        for decoder in (QecsimDecoder(), peer)
+    )
     assert 0 < ours["n_fail"] == theirs["n_fail"] < 10
 
 
 def test_the_true_error_is_never_read():
     code, model = SteaneCode(), DepolarizingErrorModel()
-    context = {"error_model": model, "error_probability": 0.1, "error": code.logical_xs[0], "step_errors": None}
+    context = {
+        "error_model": model,
+        "error_probability": 0.1,
+        "error": code.logical_xs[0],
+        "step_errors": None,
+    }
     assert not QecsimDecoder("exact").decode(code, np.zeros(6, int), **context).any()
     with pytest.raises(ValueError, match="needs error_model"):
         QecsimDecoder().decode(code, np.zeros(6, int))

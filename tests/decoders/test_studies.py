@@ -13,7 +13,16 @@ import sinter
 from codes import PauliNoise, RotatedCode
 from decoders import get_decoder
 from decoders.catalog import get_code
-from decoders.studies import NoCrossingError, Task, interval, plot, read_results, simulate, sweep, threshold
+from decoders.studies import (
+    NoCrossingError,
+    Task,
+    interval,
+    plot,
+    read_results,
+    simulate,
+    sweep,
+    threshold,
+)
 from decoders.studies.results import ResultsFile
 from decoders.studies.sampling import sample_errors
 from decoders.studies.tasks import Resolver
@@ -47,7 +56,11 @@ def test_counts_are_those_of_a_plain_loop_over_the_same_errors():
         failed = code.logical_class(decoder.decode_batch(code.syndrome(sampled)) ^ sampled) > 0
         assert errors == failed.sum()
         assert shots == 500 or (errors == 55 and failed[-1])
-        assert untrusted == (0 if task.decoder == "mwpm" else (~decoder.analyze(code.syndrome(sampled)).trusted).sum())
+        assert untrusted == (
+            0
+            if task.decoder == "mwpm"
+            else (~decoder.analyze(code.syndrome(sampled)).trusted).sum()
+        )
 
 
 def test_a_seed_fixes_the_counts_whatever_the_workers():
@@ -59,31 +72,52 @@ def test_resuming_and_extending(tmp_path):
     out = tmp_path / "stats.csv"
     run(out=out, max_shots=70)
     run(out=out, max_errors=20)
-    assert run(out=out) == run() == counts(sinter.read_stats_from_csv_files(out)) == counts(read_results(out))
+    assert (
+        run(out=out)
+        == run()
+        == counts(sinter.read_stats_from_csv_files(out))
+        == counts(read_results(out))
+    )
     saved = out.read_bytes()
     assert run(out=out, max_shots=10) == run()
     assert out.read_bytes() == saved
 
 
 def test_sinter_combines_and_plots_our_file_and_we_resume_its_output(tmp_path):
-    ours, combined, figure = (str(tmp_path / name) for name in ("ours.csv", "combined.csv", "figure.png"))
+    ours, combined, figure = (
+        str(tmp_path / name) for name in ("ours.csv", "combined.csv", "figure.png")
+    )
     command = os.path.join(os.path.dirname(sys.executable), "sinter")
     run(out=ours, max_shots=100)
     with open(combined, "w") as file:
         subprocess.run([command, "combine", ours], stdout=file, check=True)
-    subprocess.run([command, "plot", "--in", ours, "--x_func", "m.d", "--out", figure], check=True, env=os.environ | {"MPLBACKEND": "Agg"})
+    subprocess.run(
+        [command, "plot", "--in", ours, "--x_func", "m.d", "--out", figure],
+        check=True,
+        env=os.environ | {"MPLBACKEND": "Agg"},
+    )
     assert os.path.getsize(figure) > 1000
     assert run(out=combined) == run() == counts(sinter.read_stats_from_csv_files(combined))
 
 
 def test_ids_cover_what_matters_and_nothing_else(tmp_path):
     def strong_id(seed=0, **changes):
-        return Resolver(seed).job(Task(**{"distance": 3, "p": 0.1, "decoder": "fused", **changes})).strong_id
+        return (
+            Resolver(seed)
+            .job(Task(**{"distance": 3, "p": 0.1, "decoder": "fused", **changes}))
+            .strong_id
+        )
 
     assert strong_id() == strong_id(decoder="fused:threads=2, block_size=4,tol=0.0001", max_shots=5)
     options = ["tol=1e-5", "damping=0", "precision=single", "rule=likelihood", "warm_start=true"]
     ids = [strong_id(decoder=f"fused:{option}") for option in options]
-    ids += [strong_id(), strong_id(1), strong_id(p=0.11), strong_id(distance=4), strong_id(noise="bit_flip")]
+    ids += [
+        strong_id(),
+        strong_id(1),
+        strong_id(p=0.11),
+        strong_id(distance=4),
+        strong_id(noise="bit_flip"),
+    ]
     ids += [strong_id(code=code) for code in (RotatedCode(3), RotatedCode(3, 4))]
     ids += [strong_id(noise=PauliNoise.bit_flip(p)) for p in (0.1, 0.2)]
     assert len(set(ids)) == len(ids)
@@ -91,7 +125,11 @@ def test_ids_cover_what_matters_and_nothing_else(tmp_path):
 
 def test_a_point_listed_twice_runs_once(tmp_path):
     tasks = sweep("rotated", [3, 3], ps=[0.1], decoders=["bp", "bp:damping=0.1"])
-    assert run(tasks, out=tmp_path / "s.csv") == run(tasks[:1]) == counts(read_results(tmp_path / "s.csv"))
+    assert (
+        run(tasks, out=tmp_path / "s.csv")
+        == run(tasks[:1])
+        == counts(read_results(tmp_path / "s.csv"))
+    )
 
 
 def test_a_file_torn_at_any_byte_resumes(tmp_path):
@@ -100,9 +138,24 @@ def test_a_file_torn_at_any_byte_resumes(tmp_path):
     for cut in range(len(whole)):
         out.write_bytes(whole[:cut])
         ResultsFile(out).__exit__()
-        assert out.read_bytes() == whole[: max(whole.rfind(b"\n", 0, cut + 2) if whole[cut] == 10 else whole.rfind(b"\n", 0, cut), whole.find(b"\n")) + 1]
+        assert (
+            out.read_bytes()
+            == whole[
+                : max(
+                    whole.rfind(b"\n", 0, cut + 2)
+                    if whole[cut] == 10
+                    else whole.rfind(b"\n", 0, cut),
+                    whole.find(b"\n"),
+                )
+                + 1
+            ]
+        )
     out.write_bytes(whole[:-30])
-    assert run(tasks, out=out, max_shots=40) == expected == counts(sinter.read_stats_from_csv_files(out))
+    assert (
+        run(tasks, out=out, max_shots=40)
+        == expected
+        == counts(sinter.read_stats_from_csv_files(out))
+    )
 
 
 @pytest.mark.parametrize("content", [b"my thesis", b"a,b\n1,2\n", b"\x89PNG\r\n\0", b"\nshots"])
@@ -128,14 +181,20 @@ def test_a_second_run_on_the_same_file_is_refused(tmp_path):
 
 
 def command(out, shots):
-    options = f"simulate --code rotated -d 3 -p 0.1 --decoder mwpm --quiet --max-shots {shots} --out"
+    options = (
+        f"simulate --code rotated -d 3 -p 0.1 --decoder mwpm --quiet --max-shots {shots} --out"
+    )
     return [sys.executable, "-m", "decoders.cli", *options.split(), str(out)]
 
 
 def assert_resumes(out):
     (saved,) = read_results(out)
     limits = {"max_shots": saved.shots + 100, "max_errors": None}
-    assert run(TASKS[:1], out=out, **limits) == run(TASKS[:1], **limits) == counts(sinter.read_stats_from_csv_files(out))
+    assert (
+        run(TASKS[:1], out=out, **limits)
+        == run(TASKS[:1], **limits)
+        == counts(sinter.read_stats_from_csv_files(out))
+    )
 
 
 @posix
@@ -143,13 +202,17 @@ def assert_resumes(out):
 def test_an_interrupted_run_resumes_and_leaves_no_worker(tmp_path, name):
     out = tmp_path / "stats.csv"
     process = subprocess.Popen(
-        [*command(out, 10**12), "--workers", "2"], stderr=subprocess.PIPE, text=True,
+        [*command(out, 10**12), "--workers", "2"],
+        stderr=subprocess.PIPE,
+        text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
         wait_for(lambda: out.exists() and out.read_text().count("\n") > 2)
         process.send_signal(getattr(signal, name))
-        message = process.communicate(timeout=60)[1]  # the pipe closes when the last worker has gone
+        message = process.communicate(timeout=60)[
+            1
+        ]  # the pipe closes when the last worker has gone
     finally:
         process.kill()
     assert name == "SIGKILL" or (process.returncode, message) == (130, "tncontract: interrupted\n")
@@ -162,7 +225,9 @@ def test_a_full_disk_keeps_whole_rows(tmp_path):
 
     out = tmp_path / "stats.csv"
     result = subprocess.run(
-        [*command(out, 10**6), "--workers", "1"], capture_output=True, text=True,
+        [*command(out, 10**6), "--workers", "1"],
+        capture_output=True,
+        text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (600, 600)),
     )
     assert result.returncode == 2 and "Saved rows are intact" in result.stderr
@@ -176,13 +241,20 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
 
     out, limits = tmp_path / "stats.csv", {"max_shots": 300_000, "max_errors": None}
     tasks, killed_at = sweep("rotated", [3, 5], ps=[0.1, 0.12], decoders="mwpm"), []
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         pids = client.run(os.getpid)
 
         def kill_a_busy_worker():
             wait_for(lambda: out.exists() and out.read_text().count("\n") > 4)
             wait_for(lambda: any(client.processing().values()))
-            os.kill(pids[max(pids, key=lambda worker: len(client.processing()[worker]))], signal.SIGKILL)
+            os.kill(
+                pids[max(pids, key=lambda worker: len(client.processing()[worker]))], signal.SIGKILL
+            )
             killed_at.append(sum(row.shots for row in read_results(out)))
 
         killer = threading.Thread(target=kill_a_busy_worker)
@@ -196,13 +268,21 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
 
 @pytest.mark.parametrize(("errors", "shots"), [(0, 50), (3, 50), (50, 50)])
 def test_intervals_equal_scipys(errors, shots):
-    assert interval(errors, shots) == pytest.approx(tuple(scipy.stats.binomtest(errors, shots).proportion_ci()))
+    assert interval(errors, shots) == pytest.approx(
+        tuple(scipy.stats.binomtest(errors, shots).proportion_ci())
+    )
 
 
 def synthetic(ps, crossing=0.1, seed=0, shots=20_000):
     rng = np.random.default_rng(seed)
     return [
-        sinter.TaskStats(f"{d} {p}", "made up", {"d": d, "p": p}, shots, int(rng.binomial(shots, 0.25 * (1 + np.tanh(4 * (p - crossing) * d ** (1 / 1.5))))))
+        sinter.TaskStats(
+            f"{d} {p}",
+            "made up",
+            {"d": d, "p": p},
+            shots,
+            int(rng.binomial(shots, 0.25 * (1 + np.tanh(4 * (p - crossing) * d ** (1 / 1.5))))),
+        )
         for d in (7, 11, 15)
         for p in ps
     ]
@@ -215,7 +295,14 @@ def test_the_threshold_fit_and_its_error_bar():
     assert np.mean([fit.nu for fit in fits]) == pytest.approx(1.5, abs=0.15)
 
 
-@pytest.mark.parametrize(("ps", "message"), [([0.05, 0.06, 0.07], "add higher"), ([0.12, 0.13, 0.14], "add lower"), ([0.09, 0.11], "3 error rates")])
+@pytest.mark.parametrize(
+    ("ps", "message"),
+    [
+        ([0.05, 0.06, 0.07], "add higher"),
+        ([0.12, 0.13, 0.14], "add lower"),
+        ([0.09, 0.11], "3 error rates"),
+    ],
+)
 def test_no_crossing(ps, message):
     with pytest.raises(NoCrossingError, match=message):
         threshold(synthetic(ps))

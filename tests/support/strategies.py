@@ -15,9 +15,13 @@ def grids(side=4, kinds=KINDS, least=1, max_bond=3):
 
 
 def network_on(count, edges, kind, rng):
-    indices = [[e for e, ends in enumerate(edges) for end in ends if end == v] for v in range(count)]
+    indices = [
+        [e for e, ends in enumerate(edges) for end in ends if end == v] for v in range(count)
+    ]
     sizes = rng.integers(1, 4, len(edges))
-    return TensorNetwork([random_tensor(tuple(sizes[legs]), kind, rng) for legs in indices], indices)
+    return TensorNetwork(
+        [random_tensor(tuple(sizes[legs]), kind, rng) for legs in indices], indices
+    )
 
 
 @st.composite

@@ -23,10 +23,14 @@ def test_one_truncation_matches_the_svd(chi):
     u, v = (np.linalg.qr(rng.normal(size=(8, 8)))[0] for _ in range(2))
     spectrum, probe = 0.2 ** np.arange(8), rng.normal(size=(8, 8))
     top, bottom = (u * spectrum).reshape(1, 8, 8, 1), v.T.reshape(8, 8, 1, 1)
-    network = GridNetwork([[top, np.eye(8).reshape(1, 1, 8, 8)], [bottom, probe.reshape(8, 1, 1, 8)]])
+    network = GridNetwork(
+        [[top, np.eye(8).reshape(1, 1, 8, 8)], [bottom, probe.reshape(8, 1, 1, 8)]]
+    )
     result = BoundaryMPSContractor(chi, sweeps=12).contract(network)
     weights = spectrum**2 / (spectrum**2).sum()
-    assert result.value == pytest.approx(np.sum((u * spectrum)[:, :chi] @ v.T[:chi] * probe), rel=1e-6)
+    assert result.value == pytest.approx(
+        np.sum((u * spectrum)[:, :chi] @ v.T[:chi] * probe), rel=1e-6
+    )
     assert result.truncation_error == pytest.approx(weights[chi - 1], rel=0.01)
     assert result.truncation_error > weights[chi:].sum()
 
@@ -42,6 +46,12 @@ def test_networks_that_differ_in_the_last_column_share_a_sweep(direction):
     tables = [random_tensor((2, *tensor.shape), "signed", rng) for tensor in template.tensors]
     batch = NetworkBatch(template, tables, choices.reshape(40, 25))
 
-    assert len(find_families(plan_sweep(batch.structure, 3, direction, False), batch.choices, 2)[1]) - 1 == families
+    assert (
+        len(find_families(plan_sweep(batch.structure, 3, direction, False), batch.choices, 2)[1])
+        - 1
+        == families
+    )
     contractor = BoundaryMPSContractor(3, direction)
-    assert list(contractor.contract_batch(batch)) == [contractor.contract_batch(batch[i : i + 1])[0] for i in range(40)]
+    assert list(contractor.contract_batch(batch)) == [
+        contractor.contract_batch(batch[i : i + 1])[0] for i in range(40)
+    ]

@@ -7,7 +7,14 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from strategies import graphs, grids, network_on, rngs
 
-from tncontract import BoundaryMPSContractor, BPContractor, FusedBlockBPContractor, GridNetwork, MPSBlockBPContractor, TensorNetwork
+from tncontract import (
+    BoundaryMPSContractor,
+    BPContractor,
+    FusedBlockBPContractor,
+    GridNetwork,
+    MPSBlockBPContractor,
+    TensorNetwork,
+)
 from tncontract.bp.loop import Terms, bethe
 from tncontract.testing import einsum_value, random_grid
 
@@ -16,7 +23,10 @@ TIGHT = {"max_iter": 400, "tol": 1e-13}
 
 def neighbours(network, v):
     """For each leg of tensor v, the tensor at its other end."""
-    return [next(u for u, legs in enumerate(network.indices) if u != v and label in legs) for label in network.indices[v]]
+    return [
+        next(u for u, legs in enumerate(network.indices) if u != v and label in legs)
+        for label in network.indices[v]
+    ]
 
 
 def weighted(network, messages, v, skip=None):
@@ -24,7 +34,9 @@ def weighted(network, messages, v, skip=None):
     tensor = network.tensors[v]
     for leg, u in enumerate(neighbours(network, v)):
         if u != skip:
-            tensor = tensor * np.expand_dims(messages[u, v], [a for a in range(tensor.ndim) if a != leg])
+            tensor = tensor * np.expand_dims(
+                messages[u, v], [a for a in range(tensor.ndim) if a != leg]
+            )
     return tensor
 
 
@@ -53,10 +65,24 @@ def fused(network, k):
         def legs(r, c):
             return [("v", r, c), ("h", r, c + 1), ("v", r + 1, c), ("h", r, c)]
 
-        sides = [[legs(rows[0], c)[0] for c in cols], [legs(r, cols[-1])[1] for r in rows], [legs(rows[-1], c)[2] for c in cols], [legs(r, cols[0])[3] for r in rows]]
-        number = {leg: i for i, leg in enumerate({leg for r in rows for c in cols for leg in legs(r, c)})}
-        operands = [x for r in rows for c in cols for x in (network.rows[r][c], [number[leg] for leg in legs(r, c)])]
-        tensor = np.einsum(*operands, [number[leg] for side in sides for leg in side], optimize="greedy")
+        sides = [
+            [legs(rows[0], c)[0] for c in cols],
+            [legs(r, cols[-1])[1] for r in rows],
+            [legs(rows[-1], c)[2] for c in cols],
+            [legs(r, cols[0])[3] for r in rows],
+        ]
+        number = {
+            leg: i for i, leg in enumerate({leg for r in rows for c in cols for leg in legs(r, c)})
+        }
+        operands = [
+            x
+            for r in rows
+            for c in cols
+            for x in (network.rows[r][c], [number[leg] for leg in legs(r, c)])
+        ]
+        tensor = np.einsum(
+            *operands, [number[leg] for side in sides for leg in side], optimize="greedy"
+        )
         sizes = iter(tensor.shape)
         return tensor.reshape([math.prod(next(sizes) for _ in side) for side in sides])
 
@@ -79,20 +105,29 @@ def test_bp_is_exact_on_trees(tree):
 
 
 def test_parallel_edges_and_self_loops_are_no_loops():
-    network = network_on(4, [(0, 1), (0, 1), (1, 2), (2, 2), (1, 2), (3, 3)], "complex", np.random.default_rng(1))
-    assert BPContractor(**TIGHT).contract(network).value == pytest.approx(einsum_value(network), rel=1e-9)
+    network = network_on(
+        4, [(0, 1), (0, 1), (1, 2), (2, 2), (1, 2), (3, 3)], "complex", np.random.default_rng(1)
+    )
+    assert BPContractor(**TIGHT).contract(network).value == pytest.approx(
+        einsum_value(network), rel=1e-9
+    )
 
 
 @given(graphs(extra_edges=5, kinds=["positive"]))
 def test_lemma_1_is_the_bethe_free_energy(network):
     bp = BPContractor(**TIGHT)
-    assert bp.contract(network).log_abs == pytest.approx(-bethe_free_energy(network, bp.messages(network)), abs=1e-8)
+    assert bp.contract(network).log_abs == pytest.approx(
+        -bethe_free_energy(network, bp.messages(network)), abs=1e-8
+    )
 
 
 @given(graphs(extra_edges=5), rngs)
 def test_lemma_1_is_unchanged_by_rescaling_messages(network, rng):
     bp = BPContractor()
-    scaled = {pair: message * complex(*rng.normal(size=2)) for pair, message in bp.messages(network).items()}
+    scaled = {
+        pair: message * complex(*rng.normal(size=2))
+        for pair, message in bp.messages(network).items()
+    }
     traces, overlaps = lemma_terms(network, scaled)
     log_abs, phase = bethe(Terms(traces[None], overlaps[None], *np.zeros((3, 1))))
     assert phase[0] * np.exp(log_abs[0]) == pytest.approx(bp.contract(network).value, rel=1e-9)
@@ -102,20 +137,32 @@ def test_lemma_1_is_unchanged_by_rescaling_messages(network, rng):
 def test_rounds_follow_algorithm_1(network, rounds, damping):
     """A plain twin of the kernel: uniform start, chessboard, aligned damping, Delta."""
     sites, cols = range(len(network.tensors)), network.shape[1]
-    messages = {(v, u): np.ones(size) / np.sqrt(size) for v in sites for u, size in zip(neighbours(network, v), network.tensors[v].shape)}
+    messages = {
+        (v, u): np.ones(size) / np.sqrt(size)
+        for v in sites
+        for u, size in zip(neighbours(network, v), network.tensors[v].shape)
+    }
     changes = {}
     for turn, (v, u) in itertools.product(range(rounds), list(messages)):
         if sum(divmod(v, cols)) % 2 == turn % 2:
             tensor, old = weighted(network, messages, v, skip=u), messages[v, u]
-            new = np.moveaxis(tensor, neighbours(network, v).index(u), 0).reshape(len(old), -1).sum(axis=1)
+            new = (
+                np.moveaxis(tensor, neighbours(network, v).index(u), 0)
+                .reshape(len(old), -1)
+                .sum(axis=1)
+            )
             new = new / np.linalg.norm(new) * np.vdot(new, old) / abs(np.vdot(new, old))
             new = (1 - damping) * new + damping * old
             messages[v, u] = new = new / np.linalg.norm(new)
-            changes[v, u] = np.linalg.norm(np.outer(new, new.conj()) - np.outer(old, old.conj())) ** 2
+            changes[v, u] = (
+                np.linalg.norm(np.outer(new, new.conj()) - np.outer(old, old.conj())) ** 2
+            )
     bp = BPContractor(max_iter=rounds, tol=0, damping=damping)
     result = bp.contract(network)
     assert result.iterations == rounds
-    assert result.residual == pytest.approx(np.sqrt(sum(changes.values())) / len(messages), rel=1e-6, abs=1e-13)
+    assert result.residual == pytest.approx(
+        np.sqrt(sum(changes.values())) / len(messages), rel=1e-6, abs=1e-13
+    )
     for pair, message in bp.messages(network).items():
         assert message == pytest.approx(messages[pair], abs=1e-9)
 
@@ -123,7 +170,11 @@ def test_rounds_follow_algorithm_1(network, rounds, damping):
 def test_the_two_thresholds():
     network = random_grid(5, 5, "positive", np.random.default_rng(0))
     result = BPContractor().contract(network)
-    assert result.residual < 1e-4 <= BPContractor(max_iter=result.iterations - 1).contract(network).residual
+    assert (
+        result.residual
+        < 1e-4
+        <= BPContractor(max_iter=result.iterations - 1).contract(network).residual
+    )
     assert result.converged
     assert not BPContractor(trust_tol=result.residual).contract(network).converged
 
@@ -136,7 +187,10 @@ def test_a_hint_sets_the_first_messages():
 
 @given(grids(side=6, max_bond=2), st.integers(1, 3))
 def test_fused_blockbp_is_bp_on_the_fused_network(network, k):
-    blocks, vanilla = FusedBlockBPContractor(k).contract(network), BPContractor().contract(fused(network, k))
+    blocks, vanilla = (
+        FusedBlockBPContractor(k).contract(network),
+        BPContractor().contract(fused(network, k)),
+    )
     assert blocks.value == pytest.approx(vanilla.value, rel=1e-8)
     assert blocks.residual == pytest.approx(vanilla.residual, abs=1e-10)
     assert blocks.iterations == vanilla.iterations
@@ -161,7 +215,9 @@ def test_mps_blockbp_with_enough_chi_is_fused_blockbp(network, sizes):
 @given(grids(side=6), st.integers(1, 5))
 def test_mps_blockbp_with_one_block_is_boundary_mps(network, chi):
     found = MPSBlockBPContractor(6, chi).contract(network)
-    assert found.value == pytest.approx(BoundaryMPSContractor(chi).contract(network).value, rel=1e-7)
+    assert found.value == pytest.approx(
+        BoundaryMPSContractor(chi).contract(network).value, rel=1e-7
+    )
 
 
 @settings(max_examples=8)
@@ -171,7 +227,9 @@ def test_lemma_1_holds_for_block_messages(network):
     result = blockbp.contract(network)
     assume(result.residual < 1e-7)
     messages = {pair: dense(mps) for pair, mps in blockbp.messages(network).items()}
-    assert result.log_abs == pytest.approx(-bethe_free_energy(fused(network, 2), messages), abs=1e-6)
+    assert result.log_abs == pytest.approx(
+        -bethe_free_energy(fused(network, 2), messages), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("kind", ["signed", "complex"])

@@ -7,7 +7,14 @@ from tncontract import Contraction, Contractor, get_contractor
 from tncontract.testing import ContractorConformance, einsum_value
 
 TIGHT = "max_iter=80,tol=1e-7"
-SPECS = ["bmps:chi=16", "bmps:direction=rows", f"bp:{TIGHT}", f"fused:block_size=2,{TIGHT}", f"blockbp:{TIGHT}", f"blockbp:block_size=1,fuse=2,{TIGHT}"]
+SPECS = [
+    "bmps:chi=16",
+    "bmps:direction=rows",
+    f"bp:{TIGHT}",
+    f"fused:block_size=2,{TIGHT}",
+    f"blockbp:{TIGHT}",
+    f"blockbp:block_size=1,fuse=2,{TIGHT}",
+]
 
 
 class TestExact(ContractorConformance):
@@ -17,7 +24,9 @@ class TestExact(ContractorConformance):
 
 
 class TestVectorised(ContractorConformance):
-    @pytest.fixture(autouse=True, params=[(s, p) for s in SPECS for p in ("double", "single")], ids=",".join)
+    @pytest.fixture(
+        autouse=True, params=[(s, p) for s in SPECS for p in ("double", "single")], ids=",".join
+    )
     def choose(self, request):
         spec, precision = request.param
         self.contractor = get_contractor(f"{spec},precision={precision}")
@@ -36,7 +45,9 @@ class Unsigned(Contractor):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("check", ["test_is_exact_on_chains", "test_handles_values_outside_the_range_of_a_double"])
+@pytest.mark.parametrize(
+    "check", ["test_is_exact_on_chains", "test_handles_values_outside_the_range_of_a_double"]
+)
 def test_the_suite_catches_a_faulty_contractor(check):
     suite = ContractorConformance()
     suite.contractor = Unsigned()

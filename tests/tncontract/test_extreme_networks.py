@@ -10,7 +10,18 @@ from tncontract.testing import einsum_value, random_grid
 
 SPECS = ["exact"] + [
     f"{spec}precision={precision}"
-    for spec in ("bmps:", "bmps:chi=1,", "bp:", "bp:damping=0,", "bp:max_iter=1,", "fused:block_size=2,", "fused:block_size=99,", "blockbp:", "blockbp:block_size=1,damping=0,", "blockbp:block_size=99,fuse=2,")
+    for spec in (
+        "bmps:",
+        "bmps:chi=1,",
+        "bp:",
+        "bp:damping=0,",
+        "bp:max_iter=1,",
+        "fused:block_size=2,",
+        "fused:block_size=99,",
+        "blockbp:",
+        "blockbp:block_size=1,damping=0,",
+        "blockbp:block_size=99,fuse=2,",
+    )
     for precision in ("double", "single")
 ]
 pytestmark = [pytest.mark.parametrize("spec", SPECS), pytest.mark.filterwarnings("error")]
@@ -66,7 +77,9 @@ def test_complete_cancellation(spec):
 
 @pytest.mark.parametrize("factor", [1e-300, 1e300, 1e-300j])
 def test_scale_changes_only_the_scale(spec, factor):
-    network = random_grid(3, 4, "complex" if factor.imag else "positive", np.random.default_rng(0), 2)
+    network = random_grid(
+        3, 4, "complex" if factor.imag else "positive", np.random.default_rng(0), 2
+    )
     scaled = GridNetwork([[tensor * factor for tensor in row] for row in network.rows])
     plain, result = (get_contractor(spec).contract(n) for n in (network, scaled))
     assert result.log_abs - 12 * math.log(abs(factor)) == pytest.approx(plain.log_abs, abs=1e-3)

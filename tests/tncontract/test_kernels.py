@@ -39,11 +39,16 @@ def move(vectors, source, target, starts):
 def test_every_tile_shape(dtype):
     terms = np.array([3, 2, 0, 1, 1, 0, 0, 1, 1, 1], np.int32)
     for rows, cols, depth in np.ndindex(7, 11, 3):
-        a, b = random_lanes(dtype, 2, rows + 1, depth + 1), random_lanes(dtype, 2, cols + 1, depth + 1)
+        a, b = (
+            random_lanes(dtype, 2, rows + 1, depth + 1),
+            random_lanes(dtype, 2, cols + 1, depth + 1),
+        )
         c = random_lanes(dtype, 3, rows + 1, cols + 1)
         multiply(c, a, b, terms)
         products = np.einsum("sikl,tjkl->stijl", a, b)
-        np.testing.assert_allclose(c, [products[0, 1] + products[1, 0], 0 * c[0], products[1, 1]], atol=1e-4)
+        np.testing.assert_allclose(
+            c, [products[0, 1] + products[1, 0], 0 * c[0], products[1, 1]], atol=1e-4
+        )
 
 
 def test_gram_schmidt_is_qr_and_zeroes_null_columns(dtype):
@@ -51,7 +56,9 @@ def test_gram_schmidt_is_qr_and_zeroes_null_columns(dtype):
     columns[5] = 2 * columns[0]
     q, r = np.linalg.qr(columns[:5].T)
     gram_schmidt(columns)
-    np.testing.assert_allclose(columns[:5].T, q * np.sign(np.einsum("lii->li", r))[:, None], atol=1e-4)
+    np.testing.assert_allclose(
+        columns[:5].T, q * np.sign(np.einsum("lii->li", r))[:, None], atol=1e-4
+    )
     assert not columns[5].any()
 
 

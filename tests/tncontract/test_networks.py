@@ -16,7 +16,10 @@ PAIR = TensorNetwork([[1, 2], [3, 4]], ["a", "a"])
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: TensorNetwork([[1, 2], [1, 2, 3]], ["a", "a"]), "'a' joins legs of different sizes: 2 .* 3"),
+        (
+            lambda: TensorNetwork([[1, 2], [1, 2, 3]], ["a", "a"]),
+            "'a' joins legs of different sizes: 2 .* 3",
+        ),
         (lambda: TensorNetwork([[1], [1]], ["a", "b"]), "'a' occurs 1 time"),
         (lambda: TensorNetwork([[1], [1], [1]], "aaa"), "'a' occurs 3 time"),
         (lambda: TensorNetwork([[1], [1]], ["ab", "a"]), "tensor 0 has 1 legs but 2 labels"),
@@ -27,7 +30,10 @@ PAIR = TensorNetwork([[1, 2], [3, 4]], ["a", "a"])
         (lambda: GridNetwork([[ONE, ONE], [ONE]]), r"lengths \[2, 1\]"),
         (lambda: GridNetwork([[np.ones((1, 1))]]), r"\(0, 0\) has 2 legs"),
         (lambda: GridNetwork([[np.ones((2, 1, 1, 1))]]), "up leg .* outer leg must have size 1"),
-        (lambda: GridNetwork([[np.ones((1, 2, 1, 1)), ONE]]), r"left leg .* \(0, 1\) .* \(0, 0\) has size 2"),
+        (
+            lambda: GridNetwork([[np.ones((1, 2, 1, 1)), ONE]]),
+            r"left leg .* \(0, 1\) .* \(0, 0\) has size 2",
+        ),
         (lambda: GridNetwork([[ONE, ONE * np.inf]]), r"\(0, 1\) .* not finite"),
         (lambda: NetworkBatch(PAIR, [[[1, 2]], [[3, 4]]], [[0, 1]]), "chooses tensor 1 at site 1"),
         (lambda: NetworkBatch(PAIR, [[[1, 2]], [[3, 4]]], [[-1, 0]]), "chooses tensor -1"),
@@ -52,14 +58,18 @@ def test_a_network_keeps_its_own_copy():
 
 @given(graphs(extra_edges=3, simple=False))
 def test_nodes_round_trip(network):
-    assert einsum_value(TensorNetwork.from_nodes(network.to_nodes())) == pytest.approx(einsum_value(network))
+    assert einsum_value(TensorNetwork.from_nodes(network.to_nodes())) == pytest.approx(
+        einsum_value(network)
+    )
 
 
 def test_a_batch_is_a_sequence_of_its_networks():
     first = random_grid(2, 3, "signed", np.random.default_rng(0))
     second = GridNetwork([[np.maximum(tensor, 0) for tensor in row] for row in first.rows])
     batch = NetworkBatch.from_networks([first, second, first])
-    assert [einsum_value(network) for network in batch] == [einsum_value(n) for n in (first, second, first)]
+    assert [einsum_value(network) for network in batch] == [
+        einsum_value(n) for n in (first, second, first)
+    ]
     assert batch[1:][-1].shape == (2, 3)
     assert batch.tables.options.max() == 2
 

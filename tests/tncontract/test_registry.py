@@ -1,10 +1,18 @@
 import pytest
 
-from tncontract import BoundaryMPSContractor, ExactContractor, MPSBlockBPContractor, TensorNetwork, get_contractor
+from tncontract import (
+    BoundaryMPSContractor,
+    ExactContractor,
+    MPSBlockBPContractor,
+    TensorNetwork,
+    get_contractor,
+)
 
 
 def test_names_and_objects():
-    assert get_contractor("bmps:chi=8, direction=rows") == BoundaryMPSContractor(chi=8, direction="rows")
+    assert get_contractor("bmps:chi=8, direction=rows") == BoundaryMPSContractor(
+        chi=8, direction="rows"
+    )
     assert get_contractor("blockbp:fuse=3,tol=1e-5") == MPSBlockBPContractor(fuse=3, tol=1e-5)
     exact = ExactContractor()
     assert get_contractor(exact) is exact
@@ -39,7 +47,9 @@ def test_entry_points_add_contractors(tmp_path, monkeypatch):
     info = tmp_path / "plugin-1.0.dist-info"
     info.mkdir()
     (info / "METADATA").write_text("Name: plugin\nVersion: 1.0\n")
-    (info / "entry_points.txt").write_text("[tncontract.contractors]\nmine = tncontract:BoundaryMPSContractor\n")
+    (info / "entry_points.txt").write_text(
+        "[tncontract.contractors]\nmine = tncontract:BoundaryMPSContractor\n"
+    )
     monkeypatch.syspath_prepend(tmp_path)
     assert get_contractor("mine:chi=3") == BoundaryMPSContractor(3)
     with pytest.raises(ValueError, match="blockbp, mine"):

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,8 +47,9 @@ class _BeliefPropagation(VectorisedContractor):
 
         def run(chunk: slice) -> Contractions:
             part = batch[chunk]
-            options = self.max_iter, self.tol, self.trust_tol, self.damping
-            return propagate(start(part), part.tables.contrast(part.choices), *options)
+            contrast = part.tables.contrast(part.choices)
+            with closing(start(part)) as messages:
+                return propagate(messages, contrast, self.max_iter, self.tol, self.trust_tol)
 
         chunks = slices(len(batch), most, multiple=min(most, _FEWEST_PER_THREAD))
         return Contractions.concatenate(parallel_map(run, chunks))
@@ -61,8 +63,8 @@ class _BeliefPropagation(VectorisedContractor):
         legs (left bond, physical, right bond), running left to right or top to bottom.
         """
         batch = NetworkBatch.from_networks([network])
-        state = self._prepare(batch)[0](batch)
-        iterate(state, self.max_iter, self.tol, self.damping)
+        with closing(self._prepare(batch)[0](batch)) as state:
+            iterate(state, self.max_iter, self.tol)
         pairs = [pair for edge in state.graph.edges for pair in (edge, edge[::-1])]
         return {pair: state.get(0, *pair) for pair in pairs}
 
@@ -75,7 +77,7 @@ class _BeliefPropagation(VectorisedContractor):
             self._require_memory(needed, remedy)
         # Keep a chunk's messages near the cache, and its rounds short enough for Ctrl-C.
         most = min(max(2**20 // (row + 1), 4), 2**29 // (plan.operations + 1), 1024)
-        return (lambda chunk: DenseMessages(plan, chunk, dtype)), max(most, 1)
+        return (lambda chunk: DenseMessages(plan, chunk, dtype, self.damping)), max(most, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,4 +153,4 @@ class MPSBlockBPContractor(_BeliefPropagation):
         for needed in plan.memory():
             self._require_memory(needed, "a smaller chi or block_size")
         most = max(min(2**23 // (entries + plan.entries), 256), 1)
-        return (lambda chunk: MPSMessages(plan, chunk, dtype, coarsening)), most
+        return (lambda chunk: MPSMessages(plan, chunk, dtype, self.damping, coarsening)), most

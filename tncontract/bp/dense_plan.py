@@ -47,15 +47,15 @@ class DensePlan:
             )
             patterns = tuple(structure.patterns[site] for site in sites)
             self._groups[patterns, indices, ports].append(block)
-        self._blocks: dict[object, Block] = {}
+        self._blocks: dict[int, Block] = {}
         self.largest_block = max(map(len, graph.blocks))
 
     def blocks(self) -> Iterator[Block]:
         """Each distinct block, planned on demand so that a hopeless one is refused early."""
-        for key in self._groups:
-            if key not in self._blocks:
-                self._blocks[key] = get_block(*key)
-            yield self._blocks[key]
+        for number, key in enumerate(self._groups):
+            if number not in self._blocks:
+                self._blocks[number] = get_block(*key)
+            yield self._blocks[number]
 
     def offset(self, sender: int, receiver: int) -> int:
         if sender < receiver:

@@ -32,8 +32,8 @@ class Messages(ABC):
     count: int
 
     @abstractmethod
-    def update(self, colour: int, active: np.ndarray, damping: float) -> np.ndarray:
-        """Let the blocks of a colour send, in the listed networks.
+    def update(self, colour: int, active: np.ndarray) -> np.ndarray:
+        """Let the blocks of a colour send their damped messages, in the listed networks.
 
         Returns for each of those the sum of ``|| |new><new| - |old><old| ||^2`` over the messages.
         """
@@ -46,6 +46,9 @@ class Messages(ABC):
     def get(self, network: int, sender: int, receiver: int) -> Any:
         """One message, as users see it."""
 
+    def close(self) -> None:  # noqa: B027
+        """Release any helper threads."""
+
 
 def start_vector(size: int, hint: float) -> np.ndarray:
     """The first message on one bond: uniform unless the network has a hint."""
@@ -54,7 +57,7 @@ def start_vector(size: int, hint: float) -> np.ndarray:
 
 
 def iterate(
-    messages: Messages, max_iter: int, tol: float, damping: float
+    messages: Messages, max_iter: int, tol: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Update one colour per round, each network until its Delta is below ``tol``.
 
@@ -66,9 +69,9 @@ def iterate(
     changes = np.full((colours, messages.count), np.inf)
     for done in range(max_iter if total else 0):
         checkpoint()
-        changes[done % colours] = messages.update(done % colours, active, damping)
-        delta = np.sqrt(changes.sum(axis=0)) / total
-        if done + 1 == max_iter or delta.min() < tol:
+        changes[done % colours] = messages.update(done % colours, active)
+        delta = np.sqrt(np.add.reduce(changes)) / total
+        if done + 1 == max_iter or min(delta.tolist()) < tol:
             residual[active], rounds[active] = delta, done + 1
             active, changes = active[delta >= tol], changes[:, delta >= tol]
             if not len(active):
@@ -87,10 +90,10 @@ def bethe(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
 
 
 def propagate(
-    messages: Messages, contrast: np.ndarray, max_iter: int, tol: float, trust_tol: float, damping: float
+    messages: Messages, contrast: np.ndarray, max_iter: int, tol: float, trust_tol: float
 ) -> Contractions:
     """Algorithm 1 of the paper for each network: iterate, then estimate."""
-    residual, rounds = iterate(messages, max_iter, tol, damping)
+    residual, rounds = iterate(messages, max_iter, tol)
     terms = messages.terms(np.arange(messages.count))
     log_abs, phase = bethe(terms)
 
@@ -103,7 +106,7 @@ def propagate(
     fragile = np.flatnonzero((weakest < _FRAGILE) & np.isfinite(log_abs) & np.isfinite(log_error))
     if len(fragile):
         for colour in range(messages.graph.colour_count):
-            messages.update(colour, fragile, damping)
+            messages.update(colour, fragile)
         log_error[fragile] += np.abs(bethe(messages.terms(fragile))[0] - log_abs[fragile])
     return Contractions(
         log_abs,

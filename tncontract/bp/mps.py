@@ -22,7 +22,12 @@ class MPSMessages(Messages):
     """A job is one block of one network; the jobs of a kind are swept together, one per lane."""
 
     def __init__(
-        self, plan: MPSPlan, batch: NetworkBatch, dtype: np.dtype, coarsening: Coarsening | None
+        self,
+        plan: MPSPlan,
+        batch: NetworkBatch,
+        dtype: np.dtype,
+        damping: float,
+        coarsening: Coarsening | None,
     ) -> None:
         self._contrast = batch.tables.contrast(batch.choices)
         self._log_scale = batch.tables.log_scale(batch.choices)
@@ -31,6 +36,7 @@ class MPSMessages(Messages):
             self._log_scale += batch.tables.log_scale(batch.choices)
         self.graph, self.count = plan.graph, len(batch)
         self._plan, self._batch, self._dtype = plan, batch, dtype
+        self._damping = damping
         self._rows = np.empty((len(batch), plan.entries), dtype)
         self._discarded = np.zeros((len(batch), len(plan.colours), 4))
         for framed, blocks in plan.groups:
@@ -40,7 +46,7 @@ class MPSMessages(Messages):
                     tensor[0, 0, :, 0] = start_vector(tensor.shape[2], batch.hint)
                 self._write(np.arange(len(batch)), blocks, side, tensors)
 
-    def update(self, colour: int, active: np.ndarray, damping: float) -> np.ndarray:
+    def update(self, colour: int, active: np.ndarray) -> np.ndarray:
         changes = np.zeros((len(active), *self._discarded.shape[1:]))
         for framed, blocks in self._plan.groups:
             blocks = blocks[self._plan.colours[blocks] == colour]
@@ -55,7 +61,7 @@ class MPSMessages(Messages):
                     jobs = _read_only(choices[np.tile(sends, len(active))])
                     sent = sweep(framed.send[side], (values, starts, jobs))
                     old = self._read(active, receivers, opposite, shapes)
-                    new, change = self._damp(sent.boundary[1:-1], old, damping)
+                    new, change = self._damp(sent.boundary[1:-1], old)
                     self._write(active, receivers, opposite, new)
                     changes[:, senders, side] = change.reshape(len(active), -1)
                     self._discarded[active[:, None], senders, side] = sent.discarded.reshape(
@@ -63,10 +69,10 @@ class MPSMessages(Messages):
                     )
         return changes.reshape(len(active), -1).sum(axis=1)
 
-    def _damp(self, new: MPS, old: MPS, damping: float) -> tuple[MPS, np.ndarray]:
+    def _damp(self, new: MPS, old: MPS) -> tuple[MPS, np.ndarray]:
         """(1 - damping) new + damping old, aligned and recompressed, and its distance from old."""
         # A zero message has no direction, so the old one stays.
-        weight = np.where(overlap(new, new).real > 0.5, 1 - damping, 0)
+        weight = np.where(overlap(new, new).real > 0.5, 1 - self._damping, 0)
         total = add(new, weight * log_and_phase(overlap(new, old))[1], old, 1 - weight)
         plan = plan_compression(tuple(tensor.shape[1:] for tensor in total), self._plan.chi)
         mixed = sweep(plan, _one_job_per_row(total)).boundary

@@ -37,7 +37,8 @@ class FramedBlock:
         self._cells, self._chi = cells, chi
         borders = (cells[0], [row[-1] for row in cells], cells[-1], [row[0] for row in cells])
         self.shapes = [
-            message_shapes([cell.slots.shape[side] for cell in borders[side]], chi) for side in SIDES
+            message_shapes([cell.slots.shape[side] for cell in borders[side]], chi)
+            for side in SIDES
         ]
         self.entries = sum(cell.width for row in cells for cell in row)
         self.entries += sum(math.prod(shape) for shapes in self.shapes for shape in shapes)

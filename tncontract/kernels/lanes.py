@@ -6,7 +6,6 @@ complex vector but must not be added to one.
 """
 
 import operator
-import platform
 from collections.abc import Callable
 from typing import Any
 
@@ -109,7 +108,9 @@ def _property(result: Any, value: Callable[[VectorType], Any]) -> Any:
 
     @intrinsic
     def constant_of(_: Any, p: Any) -> Any:
-        return result(p), lambda context, *_: context.get_constant(result, value(VectorType(p.dtype)))
+        return result(p), lambda context, *_: context.get_constant(
+            result, value(VectorType(p.dtype))
+        )
 
     return constant_of
 
@@ -249,36 +250,3 @@ def binary_scale(_: Any, v: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, pair)
 
     return types.UniTuple(v, 2)(v), emit
-
-
-# Denormal numbers, which are a hundred times slower on x86
-
-
-def _control_register(builder: Any, action: str, value: Any) -> Any:
-    slot = cgutils.alloca_once_value(builder, value)
-    if platform.machine().lower() in ("x86_64", "amd64"):
-        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
-        function = cgutils.get_or_insert_function(
-            builder.module, signature, f"llvm.x86.sse.{action}"
-        )
-        builder.call(function, [builder.bitcast(slot, cgutils.voidptr_t)])
-    return builder.load(slot)
-
-
-@intrinsic
-def flush_denormals(_: Any) -> Any:
-    """Make this thread treat denormals as zero; returns the state for `restore_denormals`."""
-
-    def emit(_: Any, builder: Any, *__: Any) -> Any:
-        state = _control_register(builder, "stmxcsr", _I32(0))
-        _control_register(builder, "ldmxcsr", builder.or_(state, _I32(0x8040)))
-        return state
-
-    return types.int32(), emit
-
-
-@intrinsic
-def restore_denormals(_: Any, state: Any) -> Any:
-    return types.int32(state), lambda _, builder, __, args: _control_register(
-        builder, "ldmxcsr", *args
-    )

@@ -20,6 +20,7 @@ from typing import Any
 
 import numpy as np
 
+from tncontract.kernels.cpu import flush_denormals, restore_denormals
 from tncontract.kernels.indexing import gather
 from tncontract.kernels.jit import helper, kernel
 from tncontract.kernels.lanes import (
@@ -30,12 +31,10 @@ from tncontract.kernels.lanes import (
     conj,
     constant,
     epsilon,
-    flush_denormals,
     is_complex,
     lanes,
     load,
     pointer,
-    restore_denormals,
     store,
 )
 from tncontract.kernels.linalg import fill, orthonormalise, rescale

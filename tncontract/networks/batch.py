@@ -80,7 +80,9 @@ class NetworkBatch(Sequence[TensorNetwork]):
                 f"choices must be integers of shape (networks, {sites}), "
                 f"got {choices.dtype} of shape {choices.shape}"
             )
-        if choices.size and (choices.min() < 0 or (choices.max(axis=0) >= tables.options).any()):
+        packed = np.array(choices, dtype=np.int32, order="C")
+        fits = choices.itemsize < 4 or np.array_equal(packed, choices)
+        if not fits or (packed.view(np.uint32) >= tables.options).any():  # negatives read as huge
             network, site = np.argwhere((choices < 0) | (choices >= tables.options))[0]
             raise ValueError(
                 f"network {network} chooses tensor {choices[network, site]} at site {site}, "
@@ -88,7 +90,7 @@ class NetworkBatch(Sequence[TensorNetwork]):
             )
         assert np.array_equal(structure.widths, tables.widths)
         self.structure, self.tables, self.hint = structure, tables, hint
-        self.choices = np.array(choices, dtype=np.int32, order="C")
+        self.choices = packed
         self.choices.flags.writeable = False
 
     def __len__(self) -> int:
@@ -131,7 +133,7 @@ def _compress(site: int, table: ArrayLike, like: np.ndarray) -> tuple[Pattern, n
             f"table {site} has shape {stack.shape}; it must stack tensors of shape {like.shape}"
         )
     entries = stack.reshape(len(stack), -1)
-    used = entries.any(axis=0)
+    used = np.asarray(entries.any(axis=0))
     if not used.any():
         used[0] = True
     values = entries[:, used]

@@ -13,6 +13,7 @@ class Tables:
 
     def __init__(self, tables: Sequence[np.ndarray]) -> None:
         self.options, self.widths = np.array([t.shape for t in tables], dtype=np.int64).T.copy()
+        self.most_options = int(self.options.max())
         self.values = np.concatenate([table.ravel() for table in tables])
         self.is_complex = self.values.dtype.kind == "c"
         self.is_signed = self.is_complex or bool((self.values < 0).any())
