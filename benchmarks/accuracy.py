@@ -3,6 +3,7 @@
 Times are taken first, on one thread; the failures are then counted on all cores.
 """
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -138,7 +139,7 @@ def calibration():
     decoding = AutoDecoder(shots.code, shots.noise).analyze(shots.syndromes)
     predicted, failed = 1 - decoding.posteriors.max(axis=1), decoding.classes != shots.truth
     edges, rows = [0, 0.001, 0.01, 0.1, 0.3, 0.75], []
-    for number, (low, high) in enumerate(zip(edges, edges[1:])):
+    for number, (low, high) in enumerate(pairwise(edges)):
         chosen = np.digitize(predicted, edges[1:-1]) == number
         rows.append(
             (f"{low} to {high}", f"{chosen.sum():,}", predicted[chosen].sum(), failed[chosen].sum())

@@ -89,7 +89,8 @@ def interrupt():
         "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "from codes import *; from decoders import *\n"
         "code, noise = PlanarCode(25), PauliNoise.depolarizing(0.13)\n"
-        "decoder, shots = get_decoder(sys.argv[1], code, noise), code.syndrome(noise.sample(code.n, 9999))\n"
+        "decoder = get_decoder(sys.argv[1], code, noise)\n"
+        "shots = code.syndrome(noise.sample(code.n, 9999))\n"
         "print(flush=True); decoder.decode_batch(shots)"
     )
     rows = []

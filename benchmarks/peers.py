@@ -105,7 +105,9 @@ def grid():
         qtn.TensorNetwork2D, site_tag_id="I{},{}", x_tag_id="X{}", y_tag_id="Y{}", Lx=side, Ly=side
     )
     peers = {
-        "bmps:chi=8": lambda: theirs.contract_boundary(max_bond=8, cutoff=0, strip_exponent=True),
+        "bmps:chi=8": lambda: theirs.contract_boundary(
+            max_bond=8, cutoff=0, strip_exponent=True, final_contract_opts={"optimize": "greedy"}
+        ),
         "bp": lambda: contract_d1bp(theirs, max_iterations=10, strip_exponent=True),
     }
     rows = []

@@ -1,6 +1,7 @@
 """Linear algebra over GF(2). Elimination uses Python integers as bit vectors."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,7 @@ def pack(matrix: sparse.sparray) -> list[int]:
     """The rows of a sparse matrix as integers."""
     rows = sparse.csr_array(matrix)
     columns, odd, bounds = rows.indices.tolist(), (rows.data & 1).tolist(), rows.indptr.tolist()
-    return [sum(odd[i] << columns[i] for i in range(a, b)) for a, b in zip(bounds, bounds[1:])]
+    return [sum(odd[i] << columns[i] for i in range(a, b)) for a, b in pairwise(bounds)]
 
 
 def unpack(rows: Sequence[int], width: int) -> sparse.csr_array:

@@ -147,7 +147,8 @@ class StabilizerCode:
 class _DeformedCode(StabilizerCode):
     def __init__(self, code: StabilizerCode, cliffords: str | Sequence[str]) -> None:
         self._original = code
-        super().__init__(*deform(code, cliffords), code.qubit_coords)
+        stabilizers, xs, zs = deform(code, cliffords)
+        super().__init__(stabilizers, xs, zs, code.qubit_coords)
 
     def __repr__(self) -> str:
         return f"<deformed {self._original!r}>"

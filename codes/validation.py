@@ -76,8 +76,9 @@ def check_algebra(
         raise ValueError(f"{names[i]} and {names[j]} {fault}")
     if k < n - rank:
         raise ValueError(
-            f"{n} qubits and {rank} independent stabilizers encode {n - rank} logical qubit(s), but "
-            f"{k} pair(s) were given: logical_xs[{k}] and logical_zs[{k}], or a stabilizer, are missing"
+            f"{n} qubits and {rank} independent stabilizers encode {n - rank} logical qubit(s), "
+            f"but {k} pair(s) were given: logical_xs[{k}] and logical_zs[{k}], or a stabilizer, "
+            "are missing"
         )
 
 

@@ -39,9 +39,10 @@ class ImpossibleSyndromeWarning(UserWarning):
 
     def __str__(self) -> str:
         more = f" and {len(self.shots) - 10} more" if len(self.shots) > 10 else ""
+        shots = ", ".join(map(str, self.shots[:10]))
         return (
-            f"impossible syndrome in shot {', '.join(map(str, self.shots[:10]))}{more}: it breaks a relation "
-            "between redundant checks, or needs an error of probability 0; its correction is arbitrary"
+            f"impossible syndrome in shot {shots}{more}: it breaks a relation between redundant "
+            "checks, or needs an error of probability 0; its correction is arbitrary"
         )
 
 

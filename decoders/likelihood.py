@@ -56,7 +56,8 @@ class LikelihoodDecoder(CodeDecoder):
             priors = as_probabilities(priors, "priors")
             if priors.shape != (len(bits), self.code.n, 4):
                 raise ValueError(
-                    f"priors must have shape (shots, n, 4) = {(len(bits), self.code.n, 4)}, got {priors.shape}"
+                    f"priors must have shape (shots, n, 4) = {(len(bits), self.code.n, 4)}, "
+                    f"got {priors.shape}"
                 )
         with using_threads(self.threads):
             return self._analyze(bits, priors)

@@ -43,7 +43,9 @@ def make_decoder(spec: str, code: StabilizerCode, noise: PauliNoise) -> CodeDeco
 def describe_decoder(spec: str) -> tuple[str, dict[str, Any]]:
     """The spec in its standard spelling, and every option that can affect the decoder's answers."""
     name, options = _parse(spec)
-    factories = [_NAMED[name]] if name in _NAMED else [contractor_factory(name), DQMLDecoder]
+    factories: list[Any] = (
+        [_NAMED[name]] if name in _NAMED else [contractor_factory(name), DQMLDecoder]
+    )
     return describe(name, factories, options, leave_out=("threads",))
 
 

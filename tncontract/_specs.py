@@ -53,7 +53,7 @@ def describe(
     options: dict[str, Any],
     leave_out: Collection[str] = (),
 ) -> tuple[str, dict[str, Any]]:
-    """A spec with its options sorted and the default ones dropped, and the value of every option."""
+    """A spec with its options sorted and the defaults dropped, and every option's value."""
     defaults = {
         key: parameter.default
         for factory in factories

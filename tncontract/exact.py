@@ -105,7 +105,7 @@ def _depth(tensors: np.ndarray) -> np.ndarray:
 def _multiply(
     a: np.ndarray, a_variables: Variables, b: np.ndarray, b_variables: Variables, kept: Variables
 ) -> tuple[np.ndarray, Variables]:
-    """One stacked matrix product: (network, shared, rows, summed) x (network, shared, summed, cols)."""
+    """A product of (rows, summed) by (summed, cols) matrices, stacked by network and shared."""
     sizes = dict(zip(a_variables + b_variables, a.shape[1:] + b.shape[1:]))
     shared = [v for v in a_variables if v in b_variables and v in kept]
     summed = [v for v in a_variables if v in b_variables and v not in kept]

@@ -24,7 +24,7 @@ def add_plot(commands: Any) -> None:
     parser.add_argument(
         "--compare",
         choices=("decoders", "values"),
-        help="what a panel's curves are: decoders, or values of d or p (default: decoders if several)",
+        help="a curve per decoder, or per value of d or p (default: decoders, if several)",
     )
     parser.set_defaults(run=_plot)
 

@@ -29,7 +29,8 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
     add(
         "--noise",
         default="depolarizing",
-        help="depolarizing, bit_flip, phase_flip, biased:eta=100,axis=Z, pauli:x=1,y=2,z=7, or a CSV file",
+        help="depolarizing, bit_flip, phase_flip, biased:eta=100,axis=Z, "
+        "pauli:x=1,y=2,z=7, or a CSV file",
     )
     add("-p", type=float, help="the physical error rate, from 0 to 1")
     add(

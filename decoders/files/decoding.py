@@ -96,6 +96,7 @@ def _table_rows(decoding: Decoding, first_shot: int, classes: list[str]) -> str:
         decoding.log_probabilities,
     )
     return "".join(
-        f"{shot},{classes[chosen]},{gap:.9g},{int(trusted)},{int(possible)},{','.join(f'{x:.12g}' for x in logs)}\n"
+        f"{shot},{classes[chosen]},{gap:.9g},{int(trusted)},{int(possible)},"
+        f"{','.join(f'{x:.12g}' for x in logs)}\n"
         for shot, (chosen, gap, trusted, possible, logs) in enumerate(columns, first_shot)
     )

@@ -50,7 +50,7 @@ def _read_01(stream: BinaryIO, name: str, m: int) -> Rows:
             raise FileFormatError(
                 name,
                 line,
-                f"the 01 format has only 0 and 1, got {text.strip('01')[0]!r}; is --in-format right?",
+                f"expected only 0 and 1, got {text.strip('01')[0]!r}; is --in-format right?",
             )
         if len(text) != m:
             raise FileFormatError(

@@ -38,7 +38,8 @@ def read_lines(stream: BinaryIO) -> Iterator[str]:
 
     Other code pages agree with UTF-8 on digits and names of columns; the rest is only titles.
     """
-    buffered: Any = stream if hasattr(stream, "peek") else io.BufferedReader(stream)
+    source: Any = stream
+    buffered = source if hasattr(source, "peek") else io.BufferedReader(source)
     start = buffered.peek(4)[:4]
     encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in start[:2]:

@@ -45,7 +45,8 @@ def families(results: Iterable["TaskStats"]) -> dict[Family, list[Point]]:
         about = row.json_metadata if isinstance(row.json_metadata, dict) else {}
         if not all(isinstance(about.get(key), int | float) for key in "dp"):
             raise ValueError(
-                f"a result of {row.decoder} has no distance d or error rate p: its metadata is {row.json_metadata}"
+                f"a result of {row.decoder} has no distance d or error rate p: "
+                f"its metadata is {row.json_metadata}"
             )
         points = counts[
             Family(str(about.get("code", "")), str(about.get("noise", "")), row.decoder)

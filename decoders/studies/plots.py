@@ -29,7 +29,7 @@ def plot(
         results: From `simulate` or `read_results`.
         x: ``"p"`` or ``"d"``.
         compare: ``"decoders"`` gives a panel to each value of the other variable, and a curve to
-            each decoder; ``"values"`` the reverse. The default compares decoders if there are several.
+            each decoder; ``"values"`` the reverse. By default, decoders if there are several.
         labels: Display names of decoders.
     """
     from matplotlib.figure import Figure

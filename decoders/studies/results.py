@@ -170,8 +170,8 @@ class ResultsFile:
             return
         if start.splitlines()[0].replace(b" ", b"") != header:
             raise ValueError(
-                f"{self._name} does not start with sinter's CSV header, so it is not a results file "
-                "that can be extended; it is unchanged. Choose another file"
+                f"{self._name} does not start with sinter's CSV header, so it is not a results "
+                "file that can be extended; it is unchanged. Choose another file"
             )
         data = start + self._file.readall()
         if _add_rows(self.saved, read_lines(io.BytesIO(data)), self._name):

@@ -28,7 +28,7 @@ class Threshold:
         error: Its standard error, widened when the fit is poor. It leaves out the drift of the
             crossing with the distance.
         nu: The critical exponent.
-        reduced_chi2: Near 1 for a good fit; if it is far above, use error rates nearer the crossing.
+        reduced_chi2: Near 1 for a good fit; if far above, use error rates nearer the crossing.
     """
 
     p: float
@@ -83,8 +83,9 @@ def fit_threshold(points: list[Point]) -> Threshold:
 def _bracket(
     d: np.ndarray, p: np.ndarray, rate: np.ndarray, sigma: np.ndarray
 ) -> tuple[float, float]:
-    """An error rate at which the largest code clearly beats the smallest, and a higher one where it loses."""
-    better, worse = [], []
+    """An error rate where the largest code clearly beats the smallest, and one where it loses."""
+    better: list[float] = []
+    worse: list[float] = []
     for value in np.unique(p):
         here = np.flatnonzero(p == value)
         small, large = here[d[here].argmin()], here[d[here].argmax()]
@@ -102,5 +103,6 @@ def _bracket(
         else "widen the range"
     )
     raise NoCrossingError(
-        f"the data hold no crossing between p = {p.min():g} and {p.max():g}; {advice}, or take more shots"
+        f"the data hold no crossing between p = {p.min():g} and {p.max():g}; "
+        f"{advice}, or take more shots"
     )

@@ -51,8 +51,8 @@ def _processes(count: int) -> Iterator[Workers]:
         yield pool, lambda: count
     except BrokenProcessPool as error:
         raise OSError(
-            "a worker process died; saved results are intact. Either it was killed or ran out of memory, "
-            "or the calling script lacks an `if __name__ == '__main__':` guard"
+            "a worker process died; saved results are intact. Either it was killed or ran out of "
+            "memory, or the calling script lacks an `if __name__ == '__main__':` guard"
         ) from error
     finally:
         held.close()

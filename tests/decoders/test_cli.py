@@ -19,8 +19,8 @@ def cli(tmp_path, monkeypatch, capsys):
 
 
 def test_simulate_plot_and_threshold(cli):
-    line = "simulate -d 3 5 7 --noise bit_flip -p 0.08 0.09 0.11 0.13 --decoder mwpm --workers 1 --out s.csv"
-    status, out, err = cli(line)
+    line = "simulate -d 3 5 7 --noise bit_flip -p 0.08 0.09 0.11 0.13 --decoder mwpm"
+    status, out, err = cli(f"{line} --workers 1 --out s.csv")
     assert (status, len(out.splitlines())) == (0, 13) and "%" in err
     assert cli("plot s.csv --x d --out f.png")[0] == 0 and Path("f.png").read_bytes().startswith(
         b"\x89PNG"
@@ -57,7 +57,7 @@ def test_decode_in_a_pipe():
         sys.executable,
         "-m",
         "decoders.cli",
-        *"decode --code color -d 3 -p 0.1 --decoder exact".split(),
+        *["decode", "--code", "color", "-d", "3", "-p", "0.1", "--decoder", "exact"],
     ]
     result = subprocess.run(command, input="000000\n" * 2, capture_output=True, text=True)
     assert (result.returncode, result.stdout, result.stderr) == (0, "IIIIIII\n" * 2, "")

@@ -15,7 +15,12 @@ from decoders import get_decoder
 
 CODE, NOISE = PlanarCode(5), PauliNoise.depolarizing(0.12)
 SYNDROMES = sample_syndromes(CODE, NOISE, 80)
-SET_UP = "from codes import *; from decoders import *; import numpy as np; noise = PauliNoise.depolarizing(0.1)\n"
+SET_UP = """
+import numpy as np
+from codes import *
+from decoders import *
+noise = PauliNoise.depolarizing(0.1)
+"""
 
 
 def python(script, **environment):
@@ -68,7 +73,7 @@ code = PlanarCode(3)
 syndromes = code.syndrome(noise.sample(code.n, 20, 0))
 exact, *others = (
     get_decoder(spec, code, noise).analyze(syndromes).log_probabilities
-    for spec in ("exact", "bmps:precision=single", "fused:block_size=3,precision=single", )
+    for spec in ("exact", "bmps:precision=single", "fused:block_size=3,precision=single")
 )
 print(np.abs(others[0] - exact).max() < 1e-3, (others[1].argmax(1) == exact.argmax(1)).mean() > 0.8)
 """
@@ -109,7 +114,8 @@ def test_ctrl_c_stops_a_batch_that_would_take_an_hour():
 import signal; signal.signal(signal.SIGINT, signal.default_int_handler)
 get_decoder("bmps", PlanarCode(2), noise).decode([0] * 4)
 code = PlanarCode(25)
-decoder, syndromes = get_decoder("bmps:chi=64,threads=2", code, noise), code.syndrome(noise.sample(code.n, 3000, 0))
+decoder = get_decoder("bmps:chi=64,threads=2", code, noise)
+syndromes = code.syndrome(noise.sample(code.n, 3000, 0))
 print(flush=True)
 decoder.decode_batch(syndromes)
 """

@@ -56,9 +56,7 @@ def start_vector(size: int, hint: float) -> np.ndarray:
     return vector / np.linalg.norm(vector)
 
 
-def iterate(
-    messages: Messages, max_iter: int, tol: float
-) -> tuple[np.ndarray, np.ndarray]:
+def iterate(messages: Messages, max_iter: int, tol: float) -> tuple[np.ndarray, np.ndarray]:
     """Update one colour per round, each network until its Delta is below ``tol``.
 
     Returns Delta, which is infinite until every message has been sent once, and the rounds.

@@ -1,4 +1,4 @@
-"""Overlaps and sums of stacks of MPSs. A tensor's axes are (stack, left bond, physical, right bond)."""
+"""Overlaps and sums of stacked MPSs. Tensors have the axes (stack, left, physical, right)."""
 
 import numpy as np
 

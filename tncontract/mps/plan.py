@@ -33,7 +33,7 @@ def bond_sizes(limits: Sequence[int], physical: Sequence[int]) -> list[int]:
 
 
 class SweepPlan:
-    """Sweeps from left to right over ``cells[row][column]``, which are sites ``indices[row, column]``.
+    """A sweep from left to right over rows of ``cells``, which are the sites in ``indices``.
 
     Attributes:
         shapes: The (upper bond, physical, lower bond) of each tensor of the final MPS.

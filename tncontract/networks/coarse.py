@@ -78,7 +78,7 @@ def _entries(block: Sequence[Sequence[Pattern]]) -> int:
 
 
 def _fuse(block: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
-    """Contract stacks of (up, right, down, left) tensors; legs merge top to bottom, left to right."""
+    """Contract stacks of (up, right, down, left) tensors. Legs merge downward and rightward."""
     rows = []
     for row in block:
         line = row[0]

@@ -1,0 +1,128 @@
+"""The examples, and the code in the README and docs, run as a reader would run them."""
+
+import importlib
+import itertools
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from decoders.cli import build_parser
+from decoders.studies import read_results
+from tncontract import get_contractor
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def output_of(example, capsys):
+    runpy.run_path(ROOT / "examples" / example, run_name="__main__")
+    return [line.split() for line in capsys.readouterr().out.splitlines()]
+
+
+@pytest.fixture
+def elsewhere(tmp_path):
+    """Runs a command in an empty folder that has the examples."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "MPLBACKEND": "Agg",
+    }
+
+    def run(*command):
+        result = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert result.returncode == 0, result.stderr
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if blocks(p, "python") or blocks(p, "console")],
+    ids=lambda page: page.name,
+)
+def test_a_pages_code_runs(page, elsewhere, tmp_path):
+    """Python blocks form one script. ``sh`` blocks, unlike ``console`` ones, are too long here."""
+    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")))
+    elsewhere(sys.executable, "page.py")
+    elsewhere("sh", "-ec", "\n".join(blocks(page, "console")))
+
+
+def test_commands_that_are_not_run_still_parse():
+    scripts = [block for page in PAGES for block in blocks(page, "sh")] + [
+        (ROOT / "examples/thresholds.sh").read_text()
+    ]
+    commands = re.findall(
+        r"^(?:\./run )?tncontract (.*)", "\n".join(scripts).replace("\\\n", ""), re.MULTILINE
+    )
+    assert commands
+    for command in commands:
+        assert callable(build_parser().parse_args(command.split("#")[0].split()).run)
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize(
+    "module", ["tncontract", "codes", "decoders", "decoders.studies", "decoders.files"]
+)
+def test_the_reference_lists_every_public_name(module):
+    reference = (ROOT / "docs/api.md").read_text()
+    assert not [
+        name for name in importlib.import_module(module).__all__ if f"`{name}" not in reference
+    ]
+
+
+def test_five_contractors(capsys):
+    errors = {
+        row[0].split(":")[0]: float(row[2]) for row in output_of("five_contractors.py", capsys)[1:]
+    }
+    assert len(errors) == 5 and errors["bmps"] < errors["fused"] < errors["bp"]
+
+
+@pytest.mark.parametrize(("example", "most"), [("own_contractor.py", 10), ("own_code.py", 50)])
+def test_own_contractor_and_code(example, most, capsys):
+    assert int(output_of(example, capsys)[0][-5]) < most
+
+
+def test_ising(capsys):
+    values = np.array([row[1:] for row in output_of("ising.py", capsys)[1:]], dtype=float)
+    assert np.abs(values - values[0]).max() < 0.03
+    spins = np.reshape(list(itertools.product((1, -1), repeat=9)), (-1, 3, 3))
+    aligned = (spins[:, 1:] * spins[:, :-1]).sum(axis=(1, 2)) + (
+        spins[:, :, 1:] * spins[:, :, :-1]
+    ).sum(axis=(1, 2))
+    network = runpy.run_path(ROOT / "examples/ising.py")["ising_network"](3, 0.4)
+    assert get_contractor("exact").contract(network).value == pytest.approx(
+        np.exp(0.4 * aligned).sum()
+    )
+
+
+def test_the_paper_script(elsewhere, tmp_path):
+    elsewhere(
+        sys.executable,
+        "examples/reproduce_paper.py",
+        "--folder",
+        "out",
+        "--distance",
+        "9",
+        "--seconds",
+        "0.005",
+    )
+    assert len(read_results(tmp_path / "out/counts.csv")) == 8 * 9
+    assert {path.suffix for path in (tmp_path / "out").iterdir()} == {".csv", ".png"}
