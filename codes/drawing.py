@@ -145,6 +145,7 @@ def _axes(ax: Any, title: str) -> Any:
 
 
 def _finish(ax: Any) -> Any:
+    ax.margins(0.08)
     ax.yaxis.set_inverted(True)
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles))

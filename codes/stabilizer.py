@@ -1,6 +1,5 @@
 """Stabilizer codes."""
 
-import copy
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -103,7 +102,8 @@ class StabilizerCode:
         A Clifford is written as the images of X, Y and Z: ``"ZYX"`` is the Hadamard, and ``"XZY"``
         makes a surface code the XY code. Give one for all qubits, or one per qubit.
         """
-        return _DeformedCode(self, cliffords)
+        operators = deform(self, cliffords)
+        return _PlainCode(operators, self.qubit_coords, self.layout(), f"<deformed {self!r}>")
 
     @functools.cached_property
     def _networks(self) -> CosetNetworks:
@@ -121,16 +121,12 @@ class StabilizerCode:
         cells = np.stack([rows, cols // 2], axis=1)
         if width < 3 or len(np.unique(cells, axis=0)) < self.n:
             return self
-        twin = self._portable()
-        twin._networks = CosetNetworks(self._checks, self._independent, Layout(cells), None)
-        return twin
+        return self._plain(Layout(cells))
 
-    def _portable(self) -> "StabilizerCode":
-        """A shallow copy without the large attributes that are derived on demand."""
-        twin = copy.copy(self)
-        for name in ("stabilizers", "_networks", "_for_sweeps", "_pure_errors"):
-            vars(twin).pop(name, None)
-        return twin
+    def _plain(self, layout: Layout | None) -> "StabilizerCode":
+        """This code with a given layout, in a class that any process can unpickle."""
+        operators = [self._checks, self.logical_xs, self.logical_zs]
+        return _PlainCode(operators, self.qubit_coords, layout, repr(self))
 
     @functools.cached_property
     def _pure_errors(self) -> sparse.csr_array:
@@ -144,17 +140,19 @@ class StabilizerCode:
         return gf2.unpack(rows, 2 * self.n).T.tocsr()
 
 
-class _DeformedCode(StabilizerCode):
-    def __init__(self, code: StabilizerCode, cliffords: str | Sequence[str]) -> None:
-        self._original = code
-        stabilizers, xs, zs = deform(code, cliffords)
-        super().__init__(stabilizers, xs, zs, code.qubit_coords)
+class _PlainCode(StabilizerCode):
+    def __init__(
+        self, operators: Sequence[Any], coords: Any, layout: Layout | None, name: str
+    ) -> None:
+        stabilizers, xs, zs = operators
+        super().__init__(stabilizers, xs, zs, coords)
+        self._layout, self._name = layout, name
 
     def __repr__(self) -> str:
-        return f"<deformed {self._original!r}>"
+        return self._name
 
     def layout(self) -> Layout | None:
-        return self._original.layout()
+        return self._layout
 
 
 def deform(code: StabilizerCode, cliffords: str | Sequence[str]) -> list[sparse.csr_array]:

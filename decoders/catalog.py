@@ -1,6 +1,6 @@
 """Codes and noise models by name."""
 
-import importlib
+import importlib.util
 import os
 import sys
 from collections.abc import Callable
@@ -78,17 +78,26 @@ def is_noise_file(spec: str) -> bool:
     )
 
 
-def _import(spec: str) -> Any:
-    module, _, function = spec.rpartition(":")
-    folder, name = os.path.split(module.removesuffix(".py"))
-    if (
-        os.path.abspath(folder) not in sys.path
-    ):  # workers inherit the path, so that they can unpickle
-        sys.path.append(os.path.abspath(folder))
+def _import(spec: str) -> Callable[..., Any]:
+    module, _, name = spec.rpartition(":")
+    path = module if module.endswith(".py") else f"{module.replace('.', os.sep)}.py"
+    search_path = list(sys.path)
+    sys.path.insert(0, os.path.dirname(os.path.abspath(path)))  # for the file's own imports
     try:
-        return getattr(importlib.import_module(name), function)
-    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
+        # A file is loaded by its path, since its name may be that of another module.
+        found = importlib.util.spec_from_file_location("_users_code", path)
+        if os.path.isfile(path) and found and found.loader:
+            loaded = sys.modules[found.name] = importlib.util.module_from_spec(found)
+            found.loader.exec_module(loaded)
+        else:
+            loaded = importlib.import_module(module)
+    except (ImportError, SyntaxError, TypeError, ValueError) as error:
         raise ValueError(
             f"cannot load the code {spec!r}: {error}; give one of {', '.join(CODES)}, or "
             "module:function with the module in this folder or on PYTHONPATH"
         ) from error
+    finally:
+        sys.path[:] = search_path
+    if not callable(function := getattr(loaded, name, None)):
+        raise ValueError(f"cannot load the code {spec!r}: {module} has no function {name}")
+    return function

@@ -38,7 +38,8 @@ class Parities:
         """Shape (shots,)."""
         if self._relations is None:
             return np.ones(len(syndromes), dtype=bool)
-        return ~self._broken(syndromes)[:, np.diff(self._logical.indptr) == 0].any(axis=1)
+        broken = self._broken(syndromes)[:, np.diff(self._logical.indptr) == 0]
+        return np.count_nonzero(broken, axis=1) == 0
 
     def allow_cosets(self, syndromes: np.ndarray) -> np.ndarray:
         """Shape (shots, 4^k)."""

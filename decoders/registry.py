@@ -10,7 +10,7 @@ from decoders.decoder import CodeDecoder, Decoder
 from decoders.dqmld import DQMLDecoder
 from decoders.matching import MatchingDecoder
 from tncontract._checks import check_choice
-from tncontract._specs import call_with_options, describe, parse_spec
+from tncontract._specs import UnknownOptionError, call_with_options, describe, parse_spec
 from tncontract.registry import contractor_factory, contractor_names
 
 _NAMED: dict[str, Callable[..., CodeDecoder]] = {
@@ -35,9 +35,11 @@ def make_decoder(spec: str, code: StabilizerCode, noise: PauliNoise) -> CodeDeco
     if name in _NAMED:
         return call_with_options(name, _NAMED[name], code, noise, **options)
     own = {key: options.pop(key) for key in _DQMLD_OPTIONS if key in options}
-    return DQMLDecoder(
-        code, noise, call_with_options(name, contractor_factory(name), **options), **own
-    )
+    try:
+        contractor = call_with_options(name, contractor_factory(name), **options)
+    except UnknownOptionError as error:
+        raise UnknownOptionError(f"{error}, {', '.join(_DQMLD_OPTIONS)}") from None
+    return DQMLDecoder(code, noise, contractor, **own)
 
 
 def describe_decoder(spec: str) -> tuple[str, dict[str, Any]]:

@@ -56,6 +56,8 @@ def choose_stages(code: StabilizerCode, noise: PauliNoise) -> tuple[DQMLDecoder,
                 stage(BoundaryMPSContractor(chi, precision="double" if last else "single"))
             )
         except TooLargeError:
+            if not (stages or exact):
+                raise
             return (*stages, *exact)
         if last:
             return (*stages, *exact) if exact_cost < 1e10 else tuple(stages)

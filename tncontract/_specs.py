@@ -7,6 +7,10 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
+class UnknownOptionError(ValueError):
+    """The options do not fit. The message ends in a list of the valid ones."""
+
+
 def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
     """Split a spec into its name and its options.
 
@@ -36,14 +40,14 @@ def _parse_value(text: str) -> Any:
     return text
 
 
-def call_with_options(name: str, factory: Callable[..., T], *args: Any, **options: Any) -> T:
+def call_with_options(name: str, factory: Callable[..., T], /, *args: Any, **options: Any) -> T:
     """Call ``factory``; options that it does not take get an error that lists those it does."""
     signature = inspect.signature(factory)
     try:
         signature.bind(*args, **options)
     except TypeError as error:
         valid = ", ".join(list(signature.parameters)[len(args) :]) or "none"
-        raise ValueError(f"{name}: {error}; its options are: {valid}") from None
+        raise UnknownOptionError(f"{name}: {error}; its options are: {valid}") from None
     return factory(*args, **options)
 
 
@@ -61,7 +65,7 @@ def describe(
         if parameter.default is not parameter.empty
     }
     values = {
-        key: int(value) if isinstance(value, float) and value.is_integer() else value
+        key: _standard(value, defaults.get(key))
         for key, value in sorted((defaults | options).items())
         if key not in leave_out
     }
@@ -71,3 +75,9 @@ def describe(
         if key not in defaults or value != defaults[key]
     )
     return f"{name}:{changed}" if changed else name, values
+
+
+def _standard(value: Any, default: Any) -> Any:
+    if isinstance(default, bool) and value in (0, 1):
+        return bool(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -4,10 +4,10 @@ import functools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from tncontract._checks import check_integer
 
@@ -57,9 +57,12 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_helpers.cache_clear)  # threads do not survive a fork
 
 
-def in_background(function: Callable[..., object], *args: object) -> None:
-    """Start work that nobody waits for."""
-    _helpers().submit(function, *args)
+def in_background(function: Callable[..., object], *args: object) -> Future[Any] | None:
+    """Start optional help. There is none once the interpreter has begun to shut down."""
+    try:
+        return _helpers().submit(function, *args)
+    except RuntimeError:
+        return None
 
 
 def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
@@ -89,10 +92,10 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
             _limit.reset(limit)
             _abandoned.reset(flag)
 
-    helpers = [_helpers().submit(work) for _ in range(threads - 1)]
+    helpers = [in_background(work) for _ in range(threads - 1)]
     try:
         work()
-        for helper in helpers:
+        for helper in filter(None, helpers):
             helper.result()
     finally:
         abandoned.set()

@@ -31,7 +31,7 @@ def add_plot(commands: Any) -> None:
 
 def _plot(args: Namespace) -> None:
     extension = os.path.splitext(args.out)[1][1:].lower()
-    if not extension:
+    if extension not in ("png", "pdf", "svg"):
         raise ValueError(f"cannot tell the format of {args.out}; end it in .png, .pdf or .svg")
     figure = plot(read_results(*args.results), args.x, compare=args.compare)
     with whole_file(args.out) as stream:

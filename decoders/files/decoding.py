@@ -82,6 +82,10 @@ def decode_file(
             shots += len(syndromes)
         if out_format == "npy":
             write_npy_header(stream, shots, 2 * code.n)
+    if not shots:
+        warnings.warn(
+            f"{'standard input' if source == '-' else source} holds no syndromes", stacklevel=2
+        )
     if impossible:
         warnings.warn(ImpossibleSyndromeWarning(impossible), stacklevel=2)
     return shots

@@ -24,6 +24,7 @@ def read_noise(path: Path, n: int | None = None) -> PauliNoise:
         rows = table_rows(read_lines(stream), name, _is_first_row, _EXPECTED)
         line, first = next(rows)
         columns = [_column(cell) for cell in first]
+        percent = ["x" in columns and "%" in cell for cell in first]
         if "x" not in columns:
             columns, rows = (
                 [""] * (len(first) - 4) + list("ixyz"),
@@ -33,7 +34,7 @@ def read_noise(path: Path, n: int | None = None) -> PauliNoise:
             if columns.count(column) > 1:
                 raise FileFormatError(name, line, f"two columns are named {column}")
         parsed = [
-            (line, *_parse(name, line, columns, cells))
+            (line, *_parse(name, line, columns, cells, percent))
             for line, cells in rows
             if cells != first or "x" not in map(_column, first)
         ]
@@ -69,14 +70,18 @@ def _is_first_row(cells: list[str]) -> bool:
     return {*"xyz"} <= set(map(_column, cells)) or (len(filled) == 4 and None not in filled)
 
 
-def _parse(name: str, line: int, columns: list[str], cells: list[str]) -> tuple[float, np.ndarray]:
+def _parse(
+    name: str, line: int, columns: list[str], cells: list[str], percent: list[bool]
+) -> tuple[float, np.ndarray]:
     if len(cells) > len(columns):
         raise FileFormatError(
             name, line, f"has {len(cells)} cells, but the table has {len(columns)} columns"
         )
     values = {}
-    for column, cell in itertools.zip_longest(columns, cells, fillvalue=""):
-        value = number(cell)
+    for column, cell, in_percent in zip(
+        columns, itertools.chain(cells, itertools.repeat("")), percent
+    ):
+        value = number(cell.removesuffix("%") + "%" if in_percent else cell)
         if column and value is None:
             raise FileFormatError(
                 name, line, f"the column {column} must hold a number, got {cell!r}"

@@ -21,8 +21,9 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
-    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device cannot be replaced
-        with open(path, "wb") as stream:
+    is_descriptor = os.path.abspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/"))
+    if is_descriptor or (os.path.exists(path) and not os.path.isfile(path)):  # not ours to replace
+        with open(path, "ab") as stream:
             yield stream
         return
     target = os.path.realpath(path)
@@ -69,7 +70,7 @@ WRITERS: dict[str, Callable[[np.ndarray], bytes]] = {
 
 def write_npy_header(stream: BinaryIO, shots: int, width: int) -> None:
     """numpy pads the header, so it can be written again once the shots are counted."""
-    if not stream.seekable():
+    if not stream.seekable() or "x" not in stream.mode:
         raise ValueError("the npy format needs a file to write to (--out)")
     stream.seek(0)
     np.lib.format.write_array_header_1_0(

@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator
 from os import PathLike
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NoReturn
 
 Path = str | PathLike[str]
 
@@ -67,23 +67,30 @@ def table_rows(
 ) -> Iterator[tuple[int, list[str]]]:
     """The line number and the cells of each row, starting at the first row of the table.
 
-    That row fixes the delimiter. Blank rows, # comments and titles above it are passed over, but
+    That row fixes the delimiter. Blank rows, and titles above the table, are passed over, but
     never a line that looks like data.
     """
-    delimiter, titles = None, 0
+    delimiter = None
+    titles: list[tuple[int, str]] = []
+
+    def refuse(line: int, text: str) -> NoReturn:
+        raise FileFormatError(name, line, f"expected {expected}, got {shorten(text)}")
+
     for line, text in enumerate(lines, start=1):
-        if not text.strip().strip(_DELIMITERS + '"') or text.lstrip().startswith("#"):
+        if not text.strip().strip(_DELIMITERS + '"'):
             continue
         if delimiter is None:
             splits = {candidate: _split(text, candidate) for candidate in _DELIMITERS}
-            delimiter = next(
-                (candidate for candidate, cells in splits.items() if is_first_row(cells)), None
-            )
+            delimiter = next((key for key, cells in splits.items() if is_first_row(cells)), None)
             if delimiter is None:
-                titles += 1
-                if titles > _TITLE_LINES or any(map(_looks_like_data, splits.items())):
-                    raise FileFormatError(name, line, f"expected {expected}, got {shorten(text)}")
+                titles.append((line, text))
+                if len(titles) > _TITLE_LINES or any(map(_looks_like_data, splits.items())):
+                    refuse(line, text)
                 continue
+            # Without a header, a line as wide as the table is a broken row or an unknown header.
+            for title in titles if _looks_like_data((delimiter, splits[delimiter])) else ():
+                if len(_split(title[1], delimiter)) >= len(splits[delimiter]):
+                    refuse(*title)
         yield line, _split(text, delimiter)
     if delimiter is None:
         raise FileFormatError(name, None, f"found no table; expected {expected}")

@@ -41,6 +41,7 @@ def interval(errors: int, shots: int) -> tuple[float, float]:
 def families(results: Iterable["TaskStats"]) -> dict[Family, list[Point]]:
     """Group results, adding up the runs of a point that had different seeds."""
     counts: dict[Family, dict[tuple[int, float], tuple[int, int]]] = defaultdict(dict)
+    ids: dict[str, str] = {}
     for row in results:
         about = row.json_metadata if isinstance(row.json_metadata, dict) else {}
         if not all(isinstance(about.get(key), int | float) for key in "dp"):
@@ -48,6 +49,9 @@ def families(results: Iterable["TaskStats"]) -> dict[Family, list[Point]]:
                 f"a result of {row.decoder} has no distance d or error rate p: "
                 f"its metadata is {row.json_metadata}"
             )
+        label = f"{row.decoder} {sorted(about.items())}"
+        if ids.setdefault(label, row.strong_id) != row.strong_id:
+            raise ValueError(f"two different tasks are both labelled {label}; analyse them apart")
         points = counts[
             Family(str(about.get("code", "")), str(about.get("noise", "")), row.decoder)
         ]

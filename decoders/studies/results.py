@@ -4,7 +4,9 @@ import csv
 import io
 import json
 import os
+import re
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -24,6 +26,7 @@ _COLUMNS = [
     "json_metadata",
     "custom_counts",
 ]
+_OURS_WITHOUT_COUNTS = re.compile(r'""seed"":\d+\}",?$')
 
 
 def read_results(*paths: Path) -> list["TaskStats"]:
@@ -39,6 +42,10 @@ def _add_rows(totals: dict[str, "TaskStats"], lines: Iterable[str], name: str) -
     """Add a file's rows to ``totals``. Returns whether its last line was torn, and so left out."""
     lines = list(lines)
     unfinished = len(lines) if lines and not lines[-1].endswith("\n") else None
+    # A row of ours ends in its quoted custom counts, so one that stops anywhere else was cut short.
+    if unfinished and (lines[-1].count('"') % 2 or _OURS_WITHOUT_COUNTS.search(lines[-1])):
+        _add_rows(totals, lines[:-1], name)
+        return True
 
     def is_header(cells: list[str]) -> bool:
         return set(_COLUMNS[:-1]) <= {cell.lower() for cell in cells}
@@ -51,23 +58,14 @@ def _add_rows(totals: dict[str, "TaskStats"], lines: Iterable[str], name: str) -
             continue
         try:
             row = _parse(dict(zip(header, cells)))
-            # Our rows always end in custom counts, so one that stops before them was cut short.
-            ours = (
-                isinstance(row.json_metadata, dict) and {"code", "seed"} <= row.json_metadata.keys()
-            )
-            if (
-                line == unfinished
-                and ours
-                and not row.custom_counts
-                and lines[-1].rstrip(",").endswith('}"')
-            ):
-                return True
             totals[row.strong_id] = totals[row.strong_id] + row if row.strong_id in totals else row
         except ValueError as error:
             if line == unfinished:
                 return True
             raise FileFormatError(
-                name, line, f"{str(error).splitlines()[0]}; mend or delete that line"
+                name,
+                line,
+                f"{str(error).splitlines()[0]}; mend it, or delete it and all later lines",
             ) from None
     return False
 
@@ -78,11 +76,14 @@ def _parse(cells: dict[str, str]) -> "TaskStats":
     for column in _COLUMNS[:-1]:
         if not cells.get(column):
             raise ValueError(f"the column {column} is empty")
+        if "\ufffd" in cells[column]:
+            raise ValueError(f"the column {column} has text that is not Unicode; save it as UTF-8")
     counts = {}
     for column in _COLUMNS[:3]:
-        if not cells[column].isdecimal():
+        digits = cells[column].removesuffix(".0")
+        if not digits.isdecimal():
             raise ValueError(f"{column} must be a count in plain digits, got {cells[column]!r}")
-        counts[column] = int(cells[column])
+        counts[column] = int(digits)
     if counts["errors"] + counts["discards"] > counts["shots"]:
         raise ValueError("there are more errors and discards than shots")
     seconds, custom = number(cells["seconds"]), json.loads(cells.get("custom_counts") or "{}")
@@ -160,6 +161,11 @@ class ResultsFile:
             raise ValueError(
                 f"another run is writing to {self._name}; wait for it, or choose another file"
             ) from None
+        except OSError as error:  # some cluster file systems have no locks
+            warnings.warn(
+                f"cannot lock {self._name} ({error.strerror}); start no second run on it",
+                stacklevel=2,
+            )
 
     def _resume(self) -> None:
         header = ",".join(_COLUMNS).encode()

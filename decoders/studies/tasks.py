@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from codes import PauliNoise, StabilizerCode
-from decoders.catalog import get_code, get_noise, is_noise_file
+from decoders.catalog import get_code, get_noise
 from decoders.registry import describe_decoder, get_decoder
 
 
@@ -90,7 +90,7 @@ class Resolver:
             "seed": self._seed,
         }
         errors = _digest(self._seed, fingerprint, noise.per_qubit(code.n).tolist())
-        if task.p is None or (isinstance(task.noise, str) and is_noise_file(task.noise)):
+        if task.p is None:  # no rate tells one such noise from another
             metadata["noise"] = f"{noise_name}#{_digest(noise.probabilities.tolist())[:8]}"
         strong_id = _digest(errors, metadata, decoder, options)
         return Job(strong_id, decoder, metadata, pickled, code.n, noise, int(errors, 16))
@@ -98,9 +98,9 @@ class Resolver:
     def check(self, task: Task, job: Job) -> None:
         """Set the decoder up once per code, so that a refusal comes before any work is done."""
         code, _, fingerprint, _ = self._code(task)
-        if (fingerprint, job.decoder) not in self._checked:
-            get_decoder(job.decoder, code, job.noise)
-            self._checked.add((fingerprint, job.decoder))
+        if (fingerprint, task.decoder) not in self._checked:
+            get_decoder(task.decoder, code, job.noise)
+            self._checked.add((fingerprint, task.decoder))
 
     def _code(self, task: Task) -> tuple[StabilizerCode, str, str, bytes]:
         key = task.code, task.distance
@@ -109,7 +109,12 @@ class Resolver:
                 code, name = get_code(task.code, task.distance)
             else:
                 code, name = task.code, type(task.code).__name__
-            self._codes[key] = code, name, _fingerprint(code), pickle.dumps(code._portable())
+            self._codes[key] = (
+                code,
+                name,
+                _fingerprint(code),
+                pickle.dumps(code._plain(code.layout())),
+            )
         return self._codes[key]
 
 

@@ -6,7 +6,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
@@ -41,12 +41,23 @@ def _this_process() -> Iterator[Workers]:
         yield _Immediate(), lambda: 1
 
 
+class _ShieldedPool(ProcessPoolExecutor):
+    """Workers start during ``submit``, and inherit a mask that hides Ctrl-C from them."""
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        with ExitStack() as stack:
+            if hasattr(signal, "pthread_sigmask"):
+                mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+                stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+            return super().submit(fn, *args, **kwargs)
+
+
 @contextmanager
 def _processes(count: int) -> Iterator[Workers]:
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
     level = logging.getLogger("tncontract").getEffectiveLevel()
-    pool = ProcessPoolExecutor(count, context, _start_worker, (lifeline, level))
+    pool = _ShieldedPool(count, context, _start_worker, (lifeline, level))
     try:
         yield pool, lambda: count
     except BrokenProcessPool as error:
@@ -77,7 +88,8 @@ def _start_worker(lifeline: Any, level: int) -> None:
 @contextmanager
 def _cluster(scheduler: Any) -> Iterator[Workers]:
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
+        from distributed.comm import CommClosedError
     except ImportError:
         raise ValueError(
             "a scheduler needs Dask: install tncontract with its extra [dask]"
@@ -88,4 +100,10 @@ def _cluster(scheduler: Any) -> Iterator[Workers]:
             client = stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
         executor = client.get_executor(pure=False)
         stack.callback(executor.shutdown, wait=False)  # cancels what is still running
-        yield executor, lambda: max(sum(client.nthreads().values()), 1)
+        try:
+            yield executor, lambda: max(sum(client.nthreads().values()), 1)
+        except (CancelledError, CommClosedError, KilledWorker) as error:
+            raise OSError(
+                f"the cluster stopped working ({type(error).__name__}); saved results are intact, "
+                "so run again to resume"
+            ) from error

@@ -10,7 +10,6 @@ from decoders.cli import main
 @pytest.fixture
 def cli(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
 
     def run(line):
         return main(line.split()), *capsys.readouterr()
@@ -52,6 +51,30 @@ def test_a_users_code_and_noise_file_on_workers(cli):
     )
 
 
+def test_users_files_of_one_name_are_told_apart(cli):
+    for folder, family in (("a", "PlanarCode"), ("b", "RotatedCode")):
+        Path(folder).mkdir()
+        Path(folder, "codes.py").write_text(
+            f"def make(d):\n from codes import {family} as C\n class Mine(C): pass\n return Mine(d)"
+        )
+    out = cli(
+        "simulate --code a/codes.py:make planar b/codes.py:make rotated -d 3 -p 0.1 --decoder mwpm --workers 1"
+    )[1]
+    a, planar, b, rotated = (line.split()[6] for line in out.splitlines()[1:])
+    assert a == planar != b == rotated
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="writes to /dev/stdout")
+def test_a_redirected_standard_output_is_not_replaced(tmp_path):
+    (log := tmp_path / "log").write_text("earlier\n")
+    options = ["decode", "-d", "2", "-p", "0.1", "--decoder", "exact", "--out", "/dev/stdout"]
+    with log.open("a") as stream:
+        subprocess.run(
+            [sys.executable, "-m", "decoders.cli", *options], input=b"0000", stdout=stream
+        )
+    assert log.read_text() == "earlier\nIIIII\n"
+
+
 def test_decode_in_a_pipe():
     command = [
         sys.executable,
@@ -75,6 +98,10 @@ def test_decode_in_a_pipe():
         ("simulate -d 25 -p 0.1 --decoder exact --out s.csv", "use BoundaryMPSContractor"),
         ("simulate -d 3 -p 0.1 --code toric", "choose from planar"),
         ("simulate -d 3 -p 0.1 --code nowhere:make", "cannot load"),
+        ("simulate -d 3 -p 0.1 --code math:pi", "has no function pi"),
+        ("simulate -d 3 -p 0.1 --decoder fused:name=3", "rule, warm_start, threads"),
+        ("simulate -d 3 -p 0.1 --decoder bp:threads=many", "threads must be"),
+        ("plot s.csv --out f.pgf", "end it in .png"),
         ("simulate -d 3 -p 0.1 --noise biased", "'eta'"),
         ("simulate -d 5 -p 0.1 --code color --decoder mwpm", "cannot decode"),
         ("simulate -d 3 -p 0.1 --max-shots 0", "max_shots must be"),

@@ -80,6 +80,18 @@ print(np.abs(others[0] - exact).max() < 1e-3, (others[1].argmax(1) == exact.argm
     assert python(script, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == "True True\n"
 
 
+def test_a_thread_that_outlives_the_main_one():
+    script = """
+import threading
+decoder = get_decoder("exact:threads=2", PlanarCode(2), noise)
+def late():
+    threading.main_thread().join()
+    print(decoder.decode_batch([[0] * 4] * 64).shape)
+threading.Thread(target=late).start()
+"""
+    assert python(script) == "(64, 10)\n"
+
+
 def test_importing_loads_no_heavy_library():
     heavy = {
         "numba",

@@ -96,6 +96,7 @@ def test_csv_files_as_people_save_them(save, how):
     "text",
     [
         "1,0,0\n0,0,1\n",
+        "# s2,s1,s0\n0,0,1\n1,0,0\n",
         ",0,1,2\n0,1,0,0\n1,0,0,1\n",
         "TRUE;FALSE;FALSE\nFALSE;FALSE;TRUE",
         "1 0 0\n0  0 1\n",
@@ -115,6 +116,10 @@ def test_other_tables_of_bits(save, text):
         ("s.dets", "010\n", "line 1: .* starts with 'shot'"),
         ("s.b8", b"\x01\x09", "shot 1 has bits past the last stabilizer"),
         ("s.csv", "0,1,0\n0,2,0\n", "line 2: column 2 must be 0 or 1"),
+        ("s.csv", "0,1,0\n#DIV/0!,1,0\n", "line 2: column 1 must be 0 or 1"),
+        ("s.csv", "#N/A,1,0\n0,1,0\n", "line 1: expected 3 bits"),
+        ("s.csv", "nan,nan,nan\n0,1,0\n", "line 1: expected 3 bits"),
+        ("s.csv", "s2,s1,s7\n0,1,0\n", "line 1: expected 3 bits"),
         ("s.csv", "0,1,0\n0,1\n", "line 2: has 2 cells"),
         ("s.csv", "0,x,0\n0,1,0\n", "line 1: expected 3 bits"),
         ("s.csv", "x,1,0\n0,1,0\n", "line 1: expected 3 bits"),
@@ -134,6 +139,7 @@ def test_wrong_syndromes(save, name, content, message):
     ("content", "message"),
     [
         ("0.1,0.1,0.1\n", "line 1: expected a header"),
+        ("rate_x,rate_y,rate_z,rate_i\n0.01,0.02,0.03,0.94\n", "line 1: expected a header"),
         ("x,y,z\n0,1,0,2,0,3\n", "line 2: has 6 cells"),
         ("x,y,z\n0.1,,0.1\n", "line 2: the column y must hold a number"),
         ("x,y,z\n0.5,0.5,0.5\n", "line 2: .* sum to 1"),
@@ -146,6 +152,13 @@ def test_wrong_syndromes(save, name, content, message):
 def test_wrong_noise(save, content, message):
     with pytest.raises(FileFormatError, match=message):
         read_noise(save("n.csv", content), 2)
+
+
+def test_percentages(save):
+    for text in ("px (%),py (%),pz\n0.1,0.2%,0.3\n", "x,y,z\n0.1%,0.2 %,0.3\n"):
+        assert read_noise(save("n.csv", text)).probabilities[0, 1:] == pytest.approx(
+            [0.001, 0.002, 0.3]
+        )
 
 
 def test_every_output(tmp_path, save):

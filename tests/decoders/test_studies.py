@@ -109,6 +109,7 @@ def test_ids_cover_what_matters_and_nothing_else(tmp_path):
         )
 
     assert strong_id() == strong_id(decoder="fused:threads=2, block_size=4,tol=0.0001", max_shots=5)
+    assert strong_id(decoder="bp:warm_start=1") == strong_id(decoder="bp:warm_start=true")
     options = ["tol=1e-5", "damping=0", "precision=single", "rule=likelihood", "warm_start=true"]
     ids = [strong_id(decoder=f"fused:{option}") for option in options]
     ids += [
@@ -135,21 +136,12 @@ def test_a_point_listed_twice_runs_once(tmp_path):
 def test_a_file_torn_at_any_byte_resumes(tmp_path):
     out, tasks = tmp_path / "stats.csv", TASKS[1:2]
     expected, whole = run(tasks, out=out, max_shots=40), out.read_bytes()
+    header, *rows = whole.splitlines(keepends=True)
     for cut in range(len(whole)):
         out.write_bytes(whole[:cut])
         ResultsFile(out).__exit__()
-        assert (
-            out.read_bytes()
-            == whole[
-                : max(
-                    whole.rfind(b"\n", 0, cut + 2)
-                    if whole[cut] == 10
-                    else whole.rfind(b"\n", 0, cut),
-                    whole.find(b"\n"),
-                )
-                + 1
-            ]
-        )
+        finished = whole[: cut + 1].count(b"\n")  # a line that lacks only its line feed is whole
+        assert out.read_bytes() == header + b"".join(rows[: max(finished - 1, 0)])
     out.write_bytes(whole[:-30])
     assert (
         run(tasks, out=out, max_shots=40)
@@ -306,6 +298,15 @@ def test_the_threshold_fit_and_its_error_bar():
 def test_no_crossing(ps, message):
     with pytest.raises(NoCrossingError, match=message):
         threshold(synthetic(ps))
+
+
+def test_different_tasks_with_one_label_are_not_added_up():
+    noises = (PauliNoise.bit_flip(0.1), PauliNoise.depolarizing(0.1))
+    results = simulate(
+        [Task("planar", 3, noise, 0.1, "mwpm") for noise in noises], max_shots=9, workers=1
+    )
+    with pytest.raises(ValueError, match="two different tasks"):
+        plot(results)
 
 
 def test_zero_failures_are_drawn_as_upper_bounds():
