@@ -27,7 +27,6 @@ DECODERS = {
     "boundary MPS chi=16": BEST,
     "AutoDecoder": "auto",
 }
-SLOW = {"MPS blockBP k=6": f"blockbp:fuse=3,{SINGLE}", "qecsim chi=8": None}
 # Decoders too slow to count, and those that compute the same approximation.
 TWINS = {"MPS blockBP k=6": "blockBP k=6", "qecsim chi=8": "boundary MPS chi=8"}
 
@@ -42,7 +41,7 @@ def _times(shots, d, p):
     theirs = Qecsim(TheirPlanarCode(d, d), p, 1)
     theirs.peer_classes(PlanarMPSDecoder(1), 1)
     slow = {
-        "MPS blockBP k=6": shots.ours(SLOW["MPS blockBP k=6"], count // 64),
+        "MPS blockBP k=6": shots.ours(f"blockbp:fuse=3,{SINGLE}", count // 64),
         "qecsim chi=8": theirs.peer(PlanarMPSDecoder(8), 1),
     }
     return milliseconds_each(calls) | milliseconds_each(slow, repeats=1)
@@ -52,7 +51,9 @@ def planar():
     problems = [Shots(PlanarCode(d), PauliNoise.depolarizing(p), count) for d, p, count in POINTS]
     times = [_times(shots, d, p) for shots, (d, p, _) in zip(problems, POINTS)]
     titles = [f"d={d}, p={p:.2f}" for d, p, _ in POINTS]
-    table(["ms per shot", *titles], [(name, *(t[name] for t in times)) for name in DECODERS | SLOW])
+    table(
+        ["ms per shot", *titles], [(name, *(t[name] for t in times)) for name in DECODERS | TWINS]
+    )
 
     classes = [{name: shots.classes(spec) for name, spec in DECODERS.items()} for shots in problems]
     counts = [
@@ -90,7 +91,7 @@ def _draw(titles, times, counts):
     for ax, title, time, count, (*_, shots) in zip(
         figure.subplots(1, 3), titles, times, counts, POINTS
     ):
-        for name, marker, colour in zip(DECODERS | SLOW, markers, colours):
+        for name, marker, colour in zip(DECODERS | TWINS, markers, colours):
             failures = count[TWINS.get(name, name)]
             label = f"{name} (rate of {TWINS[name]})" if name in TWINS else name
             ax.vlines(time[name], *interval(failures, shots), color=colour, linewidth=1)
@@ -115,6 +116,14 @@ def _draw(titles, times, counts):
         *ax.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
     )
     figure.savefig(Path(__file__).parents[1] / "docs" / "accuracy.png", dpi=100)
+
+
+def warm_start():
+    """Whether the failures keep falling with the distance, at p = 0.12."""
+    problems = [Shots(PlanarCode(d), PauliNoise.depolarizing(0.12), 3000) for d in (9, 17, 25)]
+    names = ("blockBP k=2", "blockBP k=4", "warm start k=2", "warm start k=4")
+    rows = [(name, *(shots.failures(DECODERS[name]) for shots in problems)) for name in names]
+    table(["failures in 3,000 shots", "d=9", "d=17", "d=25"], rows)
 
 
 def auto_elsewhere():
@@ -176,4 +185,4 @@ def by_code():
 
 
 if __name__ == "__main__":
-    run(planar, auto_elsewhere, calibration, by_code)
+    run(planar, warm_start, auto_elsewhere, calibration, by_code)

@@ -5,10 +5,13 @@ import sys
 import time
 
 import numpy as np
+from qecsim.models.generic import DepolarizingErrorModel
 from threadpoolctl import threadpool_limits
 
+from codes import PauliNoise
 from decoders import get_decoder
 from decoders.matching_graph import Matcher, MatchingGraph
+from decoders.qecsim import from_qecsim
 from tncontract import using_threads
 
 SINGLE = "precision=single"
@@ -53,15 +56,10 @@ class Qecsim(Shots):
     """Shots on one of qecsim's codes, which our decoders get as bare stabilizers and positions."""
 
     def __init__(self, theirs, p, count):
-        from codes import PauliNoise
-        from decoders.qecsim import from_qecsim
-
         super().__init__(from_qecsim(theirs), PauliNoise.depolarizing(p), count)
         self.theirs, self.p = theirs, p
 
     def peer_classes(self, decoder, count):
-        from qecsim.models.generic import DepolarizingErrorModel
-
         context = {"error_model": DepolarizingErrorModel(), "error_probability": self.p}
         corrections = [
             decoder.decode(self.theirs, s.astype(int), **context) for s in self.syndromes[:count]

@@ -55,13 +55,13 @@ def threads():
 def latency():
     """d = 25, one syndrome at a time."""
     shots, rows = Shots(PlanarCode(25), NOISE, 200), []
-    for spec in (*SPECS[2:], "auto"):
+    for spec in (*SPECS[2:], f"fused:block_size=8,{SINGLE}", "auto"):
         decoder, times, batches = get_decoder(spec, shots.code, NOISE), [], []
         decoder.decode(shots.syndromes[0])
         for number, syndrome in enumerate(shots.syndromes):
             call = functools.partial(decoder.decode, syndrome)
             times.append([_on_threads(call, count) for count in (1, 2)])
-            if number % 40 == 0:
+            if number % 70 == 0:
                 batches.append(
                     _on_threads(functools.partial(decoder.decode_batch, shots.syndromes[:96]), 1)
                     / 96

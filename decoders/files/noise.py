@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,12 @@ from codes.noise import as_probabilities
 from decoders.files.text import FileFormatError, Path, number, read_lines, table_rows
 
 _EXPECTED = "a header that names the columns X, Y and Z, or the four probabilities I, X, Y, Z"
+
+
+class _Row(NamedTuple):
+    line: int
+    qubit: float
+    probabilities: np.ndarray
 
 
 def read_noise(path: Path, n: int | None = None) -> PauliNoise:
@@ -25,36 +32,30 @@ def read_noise(path: Path, n: int | None = None) -> PauliNoise:
         line, first = next(rows)
         columns = [_column(cell) for cell in first]
         percent = ["x" in columns and "%" in cell for cell in first]
-        if "x" not in columns:
-            columns, rows = (
-                [""] * (len(first) - 4) + list("ixyz"),
-                itertools.chain([(line, first)], rows),
-            )
-        for column in set(columns) & {"qubit", *"ixyz"}:
+        if "x" in columns:
+            rows = (row for row in rows if row[1] != first)  # files joined end to end repeat it
+        else:
+            columns = [""] * (len(first) - 4) + list("ixyz")
+            rows = itertools.chain([(line, first)], rows)
+        for column in filter(None, columns):
             if columns.count(column) > 1:
                 raise FileFormatError(name, line, f"two columns are named {column}")
-        parsed = [
-            (line, *_parse(name, line, columns, cells, percent))
-            for line, cells in rows
-            if cells != first or "x" not in map(_column, first)
-        ]
+        parsed = [_parse(name, line, columns, cells, percent) for line, cells in rows]
     if not parsed or n not in (None, len(parsed)):
-        raise FileFormatError(
-            name,
-            None,
-            f"has {len(parsed)} rows of probabilities; expected {n or 'some'}, one per qubit",
-        )
+        cause = f"has {len(parsed)} rows of probabilities; expected {n or 'some'}, one per qubit"
+        raise FileFormatError(name, None, cause)
     if "qubit" in columns:
-        parsed.sort(key=lambda row: row[1])
-        for expected, (line, qubit, _) in enumerate(parsed, start=int(parsed[0][1] == 1)):
-            if qubit != expected:
-                cause = (
-                    f"qubit {qubit:g} is listed twice"
-                    if qubit == expected - 1 >= 0
-                    else f"expected qubit {expected}, got {qubit:g}"
-                )
-                raise FileFormatError(name, line, cause)
-    return PauliNoise(np.array([probabilities for _, _, probabilities in parsed]))
+        parsed.sort(key=lambda row: row.qubit)
+        _check_numbering(name, parsed)
+    return PauliNoise([row.probabilities for row in parsed])
+
+
+def _check_numbering(name: str, rows: list[_Row]) -> None:
+    for expected, (line, qubit, _) in enumerate(rows, start=int(rows[0].qubit == 1)):
+        if qubit == expected - 1 >= 0:
+            raise FileFormatError(name, line, f"qubit {qubit:g} is listed twice")
+        if qubit != expected:
+            raise FileFormatError(name, line, f"expected qubit {expected}, got {qubit:g}")
 
 
 def _column(cell: str) -> str:
@@ -70,9 +71,7 @@ def _is_first_row(cells: list[str]) -> bool:
     return {*"xyz"} <= set(map(_column, cells)) or (len(filled) == 4 and None not in filled)
 
 
-def _parse(
-    name: str, line: int, columns: list[str], cells: list[str], percent: list[bool]
-) -> tuple[float, np.ndarray]:
+def _parse(name: str, line: int, columns: list[str], cells: list[str], percent: list[bool]) -> _Row:
     if len(cells) > len(columns):
         raise FileFormatError(
             name, line, f"has {len(cells)} cells, but the table has {len(columns)} columns"
@@ -94,4 +93,4 @@ def _parse(
         )
     except ValueError as error:
         raise FileFormatError(name, line, str(error)) from None
-    return values.get("qubit", 0), row
+    return _Row(line, values.get("qubit", 0), row)

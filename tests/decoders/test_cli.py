@@ -54,12 +54,10 @@ def test_a_users_code_and_noise_file_on_workers(cli):
 def test_users_files_of_one_name_are_told_apart(cli):
     for folder, family in (("a", "PlanarCode"), ("b", "RotatedCode")):
         Path(folder).mkdir()
-        Path(folder, "codes.py").write_text(
-            f"def make(d):\n from codes import {family} as C\n class Mine(C): pass\n return Mine(d)"
-        )
-    out = cli(
-        "simulate --code a/codes.py:make planar b/codes.py:make rotated -d 3 -p 0.1 --decoder mwpm --workers 1"
-    )[1]
+        source = f"def make(d):\n from codes import {family} as C\n class Mine(C): pass\n"
+        Path(folder, "codes.py").write_text(f"{source} return Mine(d)")
+    codes = "a/codes.py:make planar b/codes.py:make rotated"
+    out = cli(f"simulate --code {codes} -d 3 -p 0.1 --decoder mwpm --workers 1")[1]
     a, planar, b, rotated = (line.split()[6] for line in out.splitlines()[1:])
     assert a == planar != b == rotated
 

@@ -112,7 +112,7 @@ def test_large_blocks_fit_in_memory_as_mps():
     script = """
 code = PlanarCode(25)
 errors = noise.sample(code.n, 1, 0)
-decoder = get_decoder("blockbp:block_size=12,chi=8,max_iter=6", code, noise)
+decoder = get_decoder("blockbp:block_size=12,chi=8", code, noise)
 print(code.logical_class(decoder.decode_batch(code.syndrome(errors)) ^ errors)[0])
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """

@@ -17,16 +17,7 @@ from tncontract.kernels.cpu import (
 )
 from tncontract.kernels.indexing import gather, scatter
 from tncontract.kernels.jit import helper, inlined, kernel
-from tncontract.kernels.lanes import (
-    Pointer,
-    Vector,
-    advance,
-    at,
-    constant,
-    lanes,
-    pointer,
-    store,
-)
+from tncontract.kernels.lanes import Pointer, Vector, advance, at, constant, lanes, pointer, store
 from tncontract.kernels.linalg import fill
 from tncontract.kernels.update import damp, run_program
 from tncontract.planning.program import FIRST_INPUT, ONE_REGISTER, ZERO_REGISTER
@@ -89,8 +80,9 @@ def _send(
 
 
 @inlined
-def _vectors_of(kind: Any, colour: int, tracing: bool, networks: int, width: int) -> int:
-    return (networks * kind.blocks + width - 1) // width if tracing or kind.colour == colour else 0
+def _vectors_of(kind: Any, colour: int, colours: int, networks: int, width: int) -> int:
+    takes_part = kind.colour == colour or colour == colours
+    return (networks * kind.blocks + width - 1) // width if takes_part else 0
 
 
 @helper
@@ -123,6 +115,25 @@ def _update_vector(
         store(result, 0, _send(kind, integers, jobs, messages, registers, damping))
     for lane in range(width):
         results[jobs[4 * width + lane]] = result[lane]
+
+
+@helper
+def _take_a_turn(kinds: Any, state: Pointer, colours: int, shared: Any, own: Any) -> bool:
+    """Claim and update the next vector on the board. Returns whether there was one."""
+    number, width = atomic_read(state, CLAIMED), lanes(own[0])
+    if not (number < atomic_read(state, OFFERED) and claim(state, CLAIMED, number)):
+        pause()
+        return False
+    # The round cannot end before this vector is finished, so the board stays as it is.
+    number, colour, networks = number - state[FIRST], state[COLOUR], state[NETWORKS]
+    for kind in kinds:
+        count = _vectors_of(kind, colour, colours, networks, width)
+        if number < count:
+            _update_vector(kind, number * width, colour, networks, shared, own)
+            break
+        number -= count
+    atomic_add(state, FINISHED, 1)
+    return True
 
 
 @kernel
@@ -161,44 +172,18 @@ def update_blocks(
         damping,
         sizes,
     )
-    width, helping, idle = lanes(registers), colour == HELP, 0
+    own, width = (registers, pointer(indices)), lanes(registers)
     fill(registers, ZERO_REGISTER, 0.0)
     fill(registers, ONE_REGISTER, 1.0)
-    if not helping:
+    if colour == HELP:
+        idle = 0
+        while idle < _PATIENCE and atomic_read(state, DISMISSED) == 0:
+            idle = 0 if _take_a_turn(kinds, state, colours, shared, own) else idle + 1
+    else:
         state[FIRST], state[COLOUR], state[NETWORKS], total = state[OFFERED], colour, networks, 0
         for kind in kinds:
-            total += _vectors_of(kind, colour, colour == colours, networks, width)
+            total += _vectors_of(kind, colour, colours, networks, width)
         atomic_add(state, OFFERED, total)
-    while True:
-        number = atomic_read(state, CLAIMED)
-        if number < atomic_read(state, OFFERED) and claim(state, CLAIMED, number):
-            number, colour, networks, idle = (
-                number - state[FIRST],
-                state[COLOUR],
-                state[NETWORKS],
-                0,
-            )
-            for kind in kinds:
-                count = _vectors_of(kind, colour, colour == colours, networks, width)
-                if number < count:
-                    _update_vector(
-                        kind,
-                        number * width,
-                        colour,
-                        networks,
-                        shared,
-                        (registers, pointer(indices)),
-                    )
-                    break
-                number -= count
-            atomic_add(state, FINISHED, 1)
-        elif (
-            (idle > _PATIENCE or atomic_read(state, DISMISSED) != 0)
-            if helping
-            else atomic_read(state, FINISHED) == state[OFFERED]
-        ):
-            break
-        else:
-            idle += 1
-            pause()
+        while atomic_read(state, FINISHED) < state[OFFERED]:
+            _take_a_turn(kinds, state, colours, shared, own)
     restore_denormals(mode)

@@ -53,9 +53,8 @@ class Block:
             if f.site != NO_SITE or len(ports) < 2 or not set(f.variables) <= set().union(*messages)
         ]  # fmt: skip
         inputs = messages + [factor.variables for factor in self._factors]
-        self._order = find_order(
-            inputs, self._sizes, min(_SEARCH_EFFORT // len(inputs), len(inputs) ** 2 // 4)
-        )
+        trials = min(_SEARCH_EFFORT // len(inputs), len(inputs) ** 2 // 4)
+        self._order = find_order(inputs, self._sizes, trials)
         self.port_sizes = [math.prod(self._sizes[v] for v in port) for port in self._ports]
         self.sites = [factor.site for factor in self._factors if factor.site != NO_SITE]
         self.widths = [patterns[site].width for site in self.sites]
