@@ -144,7 +144,7 @@ def auto_elsewhere():
 
 
 def calibration():
-    shots = Shots(PlanarCode(9), PauliNoise.depolarizing(0.10), 100_000)
+    shots = Shots(PlanarCode(9), PauliNoise.depolarizing(0.10), 400_000)
     decoding = AutoDecoder(shots.code, shots.noise).analyze(shots.syndromes)
     predicted, failed = 1 - decoding.posteriors.max(axis=1), decoding.classes != shots.truth
     edges, rows = [0, 0.001, 0.01, 0.1, 0.3, 0.75], []

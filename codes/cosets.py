@@ -30,6 +30,7 @@ class CosetNetworks:
 
     Attributes:
         sites: The site that holds each qubit.
+        cells: On a grid, the row and column of that site.
     """
 
     def __init__(
@@ -92,7 +93,8 @@ class CosetNetworks:
             for edge in route:
                 bonds[edge].append(check)
         rows, cols = (max(axis) + 1 for axis in zip(*cells, *(end for _, end in bonds)))
-        self.sites = np.array([row * cols + col for row, col in cells])
+        self.cells = np.array(cells)
+        self.sites = self.cells @ (cols, 1)
         around = [
             (((r - 1, c), (r, c)), ((r, c), (r, c + 1)), ((r, c), (r + 1, c)), ((r, c - 1), (r, c)))
             for r in range(rows)

@@ -36,7 +36,7 @@ def _moved_to_the_edge(code: StabilizerCode, logical: np.ndarray) -> np.ndarray:
     grid = code._networks.structure.grid
     if grid is None:
         return logical
-    rows, cols = np.divmod(code._networks.sites, grid[1])
+    rows, cols = code._networks.cells.T
     for elsewhere in (cols < grid[1] - 1, rows < grid[0] - 1):
         bits = np.flatnonzero(np.tile(elsewhere, 2))
         unwanted = sum(1 << i for i in np.flatnonzero(logical[bits]).tolist())

@@ -109,20 +109,6 @@ class StabilizerCode:
     def _networks(self) -> CosetNetworks:
         return CosetNetworks(self._checks, self._independent, self.layout(), self.qubit_coords)
 
-    @functools.cached_property
-    def _for_sweeps(self) -> "StabilizerCode":
-        """This code with pairs of grid columns merged, if their qubits interleave.
-
-        A boundary MPS is then compressed half as often, which is both faster and more accurate.
-        """
-        assert self._networks.structure.grid is not None
-        width = self._networks.structure.grid[1]
-        rows, cols = np.divmod(self._networks.sites, width)
-        cells = np.stack([rows, cols // 2], axis=1)
-        if width < 3 or len(np.unique(cells, axis=0)) < self.n:
-            return self
-        return self._plain(Layout(cells))
-
     def _plain(self, layout: Layout | None) -> "StabilizerCode":
         """This code with a given layout, in a class that any process can unpickle."""
         operators = [self._checks, self.logical_xs, self.logical_zs]

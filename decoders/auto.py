@@ -6,10 +6,10 @@ import numpy as np
 
 from codes import PauliNoise, StabilizerCode
 from codes.logicals import check_logical_qubits
-from decoders.decoding import Decoding, overwrite
+from decoders.decoding import NEGLIGIBLE, Decoding, overwrite
 from decoders.dqmld import DQMLDecoder
 from decoders.likelihood import LikelihoodDecoder
-from decoders.stages import choose_stages
+from decoders.stages import choose_stages, choose_witnesses
 
 
 class AutoDecoder(LikelihoodDecoder):
@@ -43,15 +43,28 @@ class AutoDecoder(LikelihoodDecoder):
         """The decoders of the cascade, cheapest first. They are chosen on first use."""
         return choose_stages(self.code, self.noise)
 
+    @functools.cached_property
+    def _witnesses(self) -> list[DQMLDecoder | None]:
+        return choose_witnesses(self.stages)
+
     def _analyze(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
-        decoding = self.stages[0]._analyze(syndromes, priors)
-        for stage in self.stages[1:]:
+        decoding = self._run_stage(0, syndromes, priors)
+        for number in range(1, len(self.stages)):
             doubtful = np.flatnonzero(~decoding.trusted & decoding.possible)
             if len(doubtful):
-                again = stage._analyze(
-                    syndromes[doubtful], None if priors is None else priors[doubtful]
+                own_priors = None if priors is None else priors[doubtful]
+                overwrite(
+                    decoding, doubtful, self._run_stage(number, syndromes[doubtful], own_priors)
                 )
-                overwrite(decoding, doubtful, again)
         # BP is the last resort, and its convergence does not show that it is near the truth.
         decoding.trusted[decoding.iterations.any(axis=1)] = False
+        return decoding
+
+    def _run_stage(self, number: int, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
+        decoding = self.stages[number]._analyze(syndromes, priors)
+        if witness := self._witnesses[number]:
+            logs, other = decoding.log_probabilities, witness._analyze(syndromes, priors).classes
+            decoding.trusted[logs[np.arange(len(logs)), other] < logs.max(axis=1) - NEGLIGIBLE] = (
+                False
+            )
         return decoding

@@ -9,7 +9,7 @@ from codes.paulis import from_letters
 from tncontract import Contractions
 
 RULES = ("converged", "likelihood")
-_NEGLIGIBLE = 0.05  # an error in a log-probability that can only break a tie
+NEGLIGIBLE = 0.05  # an error in a log-probability that can only break a tie
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def decide(
     residuals, phases = results.residual.reshape(shape), results.phase.reshape(shape)
     converged = results.converged.reshape(shape).astype(bool)
     errors = results.log_error.reshape(shape)
-    doubtful_zero = (sizes == -np.inf) & (certain | ~converged | (errors > _NEGLIGIBLE))
+    doubtful_zero = (sizes == -np.inf) & (certain | ~converged | (errors > NEGLIGIBLE))
     broken = allowed & (doubtful_zero | ~(sizes < np.inf) | np.isnan(phases + errors))
     errors = np.where(broken, np.inf, np.where(allowed, errors, 0))
     usable = ~broken & (sizes > -np.inf) & (phases.real > 0.99)
@@ -114,7 +114,7 @@ def decide(
     chosen = np.arange(len(classes)), classes
     with np.errstate(invalid="ignore"):
         lead, doubt = logs[chosen][:, None] - sizes, errors[chosen][:, None] + errors
-        beaten = (doubt < lead) | (usable & (lead >= 0) & (doubt < _NEGLIGIBLE))
+        beaten = (doubt < lead) | (usable & (lead >= 0) & (doubt < NEGLIGIBLE))
     beaten[chosen] = usable[chosen] & converged[chosen]
     return Decoding(
         classes=classes,

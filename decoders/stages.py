@@ -2,10 +2,11 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from codes import PauliNoise, StabilizerCode
+from codes import Layout, PauliNoise, StabilizerCode
 from codes.paulis import to_letters
 from decoders.dqmld import DQMLDecoder
 from tncontract import (
@@ -18,6 +19,7 @@ from tncontract import (
 )
 from tncontract.boundary import plan_sweep
 from tncontract.exact import plan_exact
+from tncontract.networks.network import RIGHT
 
 _FIRST_CHIS = (4, 6, 8, 12, 16)
 _LAST_CHI = 24  # the cascade doubles chi until it is at least this
@@ -34,7 +36,7 @@ def choose_stages(code: StabilizerCode, noise: PauliNoise) -> tuple[DQMLDecoder,
         return DQMLDecoder(code, noise, contractor, rule="likelihood")
 
     on_grid = code._networks.structure.grid is not None
-    code = code._for_sweeps if on_grid else code
+    code = _with_merged_columns(code) if on_grid else code
     structure = code._networks.structure
     exact, exact_cost = [], math.inf
     if not on_grid or code.n <= _EXACT_QUBITS:
@@ -62,6 +64,38 @@ def choose_stages(code: StabilizerCode, noise: PauliNoise) -> tuple[DQMLDecoder,
         if last:
             return (*stages, *exact) if exact_cost < 1e10 else tuple(stages)
         chi *= 2
+
+
+def choose_witnesses(stages: Sequence[DQMLDecoder]) -> list[DQMLDecoder | None]:
+    """For each stage, a decoder that must agree with it, if its own error estimate is too weak.
+
+    Where most of the bonds that a sweep cuts carry several bits, as in colour codes, truncation
+    can lose the best coset while discarding little weight. A sweep across the other axis almost
+    never loses the same one.
+    """
+    code, grid = stages[0].code, stages[0].code._networks.structure.grid
+    bonds = [cell.slots.shape[RIGHT] for cell in code._networks.structure.cells()] if grid else []
+    if sum(bond > 2 for bond in bonds) <= bonds.count(2):
+        return [None] * len(stages)
+    turned = code._plain(Layout(code._networks.cells[:, ::-1]))
+    witnesses: list[DQMLDecoder | None] = [None] * len(stages)
+    for number, stage in enumerate(stages):
+        if stage.contractor != ExactContractor():
+            with contextlib.suppress(TooLargeError):
+                witnesses[number] = DQMLDecoder(
+                    turned, stage.noise, stage.contractor, rule=stage.rule
+                )
+    return witnesses
+
+
+def _with_merged_columns(code: StabilizerCode) -> StabilizerCode:
+    """The code with pairs of grid columns merged, if their qubits interleave.
+
+    A boundary MPS is then compressed half as often, which is both faster and more accurate.
+    """
+    cells = code._networks.cells // (1, 2)
+    fits = cells[:, 1].max() > 0 and len(np.unique(cells, axis=0)) == code.n
+    return code._plain(Layout(cells)) if fits else code
 
 
 def _first_chi(code: StabilizerCode, noise: PauliNoise) -> int:

@@ -28,6 +28,16 @@ def test_it_loses_almost_nothing_to_exact_contraction(code, noise):
     assert regret.sum() < 0.02 * (1 - exact.posteriors.max(axis=1)).sum()
 
 
+def test_a_second_sweep_catches_cosets_that_a_colour_code_loses():
+    code = ColorCode(11)
+    syndromes, decoder = sample_syndromes(code, NOISE, 1500), AutoDecoder(code, NOISE)
+    best = DQMLDecoder(code, NOISE, "bmps:chi=16,precision=single").analyze(syndromes)
+    first, final = decoder.stages[0].analyze(syndromes), decoder.analyze(syndromes)
+    clear = best.gap > 1
+    assert (first.trusted & clear & (first.classes != best.classes)).sum() >= 3
+    assert (clear & (final.classes != best.classes)).sum() <= 1
+
+
 def test_only_doubtful_shots_go_on():
     code = PlanarCode(9)
     decoder, syndromes = AutoDecoder(code, NOISE), sample_syndromes(code, NOISE, 600)
