@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 from common import run, seconds, table
@@ -29,6 +30,16 @@ def _wait(command, **options):
     return time.perf_counter() - began, os.waitstatus_to_exitcode(status), usage.ru_maxrss // 1024
 
 
+def _first_row():
+    with tempfile.TemporaryDirectory() as folder:
+        out, began = Path(folder, "stats.csv"), time.perf_counter()
+        with subprocess.Popen([*SIMULATE, "-d", "9", "-p", "0.1", "--out", out]) as process:
+            while process.poll() is None and not (out.exists() and out.read_text().count("\n") > 1):
+                time.sleep(0.02)
+            process.kill()
+            return time.perf_counter() - began
+
+
 def start_up():
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
@@ -49,6 +60,14 @@ def start_up():
     for name, command in commands.items():
         times, statuses, _ = zip(*(_wait(command, preexec_fn=cap) for _ in range(3)))
         rows.append((name, np.median(times), statuses[0]))
+    rows.insert(
+        1,
+        (
+            "`simulate -d 9`, until its first result is saved",
+            np.median([_first_row() for _ in range(3)]),
+            "-",
+        ),
+    )
     table(["under a 2 GB cap", "seconds", "exit status"], rows)
 
 
@@ -108,7 +127,7 @@ def interrupt():
 def runner():
     """d = 9, writing to a file. With two workers, the time includes starting them."""
     rows = []
-    for spec, shots in (("auto", 150_000), ("mwpm", 500_000)):
+    for spec, shots in (("auto", 400_000), ("mwpm", 1_500_000)):
         tasks, walls, totals = sweep("planar", [9], ps=[0.1], decoders=spec), [], []
         simulate(tasks, max_shots=1, workers=1)
         for workers in (1, 2):

@@ -44,10 +44,10 @@ def _peak(rounds=2 * 10**7):
 
 def threads():
     """d = 25. The last row is the most that a second thread can give on this CPU."""
-    shots = Shots(PlanarCode(25), NOISE, 384)
-    calls = {f"`{spec}`": shots.ours(spec, 384 if spec == "auto" else 96) for spec in SPECS}
+    shots = Shots(PlanarCode(25), NOISE, 1024)
+    calls = {f"`{spec}`": shots.ours(spec, 1024 if spec == "auto" else 96) for spec in SPECS}
     calls["multiply-adds in registers"] = _peak()
-    turns = [[milliseconds_each(calls, 1, count) for count in (1, 2)] for _ in range(7)]
+    turns = [[milliseconds_each(calls, 1, count) for count in (1, 2)] for _ in range(5)]
     rows = [(name, np.median([one[name] / two[name] for one, two in turns])) for name in calls]
     table(["batch", "throughput of two threads over one"], rows)
 

@@ -6,10 +6,16 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+_BLOCK_BYTES = 2**17  # transposing is fast only within the cache
+
 
 def multiply(matrix: sparse.csr_array, vectors: np.ndarray) -> np.ndarray:
     """``matrix`` times each row of ``vectors``. Sums wrap at 256, which keeps their parity."""
-    return np.ascontiguousarray((matrix @ vectors.T).T) & 1
+    step = max(_BLOCK_BYTES // max(matrix.shape), 64)
+    if vectors.ndim == 1 or len(vectors) <= step:
+        return np.ascontiguousarray((matrix @ vectors.T).T) & 1
+    starts = range(0, len(vectors), step)
+    return np.concatenate([multiply(matrix, vectors[start : start + step]) for start in starts])
 
 
 def pack(matrix: sparse.sparray) -> list[int]:

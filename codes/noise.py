@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from codes.paulis import LETTERS, from_letters
+from codes.paulis import LETTERS
 from tncontract._checks import check_choice, check_integer, check_number
 
 _SUM_TOLERANCE = 1e-6  # admits probabilities that were held in single precision
@@ -91,12 +91,12 @@ class PauliNoise:
         bounds = self.per_qubit(n).cumsum(axis=1)
         bounds = np.ascontiguousarray((bounds / bounds[:, -1:]).T)
         generator = np.random.default_rng(rng)
-        letters = np.zeros((shots, n), np.uint8)
-        for block in np.array_split(letters, 1 + letters.size // 2**16):  # bounds the memory
-            draws = generator.random(block.shape)
-            for bound in bounds[:3]:
-                block += draws >= bound
-        return from_letters(letters)
+        errors = np.empty((shots, 2 * n), dtype=bool)
+        for block in np.array_split(errors, 1 + shots * n // 2**15):  # stays within the cache
+            draws = generator.random((len(block), n))
+            block[:, :n] = (draws >= bounds[0]) & (draws < bounds[2])  # X or Y
+            block[:, n:] = draws >= bounds[1]  # Y or Z
+        return errors.view(np.uint8)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, PauliNoise) and np.array_equal(

@@ -1,7 +1,7 @@
 """Contractors by name."""
 
 from collections.abc import Callable
-from importlib.metadata import entry_points
+from typing import Any
 
 from tncontract._checks import check_choice
 from tncontract._specs import call_with_options, parse_spec
@@ -20,15 +20,21 @@ _BUILT_IN: dict[str, Callable[..., Contractor]] = {
 }
 
 
+def _plug_ins() -> Any:
+    from importlib.metadata import entry_points
+
+    return entry_points(group=_GROUP)
+
+
 def contractor_names() -> list[str]:
-    return [*_BUILT_IN, *sorted(entry_points(group=_GROUP).names - _BUILT_IN.keys())]
+    return [*_BUILT_IN, *sorted(_plug_ins().names - _BUILT_IN.keys())]
 
 
 def contractor_factory(name: str) -> Callable[..., Contractor]:
     if name in _BUILT_IN:
         return _BUILT_IN[name]
     check_choice("contractor", name, contractor_names())
-    return entry_points(group=_GROUP)[name].load()
+    return _plug_ins()[name].load()
 
 
 def get_contractor(spec: str | Contractor) -> Contractor:

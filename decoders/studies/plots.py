@@ -72,6 +72,7 @@ def plot(
         ax.grid(alpha=0.3)
         for name, points in curves.items():
             handles[name] = _draw_curve(ax, points, x, *styles[name])
+        ax.locator_params(axis="x", nbins=5)
         if x == "d":
             ax.set_xticks(sorted({point.d for points in curves.values() for point in points}))
     figure.legend(

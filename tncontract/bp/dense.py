@@ -70,7 +70,8 @@ class DenseMessages(Messages):
         wide, limits = np.result_type(self._dtype, float), np.finfo(self._dtype)
         traces = self._run(self.graph.colour_count, active)[active].astype(wide)
         messages = self._messages if len(active) == self.count else self._messages[active]
-        products = np.multiply(*np.split(messages, 2, axis=1), dtype=wide)
+        half = self._plan.half
+        products = np.multiply(messages[:, :half], messages[:, half:], dtype=wide)
         overlaps = np.add.reduceat(products, self._plan.edge_starts, axis=1)
 
         tables, choices = self._batch.tables, self._batch.choices[active]

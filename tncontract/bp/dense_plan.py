@@ -102,6 +102,7 @@ class DensePlan:
                     pool.add(members), *lists, program.trace_steps, len(program.steps),
                     program.trace, program.registers,
                 ))  # fmt: skip
+        kinds.sort(key=lambda kind: -kind[-1])  # largest first, so that threads finish together
         return np.array(kinds, dtype=_KIND), pool.pack(), workspace
 
     @functools.cached_property
