@@ -33,7 +33,9 @@ def _wait(command, **options):
 def _first_row():
     with tempfile.TemporaryDirectory() as folder:
         out, began = Path(folder, "stats.csv"), time.perf_counter()
-        with subprocess.Popen([*SIMULATE, "-d", "9", "-p", "0.1", "--out", out]) as process:
+        with subprocess.Popen(
+            [*SIMULATE, "-d", "9", "-p", "0.1", "--out", out], stderr=subprocess.DEVNULL
+        ) as process:
             while process.poll() is None and not (out.exists() and out.read_text().count("\n") > 1):
                 time.sleep(0.02)
             process.kill()
@@ -127,7 +129,7 @@ def interrupt():
 def runner():
     """d = 9, writing to a file. With two workers, the time includes starting them."""
     rows = []
-    for spec, shots in (("auto", 400_000), ("mwpm", 1_500_000)):
+    for spec, shots in (("auto", 800_000), ("mwpm", 1_500_000)):
         tasks, walls, totals = sweep("planar", [9], ps=[0.1], decoders=spec), [], []
         simulate(tasks, max_shots=1, workers=1)
         for workers in (1, 2):

@@ -26,7 +26,7 @@ from tncontract.planning.program import FIRST_INPUT, ONE_REGISTER, ZERO_REGISTER
 # below CLAIMED have been taken, FINISHED counts those done, and the round has FIRST to OFFERED.
 CLAIMED, FINISHED, FIRST, OFFERED, COLOUR, NETWORKS, DISMISSED, BOARD_SIZE = range(8)
 HELP = -1  # in place of a colour: serve the rounds that another thread offers
-_PATIENCE = 2**19  # idle turns, some tens of milliseconds, after which a helper leaves
+_PATIENCE = 2**15  # idle turns, some tens of milliseconds, after which a helper leaves
 
 
 @inlined

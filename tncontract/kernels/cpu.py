@@ -40,12 +40,13 @@ def claim(_: Any, p: Any, index: Any, expected: Any) -> Any:
 
 @intrinsic
 def pause(_: Any) -> Any:
-    """Tell the CPU that this thread is only waiting."""
+    """Offer the core to another thread: the one that this one waits for may be sharing it."""
 
     def emit(_: Any, builder: Any, *__: Any) -> None:
-        if _ON_X86:
-            signature, name = ir.FunctionType(ir.VoidType(), []), "llvm.x86.sse2.pause"
-            builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [])
+        name = "SwitchToThread" if platform.system() == "Windows" else "sched_yield"
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, ir.FunctionType(_I32, []), name), []
+        )
 
     return types.none(), emit
 
