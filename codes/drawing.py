@@ -8,6 +8,7 @@ from codes.paulis import LETTERS, as_bits, as_paulis, to_letters
 from codes.stabilizer import StabilizerCode
 from tncontract._checks import check_integer
 from tncontract.networks.network import DOWN, RIGHT
+from tncontract.networks.structure import Structure
 
 _COLOURS = {"X": "#d55e00", "Y": "#009e73", "Z": "#0072b2", "mixed": "#8064a2"}
 
@@ -87,7 +88,7 @@ def draw_network(code: StabilizerCode, block_size: int | None = None, ax: Any = 
                 xs, *ys, color=("#f0e442", "#56b4e9")[(r + c) % 2], alpha=0.3, linewidth=0
             )
 
-    shapes = np.array([cell.slots.shape for cell in structure.cells()])
+    shapes = np.array([cell.slots.shape for cell in structure.plan(Structure.cells)])
     points = np.stack(np.divmod(np.arange(rows * cols), cols)[::-1], axis=1)
     for bond in np.unique(shapes[shapes > 1]):
         lines = [

@@ -4,12 +4,14 @@ import importlib.util
 import os
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, XZZXCode
 from decoders.files.noise import read_noise
 from tncontract._checks import check_choice, check_number
 from tncontract._specs import call_with_options, describe, parse_spec
+
+T = TypeVar("T")
 
 
 def _xy(rows: int, cols: int | None = None) -> StabilizerCode:
@@ -51,9 +53,7 @@ def get_code(spec: str, distance: int | None) -> tuple[StabilizerCode, str]:
     check_choice("code", name, [*CODES, "module:function"])
     if distance is None:
         raise ValueError(f"the {name} code needs a distance (--distance)")
-    return call_with_options(name, CODES[name], distance, **options), describe(
-        name, [CODES[name]], options
-    )[0]
+    return _build(name, CODES[name], distance, options)
 
 
 def get_noise(spec: str, p: float | None, n: int) -> tuple[PauliNoise, str]:
@@ -67,9 +67,14 @@ def get_noise(spec: str, p: float | None, n: int) -> tuple[PauliNoise, str]:
     check_choice("noise", name, [*NOISES, "FILE.csv"])
     if p is None:
         raise ValueError(f"{name} noise needs an error rate (-p)")
-    return call_with_options(name, NOISES[name], p, **options), describe(
-        name, [NOISES[name]], options
-    )[0]
+    return _build(name, NOISES[name], p, options)
+
+
+def _build(
+    name: str, factory: Callable[..., T], first: float, options: dict[str, Any]
+) -> tuple[T, str]:
+    built = call_with_options(name, factory, first, **options)
+    return built, describe(name, [factory], options)[0]
 
 
 def is_noise_file(spec: str) -> bool:

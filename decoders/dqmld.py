@@ -5,13 +5,15 @@ import numpy as np
 from codes import PauliNoise, StabilizerCode, gf2
 from codes.logicals import class_operators
 from codes.paulis import to_letters
-from decoders.decoding import RULES, Decoding, decide
-from decoders.likelihood import LikelihoodDecoder, in_chunks
+from decoders.decoding import RULES, Decoding, concatenate, decide
+from decoders.likelihood import LikelihoodDecoder
 from decoders.parities import Parities
 from decoders.warm_start import HINT, LikelyErrors
 from tncontract import Contractions, Contractor, get_contractor
 from tncontract._checks import check_choice
+from tncontract.threads import parallel_map, slices
 
+_SHOTS_PER_VECTOR = 16  # a multiple of this fills the kernels' lanes
 _SITES_PER_CHUNK = 2**19  # up to 32 times more, if that is what fills the kernels' lanes
 
 
@@ -70,9 +72,16 @@ class DQMLDecoder(LikelihoodDecoder):
         )
 
     def _analyze(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
-        per_shot = len(self._operators) * len(self.code._networks.structure.patterns)
-        most = min(max(_SITES_PER_CHUNK // per_shot, 16), 32 * _SITES_PER_CHUNK // per_shot, 1024)
-        return in_chunks(self._analyze_chunk, syndromes, priors, most)
+        """A chunk of shots at a time, which bounds the memory and feeds the threads."""
+        sites = len(self._operators) * len(self.code._networks.structure.patterns)
+        wanted = max(_SITES_PER_CHUNK // sites, _SHOTS_PER_VECTOR)
+        most = max(min(wanted, 32 * _SITES_PER_CHUNK // sites, 1024), 1)
+        chunks = slices(len(syndromes), most, multiple=min(most, _SHOTS_PER_VECTOR)) or [slice(0)]
+
+        def analyze(chunk: slice) -> Decoding:
+            return self._analyze_chunk(syndromes[chunk], None if priors is None else priors[chunk])
+
+        return concatenate(parallel_map(analyze, chunks))
 
     def _analyze_chunk(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
         networks = self.code._networks

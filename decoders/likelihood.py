@@ -1,7 +1,6 @@
-"""What the maximum-likelihood decoders share: batches, threads and per-shot priors."""
+"""What the maximum-likelihood decoders share: checks on input, threads and per-shot priors."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,12 +8,9 @@ from numpy.typing import ArrayLike
 from codes import PauliNoise, StabilizerCode
 from codes.noise import as_probabilities
 from decoders.decoder import CodeDecoder, warn_if_impossible
-from decoders.decoding import Decoding, concatenate
+from decoders.decoding import Decoding
 from tncontract._checks import check_integer
-from tncontract.threads import parallel_map, slices, using_threads
-
-Analysis = Callable[[np.ndarray, np.ndarray | None], Decoding]
-_SHOTS_PER_VECTOR = 16  # a multiple of this fills the kernels' lanes
+from tncontract.threads import using_threads
 
 
 class LikelihoodDecoder(CodeDecoder):
@@ -61,14 +57,3 @@ class LikelihoodDecoder(CodeDecoder):
                 )
         with using_threads(self.threads):
             return self._analyze(bits, priors)
-
-
-def in_chunks(
-    analyze: Analysis, syndromes: np.ndarray, priors: np.ndarray | None, most: int
-) -> Decoding:
-    """Analyse about ``most`` shots at a time, which bounds the memory and feeds the threads."""
-    most = max(most, 1)
-    chunks = slices(len(syndromes), most, multiple=min(most, _SHOTS_PER_VECTOR)) or [slice(0)]
-    return concatenate(
-        parallel_map(lambda c: analyze(syndromes[c], None if priors is None else priors[c]), chunks)
-    )

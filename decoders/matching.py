@@ -22,15 +22,8 @@ class MatchingDecoder(CodeDecoder):
         super().__init__(code, noise)
         check_choice("correlated", correlated, (True, False))
         self.correlated = bool(correlated)
-        self._graph = MatchingGraph.of(code, noise)
-        edges = [[edge] for edge in range(2 * code.n)]
-        self._matcher = Matcher(
-            self._graph,
-            self._graph.checks,
-            edges,
-            (len(self._graph.nodes), 2 * code.n),
-            self.correlated,
-        )
+        self._graph = graph = MatchingGraph.of(code, noise)
+        self._matcher = Matcher.of_edges(graph, graph.checks, len(graph.nodes), self.correlated)
 
     def __repr__(self) -> str:
         return f"MatchingDecoder({self.code!r}, {self.noise!r}, correlated={self.correlated})"

@@ -110,6 +110,14 @@ class Matcher:
         self._model, self._shape, self._correlated = "\n".join(lines), shape, correlated
         self._local = threading.local()
 
+    @classmethod
+    def of_edges(
+        cls, graph: MatchingGraph, detectors: Sequence[Indices], count: int, correlated: bool
+    ) -> "Matcher":
+        """A matcher on ``count`` detectors whose observables are the edges themselves."""
+        edges = len(detectors)
+        return cls(graph, detectors, [[edge] for edge in range(edges)], (count, edges), correlated)
+
     def __getstate__(self) -> Any:
         return self._model, self._shape, self._correlated
 

@@ -20,6 +20,7 @@ from tncontract import (
 from tncontract.boundary import plan_sweep
 from tncontract.exact import plan_exact
 from tncontract.networks.network import RIGHT
+from tncontract.networks.structure import Structure
 
 _FIRST_CHIS = (4, 6, 8, 12, 16)
 _LAST_CHI = 24  # the cascade doubles chi until it is at least this
@@ -73,8 +74,10 @@ def choose_witnesses(stages: Sequence[DQMLDecoder]) -> list[DQMLDecoder | None]:
     can lose the best coset while discarding little weight. A sweep across the other axis almost
     never loses the same one.
     """
-    code, grid = stages[0].code, stages[0].code._networks.structure.grid
-    bonds = [cell.slots.shape[RIGHT] for cell in code._networks.structure.cells()] if grid else []
+    code = stages[0].code
+    structure = code._networks.structure
+    cells = structure.plan(Structure.cells) if structure.grid else []
+    bonds = [cell.slots.shape[RIGHT] for cell in cells]
     if sum(bond > 2 for bond in bonds) <= bonds.count(2):
         return [None] * len(stages)
     turned = code._plain(Layout(code._networks.cells[:, ::-1]))

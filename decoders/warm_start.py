@@ -29,8 +29,7 @@ class LikelyErrors:
                 "its own, so that matching can be forced into each coset; use warm_start=False, "
                 "or AutoDecoder (auto)"
             )
-        edges = [[edge] for edge in range(2 * code.n)]
-        self._matcher = Matcher(self._graph, detectors, edges, (m + 2 * code.k, 2 * code.n), True)
+        self._matcher = Matcher.of_edges(self._graph, detectors, m + 2 * code.k, correlated=True)
 
     def find(self, syndromes: np.ndarray, members: np.ndarray) -> np.ndarray:
         """A likely Pauli in the coset of each of ``members``: letters, shape (shots, cosets, n)."""
