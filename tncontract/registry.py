@@ -11,7 +11,7 @@ from tncontract.contractor import Contractor
 from tncontract.exact import ExactContractor
 
 _GROUP = "tncontract.contractors"
-_BUILT_IN: dict[str, Callable[..., Contractor]] = {
+BUILT_IN: dict[str, Callable[..., Contractor]] = {
     "exact": ExactContractor,
     "bmps": BoundaryMPSContractor,
     "bp": BPContractor,
@@ -27,12 +27,12 @@ def _plug_ins() -> Any:
 
 
 def contractor_names() -> list[str]:
-    return [*_BUILT_IN, *sorted(_plug_ins().names - _BUILT_IN.keys())]
+    return [*BUILT_IN, *sorted(_plug_ins().names - BUILT_IN.keys())]
 
 
 def contractor_factory(name: str) -> Callable[..., Contractor]:
-    if name in _BUILT_IN:
-        return _BUILT_IN[name]
+    if name in BUILT_IN:
+        return BUILT_IN[name]
     check_choice("contractor", name, contractor_names())
     return _plug_ins()[name].load()
 

@@ -13,6 +13,7 @@ import numpy as np
 from codes import PauliNoise, StabilizerCode
 from decoders.catalog import get_code, get_noise
 from decoders.registry import describe_decoder, get_decoder
+from decoders.studies.ids import options_in_id
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ class Resolver:
         errors = _digest(self._seed, fingerprint, noise.per_qubit(code.n).tolist())
         if task.p is None:  # no rate tells one such noise from another
             metadata["noise"] = f"{noise_name}#{_digest(noise.probabilities.tolist())[:8]}"
-        strong_id = _digest(errors, metadata, decoder, options)
+        strong_id = _digest(errors, metadata, decoder, options_in_id(decoder, options))
         return Job(strong_id, decoder, metadata, pickled, code.n, noise, int(errors, 16))
 
     def check(self, task: Task, job: Job) -> None:

@@ -1,0 +1,89 @@
+"""What is pinned of a release. Run it on the released commit to write the files beside it:
+
+PYTHONPATH=path/to/the/release python tests/release/surface.py
+"""
+
+import importlib
+import inspect
+import json
+from pathlib import Path
+
+from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode
+from decoders import get_decoder
+from decoders.cli import build_parser
+from decoders.studies import Task, simulate, sweep
+
+HERE = Path(__file__).parent
+MODULES = ["tncontract", "codes", "decoders", "decoders.studies", "decoders.files"]
+UNLISTED = {
+    "tncontract.testing": ["ContractorConformance", "random_grid", "random_tensor", "einsum_value"],
+    "decoders.qecsim": ["QecsimDecoder", "from_qecsim"],
+}
+SPECS = ["exact", "bmps:chi=4", "bp", "fused", "fused:block_size=2,precision=single", "blockbp"]
+CODES = {"planar": PlanarCode(5), "rotated": RotatedCode(7), "colour": ColorCode(5)}
+
+
+def parameters(function):
+    """The name, kind and default of each parameter."""
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def signatures():
+    found = {}
+    for module in [*MODULES, *UNLISTED]:
+        loaded = importlib.import_module(module)
+        for name in UNLISTED.get(module) or loaded.__all__:
+            thing = getattr(loaded, name)
+            made_by_users = name not in ("Decoding", "TooLargeError", "NoCrossingError")
+            found[f"{module}:{name}"] = parameters(thing) if made_by_users else None
+            for member, value in inspect.getmembers(thing) if inspect.isclass(thing) else ():
+                if not member.startswith("_"):
+                    is_method = inspect.isfunction(value) or inspect.ismethod(value)
+                    found[f"{module}:{name}.{member}"] = parameters(value) if is_method else None
+    return found
+
+
+def flags():
+    commands = build_parser()._subparsers._group_actions[0].choices
+    return {
+        f"{command} {flag}": [action.nargs, action.required, sorted(action.choices or ())]
+        for command, parser in commands.items()
+        for action in parser._actions
+        for flag in action.option_strings or [action.dest]
+    }
+
+
+def classes(name, spec):
+    code, noise = CODES[name], PauliNoise.depolarizing(0.13)
+    syndromes = code.syndrome(noise.sample(code.n, 60, rng=7))
+    corrections = get_decoder(spec, code, noise).decode_batch(syndromes)
+    return "".join(map(str, code.logical_class(corrections)))
+
+
+def tasks():
+    decoders = ["auto", "mwpm", "mwpm-correlated", "exact", "bmps:chi=4", "bp", "blockbp:fuse=2"]
+    return [
+        *sweep("planar", [3], ps=[0.1], decoders=[*decoders, "fused:warm_start=true"]),
+        *sweep(["xy", "color:tiling=4.8.8"], [3], "biased:eta=10", [0.1], "exact"),
+        Task(ColorCode(3), 3, PauliNoise.bit_flip(0.1), 0.1, "exact"),
+        Task(RotatedCode(3).deformed("XZY"), None, PauliNoise.depolarizing(0.2), None, "mwpm"),
+    ]
+
+
+def write(name, mapping):
+    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in mapping.items())
+    (HERE / name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    write("signatures.json", signatures())
+    write("flags.json", flags())
+    cases = [(name, spec) for name in CODES for spec in SPECS]
+    cases += [
+        (name, spec) for name in ("planar", "rotated") for spec in ("mwpm", "mwpm-correlated")
+    ]
+    write("classes.json", {" ".join(case): classes(*case) for case in cases})
+    simulate(tasks(), max_shots=100, seed=3, out=HERE / "results_v1.csv", workers=1)

@@ -1,0 +1,82 @@
+"""Programs and results files of the release keep working."""
+
+import dataclasses
+import json
+import runpy
+import shutil
+from pathlib import Path
+
+import pytest
+import sinter
+
+from decoders.studies import read_results, simulate
+from tncontract import BoundaryMPSContractor, registry
+
+HERE = Path(__file__).parent
+NOW = runpy.run_path(HERE / "surface.py")
+
+
+def released(name):
+    return json.loads((HERE / name).read_text())
+
+
+def test_every_released_call_still_binds_in_the_same_way():
+    now = NOW["signatures"]()
+    for name, old in released("signatures.json").items():
+        assert name in now
+        new = now[name] or []
+        places = {parameter[0]: place for place, parameter in enumerate(new)}
+        for place, (parameter, kind, default) in enumerate(old or ()):
+            _, new_kind, new_default = new[places[parameter]]
+            assert default in (None, new_default), (name, parameter)
+            if kind != "KEYWORD_ONLY":
+                assert (places[parameter], new_kind) == (place, kind), (name, parameter)
+        required = {parameter for parameter, _, default in new if default is None}
+        assert old is None or required <= {parameter[0] for parameter in old}, name
+
+
+def test_every_released_flag_is_still_taken():
+    now, before = NOW["flags"](), released("flags.json")
+    for flag, (nargs, required, choices) in before.items():
+        assert now[flag][0] == nargs and now[flag][1] <= required, flag
+        assert set(choices) <= set(now[flag][2]), flag
+    commands = {flag.split()[0] for flag in before}
+    assert not [f for f in now.keys() - before.keys() if now[f][1] and f.split()[0] in commands]
+
+
+@pytest.mark.parametrize(("case", "expected"), released("classes.json").items())
+def test_the_same_classes_on_seeded_shots(case, expected):
+    assert NOW["classes"](*case.split()) == expected
+
+
+def test_a_released_results_file_opens_whole_and_is_extended(tmp_path):
+    out = Path(shutil.copy(HERE / "results_v1.csv", tmp_path))
+    before, saved = out.read_bytes(), read_results(out)
+    assert saved == sinter.read_stats_from_csv_files(out)
+    assert [row.shots for row in saved] == [100] * len(NOW["tasks"]())
+
+    simulate(NOW["tasks"](), max_shots=100, seed=3, out=out, workers=1)
+    assert out.read_bytes() == before
+    simulate(NOW["tasks"](), max_shots=150, seed=3, out=out, workers=1)
+    assert out.read_bytes().startswith(before)
+    extended = {row.strong_id: row for row in sinter.read_stats_from_csv_files(out)}
+    fresh = simulate(NOW["tasks"](), max_shots=150, seed=3, workers=1)
+    assert list(extended) == [row.strong_id for row in saved] == [row.strong_id for row in fresh]
+    for row in fresh:
+        assert extended[row.strong_id].shots == 150
+        if row.decoder in ("exact", "mwpm", "bp"):
+            assert extended[row.strong_id].errors == row.errors
+
+
+def test_an_id_survives_a_new_option_with_a_default(monkeypatch):
+    @dataclasses.dataclass(frozen=True)
+    class Later(BoundaryMPSContractor):
+        novelty: int = 1
+
+    def strong_id(spec):
+        task = dataclasses.replace(NOW["tasks"]()[0], decoder=spec)
+        return simulate([task], max_shots=1, seed=3, workers=1)[0].strong_id
+
+    monkeypatch.setitem(registry.BUILT_IN, "bmps", Later)
+    saved = {row.decoder: row.strong_id for row in read_results(HERE / "results_v1.csv")}
+    assert strong_id("bmps:chi=4") == saved["bmps:chi=4"] != strong_id("bmps:chi=4,novelty=2")
