@@ -10,7 +10,7 @@ from codes.layout import Cell, Layout
 from codes.paulis import css_matrix
 from codes.stabilizer import StabilizerCode
 from codes.validation import check_size
-from tncontract._checks import check_choice, check_integer
+from tncontract.options import check_choice, check_integer
 
 
 class _Lattice(NamedTuple):

@@ -15,10 +15,10 @@ from scipy import sparse
 from codes.layout import Cell, Edge, Layout, checked_cells, checked_route
 from codes.placement import place
 from codes.routing import find_routes
-from tncontract._checks import TooLargeError
 from tncontract.networks import NetworkBatch
 from tncontract.networks.structure import ZERO, Pattern, Structure
 from tncontract.networks.tables import Tables
+from tncontract.options import TooLargeError
 
 MAX_TENSOR_BITS = 22
 _PRODUCTS = np.arange(4)[:, None] ^ np.arange(4)  # the multiplication table of the letters
@@ -81,7 +81,7 @@ class CosetNetworks:
             options = letters + 4 * np.arange(len(letters), dtype=np.int32)[:, None, None]
         by_site = np.zeros((len(self.structure.patterns), *letters.shape[:2]), options.dtype)
         by_site[self.sites] = options.transpose(2, 0, 1)
-        return NetworkBatch._assemble(
+        return NetworkBatch.assemble(
             self.structure, tables, by_site.reshape(len(by_site), -1).T, hint
         )
 

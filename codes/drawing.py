@@ -6,9 +6,9 @@ import numpy as np
 
 from codes.paulis import LETTERS, as_bits, as_paulis, to_letters
 from codes.stabilizer import StabilizerCode
-from tncontract._checks import check_integer
 from tncontract.networks.network import DOWN, RIGHT
 from tncontract.networks.structure import Structure
+from tncontract.options import check_integer
 
 _COLOURS = {"X": "#d55e00", "Y": "#009e73", "Z": "#0072b2", "mixed": "#8064a2"}
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from codes.validation import check_distinct
-from tncontract._checks import TooLargeError
+from tncontract.options import TooLargeError
 
 MAX_CELLS = 250_000
 Cell = tuple[int, int]

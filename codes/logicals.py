@@ -5,7 +5,7 @@ import numpy as np
 from codes import gf2
 from codes.paulis import to_letters
 from codes.stabilizer import StabilizerCode
-from tncontract._checks import TooLargeError
+from tncontract.options import TooLargeError
 
 MAX_LOGICAL_QUBITS = 6
 

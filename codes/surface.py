@@ -9,7 +9,7 @@ from codes.layout import Cell, Layout
 from codes.paulis import css_matrix
 from codes.stabilizer import StabilizerCode, deform
 from codes.validation import check_size
-from tncontract._checks import check_integer
+from tncontract.options import check_integer
 
 
 class _SurfaceCode(StabilizerCode):

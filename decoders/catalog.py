@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, XZZXCode
 from decoders.files.noise import read_noise
-from tncontract._checks import check_choice, check_number
-from tncontract._specs import call_with_options, describe, parse_spec
+from tncontract.options import check_choice, check_number
+from tncontract.specs import call_with_options, describe, parse_spec
 
 T = TypeVar("T")
 

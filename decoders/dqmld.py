@@ -10,7 +10,7 @@ from decoders.likelihood import LikelihoodDecoder
 from decoders.parities import Parities
 from decoders.warm_start import HINT, LikelyErrors
 from tncontract import Contractions, Contractor, get_contractor
-from tncontract._checks import check_choice
+from tncontract.options import check_choice
 from tncontract.threads import parallel_map, slices
 
 _SHOTS_PER_VECTOR = 16  # a multiple of this fills the kernels' lanes

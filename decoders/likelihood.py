@@ -9,7 +9,7 @@ from codes import PauliNoise, StabilizerCode
 from codes.noise import as_probabilities
 from decoders.decoder import CodeDecoder, warn_if_impossible
 from decoders.decoding import Decoding
-from tncontract._checks import check_integer
+from tncontract.options import check_integer
 from tncontract.threads import using_threads
 
 

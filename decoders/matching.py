@@ -6,7 +6,7 @@ from codes import PauliNoise, StabilizerCode
 from codes.paulis import from_letters
 from decoders.decoder import CodeDecoder
 from decoders.matching_graph import Matcher, MatchingGraph
-from tncontract._checks import check_choice
+from tncontract.options import check_choice
 
 
 class MatchingDecoder(CodeDecoder):

@@ -9,9 +9,9 @@ from decoders.auto import AutoDecoder
 from decoders.decoder import CodeDecoder, Decoder
 from decoders.dqmld import DQMLDecoder
 from decoders.matching import MatchingDecoder
-from tncontract._checks import check_choice
-from tncontract._specs import UnknownOptionError, call_with_options, describe, parse_spec
+from tncontract.options import check_choice
 from tncontract.registry import contractor_factory, contractor_names
+from tncontract.specs import UnknownOptionError, call_with_options, describe, parse_spec
 
 _NAMED: dict[str, Callable[..., CodeDecoder]] = {
     "auto": AutoDecoder,

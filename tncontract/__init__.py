@@ -1,12 +1,12 @@
 """Tensor networks, and interchangeable ways to contract them."""
 
-from tncontract._checks import TooLargeError
 from tncontract.boundary import BoundaryMPSContractor
 from tncontract.bp import BPContractor, FusedBlockBPContractor, MPSBlockBPContractor
 from tncontract.contraction import Contraction, Contractions
 from tncontract.contractor import Contractor
 from tncontract.exact import ExactContractor
 from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
+from tncontract.options import TooLargeError
 from tncontract.registry import get_contractor
 from tncontract.threads import using_threads
 

@@ -4,14 +4,14 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from tncontract._checks import check_choice, check_integer
 from tncontract.contraction import Contractions
 from tncontract.contractor import VectorisedContractor
 from tncontract.mps.plan import SweepPlan
-from tncontract.mps.sweep import Swept, find_families, sweep
+from tncontract.mps.sweep import Swept, find_sharing, sweep
 from tncontract.networks import NetworkBatch
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
 from tncontract.networks.structure import Structure
+from tncontract.options import check_choice, check_integer
 from tncontract.uncertainty import DISAGREEMENT, STIFF, mps_log_error
 
 
@@ -68,9 +68,8 @@ class BoundaryMPSContractor(VectorisedContractor):
         if not len(batch):
             return Swept(np.empty(0), np.empty(0), np.empty(0), [])
         tables = batch.tables
-        families = find_families(plan, batch.choices, tables.most_options)
-        arrays = tables.normalised(self._dtype(batch)), tables.starts, batch.choices
-        return sweep(plan, arrays, int(self.sweeps), families)
+        sharing = find_sharing(plan, batch.choices, tables.most_options)
+        return sweep(plan, batch.values(self._dtype(batch)), int(self.sweeps), sharing)
 
 
 def plan_sweep(structure: Structure, chi: int, direction: str, backward: bool) -> SweepPlan:

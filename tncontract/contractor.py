@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tncontract._checks import TooLargeError, check_choice, check_number
 from tncontract.contraction import Contraction, Contractions
 from tncontract.networks import NetworkBatch, TensorNetwork
+from tncontract.options import TooLargeError, check_choice, check_number
 
 
 class Contractor(ABC):

@@ -14,7 +14,9 @@ from tncontract.planning.order import Order, find_order
 from tncontract.threads import checkpoint, parallel_map, slices
 
 _COPIES = 3  # a step also holds transposed copies of its operands
-_CHUNK_ENTRIES = 2**19
+_CHUNK_ENTRIES, _MOST_NETWORKS = 2**19, 4096
+_WORTH_A_SEARCH, _HOPELESS = 2**20, 2**45  # multiply-adds
+_SEARCH_EFFORT, _MOST_TRIALS = 4000, 32  # the effort counts factors, over all trials
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class ExactContractor(BatchContractor):
         if peak > _CHUNK_ENTRIES:  # one at a time, so that threads do not multiply the memory
             parts = [_contract_chunk(batch[i : i + 1], dtype) for i in range(len(batch))]
         else:
-            chunks = slices(len(batch), min(_CHUNK_ENTRIES // peak, 4096))
+            chunks = slices(len(batch), min(_CHUNK_ENTRIES // peak, _MOST_NETWORKS))
             parts = parallel_map(lambda chunk: _contract_chunk(batch[chunk], dtype), chunks)
         return Contractions.concatenate(parts)
 
@@ -47,8 +49,8 @@ def plan_exact(structure: Structure) -> tuple[list[Factor], Order]:
     factors, sizes, _ = factorise(structure.patterns, structure.indices)
     inputs = [factor.variables for factor in factors]
     order = find_order(inputs, sizes)
-    if 2**20 < order.operations < 2**45:  # dear enough to repay a search, and not hopeless
-        order = find_order(inputs, sizes, trials=min(4000 // len(inputs), 32))
+    if _WORTH_A_SEARCH < order.operations < _HOPELESS:
+        order = find_order(inputs, sizes, trials=min(_SEARCH_EFFORT // len(inputs), _MOST_TRIALS))
     return factors, order
 
 

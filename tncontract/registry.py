@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from tncontract._checks import check_choice
-from tncontract._specs import call_with_options, parse_spec
 from tncontract.boundary import BoundaryMPSContractor
 from tncontract.bp import BPContractor, FusedBlockBPContractor, MPSBlockBPContractor
 from tncontract.contractor import Contractor
 from tncontract.exact import ExactContractor
+from tncontract.options import check_choice
+from tncontract.specs import call_with_options, parse_spec
 
 _GROUP = "tncontract.contractors"
 BUILT_IN: dict[str, Callable[..., Contractor]] = {

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from tncontract._checks import check_integer
+from tncontract.options import check_integer
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -8,6 +8,7 @@ import numpy as np
 
 STIFF = np.log(1e3)  # past this contrast, a contractor's own diagnostics are not enough
 DISAGREEMENT = 10  # two sweeps that both lost the leading term are closer than either is right
+NOISE_ULPS = 16  # a sum this many roundings above zero may be nothing but them
 _MILD = np.log(30)
 _BETHE = 0.5
 

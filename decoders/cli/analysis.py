@@ -7,7 +7,7 @@ from typing import Any
 from decoders.cli.options import print_table
 from decoders.files.output import whole_file
 from decoders.studies import NoCrossingError, plot, read_results
-from decoders.studies.curves import families
+from decoders.studies.curves import group_results
 from decoders.studies.thresholds import fit_threshold
 
 
@@ -48,19 +48,19 @@ def add_threshold(commands: Any) -> None:
 def _threshold(args: Namespace) -> None:
     rows: list[tuple[str, ...]] = []
     problems = []
-    for family, points in families(read_results(*args.results)).items():
+    for series, points in group_results(read_results(*args.results)).items():
         try:
             fit = fit_threshold(points)
             rows.append(
                 (
-                    *family,
+                    *series,
                     f"{fit.p:.4f} +- {fit.error:.4f}",
                     f"{fit.nu:.2f}",
                     f"{fit.reduced_chi2:.2f}",
                 )
             )
         except NoCrossingError as error:
-            problems.append(f"{' '.join(family)}: {error}")
+            problems.append(f"{' '.join(series)}: {error}")
     if not rows:
         raise ValueError(". ".join(problems))
     print_table([("code", "noise", "decoder", "threshold", "nu", "chi2/dof"), *rows])

@@ -14,7 +14,7 @@ from decoders.files.output import WRITERS, check_distinct_files, whole_file, wri
 from decoders.files.syndromes import read_syndromes
 from decoders.files.text import Path
 from decoders.likelihood import LikelihoodDecoder
-from tncontract._checks import check_choice
+from tncontract.options import check_choice
 
 
 def decode_file(

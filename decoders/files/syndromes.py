@@ -12,7 +12,7 @@ from typing import BinaryIO
 import numpy as np
 
 from decoders.files.text import FileFormatError, Path, number, read_lines, shorten, table_rows
-from tncontract._checks import check_choice
+from tncontract.options import check_choice
 
 _BITS_PER_BATCH = 2**21
 _WORDS = {"0": 0, "1": 1, "false": 0, "true": 1}

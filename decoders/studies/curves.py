@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from sinter import TaskStats
 
 
-class Family(NamedTuple):
+class Series(NamedTuple):
     """The results that differ only in distance, error rate and seed."""
 
     code: str
@@ -38,9 +38,9 @@ def interval(errors: int, shots: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def families(results: Iterable["TaskStats"]) -> dict[Family, list[Point]]:
+def group_results(results: Iterable["TaskStats"]) -> dict[Series, list[Point]]:
     """Group results, adding up the runs of a point that had different seeds."""
-    counts: dict[Family, dict[tuple[int, float], tuple[int, int]]] = defaultdict(dict)
+    counts: dict[Series, dict[tuple[int, float], tuple[int, int]]] = defaultdict(dict)
     ids: dict[str, str] = {}
     for row in results:
         about = row.json_metadata if isinstance(row.json_metadata, dict) else {}
@@ -53,14 +53,14 @@ def families(results: Iterable["TaskStats"]) -> dict[Family, list[Point]]:
         if ids.setdefault(label, row.strong_id) != row.strong_id:
             raise ValueError(f"two different tasks are both labelled {label}; analyse them apart")
         points = counts[
-            Family(str(about.get("code", "")), str(about.get("noise", "")), row.decoder)
+            Series(str(about.get("code", "")), str(about.get("noise", "")), row.decoder)
         ]
         shots, errors = points.get((about["d"], about["p"]), (0, 0))
         if row.shots > row.discards:
             points[about["d"], about["p"]] = shots + row.shots - row.discards, errors + row.errors
     grouped = {
-        family: [Point(*at, *points[at]) for at in sorted(points)]
-        for family, points in counts.items()
+        series: [Point(*at, *points[at]) for at in sorted(points)]
+        for series, points in counts.items()
         if points
     }
     if not grouped:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from decoders.studies.curves import Point, families, interval
-from tncontract._checks import check_choice
+from decoders.studies.curves import Point, group_results, interval
+from tncontract.options import check_choice
 
 if TYPE_CHECKING:
     from sinter import TaskStats
@@ -36,17 +36,17 @@ def plot(
 
     check_choice("x", x, _AXES)
     check_choice("compare", compare, (None, "decoders", "values"))
-    grouped, other = families(results), "d" if x == "p" else "p"
+    grouped, other = group_results(results), "d" if x == "p" else "p"
     by_decoder = compare == "decoders" or (
         compare is None and len({f.decoder for f in grouped}) > 1
     )
     panels: dict[str, dict[str, list[Point]]] = {}
     for value in sorted({getattr(point, other) for points in grouped.values() for point in points}):
-        for family, points in grouped.items():
+        for series, points in grouped.items():
             if chosen := [point for point in points if getattr(point, other) == value]:
-                names = f"{other} = {value:g}", (labels or {}).get(family.decoder, family.decoder)
+                names = f"{other} = {value:g}", (labels or {}).get(series.decoder, series.decoder)
                 title, curve = names if by_decoder else names[::-1]
-                panels.setdefault(f"{family.code}, {family.noise}\n{title}", {})[curve] = chosen
+                panels.setdefault(f"{series.code}, {series.noise}\n{title}", {})[curve] = chosen
 
     cols = math.ceil(math.sqrt(len(panels)))
     rows = math.ceil(len(panels) / cols)

@@ -12,7 +12,7 @@ from decoders.studies.results import ResultsFile
 from decoders.studies.sampling import Outcome, run_shots
 from decoders.studies.tasks import Resolver, Task
 from decoders.studies.workers import Workers, open_workers
-from tncontract._checks import check_integer
+from tncontract.options import check_integer
 
 if TYPE_CHECKING:
     from sinter import TaskStats

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from decoders.studies.curves import Point, families
+from decoders.studies.curves import Point, group_results
 
 if TYPE_CHECKING:
     from sinter import TaskStats
@@ -43,7 +43,7 @@ def threshold(results: Iterable["TaskStats"]) -> Threshold:
     Raises:
         NoCrossingError: If larger codes are not clearly better at some p and worse at a higher one.
     """
-    grouped = families(results)
+    grouped = group_results(results)
     if len(grouped) > 1:
         raise ValueError(
             f"fit one code, noise and decoder at a time; got {', '.join(map(' '.join, grouped))}"

@@ -13,7 +13,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from tncontract._checks import check_integer
+from tncontract.options import check_integer
 from tncontract.threads import available_cores
 
 Workers = tuple[Executor, Callable[[], int]]  # and how many jobs it can run at once just now

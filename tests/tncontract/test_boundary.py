@@ -6,7 +6,7 @@ from strategies import grids
 
 from tncontract import BoundaryMPSContractor, GridNetwork, NetworkBatch
 from tncontract.boundary import plan_sweep
-from tncontract.mps.sweep import find_families
+from tncontract.mps.sweep import find_sharing
 from tncontract.testing import einsum_value, random_grid, random_tensor
 
 
@@ -40,16 +40,15 @@ def test_networks_that_differ_in_the_last_column_share_a_sweep(direction):
     rng = np.random.default_rng(0)
     template = random_grid(5, 5, "signed", rng)
     choices = rng.integers(2, size=(11, 5, 5))[rng.integers(11, size=40)]
-    families = len(np.unique(choices, axis=0))
+    groups = len(np.unique(choices, axis=0))
     last = choices[:, :, -1] if direction == "columns" else choices[:, -1]
     last[:] = rng.integers(2, size=last.shape)
     tables = [random_tensor((2, *tensor.shape), "signed", rng) for tensor in template.tensors]
     batch = NetworkBatch(template, tables, choices.reshape(40, 25))
 
     assert (
-        len(find_families(plan_sweep(batch.structure, 3, direction, False), batch.choices, 2)[1])
-        - 1
-        == families
+        len(find_sharing(plan_sweep(batch.structure, 3, direction, False), batch.choices, 2)[1]) - 1
+        == groups
     )
     contractor = BoundaryMPSContractor(3, direction)
     assert list(contractor.contract_batch(batch)) == [

@@ -7,7 +7,6 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from tncontract._checks import check_integer, check_number
 from tncontract.bp.dense import DenseMessages
 from tncontract.bp.dense_plan import DensePlan
 from tncontract.bp.loop import Messages, iterate, propagate
@@ -15,13 +14,17 @@ from tncontract.bp.mps import MPSMessages
 from tncontract.bp.mps_plan import MPSPlan
 from tncontract.contraction import Contractions
 from tncontract.contractor import VectorisedContractor
+from tncontract.kernels.memory import VECTOR_BYTES
 from tncontract.networks import NetworkBatch, TensorNetwork
 from tncontract.networks.coarse import Coarsening
+from tncontract.options import check_integer, check_number
 from tncontract.threads import parallel_map, slices
 
 # A function that starts the messages of a batch, and how many networks to give it at a time.
 _Setup = tuple[Callable[[NetworkBatch], Messages], int]
 _FEWEST_PER_THREAD = 16  # with fewer networks, threads share the blocks of each round instead
+# Limits on a chunk of networks
+_MOST_NETWORKS, _CACHE_BYTES, _ROUND_OPERATIONS, _CHUNK_ENTRIES = 1024, 2**20, 2**29, 2**23
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +79,11 @@ class _BeliefPropagation(VectorisedContractor):
             needed += block.memory
             self._require_memory(needed, remedy)
         # Keep a chunk's messages near the cache, and its rounds short enough for Ctrl-C.
-        most = min(max(2**20 // (row + 1), 4), 2**29 // (plan.operations + 1), 1024)
+        most = min(
+            max(_CACHE_BYTES // (row + 1), 4),
+            _ROUND_OPERATIONS // (plan.operations + 1),
+            _MOST_NETWORKS,
+        )
         return (lambda chunk: DenseMessages(plan, chunk, dtype, self.damping)), max(most, 1)
 
 
@@ -147,10 +154,10 @@ class MPSBlockBPContractor(_BeliefPropagation):
         structure, coarsening, entries = batch.structure, None, int(batch.structure.widths.sum())
         if self.fuse > 1:
             coarsening = structure.plan(Coarsening, min(int(self.fuse), side))
-            self._require_memory(64 * coarsening.entries, "a smaller fuse")
+            self._require_memory(VECTOR_BYTES * coarsening.entries, "a smaller fuse")
             structure, entries = coarsening.structure, coarsening.entries
         plan = structure.plan(MPSPlan, min(int(self.block_size), side), int(self.chi))
         for needed in plan.memory():
             self._require_memory(needed, "a smaller chi or block_size")
-        most = max(min(2**23 // (entries + plan.entries), 256), 1)
+        most = max(min(_CHUNK_ENTRIES // (entries + plan.entries), _MOST_NETWORKS), 1)
         return (lambda chunk: MPSMessages(plan, chunk, dtype, self.damping, coarsening)), most

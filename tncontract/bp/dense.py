@@ -10,8 +10,9 @@ from tncontract.bp.loop import Messages, Terms
 from tncontract.kernels.memory import lane_count, vectors
 from tncontract.networks import NetworkBatch
 from tncontract.threads import in_background, thread_count
+from tncontract.uncertainty import NOISE_ULPS
 
-_OPERATIONS_PER_THREAD = 2**18  # with less work in a sweep, a helper arrives too late to help
+_OPERATIONS_PER_THREAD = 2**18  # with less work in a round, a helper arrives too late to help
 
 
 class DenseMessages(Messages):
@@ -23,7 +24,7 @@ class DenseMessages(Messages):
         self.graph, self.count = plan.graph, len(batch)
         self._plan, self._batch, self._dtype = plan, batch, dtype
         kinds, pool, size = plan.compiled
-        tables = batch.tables.normalised(dtype), batch.tables.starts, batch.choices
+        tables = batch.values(dtype)
         self._messages = np.empty((self.count, 2 * plan.half), dtype)
         self._messages[:] = plan.start_row(batch.hint)
         self._results = np.zeros(
@@ -46,7 +47,7 @@ class DenseMessages(Messages):
                 float(damping),
                 self._board,
             )
-            own = vectors(size, dtype), np.empty(5 * lane_count(dtype), np.int64)
+            own = vectors(size, dtype), np.empty(blocks.JOB_FIELDS * lane_count(dtype), np.int64)
             return functools.partial(blocks.update_blocks, *shared, *own)
 
         self._kernel = worker()
@@ -82,7 +83,7 @@ class DenseMessages(Messages):
         unusable = deep & (np.abs(traces).min(axis=1) < floor) & (log_scale > -np.inf)
         if tables.is_signed:
             sizes = np.add.reduceat(np.abs(products), self._plan.edge_starts, axis=1)
-            unusable |= (np.abs(overlaps) < 16 * limits.eps * sizes).any(axis=1)
+            unusable |= (np.abs(overlaps) < NOISE_ULPS * limits.eps * sizes).any(axis=1)
         return Terms(
             traces, overlaps, log_scale, np.zeros(len(active)), np.where(unusable, np.inf, 0)
         )

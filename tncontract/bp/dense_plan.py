@@ -9,17 +9,10 @@ import numpy as np
 
 from tncontract.bp.graph import BlockGraph
 from tncontract.bp.loop import start_vector
-from tncontract.kernels.memory import Pool, record_type
+from tncontract.kernels.memory import Pool, as_records
+from tncontract.kernels.records import Kind
 from tncontract.networks.structure import Structure
 from tncontract.planning.program import Block, get_block
-
-# The blocks of one colour that run the same program. Lists are offsets into the pool.
-_KIND = record_type(
-    *("colour", "blocks", "ports", "sites"),
-    "sizes",  # list: the size of each port, then the width of each site
-    "members",  # list: per block its number, incoming and outgoing message offsets, and sites
-    *("steps", "terms", "outputs", "trace_steps", "all_steps", "trace", "registers"),  # its Program
-)
 
 
 class DensePlan:
@@ -84,7 +77,7 @@ class DensePlan:
         for block, numbers in zip(self.blocks(), self._groups.values()):
             program = block.program
             sizes = pool.add(block.port_sizes + block.widths)
-            lists = [pool.add(part) for part in (program.steps, program.terms, program.outputs)]
+            steps, terms, outputs = map(pool.add, (program.steps, program.terms, program.outputs))
             workspace = max(workspace, program.registers + max(block.port_sizes, default=1))
             for colour in {graph.colours[number] for number in numbers}:
                 members = [
@@ -97,13 +90,14 @@ class DensePlan:
                     for number in numbers
                     if graph.colours[number] == colour
                 ]
-                kinds.append((
-                    colour, len(members), len(block.port_sizes), len(block.sites), sizes,
-                    pool.add(members), *lists, program.trace_steps, len(program.steps),
-                    program.trace, program.registers,
+                kinds.append(Kind(
+                    colour=colour, blocks=len(members), ports=len(block.port_sizes),
+                    sites=len(block.sites), sizes=sizes, members=pool.add(members), steps=steps,
+                    terms=terms, outputs=outputs, trace_steps=program.trace_steps,
+                    all_steps=len(program.steps), trace=program.trace, registers=program.registers,
                 ))  # fmt: skip
-        kinds.sort(key=lambda kind: -kind[-1])  # largest first, so that threads finish together
-        return np.array(kinds, dtype=_KIND), pool.pack(), workspace
+        kinds.sort(key=lambda kind: -kind.registers)  # largest first, so threads finish together
+        return as_records(kinds, Kind._fields), pool.pack(), workspace
 
     @functools.cached_property
     def operations(self) -> int:

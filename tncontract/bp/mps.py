@@ -13,9 +13,8 @@ from tncontract.mps.sweep import sweep
 from tncontract.networks import NetworkBatch
 from tncontract.networks.coarse import Coarsening
 from tncontract.networks.network import DOWN, RIGHT
-from tncontract.uncertainty import mps_log_error
-
-Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
+from tncontract.networks.tables import Values
+from tncontract.uncertainty import NOISE_ULPS, mps_log_error
 
 
 class MPSMessages(Messages):
@@ -59,7 +58,7 @@ class MPSMessages(Messages):
                 if len(senders) and max(map(math.prod, shapes)) > 1:
                     receivers, opposite = self._plan.beside[senders, side], (side + 2) % 4
                     jobs = _read_only(choices[np.tile(sends, len(active))])
-                    sent = sweep(framed.send[side], (values, starts, jobs))
+                    sent = sweep(framed.send[side], Values(values, starts, jobs))
                     old = self._read(active, receivers, opposite, shapes)
                     new, change = self._damp(sent.boundary[1:-1], old)
                     self._write(active, receivers, opposite, new)
@@ -102,7 +101,7 @@ class MPSMessages(Messages):
                     )
         edges = np.concatenate(overlaps, axis=1)
         # An MPS holds small entries only to rounding error, so a smaller overlap is noise.
-        unusable = (np.abs(edges) < 16 * np.finfo(self._dtype).eps).any(axis=1)
+        unusable = (np.abs(edges) < NOISE_ULPS * np.finfo(self._dtype).eps).any(axis=1)
         truncation = discarded.sum(axis=1) + self._discarded[active].reshape(len(active), -1).sum(
             axis=1
         )
@@ -116,7 +115,7 @@ class MPSMessages(Messages):
         tensors = self._read(np.array([network]), np.array([receiver]), side, framed.shapes[side])
         return [tensor[0] for tensor in tensors]
 
-    def _frame(self, framed: FramedBlock, active: np.ndarray, blocks: np.ndarray) -> Arrays:
+    def _frame(self, framed: FramedBlock, active: np.ndarray, blocks: np.ndarray) -> Values:
         sites = np.array([self.graph.blocks[block] for block in blocks])
         tables, choices = self._batch.tables, self._batch.choices[active]
         parts = [tables.rows(column, choices[:, column], self._dtype) for column in sites.T]
@@ -147,12 +146,12 @@ class MPSMessages(Messages):
         self._rows[self._places(active, blocks, side, rows.shape[1])] = rows.reshape(shape)
 
 
-def _one_job_per_row(tables: Sequence[np.ndarray]) -> Arrays:
+def _one_job_per_row(tables: Sequence[np.ndarray]) -> Values:
     """The kernels' form of a batch in which network j takes row j of every site's table."""
     sizes = np.array([table.size for table in tables])
     jobs = np.arange(len(tables[0]), dtype=np.int32)
     choices = _read_only(np.repeat(jobs[:, None], len(tables), axis=1))
-    return np.concatenate([table.ravel() for table in tables]), sizes.cumsum() - sizes, choices
+    return Values(np.concatenate([t.ravel() for t in tables]), sizes.cumsum() - sizes, choices)
 
 
 def _read_only(choices: np.ndarray) -> np.ndarray:

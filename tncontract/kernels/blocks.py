@@ -3,7 +3,7 @@
 The records and integer lists that these kernels read are written by `tncontract.bp.dense_plan`.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,9 @@ from tncontract.kernels.indexing import gather, scatter
 from tncontract.kernels.jit import helper, inlined, kernel
 from tncontract.kernels.lanes import Pointer, Vector, advance, at, constant, lanes, pointer, store
 from tncontract.kernels.linalg import fill
+from tncontract.kernels.records import Kind
 from tncontract.kernels.update import damp, run_program
+from tncontract.networks.tables import Values
 from tncontract.planning.program import FIRST_INPUT, ONE_REGISTER, ZERO_REGISTER
 
 # The board through which threads share a round. Vectors of blocks are numbered on and on: those
@@ -27,109 +29,132 @@ from tncontract.planning.program import FIRST_INPUT, ONE_REGISTER, ZERO_REGISTER
 CLAIMED, FINISHED, FIRST, OFFERED, COLOUR, NETWORKS, DISMISSED, BOARD_SIZE = range(8)
 HELP = -1  # in place of a colour: serve the rounds that another thread offers
 _PATIENCE = 2**15  # idle turns, some tens of milliseconds, after which a helper leaves
+JOB_FIELDS = 5
+
+
+class _Jobs(NamedTuple):
+    """Per lane, where its block's data are."""
+
+    records: Pointer  # the block's entry in its kind's list of members
+    message_rows: Pointer  # its network's row of messages
+    choice_rows: Pointer  # and of choices
+    starts: Pointer  # scratch for gathering
+    results: Pointer
+
+
+class _Shared(NamedTuple):
+    """What all threads see."""
+
+    integers: Pointer
+    values: Pointer
+    table_starts: Pointer
+    choices: Pointer
+    messages: Pointer
+    results: Pointer
+    active: Pointer
+    damping: float
+    row_length: int
+    sites: int
+    blocks: int
+    colours: int
 
 
 @inlined
-def _locate(jobs: Pointer, width: int, field: Pointer) -> Pointer:
+def _locate(jobs: _Jobs, width: int, field: Pointer) -> Pointer:
     """Per lane, the start of the message whose offset is in a field of the block's record."""
-    records, message_rows, starts = jobs, advance(jobs, width), advance(jobs, 3 * width)
     for lane in range(width):
-        starts[lane] = message_rows[lane] + field[records[lane]]
-    return starts
+        jobs.starts[lane] = jobs.message_rows[lane] + field[jobs.records[lane]]
+    return jobs.starts
 
 
 @helper
-def _gather_inputs(
-    kind: Any, integers: Pointer, jobs: Pointer, batch: Any, messages: Pointer, registers: Pointer
-) -> None:
-    values, table_starts, choices = batch
-    width, ports, sizes = lanes(registers), kind.ports, advance(integers, kind.sizes)
-    records, choice_rows, starts = jobs, advance(jobs, 2 * width), advance(jobs, 3 * width)
-    target = at(registers, FIRST_INPUT)
+def _gather_inputs(kind: Kind, shared: _Shared, jobs: _Jobs, registers: Pointer) -> None:
+    integers, width, ports = shared.integers, lanes(registers), kind.ports
+    sizes, target = advance(integers, kind.sizes), at(registers, FIRST_INPUT)
     for port in range(ports):
-        gather(target, sizes[port], messages, _locate(jobs, width, advance(integers, 1 + port)))
+        starts = _locate(jobs, width, advance(integers, 1 + port))
+        gather(target, sizes[port], shared.messages, starts)
         target = at(target, sizes[port])
     for slot in range(kind.sites):
         count, field = sizes[ports + slot], advance(integers, 1 + 2 * ports + slot)
         for lane in range(width):
-            site = field[records[lane]]
-            starts[lane] = table_starts[site] + choices[choice_rows[lane] + site] * count
-        gather(target, count, values, starts)
+            site = field[jobs.records[lane]]
+            choice = shared.choices[jobs.choice_rows[lane] + site]
+            jobs.starts[lane] = shared.table_starts[site] + choice * count
+        gather(target, count, shared.values, jobs.starts)
         target = at(target, count)
 
 
 @helper
-def _send(
-    kind: Any,
-    integers: Pointer,
-    jobs: Pointer,
-    messages: Pointer,
-    registers: Pointer,
-    damping: float,
-) -> Vector:
+def _send(kind: Kind, shared: _Shared, jobs: _Jobs, registers: Pointer) -> Vector:
+    integers, change = shared.integers, constant(registers, 0.0)
     outputs, old = advance(integers, kind.outputs), at(registers, kind.registers)
-    change = constant(registers, 0.0)
     for port in range(kind.ports):
         size = integers[kind.sizes + port]
         starts = _locate(jobs, lanes(registers), advance(integers, 1 + kind.ports + port))
-        gather(old, size, messages, starts)
-        change = change + damp(registers, outputs, old, size, damping)
-        scatter(old, size, messages, starts)
+        gather(old, size, shared.messages, starts)
+        change = change + damp(registers, outputs, old, size, shared.damping)
+        scatter(old, size, shared.messages, starts)
         outputs = advance(outputs, size)
     return change
 
 
 @inlined
-def _vectors_of(kind: Any, colour: int, colours: int, networks: int, width: int) -> int:
+def _vectors_of(kind: Kind, colour: int, colours: int, networks: int, width: int) -> int:
     takes_part = kind.colour == colour or colour == colours
     return (networks * kind.blocks + width - 1) // width if takes_part else 0
 
 
 @helper
 def _update_vector(
-    kind: Any, first: int, colour: int, networks: int, shared: Any, own: Any
+    kind: Kind,
+    first: int,
+    colour: int,
+    networks: int,
+    shared: _Shared,
+    jobs: _Jobs,
+    registers: Pointer,
 ) -> None:
     """Update one vector of a kind's jobs, which are numbered by network and then by block."""
-    integers, tables, messages, results, active, damping, (rows, sites, blocks, colours) = shared
-    registers, jobs = own
+    integers, colours = shared.integers, shared.colours
     width, count, stride = lanes(registers), kind.blocks, 1 + 2 * kind.ports + kind.sites
-    # Per lane: the block's record, its network's rows of messages and choices, room for an index,
-    # and the place of its result. Spare lanes repeat the last job.
-    position, block, members = first // count, first % count, kind.members
-    for lane in range(width):
-        network, record = active[position], members + block * stride
-        jobs[lane] = record
-        jobs[width + lane] = network * rows
-        jobs[2 * width + lane] = network * sites
-        jobs[4 * width + lane] = (network * (colours + 1) + colour) * blocks + integers[record]
+    position, block = first // count, first % count
+    for lane in range(width):  # spare lanes repeat the last job
+        network, record = shared.active[position], kind.members + block * stride
+        jobs.records[lane] = record
+        jobs.message_rows[lane] = network * shared.row_length
+        jobs.choice_rows[lane] = network * shared.sites
+        jobs.results[lane] = (network * (colours + 1) + colour) * shared.blocks + integers[record]
         if first + lane + 1 < networks * count:
             block += 1
             if block == count:
                 position, block = position + 1, 0
-    _gather_inputs(kind, integers, jobs, tables, messages, registers)
+    _gather_inputs(kind, shared, jobs, registers)
     tracing = colour == colours
     steps = kind.trace_steps if tracing else kind.all_steps
     run_program(registers, advance(integers, kind.steps), steps, advance(integers, kind.terms))
     result = at(registers, kind.trace if tracing else kind.registers)
     if not tracing:
-        store(result, 0, _send(kind, integers, jobs, messages, registers, damping))
+        store(result, 0, _send(kind, shared, jobs, registers))
     for lane in range(width):
-        results[jobs[4 * width + lane]] = result[lane]
+        shared.results[jobs.results[lane]] = result[lane]
 
 
 @helper
-def _take_a_turn(kinds: Any, state: Pointer, colours: int, shared: Any, own: Any) -> bool:
+def _take_a_turn(
+    kinds: Any, state: Pointer, shared: _Shared, jobs: _Jobs, registers: Pointer
+) -> bool:
     """Claim and update the next vector on the board. Returns whether there was one."""
-    number, width = atomic_read(state, CLAIMED), lanes(own[0])
+    number, width = atomic_read(state, CLAIMED), lanes(registers)
     if not (number < atomic_read(state, OFFERED) and claim(state, CLAIMED, number)):
         pause()
         return False
     # The round cannot end before this vector is finished, so the board stays as it is.
     number, colour, networks = number - state[FIRST], state[COLOUR], state[NETWORKS]
     for kind in kinds:
-        count = _vectors_of(kind, colour, colours, networks, width)
+        count = _vectors_of(kind, colour, shared.colours, networks, width)
         if number < count:
-            _update_vector(kind, number * width, colour, networks, shared, own)
+            _update_vector(kind, number * width, colour, networks, shared, jobs, registers)
             break
         number -= count
     atomic_add(state, FINISHED, 1)
@@ -140,7 +165,7 @@ def _take_a_turn(kinds: Any, state: Pointer, colours: int, shared: Any, own: Any
 def update_blocks(
     kinds: np.ndarray,
     pool: np.ndarray,
-    batch: tuple[np.ndarray, np.ndarray, np.ndarray],
+    batch: Values,
     messages: np.ndarray,
     results: np.ndarray,
     active: np.ndarray,
@@ -161,29 +186,39 @@ def update_blocks(
     """
     mode = flush_denormals()
     registers, state, colours = pointer(workspace), pointer(board), results.shape[1] - 1
-    tables = pointer(batch[0]), pointer(batch[1]), pointer(batch[2])
-    sizes = messages.shape[1], batch[2].shape[1], results.shape[2], colours
-    shared = (
-        pointer(pool),
-        tables,
-        pointer(messages),
-        pointer(results),
-        pointer(active),
-        damping,
-        sizes,
+    shared = _Shared(
+        integers=pointer(pool),
+        values=pointer(batch.values),
+        table_starts=pointer(batch.starts),
+        choices=pointer(batch.choices),
+        messages=pointer(messages),
+        results=pointer(results),
+        active=pointer(active),
+        damping=damping,
+        row_length=messages.shape[1],
+        sites=batch.choices.shape[1],
+        blocks=results.shape[2],
+        colours=colours,
     )
-    own, width = (registers, pointer(indices)), lanes(registers)
+    room, width = pointer(indices), lanes(registers)
+    jobs = _Jobs(
+        room,
+        advance(room, width),
+        advance(room, 2 * width),
+        advance(room, 3 * width),
+        advance(room, 4 * width),
+    )
     fill(registers, ZERO_REGISTER, 0.0)
     fill(registers, ONE_REGISTER, 1.0)
     if colour == HELP:
         idle = 0
         while idle < _PATIENCE and atomic_read(state, DISMISSED) == 0:
-            idle = 0 if _take_a_turn(kinds, state, colours, shared, own) else idle + 1
+            idle = 0 if _take_a_turn(kinds, state, shared, jobs, registers) else idle + 1
     else:
         state[FIRST], state[COLOUR], state[NETWORKS], total = state[OFFERED], colour, networks, 0
         for kind in kinds:
             total += _vectors_of(kind, colour, colours, networks, width)
         atomic_add(state, OFFERED, total)
         while atomic_read(state, FINISHED) < state[OFFERED]:
-            _take_a_turn(kinds, state, colours, shared, own)
+            _take_a_turn(kinds, state, shared, jobs, registers)
     restore_denormals(mode)

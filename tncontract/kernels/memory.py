@@ -1,5 +1,8 @@
 """The memory that Python prepares for the kernels."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,8 +20,9 @@ def vectors(count: int, dtype: np.dtype) -> np.ndarray:
     return raw[skip : skip + count * VECTOR_BYTES].view(dtype)
 
 
-def record_type(*names: str) -> np.dtype:
-    return np.dtype([(name, np.int64) for name in names])
+def as_records(rows: Sequence[Any], fields: Sequence[str]) -> np.ndarray:
+    """Named tuples of integers as one array, whose fields a kernel reads by the same names."""
+    return np.array(rows, dtype=[(name, np.int64) for name in fields])
 
 
 class Pool:

@@ -16,7 +16,7 @@ records and integer lists that these kernels read are written by `tncontract.mps
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,15 +38,28 @@ from tncontract.kernels.lanes import (
     store,
 )
 from tncontract.kernels.linalg import fill, orthonormalise, rescale
+from tncontract.kernels.records import Buffers, Sharing, Site, Totals
 from tncontract.kernels.tiles import sum_products
+from tncontract.networks.tables import Values
 
 DOWNWARD, UPWARD = 0, 1
 _GUESS, _ROUGH, _FINAL = range(3)
+# Gram-Schmidt drops a column whose squared norm is below a floor. In units of rounding noise:
+_ROUGH_FLOOR, _FINAL_FLOOR = 4.0, 1e-4
+_REPEAT_FLOOR = 0.01  # of a unit column: what a second pass nearly cancels was only noise
+
+
+class _Space(NamedTuple):
+    guesses: Pointer
+    values: Pointer  # of the column's tensors
+    environments: Pointer
+    first: Pointer  # two scratch buffers
+    second: Pointer
 
 
 @helper
 def _visit(
-    site: Any, stage: int, integers: Pointer, space: Any, old: Pointer, new: Pointer
+    site: Site, stage: int, integers: Pointer, space: _Space, old: Pointer, new: Pointer
 ) -> tuple[Vector, Vector]:
     """Move the environment past one row. Returns the exponent taken out, and the weakest weight."""
     guesses, values, environments, first, second = space
@@ -94,9 +107,11 @@ def _visit(
         )
         rescale(basis, y * r * x)
         noise = epsilon(old) ** 2
-        weakest = orthonormalise(basis, r * x, y, noise * (1e-4 if stage == _FINAL else 4.0))
-        if stage == _FINAL:  # twice is enough; what a second pass nearly cancels was only noise
-            orthonormalise(basis, r * x, y, 0.01)
+        weakest = orthonormalise(
+            basis, r * x, y, noise * (_FINAL_FLOOR if stage == _FINAL else _ROUGH_FLOOR)
+        )
+        if stage == _FINAL:  # twice is enough
+            orthonormalise(basis, r * x, y, _REPEAT_FLOOR)
         if is_complex(old):
             for i in range(y * r * x):
                 store(first, i, conj(load(basis, i)))
@@ -118,9 +133,9 @@ def _visit(
 @helper
 def _absorb(
     sites: Any,
-    sweeps: int,
+    passes: int,
     integers: Pointer,
-    space: Any,
+    space: _Space,
     old: Pointer,
     new: Pointer,
     totals: Pointer,
@@ -128,14 +143,14 @@ def _absorb(
     """Fit ``new``, left-canonical and of unit norm, to one column times ``old``.
 
     The three vectors at ``totals`` get the factor that is left over, as a mantissa and a binary
-    exponent, and the estimate of the discarded weight. With no sweeps and no open legs, that
+    exponent, and the estimate of the discarded weight. With no passes and no open legs, that
     factor is the value of the column times ``old``.
     """
-    environments, rows = space[2], sites.shape[1]
+    environments, rows = space.environments, sites.shape[1]
     top, bottom = sites[DOWNWARD, 0].near, sites[UPWARD, 0].near
     exponent = discarded = constant(old, 0.0)
-    for remaining in range(sweeps, -1, -1):
-        stage = _GUESS if remaining == sweeps else _ROUGH if remaining else _FINAL
+    for remaining in range(passes, -1, -1):
+        stage = _GUESS if remaining == passes else _ROUGH if remaining else _FINAL
         fill(environments, top, 1.0)
         fill(environments, bottom, 1.0)
         for row in range(rows):
@@ -151,19 +166,19 @@ def _absorb(
 
 
 @helper
-def _load_column(sites: Any, batch: Any, networks: Pointer, values: Pointer) -> None:
+def _load_column(sites: Any, batch: Values, networks: Pointer, values: Pointer) -> None:
     table_values, table_starts, choices = batch
     starts = advance(networks, lanes(values))
     for site in sites:
-        width, choice = site.width, advance(pointer(choices), site.index)
+        width, choice = site.width, advance(pointer(choices), site.number)
         for lane in range(lanes(values)):
             starts[lane] = choice[networks[lane] * choices.shape[1]] * width
-        table = advance(pointer(table_values), table_starts[site.index])
+        table = advance(pointer(table_values), table_starts[site.number])
         gather(at(values, site.values), width, table, starts)
 
 
 @helper
-def _record(totals: Pointer, lane: int, source: int, target: int, results: Any) -> None:
+def _record(totals: Pointer, lane: int, source: int, target: int, results: Totals) -> None:
     """Set the results of network ``target`` to those of ``source`` times a column's factor."""
     log_abs, phase, discarded = results
     mantissa, exponent = totals[lane], at(totals, 1)[lane].real
@@ -177,53 +192,55 @@ def _record(totals: Pointer, lane: int, source: int, target: int, results: Any) 
 def sweep_columns(
     sites: np.ndarray,
     pool: np.ndarray,
-    offsets: np.ndarray,
-    batch: tuple[np.ndarray, np.ndarray, np.ndarray],
-    families: tuple[np.ndarray, np.ndarray],
-    sweeps: int,
+    buffers: Buffers,
+    batch: Values,
+    sharing: Sharing,
+    passes: int,
     workspace: np.ndarray,
     indices: np.ndarray,
-    results: tuple[np.ndarray, np.ndarray, np.ndarray],
+    results: Totals,
     boundaries: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
     """Do steps ``start`` to ``stop``; step ``v * columns + c`` is column c for the v-th vector.
 
-    A lane sweeps for a family of networks that differ in the last column only: ``members`` from
-    ``bounds[f]`` to ``bounds[f + 1]``. If ``boundaries`` has room, the last column is open and
+    A lane sweeps for a group of networks that differ in the last column only: see `Sharing`.
+    If ``boundaries`` has room, the last column is open and
     each network's final MPS is copied there.
     """
     mode = flush_denormals()
-    members, bounds = families
+    members, bounds = sharing
     memory, networks, integers = pointer(workspace), pointer(indices), pointer(pool)
-    space = (
+    space = _Space(
         memory,
-        at(memory, offsets[0]),
-        at(memory, offsets[1]),
-        at(memory, offsets[2]),
-        at(memory, offsets[3]),
+        at(memory, buffers.values),
+        at(memory, buffers.environments),
+        at(memory, buffers.first),
+        at(memory, buffers.second),
     )
-    totals, width, columns = at(memory, offsets[6]), lanes(memory), len(sites)
+    totals, width, columns = at(memory, buffers.totals), lanes(memory), len(sites)
     for step in range(start, stop):
         first, column = step // columns * width, step % columns
         used = min(width, len(bounds) - 1 - first)
-        old, new = at(memory, offsets[4 + column % 2]), at(memory, offsets[5 - column % 2])
+        old, new = at(memory, buffers.even_mps), at(memory, buffers.odd_mps)
+        if column % 2:
+            old, new = new, old
         if column == 0:
             for row in range(sites.shape[2]):
                 fill(old, row, 1.0)
         last, turns = column == columns - 1, 1
         if last:
-            for family in range(first, first + used):
-                turns = max(turns, bounds[family + 1] - bounds[family])
-        # The first member holds the family's running results, so its turn comes last.
+            for group in range(first, first + used):
+                turns = max(turns, bounds[group + 1] - bounds[group])
+        # The first member holds the group's running results, so its turn comes last.
         for turn in range(turns - 1, -1, -1):
             for lane in range(width):
-                family = first + min(lane, used - 1)
-                networks[lane] = members[min(bounds[family] + turn, bounds[family + 1] - 1)]
-            _load_column(sites[column, DOWNWARD], batch, networks, space[1])
+                group = first + min(lane, used - 1)
+                networks[lane] = members[min(bounds[group] + turn, bounds[group + 1] - 1)]
+            _load_column(sites[column, DOWNWARD], batch, networks, space.values)
             closed = last and boundaries.shape[1] == 0
-            _absorb(sites[column], 0 if closed else sweeps, integers, space, old, new, totals)
+            _absorb(sites[column], 0 if closed else passes, integers, space, old, new, totals)
             for lane in range(used):
                 if bounds[first + lane] + turn < bounds[first + lane + 1]:
                     _record(totals, lane, members[bounds[first + lane]], networks[lane], results)

@@ -20,6 +20,8 @@ from tncontract.kernels.lanes import (
 )
 from tncontract.planning.program import ONE_REGISTER
 
+_ORTHOGONAL = 1e-18  # a smaller overlap has no phase to align by
+
 
 @inlined
 def _product(registers: Pointer, terms: Pointer, i: int) -> Vector:
@@ -84,7 +86,7 @@ def damp(registers: Pointer, new: Pointer, old: Pointer, size: int, damping: flo
     unit, overlap = unit * inverse, overlap * inverse
     cosine = sqrt(add_abs2(overlap, nothing))
     phase = if_greater(
-        cosine, constant(old, 1e-18), conj(overlap) / cosine, load(registers, ONE_REGISTER)
+        cosine, constant(old, _ORTHOGONAL), conj(overlap) / cosine, load(registers, ONE_REGISTER)
     )
 
     # A zero message has no direction, so the old one stays.

@@ -7,19 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from tncontract.kernels.memory import VECTOR_BYTES, Pool, record_type
+from tncontract.kernels.memory import VECTOR_BYTES, Pool, as_records
+from tncontract.kernels.records import Buffers, Site, Totals
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
 from tncontract.networks.structure import ZERO, Pattern
-
-# One row of one column, as a pass meets it. `tncontract.kernels.sweep` draws the legs.
-_SITE = record_type(
-    *("a", "b", "x", "y", "r", "d"),  # leg sizes
-    *("index", "width"),  # the site in the batch, and its number of values
-    *("values", "near", "far", "old", "new", "guess"),  # offsets in their buffers
-    *("old_l", "old_a", "old_b"),  # strides of the old tensor
-    *("with_old", "with_tensor", "with_far", "with_basis"),  # lists of terms, in the pool
-    "truncated",  # whether chi limits the bond y
-)
 
 
 def bond_sizes(limits: Sequence[int], physical: Sequence[int]) -> list[int]:
@@ -43,7 +34,7 @@ class SweepPlan:
 
     def __init__(self, cells: Sequence[Sequence[Pattern]], indices: np.ndarray, chi: int) -> None:
         self._pool = Pool()
-        self._terms: dict[tuple[Pattern, bool], tuple[list[int], list[int]]] = {}
+        self._terms: dict[tuple[Pattern, bool], tuple[dict[str, int], list[int]]] = {}
         self._guesses: dict[tuple[int, int], int] = {}
         self._needs = dict.fromkeys(("guess", "values", "environments", "scratch", "mps"), 0)
         self._columns: dict[Any, Any] = {}
@@ -59,11 +50,11 @@ class SweepPlan:
             (old[i], cell.slots.shape[RIGHT], old[i + 1]) for i, cell in enumerate(column)
         ]
         self.sites = np.array(records)
-        self.sites["index"] = np.stack([indices.T, indices.T[:, ::-1]], axis=1)
+        self.sites["number"] = np.stack([indices.T, indices.T[:, ::-1]], axis=1)
         self.pool = self._pool.pack()
         order = ("guess", "values", "environments", "scratch", "scratch", "mps", "mps")
-        self.offsets = np.cumsum([self._needs[name] for name in order])
-        self.vectors = int(self.offsets[-1]) + 3
+        self.buffers = Buffers(*accumulate(int(self._needs[name]) for name in order))
+        self.vectors = self.buffers.totals + len(Totals._fields)
         self.memory = self.vectors * VECTOR_BYTES
 
     @functools.cached_property
@@ -92,16 +83,18 @@ class SweepPlan:
                 near, far = (i + 1, i) if upward else (i, i + 1)
                 a, b, x, y, r = old[near], old[far], new[near], new[far], right[i]
                 terms, (pairs_in, entries, pairs_out) = self._plan_terms(column[i], upward)
-                strides = (left[i] * old[i], 1) if upward else (1, left[i] * old[i])
-                records.append((
-                    a, b, x, y, r, vertical[far], 0, column[i].width,
-                    values[i], environments[near], environments[far], olds[i], news[i],
-                    self._plan_guess(y, r * x), old[i], *strides, *terms, chi == y < exact[far],
+                along, across = left[i] * old[i], 1
+                records.append(Site(
+                    a=a, b=b, x=x, y=y, r=r, d=vertical[far], number=0, width=column[i].width,
+                    values=values[i], near=environments[near], far=environments[far],
+                    old=olds[i], new=news[i], guess=self._plan_guess(y, r * x), old_l=old[i],
+                    old_a=along if upward else across, old_b=across if upward else along,
+                    truncated=chi == y < exact[far], **terms,
                 ))  # fmt: skip
                 self._lay_out("scratch", [max(max(pairs_in, pairs_out) * (x * b | 1), y * r * x)])
                 guessing += x * b * (pairs_in * a + entries + pairs_out * y)
                 fitting += x * b * pairs_out * y + 3 * r * x * y * y // 2
-        sites = np.array(records, dtype=_SITE).reshape(2, -1)
+        sites = as_records(records, Site._fields).reshape(2, -1)
         return sites, tuple(new), [guessing // 2, (guessing + fitting) // 2]
 
     def _lay_out(self, buffer: str, lengths: list[int]) -> list[int]:
@@ -115,7 +108,7 @@ class SweepPlan:
             self._needs["guess"] += columns * length
         return self._guesses[columns, length]
 
-    def _plan_terms(self, cell: Pattern, upward: bool) -> tuple[list[int], list[int]]:
+    def _plan_terms(self, cell: Pattern, upward: bool) -> tuple[dict[str, int], list[int]]:
         """List the products at one site, leaving out those that meet only zeros of its tensor."""
         if (cell, upward) not in self._terms:
             slots = cell.slots.transpose(DOWN, RIGHT, UP, LEFT) if upward else cell.slots
@@ -124,14 +117,15 @@ class SweepPlan:
             ins, entry_in = np.unique(up * lefts + left, return_inverse=True)
             outs, entry_out = np.unique(down * rights + right, return_inverse=True)
             each_in, each_out = np.arange(len(ins)), np.arange(len(outs))
-            lists = [
-                _term_list(len(ins), each_in, ins // lefts, ins % lefts),
-                _term_list(len(outs), entry_out, slots[slots != ZERO], entry_in),
-                _term_list(rights, outs % rights, outs // rights, each_out),
-                _term_list(downs, outs // rights, outs % rights, each_out),
-            ]
+            lists = {
+                "with_old": _term_list(len(ins), each_in, ins // lefts, ins % lefts),
+                "with_tensor": _term_list(len(outs), entry_out, slots[slots != ZERO], entry_in),
+                "with_far": _term_list(rights, outs % rights, outs // rights, each_out),
+                "with_basis": _term_list(downs, outs // rights, outs % rights, each_out),
+            }
             counts = [len(ins), len(up), len(outs)]
-            self._terms[cell, upward] = [self._pool.add(terms) for terms in lists], counts
+            offsets = {name: self._pool.add(terms) for name, terms in lists.items()}
+            self._terms[cell, upward] = offsets, counts
         return self._terms[cell, upward]
 
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tncontract.kernels.memory import lane_count, vectors
+from tncontract.kernels.records import Sharing, Totals
 from tncontract.mps.algebra import MPS
 from tncontract.mps.plan import SweepPlan
+from tncontract.networks.tables import Values
 from tncontract.threads import checkpoint, parallel_map, slices
 
-Families = tuple[np.ndarray, np.ndarray]
 _OPERATIONS_PER_CALL = 2**27  # a tenth of a second or so, after which Ctrl-C gets its turn
 
 
@@ -21,37 +22,32 @@ class Swept(NamedTuple):
     boundary: MPS  # left-canonical, of unit norm; empty if the grid has no open legs
 
 
-def sweep(
-    plan: SweepPlan,
-    batch: tuple[np.ndarray, np.ndarray, np.ndarray],
-    sweeps: int = 2,
-    families: Families | None = None,
-) -> Swept:
-    """Sweep the networks of ``batch``: the normalised values, table starts and choices."""
+def sweep(plan: SweepPlan, batch: Values, passes: int = 2, sharing: Sharing | None = None) -> Swept:
+    """Sweep some networks, fitting each column in that many passes."""
     from tncontract.kernels.sweep import sweep_columns
 
-    dtype, count = batch[0].dtype, len(batch[2])
+    dtype, count = batch.values.dtype, len(batch.choices)
     width, columns = lane_count(dtype), len(plan.sites)
-    members, bounds = families or (np.arange(count), np.arange(count + 1))
+    members, bounds = sharing or (np.arange(count), np.arange(count + 1))
     sizes = [math.prod(shape) for shape in plan.shapes]
     is_open = max(sizes) > 1
     boundaries = np.empty((count, sum(sizes) if is_open else 0), dtype)
-    results = np.zeros(count), np.ones(count, np.result_type(dtype, float)), np.zeros(count)
-    stride = max(_OPERATIONS_PER_CALL * columns // (sweeps * sum(plan.operations)), 1)
+    results = Totals(np.zeros(count), np.ones(count, np.result_type(dtype, float)), np.zeros(count))
+    stride = max(_OPERATIONS_PER_CALL * columns // (passes * sum(plan.operations)), 1)
 
     def run(part: slice) -> None:
         workspace, indices = vectors(plan.vectors, dtype), np.empty(2 * width, np.int64)
         workspace.reshape(-1, width)[: len(plan.guess)] = plan.guess[:, None]
-        own = members, bounds[part.start : part.stop + 1]
+        own = Sharing(members, bounds[part.start : part.stop + 1])
         steps = -(-(part.stop - part.start) // width) * columns
         for start in range(0, steps, stride):
             checkpoint()
             sweep_columns(
-                plan.sites, plan.pool, plan.offsets, batch, own, sweeps, workspace, indices,
+                plan.sites, plan.pool, plan.buffers, batch, own, passes, workspace, indices,
                 results, boundaries, start, min(start + stride, steps),
             )  # fmt: skip
 
-    parallel_map(run, slices(len(bounds) - 1, 2**30, multiple=width))
+    parallel_map(run, slices(len(bounds) - 1, len(bounds), multiple=width))
     parts = np.split(boundaries, np.cumsum(sizes)[:-1], axis=1) if is_open else []
     tensors = [
         part.reshape(count, *shape[::-1]).transpose(0, 3, 2, 1)
@@ -60,12 +56,10 @@ def sweep(
     return Swept(*results, tensors)
 
 
-def find_families(plan: SweepPlan, choices: np.ndarray, options: int) -> Families:
+def find_sharing(plan: SweepPlan, choices: np.ndarray, options: int) -> Sharing:
     """Group the networks that differ in the last column only."""
     shared = choices.astype(np.min_scalar_type(options))
-    shared[:, plan.sites["index"][-1, 0]] = 0
+    shared[:, plan.sites["number"][-1, 0]] = 0
     numbers: dict[bytes, int] = {}
-    family = np.array(
-        [numbers.setdefault(row.tobytes(), len(numbers)) for row in shared], dtype=int
-    )
-    return np.argsort(family, kind="stable"), np.append(0, np.cumsum(np.bincount(family)))
+    group = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in shared], dtype=int)
+    return Sharing(np.argsort(group, kind="stable"), np.append(0, np.cumsum(np.bincount(group))))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from tncontract.networks.network import GridNetwork, TensorNetwork, as_tensor
 from tncontract.networks.structure import ZERO, Pattern, Structure, fill
-from tncontract.networks.tables import Tables
+from tncontract.networks.tables import Tables, Values
 
 
 class NetworkBatch(Sequence[TensorNetwork]):
@@ -64,7 +64,7 @@ class NetworkBatch(Sequence[TensorNetwork]):
         return cls(networks[0], tables, np.array(choices).T)
 
     @classmethod
-    def _assemble(
+    def assemble(
         cls, structure: Structure, tables: Tables, choices: np.ndarray, hint: float = 1.0
     ) -> "NetworkBatch":
         """A batch on an existing structure, whose plans it then shares."""
@@ -105,7 +105,7 @@ class NetworkBatch(Sequence[TensorNetwork]):
         if choices.ndim == 2:
             if isinstance(index, slice) and index.indices(len(self)) == (0, len(self), 1):
                 return self
-            return self._assemble(self.structure, self.tables, choices, self.hint)
+            return self.assemble(self.structure, self.tables, choices, self.hint)
         grid = self.structure.grid
         patterns = self.structure.plan(Structure.cells) if grid else self.structure.patterns
         tensors = [
@@ -116,6 +116,10 @@ class NetworkBatch(Sequence[TensorNetwork]):
             return TensorNetwork(tensors, self.structure.indices, hint=self.hint)
         rows = [tensors[start : start + grid[1]] for start in range(0, len(tensors), grid[1])]
         return GridNetwork(rows, hint=self.hint)
+
+    def values(self, dtype: np.dtype) -> Values:
+        """The normalised numbers, for the kernels."""
+        return Values(self.tables.normalised(dtype), self.tables.starts, self.choices)
 
     def __repr__(self) -> str:
         return f"<NetworkBatch of {len(self)} networks with {self.choices.shape[1]} tensors each>"

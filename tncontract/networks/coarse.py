@@ -69,7 +69,7 @@ class Coarsening:
             tables.update({number: values[:, i] for i, (number, _) in enumerate(blocks)})
         choices = np.repeat(np.arange(len(batch))[:, None], len(tables), axis=1)
         packed = Tables([tables[number] for number in sorted(tables)])
-        return NetworkBatch._assemble(self.structure, packed, choices, batch.hint)
+        return NetworkBatch.assemble(self.structure, packed, choices, batch.hint)
 
 
 def _entries(block: Sequence[Sequence[Pattern]]) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tncontract._checks import check_number
+from tncontract.options import check_number
 
 UP, RIGHT, DOWN, LEFT = range(4)
 _SIDES = ("up", "right", "down", "left")

@@ -1,8 +1,17 @@
 """The numbers of a batch: for each site, a table with one row of values per option."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+
+
+class Values(NamedTuple):
+    """The numbers of a batch, as the kernels read them."""
+
+    values: np.ndarray
+    starts: np.ndarray  # of each site's table
+    choices: np.ndarray  # (networks, sites)
 
 
 class Tables:

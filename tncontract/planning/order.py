@@ -26,7 +26,7 @@ class Order(NamedTuple):
 
 
 def find_order(inputs: Sequence[Variables], sizes: dict[int, int], trials: int = 0) -> Order:
-    """The cheapest of a plain sweep, opt_einsum's greedy order, and ``trials`` jittered ones."""
+    """The cheapest of the order given, opt_einsum's greedy order, and ``trials`` jittered ones."""
     orders = (_follow(pairs, inputs, sizes) for pairs in _candidates(inputs, sizes, trials))
     return min(orders, key=lambda order: order.operations)
 

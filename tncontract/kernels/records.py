@@ -1,0 +1,77 @@
+"""What Python hands to the kernels of boundary MPS and dense BP, field by field."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Site(NamedTuple):
+    """One row of one column, as a pass meets it. `tncontract.kernels.sweep` draws the legs."""
+
+    a: int  # a to d are the sizes of those legs
+    b: int
+    x: int
+    y: int
+    r: int
+    d: int
+    number: int  # of the site in the batch
+    width: int  # its number of values
+    values: int  # values to guess are offsets, each in its buffer
+    near: int
+    far: int
+    old: int
+    new: int
+    guess: int
+    old_l: int  # the strides of the old tensor
+    old_a: int
+    old_b: int
+    with_old: int  # the lists of terms of the four products, in the pool
+    with_tensor: int
+    with_far: int
+    with_basis: int
+    truncated: int  # whether chi limits the bond y
+
+
+class Buffers(NamedTuple):
+    """Where each buffer of a sweep starts in the workspace, in vectors. The guesses come first."""
+
+    values: int
+    environments: int
+    first: int
+    second: int
+    even_mps: int
+    odd_mps: int
+    totals: int
+
+
+class Sharing(NamedTuple):
+    """Groups of networks that differ in the last column only, and so share the rest of a sweep."""
+
+    members: np.ndarray
+    bounds: np.ndarray  # group g is members[bounds[g] : bounds[g + 1]]
+
+
+class Totals(NamedTuple):
+    """Per network, what a sweep has found so far."""
+
+    log_abs: np.ndarray
+    phase: np.ndarray
+    discarded: np.ndarray
+
+
+class Kind(NamedTuple):
+    """The blocks of one colour that run the same `Program`. Lists are offsets into the pool."""
+
+    colour: int
+    blocks: int
+    ports: int
+    sites: int
+    sizes: int  # list: the size of each port, then the width of each site
+    members: int  # list: per block its number, incoming and outgoing message offsets, and sites
+    steps: int  # the rest is the program
+    terms: int
+    outputs: int
+    trace_steps: int
+    all_steps: int
+    trace: int
+    registers: int
