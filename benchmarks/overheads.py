@@ -14,7 +14,7 @@ from common import run, seconds, table
 
 from codes import PauliNoise
 from decoders import get_decoder
-from decoders.catalog import get_code
+from decoders.names.problems import get_code
 from decoders.studies import simulate, sweep
 
 SIMULATE = [sys.executable, "-m", "decoders.cli", "simulate", "--quiet"]

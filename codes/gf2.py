@@ -6,6 +6,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from tncontract.options import TooLargeError
+
+_MOST_BITS = 2**34
 _BLOCK_BYTES = 2**17  # transposing is fast only within the cache
 
 
@@ -18,11 +21,76 @@ def multiply(matrix: sparse.csr_array, vectors: np.ndarray) -> np.ndarray:
     return np.concatenate([multiply(matrix, vectors[start : start + step]) for start in starts])
 
 
+def combine(rows: np.ndarray, selections: np.ndarray) -> np.ndarray:
+    """For each selection of a few dense rows, their sum."""
+    total = np.zeros((len(selections), rows.shape[1]), np.uint8)
+    for row, selected in zip(rows, selections.T):
+        total[selected > 0] ^= row
+    return total
+
+
+def to_bits(numbers: np.ndarray, count: int) -> np.ndarray:
+    """The lowest bits of some integers along a new last axis, the least significant first."""
+    return (numbers[..., None] >> np.arange(count) & 1).astype(np.uint8)
+
+
+def reduced(matrix: sparse.sparray) -> sparse.csr_array:
+    """A matrix of integers modulo 2, with sorted indices and no stored zeros."""
+    rows = sparse.csr_array(matrix, copy=True)
+    rows.sum_duplicates()
+    rows.data = (rows.data & 1).astype(np.uint8)
+    rows.eliminate_zeros()
+    return rows
+
+
+def row_relations(matrix: sparse.sparray) -> sparse.csr_array:
+    """A basis of the sets of rows that sum to zero. No two of them end in the same row."""
+    rows = reduced(matrix)
+    kept = _not_peeled(rows)
+    rest = rows[kept]
+    columns, rest.indices = np.unique(rest.indices, return_inverse=True)
+    if len(kept) * len(columns) > _MOST_BITS:
+        raise TooLargeError(
+            f"telling which syndromes are possible needs an elimination of {len(kept):,} by "
+            f"{len(columns):,} bits, and the limit is {_MOST_BITS:,}; use fewer rounds"
+        )
+    found = unpack(Span(pack(rest)).relations, len(kept))
+    shape = (found.shape[0], rows.shape[0])
+    return sparse.csr_array((found.data, kept[found.indices], found.indptr), shape=shape)
+
+
+def _not_peeled(rows: sparse.csr_array) -> np.ndarray:
+    """Drop, again and again, each row that has a column to itself: it is in no relation."""
+    numbers = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+    users = np.bincount(rows.indices, minlength=rows.shape[1])
+    sums = np.bincount(rows.indices, numbers, minlength=rows.shape[1]).astype(np.int64)
+    kept, lonely = np.ones(rows.shape[0], dtype=bool), np.flatnonzero(users == 1)
+    while len(lonely):
+        dropped = np.unique(sums[lonely])
+        kept[dropped] = False
+        entries = _runs(rows.indptr[dropped], rows.indptr[dropped + 1])
+        columns = rows.indices[entries]
+        np.subtract.at(users, columns, 1)
+        np.subtract.at(sums, columns, numbers[entries])
+        lonely = columns[users[columns] == 1]
+    return np.flatnonzero(kept)
+
+
+def _runs(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The integers of some ranges, one range after another."""
+    lengths = stops - starts
+    return np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum())
+
+
 def pack(matrix: sparse.sparray) -> list[int]:
     """The rows of a sparse matrix as integers."""
-    rows = sparse.csr_array(matrix)
+    rows = matrix.tocsr()
     columns, odd, bounds = rows.indices.tolist(), (rows.data & 1).tolist(), rows.indptr.tolist()
-    return [sum(odd[i] << columns[i] for i in range(a, b)) for a, b in pairwise(bounds)]
+    packed = []
+    for a, b in pairwise(bounds):
+        low = min(columns[a:b], default=0)  # short integers add up faster
+        packed.append(sum(odd[i] << columns[i] - low for i in range(a, b)) << low)
+    return packed
 
 
 def unpack(rows: Sequence[int], width: int) -> sparse.csr_array:

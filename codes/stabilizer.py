@@ -15,6 +15,7 @@ from codes.noise import PauliNoise
 from codes.paulis import LETTERS, as_paulis, dual, to_letters
 from codes.validation import as_coordinates, as_operators, check_algebra, check_size
 from tncontract.networks import TensorNetwork
+from tncontract.specs import digest
 
 
 class StabilizerCode:
@@ -44,15 +45,15 @@ class StabilizerCode:
             raise ValueError("a code needs stabilizers or logical operators, got neither")
         self.n: int = as_operators(given[0], "stabilizers").shape[1] // 2
         check_size(self.n)
-        self._checks = as_operators(stabilizers, "stabilizers", self.n)
+        self._generators = as_operators(stabilizers, "stabilizers", self.n)
         xs = as_operators(logical_xs, "logical_xs", self.n)
         zs = as_operators(logical_zs, "logical_zs", self.n)
-        self._independent = gf2.Span(gf2.pack(self._checks)).independent
-        check_algebra(self._checks, xs, zs, len(self._independent))
+        self._independent = gf2.Span(gf2.pack(self._generators)).independent
+        check_algebra(self._generators, xs, zs, len(self._independent))
         self.k: int = xs.shape[0]
         self.logical_xs, self.logical_zs = _dense(xs), _dense(zs)
         self.qubit_coords = None if qubit_coords is None else as_coordinates(qubit_coords, self.n)
-        self._detectors = dual(self._checks)
+        self._detectors = dual(self._generators)
         # Row i tells whether a Pauli contains logical X_i; row k + i, logical Z_i.
         self._observables = dual(sparse.vstack([zs, xs], format="csr"))
 
@@ -62,12 +63,12 @@ class StabilizerCode:
     @functools.cached_property
     def stabilizers(self) -> np.ndarray:
         """The generators as bits, shape (m, 2n)."""
-        return _dense(self._checks)
+        return _dense(self._generators)
 
     @property
     def m(self) -> int:
         """The number of generators, which is the length of a syndrome."""
-        return self._checks.shape[0]
+        return self._generators.shape[0]
 
     def syndrome(self, paulis: Any) -> np.ndarray:
         """For one Pauli or a batch, bit i tells whether it anticommutes with ``stabilizers[i]``."""
@@ -107,16 +108,33 @@ class StabilizerCode:
 
     @functools.cached_property
     def _networks(self) -> CosetNetworks:
-        return CosetNetworks(self._checks, self._independent, self.layout(), self.qubit_coords)
+        return self._networks_on(self.layout())
 
-    def _plain(self, layout: Layout | None) -> "StabilizerCode":
-        """This code with a given layout, in a class that any process can unpickle."""
-        operators = [self._checks, self.logical_xs, self.logical_zs]
-        return _PlainCode(operators, self.qubit_coords, layout, repr(self))
+    def _networks_on(self, layout: Layout | None) -> CosetNetworks:
+        return CosetNetworks(self._generators, self._independent, layout, self.qubit_coords)
 
     @functools.cached_property
-    def _pure_errors(self) -> sparse.csr_array:
-        """Maps a syndrome to a Pauli of logical class I that has it, ignoring redundant bits."""
+    def _plain(self) -> "StabilizerCode":
+        """This code in a class that any process can unpickle."""
+        operators = [self._generators, self.logical_xs, self.logical_zs]
+        return _PlainCode(operators, self.qubit_coords, self.layout(), repr(self))
+
+    @functools.cached_property
+    def _digest(self) -> str:
+        """Of the operators, positions and layout. Task ids hold it, so it must not change."""
+        checks, layout = self._generators.sorted_indices(), self.layout()
+        coords = None if self.qubit_coords is None else self.qubit_coords.round(9) + 0.0
+        parts = [checks.indptr, checks.indices, self.logical_xs, self.logical_zs, coords]
+        if layout is not None:
+            parts += [layout.cells, *(layout.routes or ())]
+        return digest([np.asarray(part).tolist() for part in parts])
+
+    def _pure_errors(self, syndromes: np.ndarray) -> np.ndarray:
+        """For each syndrome, a Pauli of logical class I that has it, ignoring redundant bits."""
+        return gf2.multiply(self._destabilizers, syndromes)
+
+    @functools.cached_property
+    def _destabilizers(self) -> sparse.csr_array:
         conditions = sparse.vstack([self._observables, self._detectors[self._independent]])
         rows = [0] * self.m
         for check, row in zip(
@@ -157,7 +175,8 @@ def deform(code: StabilizerCode, cliffords: str | Sequence[str]) -> list[sparse.
     blocks = [[sparse.diags_array(half, dtype=np.uint8) for half in image] for image in images]
     change = sparse.block_array(blocks, format="csr")
     results = [
-        sparse.csr_array(part) @ change for part in (code._checks, code.logical_xs, code.logical_zs)
+        sparse.csr_array(part) @ change
+        for part in (code._generators, code.logical_xs, code.logical_zs)
     ]
     for matrix in results:
         matrix.data &= 1

@@ -1,11 +1,11 @@
 """Decoders for any code with any contractor, and Monte Carlo studies of them."""
 
-from decoders.auto import AutoDecoder
-from decoders.decoder import Decoder, ImpossibleSyndromeWarning
-from decoders.decoding import Decoding
-from decoders.dqmld import DQMLDecoder
-from decoders.matching import MatchingDecoder
-from decoders.registry import get_decoder
+from decoders.base import Decoder, ImpossibleSyndromeWarning
+from decoders.cascade.auto import AutoDecoder
+from decoders.likelihood.result import Decoding
+from decoders.likelihood.single import DQMLDecoder
+from decoders.matching.decoder import MatchingDecoder
+from decoders.names.decoders import get_decoder
 
 __all__ = [
     "AutoDecoder",

@@ -9,8 +9,8 @@ from qecsim.model import Decoder as _QecsimDecoder
 from qecsim.model import cli_description
 
 from codes import PauliNoise, StabilizerCode
-from decoders.decoder import Decoder
-from decoders.registry import describe_decoder, get_decoder
+from decoders.base import Decoder
+from decoders.names.decoders import describe_decoder, get_decoder
 
 
 @cli_description("tncontract ([spec] STR)")

@@ -8,7 +8,7 @@ from tncontract.contraction import Contractions
 from tncontract.contractor import VectorisedContractor
 from tncontract.mps.plan import SweepPlan
 from tncontract.mps.sweep import Swept, find_sharing, sweep
-from tncontract.networks import NetworkBatch
+from tncontract.networks import GridNetwork, NetworkBatch
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
 from tncontract.networks.structure import Structure
 from tncontract.options import check_choice, check_integer
@@ -33,6 +33,8 @@ class BoundaryMPSContractor(VectorisedContractor):
         max_memory: Bytes of workspace per thread; a larger need is refused.
     """
 
+    network_type = GridNetwork
+
     chi: int = 16
     direction: str = "columns"
     _: KW_ONLY
@@ -43,6 +45,13 @@ class BoundaryMPSContractor(VectorisedContractor):
         check_integer("chi", self.chi)
         check_integer("sweeps", self.sweeps, least=2)
         check_choice("direction", self.direction, ("columns", "rows"))
+
+    def _cost(self, batch: NetworkBatch) -> float:
+        self._require_grid(batch)
+        plan = batch.structure.plan(plan_sweep, int(self.chi), self.direction, False)
+        groups = len(find_sharing(plan, batch.choices, batch.tables.most_options).bounds) - 1
+        guessing, fitting = plan.operations
+        return groups * (guessing + self.sweeps * fitting) * self._dtype(batch).itemsize / 4
 
     def _contract(self, batch: NetworkBatch) -> Contractions:
         self._require_grid(batch)

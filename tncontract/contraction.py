@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -112,6 +112,26 @@ class Contractions(Sequence[Contraction]):
 
     def __repr__(self) -> str:
         return f"Contractions(log_abs={self.log_abs!r})"
+
+
+class Entries(NamedTuple):
+    """What a contractor found of the tables of an `OpenBatch`: all entries, or the largest.
+
+    Attributes:
+        values: The same number of entries for each table, one table after another.
+        width: That number.
+        keys: (tables, width, words) The open bits of each entry, in 64-bit words. ``None`` if all
+            entries are there, in order. Spare places have the value zero and any key.
+        log_floor: (tables,) With keys: no entry that is left out is known to exceed this.
+        log_missing: (tables,) With keys: a cautious estimate of the weight that any one entry,
+            listed or not, may lack. ``-inf`` if nothing was left out.
+    """
+
+    values: Contractions
+    width: int
+    keys: np.ndarray | None = None
+    log_floor: np.ndarray | None = None
+    log_missing: np.ndarray | None = None
 
 
 def log_and_phase(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

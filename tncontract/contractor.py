@@ -4,16 +4,24 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from tncontract.contraction import Contraction, Contractions
+from tncontract.contraction import Contraction, Contractions, Entries
 from tncontract.networks import NetworkBatch, TensorNetwork
+from tncontract.networks.open import OpenBatch
 from tncontract.options import TooLargeError, check_choice, check_number
 
 
 class Contractor(ABC):
-    """Computes, or approximates, the value of a closed tensor network."""
+    """Computes, or approximates, the value of a tensor network. Only `contract` is required.
+
+    Attributes:
+        network_type: The kind of network that it takes.
+    """
+
+    network_type: ClassVar[type[TensorNetwork]] = TensorNetwork
 
     @abstractmethod
     def contract(self, network: TensorNetwork) -> Contraction:
@@ -22,6 +30,24 @@ class Contractor(ABC):
     def contract_batch(self, networks: Sequence[TensorNetwork]) -> Sequence[Contraction]:
         """Contract many networks of one shape. Override this to share work between them."""
         return [self.contract(network) for network in networks]
+
+    def contract_open(self, batch: OpenBatch) -> Entries:
+        """The tables of networks with open bits. By default, one contraction per entry.
+
+        An empty batch is how decoders ask whether a network is taken: if not, this raises.
+        """
+        networks = batch.closed()
+        results = Contractions.of(self.contract_batch(networks))
+        if len(results) != len(networks):
+            raise ValueError(f"{self!r} gave {len(results)} results for {len(networks)} networks")
+        return Entries(results, 2**batch.open_bits)
+
+    def estimate_cost(self, batch: OpenBatch) -> float:
+        """About what one table like these costs, in single-precision multiply-adds of a kernel.
+
+        It is counted, not timed, so choices that rest on it repeat. Infinite if it is unknown.
+        """
+        return math.inf
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,12 +63,21 @@ class BatchContractor(Contractor):
         return self.contract_batch([network])[0]
 
     def contract_batch(self, networks: Sequence[TensorNetwork]) -> Contractions:
-        if not isinstance(networks, NetworkBatch):
-            networks = list(networks)
-            if not networks:
-                return Contractions([])
-            networks = NetworkBatch.from_networks(networks)
-        return self._contract(networks)
+        if not isinstance(networks, NetworkBatch) and not (networks := list(networks)):
+            return Contractions([])
+        return self._contract(self._as_batch(networks))
+
+    def estimate_cost(self, batch: OpenBatch) -> float:
+        return self._cost(self._as_batch(batch.closed())) / max(len(batch), 1)
+
+    def _as_batch(self, networks: Sequence[TensorNetwork]) -> NetworkBatch:
+        if isinstance(networks, NetworkBatch):
+            return networks
+        return NetworkBatch.from_networks(networks)
+
+    @abstractmethod
+    def _cost(self, batch: NetworkBatch) -> float:
+        """Of the whole batch, in the unit of `estimate_cost`."""
 
     @abstractmethod
     def _contract(self, batch: NetworkBatch) -> Contractions:

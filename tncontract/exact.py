@@ -15,6 +15,7 @@ from tncontract.threads import checkpoint, parallel_map, slices
 
 _COPIES = 3  # a step also holds transposed copies of its operands
 _CHUNK_ENTRIES, _MOST_NETWORKS = 2**19, 4096
+_NUMPY_COST, _STEP_COST = 50, 5000  # of a multiply-add here, and of rescaling a result
 _WORTH_A_SEARCH, _HOPELESS = 2**20, 2**45  # multiply-adds
 _SEARCH_EFFORT, _MOST_TRIALS = 4000, 32  # the effort counts factors, over all trials
 
@@ -30,6 +31,12 @@ class ExactContractor(BatchContractor):
     >>> round(ExactContractor().contract(TensorNetwork([[1, 2], [3, 4]], ["a", "a"])).value, 9)
     11.0
     """
+
+    def _cost(self, batch: NetworkBatch) -> float:
+        order = batch.structure.plan(plan_exact)[1]
+        return len(batch) * (
+            _NUMPY_COST * min(order.operations, _HOPELESS) + _STEP_COST * len(order.steps)
+        )
 
     def _contract(self, batch: NetworkBatch) -> Contractions:
         peak = batch.structure.plan(plan_exact)[1].peak

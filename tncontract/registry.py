@@ -1,5 +1,6 @@
 """Contractors by name."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -7,8 +8,9 @@ from tncontract.boundary import BoundaryMPSContractor
 from tncontract.bp import BPContractor, FusedBlockBPContractor, MPSBlockBPContractor
 from tncontract.contractor import Contractor
 from tncontract.exact import ExactContractor
+from tncontract.loading import load
 from tncontract.options import check_choice
-from tncontract.specs import call_with_options, parse_spec
+from tncontract.specs import call_with_options, is_reference, parse_spec
 
 _GROUP = "tncontract.contractors"
 BUILT_IN: dict[str, Callable[..., Contractor]] = {
@@ -33,6 +35,8 @@ def contractor_names() -> list[str]:
 def contractor_factory(name: str) -> Callable[..., Contractor]:
     if name in BUILT_IN:
         return BUILT_IN[name]
+    if is_reference(name):
+        return load(name, "contractor", ", ".join(contractor_names()))
     check_choice("contractor", name, contractor_names())
     return _plug_ins()[name].load()
 
@@ -40,8 +44,8 @@ def contractor_factory(name: str) -> Callable[..., Contractor]:
 def get_contractor(spec: str | Contractor) -> Contractor:
     """The contractor that ``spec`` names; a contractor passes through.
 
-    The names are exact, bmps, bp, fused, blockbp, and those that installed packages add to the
-    entry-point group ``tncontract.contractors``.
+    The names are exact, bmps, bp, fused, blockbp, ``my_file.py:MyContractor``, and those that
+    installed packages add to the entry-point group ``tncontract.contractors``.
 
     >>> get_contractor("bmps:chi=8").chi
     8
@@ -50,5 +54,15 @@ def get_contractor(spec: str | Contractor) -> Contractor:
         return spec
     if not isinstance(spec, str):
         raise TypeError(f"expected a Contractor instance or a name like 'bmps:chi=8', got {spec!r}")
-    name, options = parse_spec(spec)
-    return call_with_options(name, contractor_factory(name), **options)
+    name, options = parse_spec(spec, BUILT_IN)
+    return make_contractor(name, options)
+
+
+def make_contractor(name: str, options: dict[str, Any]) -> Contractor:
+    factory = contractor_factory(name)
+    if inspect.isabstract(factory):
+        raise ValueError(f"{name} must implement the method contract")
+    contractor = call_with_options(name, factory, **options)
+    if not isinstance(contractor, Contractor):
+        raise ValueError(f"{name} must give a Contractor, got {type(contractor).__name__}")
+    return contractor

@@ -1,23 +1,36 @@
 """Text of the form ``name:option=value,option=value``, which names any plug-in."""
 
+import hashlib
 import inspect
+import json
+import re
 from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+_REFERENCE = re.compile(r"(.+?\.py:\w+|[\w.]+:\w+)(?::(.*))?")
 
 
 class UnknownOptionError(ValueError):
     """The options do not fit. The message ends in a list of the valid ones."""
 
 
-def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
+def is_reference(name: str) -> bool:
+    """Whether the name in a spec is ``file:Name``, and not a built-in one."""
+    return ":" in name
+
+
+def parse_spec(spec: str, built_in: Collection[str] = ()) -> tuple[str, dict[str, Any]]:
     """Split a spec into its name and its options.
 
     >>> parse_spec("fused:block_size=2,tol=1e-3,warm_start=true,precision=single")
     ('fused', {'block_size': 2, 'tol': 0.001, 'warm_start': True, 'precision': 'single'})
+    >>> parse_spec("my_file.py:Mine:depth=2")
+    ('my_file.py:Mine', {'depth': 2})
     """
     name, _, rest = spec.partition(":")
+    if name.strip() not in built_in and (own := _REFERENCE.fullmatch(spec.strip())):
+        name, rest = own[1], own[2] or ""
     options: dict[str, Any] = {}
     for item in filter(str.strip, rest.split(",")):
         key, equals, value = (part.strip() for part in item.partition("="))
@@ -75,6 +88,11 @@ def describe(
         if key not in defaults or value != defaults[key]
     )
     return f"{name}:{changed}" if changed else name, values
+
+
+def digest(*parts: Any) -> str:
+    """A name for plain data. Task ids are made with it, so it must not change."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()
 
 
 def _standard(value: Any, default: Any) -> Any:

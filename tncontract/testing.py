@@ -133,14 +133,18 @@ class ContractorConformance:
 
     def test_takes_or_refuses_a_general_graph(self) -> None:
         rng = np.random.default_rng(6)
-        shapes = ((2, 3, 2), (2,), (3,), (2,))
-        star = TensorNetwork(
-            [random_tensor(s, "positive", rng) for s in shapes], ["abc", "a", "b", "c"]
-        )
-        try:
-            result = self.contractor.contract(star)
-        except ValueError:
-            if self.any_graph:
-                raise
-        else:
-            self._expect(result, einsum_value(star), self.tolerance)
+        for indices, tolerance in (
+            (["abc", "a", "b", "c"], self.tolerance),  # a star
+            (["a", "abc", "b", "cde", "d", "e", "f", "f"], self.tolerance),  # two trees
+            (["ab", "bc", "cd", "de", "ea"], self.loop_tolerance),  # a ring
+            (["abc", "ade", "bdf", "cef"], self.loop_tolerance),  # every pair joined
+        ):
+            shapes = [tuple(2 + (label in "bd") for label in labels) for labels in indices]
+            network = TensorNetwork([random_tensor(s, "positive", rng) for s in shapes], indices)
+            try:
+                result = self.contractor.contract(network)
+            except ValueError:
+                if self.any_graph:
+                    raise
+            else:
+                self._expect(result, einsum_value(network), tolerance)

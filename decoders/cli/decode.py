@@ -3,12 +3,13 @@
 from argparse import Namespace
 from typing import Any
 
-from decoders.catalog import get_code, get_noise, is_noise_file
+from codes.origins import as_problem
 from decoders.cli.options import add_problem
 from decoders.files import decode_file
 from decoders.files.output import WRITERS, check_distinct_files
 from decoders.files.syndromes import READERS
-from decoders.registry import make_decoder
+from decoders.names.decoders import make_decoder
+from decoders.names.problems import get_code, get_noise, is_noise_file
 
 
 def add_decode(commands: Any) -> None:
@@ -41,7 +42,7 @@ def _run(args: Namespace) -> None:
     )
     code = get_code(args.code, args.distance)[0]
     decode_file(
-        make_decoder(args.decoder, code, get_noise(args.noise, args.p, code.n)[0]),
+        make_decoder(args.decoder, as_problem(code, get_noise(args.noise, args.p, code.n)[0])),
         args.source,
         args.out,
         in_format=args.in_format,

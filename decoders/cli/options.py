@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 from collections.abc import Sequence
 from typing import Any
 
-from decoders.catalog import CODES
+from decoders.names.problems import CODES
 
 
 def add_problem(parser: ArgumentParser, several: bool) -> None:
@@ -37,7 +37,7 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
         "--decoder",
         default="auto",
         help="auto, mwpm, mwpm-correlated, or a contractor (exact, bmps, bp, fused, blockbp) with "
-        "options, as in fused:block_size=2,warm_start=true",
+        "options, as in fused:block_size=2,warm_start=true, or your own as my_file.py:Name",
     )
 
 

@@ -1,7 +1,7 @@
 """Users' files: syndromes and per-qubit noise in, corrections and probabilities out."""
 
-from decoders.files.decoding import decode_file
 from decoders.files.noise import read_noise
+from decoders.files.pipeline import decode_file
 from decoders.files.syndromes import read_syndromes
 from decoders.files.text import FileFormatError
 

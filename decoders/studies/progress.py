@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from typing import TYPE_CHECKING
 
+from decoders.studies.jobs import Job
 from decoders.studies.sampling import Outcome
-from decoders.studies.tasks import Job
 
 if TYPE_CHECKING:
     from sinter import TaskStats
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _FIRST_SHOTS = 16
 _GROWTH = 16  # a range is at most this many times the shots that have been timed
 _SECONDS_PER_RANGE = 2.0
-_QUBITS_PER_RANGE = 2**23  # bounds a worker's memory
+_BITS_PER_RANGE = 2**24  # bounds a worker's memory
 
 
 class Progress:
@@ -54,7 +54,7 @@ class Progress:
             affordable = _SECONDS_PER_RANGE * self._timed_shots / max(self._timed_seconds, 1e-9)
             share = max((expected - under_way) / workers, affordable / 8)
             size = int(min(affordable, share, expected - under_way, _GROWTH * self._timed_shots))
-        size = min(size, _QUBITS_PER_RANGE // self.job.qubits)
+        size = min(size, _BITS_PER_RANGE // (self.job.shot_bits + 8))
         size = min(-(-max(size, 1) // _FIRST_SHOTS) * _FIRST_SHOTS, self.max_shots - self._issued)
         self._issued += size
         return self._issued - size, size

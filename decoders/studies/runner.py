@@ -7,10 +7,11 @@ from contextlib import ExitStack
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from decoders.studies.jobs import Resolver
 from decoders.studies.progress import Progress
 from decoders.studies.results import ResultsFile
 from decoders.studies.sampling import Outcome, run_shots
-from decoders.studies.tasks import Resolver, Task
+from decoders.studies.tasks import Task
 from decoders.studies.workers import Workers, open_workers
 from tncontract.options import check_integer
 
@@ -51,8 +52,6 @@ def simulate(
     errors = math.inf if max_errors is None else check_integer("max_errors", max_errors)
     resolver = Resolver(check_integer("seed", seed, least=0))
     jobs = [(task, resolver.job(task)) for task in tasks]
-    for task, job in jobs:
-        resolver.check(task, job)
     pool = open_workers(workers, scheduler)
 
     with ExitStack() as stack:

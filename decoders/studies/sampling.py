@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codes import PauliNoise, StabilizerCode
-from decoders.decoder import Decoder
-from decoders.likelihood import LikelihoodDecoder
-from decoders.registry import get_decoder
-from decoders.studies.tasks import Job
+from decoders.base import ProblemDecoder
+from decoders.names.decoders import make_decoder
+from decoders.studies.jobs import Job
 from tncontract import using_threads
 
 
@@ -34,40 +32,22 @@ class Outcome(NamedTuple):
         )
 
 
-def sample_errors(job: Job, start: int, shots: int) -> np.ndarray:
-    """Shot i has the same error however the shots are cut into ranges."""
-    stream = np.random.PCG64(job.entropy)
-    stream.advance(start * job.qubits)  # sampling takes one draw per qubit
-    return job.noise.sample(job.qubits, shots, np.random.Generator(stream))
-
-
 def run_shots(job: Job, start: int, shots: int) -> Outcome:
     with using_threads(1):  # the workers are the parallelism
-        code, decoder = _load(job.pickled_code), _set_up(job.pickled_code, job.noise, job.decoder)
-        errors = sample_errors(job, start, shots)
-        syndromes = code.syndrome(errors)
+        decoder = _set_up(job.pickled_problem, job.pickled_decoder)
+        syndromes, truth = decoder.problem.sample_shots(job.entropy, start, shots)
         began = time.perf_counter()
-        if isinstance(decoder, LikelihoodDecoder):
-            decoding = decoder.analyze(syndromes)
-            corrections, untrusted = decoding.corrections, np.flatnonzero(~decoding.trusted)
-        else:
-            corrections, untrusted = decoder.decode_batch(syndromes), np.empty(0, int)
+        flips, untrusted = decoder.predict(syndromes)
         seconds = time.perf_counter() - began
-    return Outcome(
-        shots, np.flatnonzero(code.logical_class(errors ^ corrections)), untrusted, seconds
-    )
+    failures = np.flatnonzero((flips != truth).any(axis=1))
+    return Outcome(shots, failures, np.flatnonzero(untrusted), seconds)
 
 
-@functools.lru_cache(maxsize=2)
-def _load(pickled_code: bytes) -> StabilizerCode:
-    return pickle.loads(pickled_code)
+_load = functools.lru_cache(maxsize=2)(pickle.loads)
 
 
 @functools.lru_cache(maxsize=8)
-def _set_up(pickled_code: bytes, noise: PauliNoise, spec: str) -> Decoder:
-    code = _load(pickled_code)
-    decoder = get_decoder(spec, code, noise)
-    decoder.decode(
-        code.syndrome(noise.sample(code.n, 1, rng=0)[0])
-    )  # so that compiling is not timed
+def _set_up(pickled_problem: bytes, pickled_decoder: bytes) -> ProblemDecoder:
+    decoder = make_decoder(pickle.loads(pickled_decoder), _load(pickled_problem))
+    decoder.predict(decoder.problem.sample_shots(0, 0, 1)[0])  # so that compiling is not timed
     return decoder

@@ -1,9 +1,6 @@
-"""What to simulate, and the id that names its results."""
+"""What to simulate."""
 
-import hashlib
 import itertools
-import json
-import pickle
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from codes import PauliNoise, StabilizerCode
-from decoders.catalog import get_code, get_noise
-from decoders.registry import describe_decoder, get_decoder
-from decoders.studies.ids import options_in_id
+from tncontract import Contractor
 
 
 @dataclass(frozen=True)
@@ -25,7 +20,7 @@ class Task:
         distance: Given to the named code; with a code object, only a label.
         noise: A name such as ``"biased:eta=100"``, a CSV file's path, or a noise model itself.
         p: Given to the named noise; with a noise object, only a label.
-        decoder: A name that `get_decoder` takes.
+        decoder: A name that `get_decoder` takes, or a contractor.
         max_shots: A limit for this task alone, beside the study's.
     """
 
@@ -33,7 +28,7 @@ class Task:
     distance: int | None = None
     noise: str | PauliNoise = "depolarizing"
     p: float | None = None
-    decoder: str = "auto"
+    decoder: str | Contractor = "auto"
     max_shots: int | None = None
 
 
@@ -42,7 +37,7 @@ def sweep(
     distances: Iterable[int | None] = (None,),
     noises: Iterable[str] | str = "depolarizing",
     ps: Iterable[float | None] = (None,),
-    decoders: Iterable[str] | str = "auto",
+    decoders: Iterable[str | Contractor] | str | Contractor = "auto",
 ) -> list[Task]:
     """A task for every combination.
 
@@ -50,83 +45,7 @@ def sweep(
     8
     """
     axes: list[Any] = [
-        [axis] if np.isscalar(axis) else axis for axis in (codes, distances, noises, ps, decoders)
+        axis if np.iterable(axis) and not isinstance(axis, str) else [axis]
+        for axis in (codes, distances, noises, ps, decoders)
     ]
     return list(itertools.starmap(Task, itertools.product(*axes)))
-
-
-@dataclass(frozen=True)
-class Job:
-    """A task made concrete: all that a worker needs to run any range of its shots."""
-
-    strong_id: str
-    decoder: str
-    metadata: dict[str, Any]
-    pickled_code: bytes
-    qubits: int
-    noise: PauliNoise
-    entropy: int  # seeds the errors; it does not depend on the decoder
-
-
-class Resolver:
-    """Makes jobs from tasks, building each code once."""
-
-    def __init__(self, seed: int) -> None:
-        self._seed = seed
-        self._codes: dict[Any, tuple[StabilizerCode, str, str, bytes]] = {}
-        self._checked: set[tuple[str, str]] = set()
-
-    def job(self, task: Task) -> Job:
-        code, code_name, fingerprint, pickled = self._code(task)
-        if isinstance(task.noise, str):
-            noise, noise_name = get_noise(task.noise, task.p, code.n)
-        else:
-            noise, noise_name = task.noise, "custom"
-        decoder, options = describe_decoder(task.decoder)
-        metadata = {
-            "code": code_name,
-            "d": None if task.distance is None else int(task.distance),
-            "noise": noise_name,
-            "p": None if task.p is None else float(task.p),
-            "seed": self._seed,
-        }
-        errors = _digest(self._seed, fingerprint, noise.per_qubit(code.n).tolist())
-        if task.p is None:  # no rate tells one such noise from another
-            metadata["noise"] = f"{noise_name}#{_digest(noise.probabilities.tolist())[:8]}"
-        strong_id = _digest(errors, metadata, decoder, options_in_id(decoder, options))
-        return Job(strong_id, decoder, metadata, pickled, code.n, noise, int(errors, 16))
-
-    def check(self, task: Task, job: Job) -> None:
-        """Set the decoder up once per code, so that a refusal comes before any work is done."""
-        code, _, fingerprint, _ = self._code(task)
-        if (fingerprint, task.decoder) not in self._checked:
-            get_decoder(task.decoder, code, job.noise)
-            self._checked.add((fingerprint, task.decoder))
-
-    def _code(self, task: Task) -> tuple[StabilizerCode, str, str, bytes]:
-        key = task.code, task.distance
-        if key not in self._codes:
-            if isinstance(task.code, str):
-                code, name = get_code(task.code, task.distance)
-            else:
-                code, name = task.code, type(task.code).__name__
-            self._codes[key] = (
-                code,
-                name,
-                _fingerprint(code),
-                pickle.dumps(code._plain(code.layout())),
-            )
-        return self._codes[key]
-
-
-def _fingerprint(code: StabilizerCode) -> str:
-    checks, layout = code._checks.sorted_indices(), code.layout()
-    coords = None if code.qubit_coords is None else code.qubit_coords.round(9) + 0.0
-    parts = [checks.indptr, checks.indices, code.logical_xs, code.logical_zs, coords]
-    if layout is not None:
-        parts += [layout.cells, *(layout.routes or ())]
-    return _digest([np.asarray(part).tolist() for part in parts])
-
-
-def _digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()

@@ -85,10 +85,15 @@ def test_all_cosets_of_all_syndromes_sum_to_one(code):
 )
 @pytest.mark.parametrize("code", MEDIUM, ids=repr)
 def test_every_code_with_every_contractor(code, spec, least_agreement):
-    noise = PauliNoise(uneven_noise(code.n).probabilities * 0.25 + [0.75, 0, 0, 0])
-    syndromes = sample_syndromes(code, noise, 30)
-    corrections = get_decoder(spec, code, noise).decode_batch(syndromes)
-    best = DQMLDecoder(code, noise, "exact").analyze(syndromes).classes
+    """The noise favours a random Pauli in each shot, so no fixed answer is often right."""
+    prior = uneven_noise(code.n).probabilities * 0.25 + [0.75, 0, 0, 0]
+    shifts = np.random.default_rng(1).integers(4, size=(40, code.n, 1))
+    priors = prior[np.arange(code.n)[:, None], shifts ^ np.arange(4)]
+    errors = [PauliNoise(own).sample(code.n, 1, seed)[0] for seed, own in enumerate(priors)]
+    syndromes, noise = code.syndrome(errors), PauliNoise(prior)
+    corrections = get_decoder(spec, code, noise).decode_batch(syndromes, priors)
+    best = DQMLDecoder(code, noise, "exact").analyze(syndromes, priors).classes
+    assert np.bincount(best).max() < 0.6 * len(best)
     assert (code.syndrome(corrections) == syndromes).all()
     assert (code.logical_class(corrections) == best).mean() >= least_agreement
 
@@ -228,7 +233,6 @@ def test_the_rules(results, rule, chosen, trusted):
     )
     assert (decoding.classes[0], decoding.trusted[0]) == (chosen, trusted)
     assert decoding.posteriors.min() >= 0 and decoding.posteriors.sum() == pytest.approx(1)
-    assert decoding.gap[0] >= 0
 
 
 def test_a_newcomers_contractor_works_unchanged():

@@ -5,9 +5,10 @@ import pytest
 from oracles import all_syndromes, five_qubit_code, probabilities_of, sample_syndromes, toric_code
 
 from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, XZZXCode
+from codes.origins import as_problem
 from codes.paulis import from_letters, to_letters
 from decoders import MatchingDecoder, get_decoder
-from decoders.warm_start import LikelyErrors
+from decoders.matching.warm_start import LikelyErrors
 
 NOISE = PauliNoise.depolarizing(0.1)
 
@@ -65,7 +66,7 @@ def test_the_warm_start_finds_a_light_member_of_each_coset():
     )
     syndromes = all_syndromes(code)[::97]
     members = get_decoder("exact", code, NOISE).analyze(syndromes).representatives
-    likely = from_letters(LikelyErrors(code, NOISE).find(syndromes, to_letters(members)))
+    likely = LikelyErrors(as_problem(code, NOISE)).find(syndromes, None)
     change = (likely ^ members).reshape(-1, 2 * code.n)
     assert not code.syndrome(change).any() and not code.logical_class(change).any()
     assert np.count_nonzero(to_letters(likely[0]), axis=1).tolist() == [0, 3, 5, 3]

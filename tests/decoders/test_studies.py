@@ -12,7 +12,6 @@ import sinter
 
 from codes import PauliNoise, RotatedCode
 from decoders import get_decoder
-from decoders.catalog import get_code
 from decoders.studies import (
     NoCrossingError,
     Task,
@@ -23,9 +22,9 @@ from decoders.studies import (
     sweep,
     threshold,
 )
+from decoders.studies.jobs import Resolver
 from decoders.studies.results import ResultsFile
-from decoders.studies.sampling import sample_errors
-from decoders.studies.tasks import Resolver
+from tncontract import get_contractor
 
 TASKS = sweep("rotated", [3, 5], "depolarizing", [0.1], ["mwpm", "bp"])
 LIMITS = {"max_shots": 500, "max_errors": 55}
@@ -51,8 +50,9 @@ def wait_for(condition):
 def test_counts_are_those_of_a_plain_loop_over_the_same_errors():
     for task, (shots, errors, untrusted) in zip(TASKS, run().values()):
         job = Resolver(0).job(Task("rotated", task.distance, p=0.1, decoder="auto"))
-        code, sampled = get_code("rotated", task.distance)[0], sample_errors(job, 0, shots)
-        decoder = get_decoder(task.decoder, code, job.noise)
+        code, noise = RotatedCode(task.distance), PauliNoise.depolarizing(0.1)
+        sampled = noise.sample(code.n, shots, job.entropy)
+        decoder = get_decoder(task.decoder, code, noise)
         failed = code.logical_class(decoder.decode_batch(code.syndrome(sampled)) ^ sampled) > 0
         assert errors == failed.sum()
         assert shots == 500 or (errors == 55 and failed[-1])
@@ -314,3 +314,27 @@ def test_zero_failures_are_drawn_as_upper_bounds():
     bounds, curve = plot(results).axes[0].lines
     assert bounds.get_xydata().tolist() == [[0.1, interval(0, 20_000)[1]]]
     assert curve.get_ydata() == pytest.approx([np.nan, results[1].errors / 20_000], nan_ok=True)
+
+
+OWN_CONTRACTOR = """
+from tncontract import Contractor, get_contractor
+class Mine(Contractor):
+    def __init__(self, chi=1{more}):
+        self.chi = chi
+    def contract(self, network):
+        raise NotImplementedError
+    def contract_batch(self, networks):
+        return get_contractor(f"bmps:chi={{self.chi}}").contract_batch(networks)
+"""
+
+
+def test_a_contractor_of_ones_own_enters_as_an_object_or_a_file(tmp_path):
+    (path := tmp_path / "mine.py").write_text(OWN_CONTRACTOR.format(more=""))
+    spec = f"{path}:Mine:chi=2"
+    decoders = ["bmps:chi=2", spec, get_contractor(spec), get_contractor(f"{path}:Mine")]
+    tasks = sweep("rotated", [5], ps=[0.15], decoders=[*decoders, get_contractor("bmps:chi=2")])
+    results = simulate(tasks, max_shots=200, workers=2)
+    assert [row.decoder for row in results] == ["bmps:chi=2", spec, "Mine:chi=2", "Mine"]
+    assert results[0].errors == results[1].errors == results[2].errors < results[3].errors
+    path.write_text(OWN_CONTRACTOR.format(more=", novelty=0"))
+    assert Resolver(0).job(tasks[1]).strong_id == results[1].strong_id

@@ -1,5 +1,6 @@
 import itertools
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,10 +15,12 @@ from tncontract import (
     GridNetwork,
     MPSBlockBPContractor,
     TensorNetwork,
+    get_contractor,
 )
 from tncontract.bp.loop import Terms, bethe
 from tncontract.testing import einsum_value, random_grid
 
+PLAIN = f"{Path(__file__).parents[2]}/examples/plain_blockbp.py:PlainBlockBP"
 TIGHT = {"max_iter": 400, "tol": 1e-13}
 
 
@@ -194,6 +197,30 @@ def test_fused_blockbp_is_bp_on_the_fused_network(network, k):
     assert blocks.value == pytest.approx(vanilla.value, rel=1e-8)
     assert blocks.residual == pytest.approx(vanilla.residual, abs=1e-10)
     assert blocks.iterations == vanilla.iterations
+
+
+@given(grids(side=7, max_bond=2), st.integers(1, 3), st.sampled_from([0, 0.1, 0.5]))
+def test_the_fused_kernels_equal_the_plain_example(network, k, damping):
+    plain = get_contractor(f"{PLAIN}:block_size={k},damping={damping}").contract(network)
+    fast = FusedBlockBPContractor(k, damping=damping).contract(network)
+    assert fast.value == pytest.approx(plain.value, rel=1e-8)
+    assert fast.residual == pytest.approx(plain.residual, abs=1e-10)
+    assert (fast.iterations, fast.converged) == (plain.iterations, plain.converged)
+
+
+@pytest.mark.parametrize("shape", [(8, 8), (4, 12)])
+def test_truncated_mps_blockbp_approaches_fused_blockbp_as_chi_grows(shape):
+    rng = np.random.default_rng(6)
+    sizes = lambda r, c: np.add([r > 0, c < shape[1] - 1, r < shape[0] - 1, c > 0], 1)  # noqa: E731
+    network = GridNetwork(
+        [[rng.random(sizes(r, c)) ** 4 for c in range(shape[1])] for r in range(shape[0])]
+    )
+    options = {"max_iter": 12, "tol": 0}
+    expected = FusedBlockBPContractor(4, **options).contract(network).log_abs
+    results = [MPSBlockBPContractor(4, chi, **options).contract(network) for chi in (1, 2, 4)]
+    errors = [abs(result.log_abs - expected) for result in results]
+    assert all(result.truncation_error > 0 for result in results)
+    assert errors[0] > 3 * errors[1] > 9 * errors[2] > 0 and errors[2] < 1e-3
 
 
 @given(grids(side=6, max_bond=2))

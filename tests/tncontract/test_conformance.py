@@ -1,4 +1,5 @@
 import dataclasses
+from pathlib import Path
 
 import pytest
 
@@ -7,6 +8,7 @@ from tncontract import Contraction, Contractor, get_contractor
 from tncontract.testing import ContractorConformance, einsum_value
 
 TIGHT = "max_iter=80,tol=1e-7"
+PLAIN = f"{Path(__file__).parents[2]}/examples/plain_blockbp.py:PlainBlockBP"
 SPECS = [
     "bmps:chi=16",
     "bmps:direction=rows",
@@ -37,6 +39,10 @@ class TestVectorised(ContractorConformance):
         assert eval(repr(self.contractor), vars(tncontract)) == self.contractor
         with pytest.raises(dataclasses.FrozenInstanceError):
             self.contractor.precision = "half"
+
+
+class TestThePlainExample(ContractorConformance):
+    contractor = get_contractor(f"{PLAIN}:{TIGHT}")
 
 
 class Unsigned(Contractor):

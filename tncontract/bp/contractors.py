@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from tncontract.bp.dense import DenseMessages
 from tncontract.bp.dense_plan import DensePlan
@@ -15,13 +15,18 @@ from tncontract.bp.mps_plan import MPSPlan
 from tncontract.contraction import Contractions
 from tncontract.contractor import VectorisedContractor
 from tncontract.kernels.memory import VECTOR_BYTES
-from tncontract.networks import NetworkBatch, TensorNetwork
+from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
 from tncontract.networks.coarse import Coarsening
 from tncontract.options import check_integer, check_number
 from tncontract.threads import parallel_map, slices
 
-# A function that starts the messages of a batch, and how many networks to give it at a time.
-_Setup = tuple[Callable[[NetworkBatch], Messages], int]
+
+class _Setup(NamedTuple):
+    start: Callable[[NetworkBatch], Messages]
+    chunk: int  # how many networks to start at a time
+    operations: int  # multiply-adds for one update of every block of one network
+
+
 _FEWEST_PER_THREAD = 16  # with fewer networks, threads share the blocks of each round instead
 # Limits on a chunk of networks
 _MOST_NETWORKS, _CACHE_BYTES, _ROUND_OPERATIONS, _CHUNK_ENTRIES = 1024, 2**20, 2**29, 2**23
@@ -45,8 +50,12 @@ class _BeliefPropagation(VectorisedContractor):
     def _prepare(self, batch: NetworkBatch) -> _Setup:
         """Plan for the batch's structure, and refuse it if it is too large."""
 
+    def _cost(self, batch: NetworkBatch) -> float:
+        updates = len(batch) * self.max_iter / 2  # a round updates about half of the blocks
+        return updates * self._prepare(batch).operations * self._dtype(batch).itemsize / 4
+
     def _contract(self, batch: NetworkBatch) -> Contractions:
-        start, most = self._prepare(batch)
+        start, most, _ = self._prepare(batch)
 
         def run(chunk: slice) -> Contractions:
             part = batch[chunk]
@@ -66,7 +75,7 @@ class _BeliefPropagation(VectorisedContractor):
         legs (left bond, physical, right bond), running left to right or top to bottom.
         """
         batch = NetworkBatch.from_networks([network])
-        with closing(self._prepare(batch)[0](batch)) as state:
+        with closing(self._prepare(batch).start(batch)) as state:
             iterate(state, self.max_iter, self.tol)
         pairs = [pair for edge in state.graph.edges for pair in (edge, edge[::-1])]
         return {pair: state.get(0, *pair) for pair in pairs}
@@ -84,7 +93,11 @@ class _BeliefPropagation(VectorisedContractor):
             _ROUND_OPERATIONS // (plan.operations + 1),
             _MOST_NETWORKS,
         )
-        return (lambda chunk: DenseMessages(plan, chunk, dtype, self.damping)), max(most, 1)
+        return _Setup(
+            lambda chunk: DenseMessages(plan, chunk, dtype, self.damping),
+            max(most, 1),
+            plan.operations,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +127,8 @@ class FusedBlockBPContractor(_BeliefPropagation):
     The other options are those of `BPContractor`.
     """
 
+    network_type = GridNetwork
+
     block_size: int = 4
 
     def __post_init__(self) -> None:
@@ -140,6 +155,8 @@ class MPSBlockBPContractor(_BeliefPropagation):
     The other options are those of `BPContractor`.
     """
 
+    network_type = GridNetwork
+
     block_size: int = 2
     chi: int = 16
     fuse: int = 1
@@ -160,4 +177,8 @@ class MPSBlockBPContractor(_BeliefPropagation):
         for needed in plan.memory():
             self._require_memory(needed, "a smaller chi or block_size")
         most = max(min(_CHUNK_ENTRIES // (entries + plan.entries), _MOST_NETWORKS), 1)
-        return (lambda chunk: MPSMessages(plan, chunk, dtype, self.damping, coarsening)), most
+        return _Setup(
+            lambda chunk: MPSMessages(plan, chunk, dtype, self.damping, coarsening),
+            most,
+            plan.operations,
+        )

@@ -138,6 +138,15 @@ class MPSPlan:
     def starts(self) -> np.ndarray:
         return (self._lengths.cumsum().reshape(-1, 4) - self._lengths).astype(np.int64)
 
+    @functools.cached_property
+    def operations(self) -> int:
+        """Multiply-adds for one update of every block of one network."""
+        return sum(
+            len(blocks) * (sweep.operations[0] + 2 * sweep.operations[1])
+            for framed, blocks in self.groups
+            for sweep in framed.send
+        )
+
     def memory(self) -> Iterator[int]:
         """Bytes for the messages and plans; then, since it takes the plans, for the sweeps too."""
         stored = 64 * self.entries + 256 * sum(framed.entries for framed, _ in self.groups)

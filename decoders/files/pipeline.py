@@ -1,24 +1,22 @@
 """Decoding a file of syndromes."""
 
-import itertools
 import os
 import warnings
 from contextlib import ExitStack
 
 import numpy as np
 
-from codes.paulis import LETTERS
-from decoders.decoder import CodeDecoder, ImpossibleSyndromeWarning
-from decoders.decoding import Decoding
+from decoders.base import ImpossibleSyndromeWarning, ProblemDecoder
 from decoders.files.output import WRITERS, check_distinct_files, whole_file, write_npy_header
 from decoders.files.syndromes import read_syndromes
 from decoders.files.text import Path
-from decoders.likelihood import LikelihoodDecoder
+from decoders.likelihood.base import LikelihoodDecoder
+from decoders.likelihood.result import Decoding
 from tncontract.options import check_choice
 
 
 def decode_file(
-    decoder: CodeDecoder,
+    decoder: ProblemDecoder,
     source: Path = "-",
     out: Path = "-",
     *,
@@ -40,7 +38,9 @@ def decode_file(
         probabilities: A CSV file to get each shot's class, gap, trust and log-probabilities.
     """
     extension = os.path.splitext(out)[1][1:].lower()
-    out_format = out_format or (extension if extension in WRITERS else "pauli")
+    out_format = out_format or (
+        extension if extension in WRITERS else decoder.problem.answer_format
+    )
     check_choice("output format", out_format, WRITERS)
     check_distinct_files(source, out, probabilities)
     if probabilities == out:
@@ -52,12 +52,12 @@ def decode_file(
             "matching gives no coset probabilities; use the decoder auto, or a contractor's"
         )
 
-    code, shots, impossible = decoder.code, 0, []
+    problem, shots, impossible = decoder.problem, 0, []
     with ExitStack() as stack:
         stream = stack.enter_context(whole_file(out))
         table = None if probabilities is None else stack.enter_context(whole_file(probabilities))
         classes = (
-            ["".join(letters) for letters in itertools.product(LETTERS, repeat=code.k)]
+            [problem.class_name(number) for number in range(2**problem.num_logical_bits)]
             if table
             else []
         )
@@ -69,19 +69,19 @@ def decode_file(
                 ).encode()
             )
         if out_format == "npy":
-            write_npy_header(stream, 0, 2 * code.n)
-        for syndromes in read_syndromes(source, code.m, in_format):
+            write_npy_header(stream, 0, problem.answer_bits)
+        for syndromes in read_syndromes(source, problem.num_detectors, in_format):
             if table and isinstance(decoder, LikelihoodDecoder):
-                decoding = decoder._checked_analysis(syndromes, None)
+                decoding = decoder.analyze_checked(syndromes, None)
                 corrections, possible = decoding.corrections, decoding.possible
                 table.write(_table_rows(decoding, shots, classes).encode())
             else:
-                corrections, possible = decoder._decode(syndromes)
+                corrections, possible = decoder.decode_checked(syndromes, None)
             stream.write(WRITERS[out_format](corrections))
             impossible += (shots + np.flatnonzero(~possible)).tolist()
             shots += len(syndromes)
         if out_format == "npy":
-            write_npy_header(stream, shots, 2 * code.n)
+            write_npy_header(stream, shots, problem.answer_bits)
     if not shots:
         warnings.warn(
             f"{'standard input' if source == '-' else source} holds no syndromes", stacklevel=2

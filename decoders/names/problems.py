@@ -1,15 +1,14 @@
 """Codes and noise models by name."""
 
-import importlib.util
 import os
-import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, XZZXCode
 from decoders.files.noise import read_noise
+from tncontract.loading import load
 from tncontract.options import check_choice, check_number
-from tncontract.specs import call_with_options, describe, parse_spec
+from tncontract.specs import call_with_options, describe, is_reference, parse_spec
 
 T = TypeVar("T")
 
@@ -44,12 +43,15 @@ NOISES: dict[str, Callable[..., PauliNoise]] = {
 
 def get_code(spec: str, distance: int | None) -> tuple[StabilizerCode, str]:
     """The code that a name or ``module:function`` gives, and the spec in its standard spelling."""
-    if ":" in spec and "=" not in spec and spec.partition(":")[0] not in CODES:
-        code = call_with_options(spec, _import(spec), *([] if distance is None else [distance]))
+    name, options = parse_spec(spec, CODES)
+    if is_reference(name):
+        factory = load(name, "code", ", ".join(CODES))
+        code = call_with_options(
+            name, factory, *([] if distance is None else [distance]), **options
+        )
         if not isinstance(code, StabilizerCode):
             raise ValueError(f"{spec} must return a StabilizerCode, got {type(code).__name__}")
         return code, spec
-    name, options = parse_spec(spec)
     check_choice("code", name, [*CODES, "module:function"])
     if distance is None:
         raise ValueError(f"the {name} code needs a distance (--distance)")
@@ -62,7 +64,7 @@ def get_noise(spec: str, p: float | None, n: int) -> tuple[PauliNoise, str]:
         if p is not None:
             raise ValueError(f"{spec} holds the probabilities, so give no error rate (-p) with it")
         return read_noise(spec, n), os.path.basename(spec)
-    name, options = parse_spec(spec)
+    name, options = parse_spec(spec, NOISES)
     name = name.replace("-", "_")
     check_choice("noise", name, [*NOISES, "FILE.csv"])
     if p is None:
@@ -81,28 +83,3 @@ def is_noise_file(spec: str) -> bool:
     return spec.lower().endswith((".csv", ".tsv", ".txt")) or (
         os.path.isfile(spec) and spec not in NOISES
     )
-
-
-def _import(spec: str) -> Callable[..., Any]:
-    module, _, name = spec.rpartition(":")
-    path = module if module.endswith(".py") else f"{module.replace('.', os.sep)}.py"
-    search_path = list(sys.path)
-    sys.path.insert(0, os.path.dirname(os.path.abspath(path)))  # for the file's own imports
-    try:
-        # A file is loaded by its path, since its name may be that of another module.
-        found = importlib.util.spec_from_file_location("_users_code", path)
-        if os.path.isfile(path) and found and found.loader:
-            loaded = sys.modules[found.name] = importlib.util.module_from_spec(found)
-            found.loader.exec_module(loaded)
-        else:
-            loaded = importlib.import_module(module)
-    except (ImportError, SyntaxError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"cannot load the code {spec!r}: {error}; give one of {', '.join(CODES)}, or "
-            "module:function with the module in this folder or on PYTHONPATH"
-        ) from error
-    finally:
-        sys.path[:] = search_path
-    if not callable(function := getattr(loaded, name, None)):
-        raise ValueError(f"cannot load the code {spec!r}: {module} has no function {name}")
-    return function

@@ -1,0 +1,109 @@
+"""A stabilizer code under Pauli noise, as a decoding problem."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from codes import gf2
+from codes.coset_picture import CosetPicture
+from codes.edges import MatchingGraph, NotMatchableError
+from codes.logicals import class_generators
+from codes.noise import PauliNoise, as_probabilities
+from codes.paulis import LETTERS, from_letters
+from codes.problem import DecodingProblem
+from codes.stabilizer import StabilizerCode
+
+
+class CodeProblem(DecodingProblem):
+    """A source is a qubit. Its two bits apply X and Y, so its outcomes are the letters."""
+
+    detector_noun, answer_format, answers_depend_on_gaps = "stabilizer", "pauli", True
+
+    def __init__(self, code: StabilizerCode, noise: PauliNoise) -> None:
+        if not isinstance(noise, PauliNoise):
+            raise TypeError(
+                f"noise must be a PauliNoise, such as PauliNoise.depolarizing(0.1), got {noise!r}"
+            )
+        self.code, self.noise = code, noise
+        self.priors, self.answer_bits = np.array(noise.per_qubit(code.n)), 2 * code.n
+        xs, zs = (code._observables[i * code.k : (i + 1) * code.k] for i in (0, 1))
+        order = np.arange(2 * code.k).reshape(2, -1).T[::-1].ravel()
+        self.readout = gf2.reduced(sparse.vstack([xs + zs, zs], format="csr")[order])
+        halves = [sparse.kron(sparse.eye_array(code.n), [bits]) for bits in ([1, 1], [0, 1])]
+        paulis = sparse.vstack(halves, format="csr", dtype=np.uint8)
+        self.detectors = gf2.reduced(code._detectors @ paulis)
+        self.logicals = gf2.reduced(self.readout @ paulis)
+        self.pictures = [CosetPicture(code, self.priors)]
+
+    def __repr__(self) -> str:
+        return f"{self.code!r}, {self.noise!r}"
+
+    def portable(self) -> "CodeProblem":
+        return CodeProblem(self.code._plain, PauliNoise(self.noise.probabilities))
+
+    @property
+    def fingerprint(self) -> tuple[Any, ...]:
+        return self.code._digest, self.priors.tolist()
+
+    def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
+        return self.code._pure_errors(syndromes) ^ gf2.combine(self._generators, logical_bits)
+
+    def class_name(self, number: int) -> str:
+        return "".join(LETTERS[number >> 2 * i & 3] for i in reversed(range(self.code.k)))
+
+    def sample_shots(self, entropy: int, start: int, shots: int) -> tuple[np.ndarray, np.ndarray]:
+        stream = np.random.PCG64(entropy)
+        stream.advance(start * self.code.n)  # sampling takes one draw per qubit
+        errors = self.noise.sample(self.code.n, shots, np.random.Generator(stream))
+        return self.code.syndrome(errors), self.logical_bits(errors)
+
+    def as_priors(self, priors: Any, shots: int) -> np.ndarray:
+        checked, shape = as_probabilities(priors, "priors"), (shots, self.code.n, 4)
+        if checked.shape != shape:
+            raise ValueError(f"priors must have shape (shots, n, 4) = {shape}, got {checked.shape}")
+        return checked
+
+    def matching_graph(self, priors: np.ndarray) -> MatchingGraph:
+        """Two edges per qubit, 2q and 2q + 1: two of its Paulis, whose product is the third."""
+        pairs, ends, flips = self._edges
+        frame = priors.argmax(axis=1).astype(np.uint8)
+        outcomes = np.column_stack([pairs, pairs[:, 0] ^ pairs[:, 1]]) ^ frame[:, None]
+        alone, both = np.split(np.take_along_axis(priors, outcomes.astype(int), 1), [2], axis=1)
+        faults: list[tuple[float, tuple[int, ...]]] = []
+        for a, (first, second), joint in zip(range(0, len(ends), 2), alone.tolist(), both.flat):
+            if ends[a] and ends[a + 1]:
+                faults += [(first, (a,)), (second, (a + 1,)), (joint, (a, a + 1))]
+            else:
+                faults += [(first + joint, (a,)), (second + joint, (a + 1,))]
+        nodes, answer = np.array(self.code._independent, dtype=int), from_letters(frame)
+        marginals = (alone + both).ravel().tolist()
+        return MatchingGraph(
+            nodes, ends, flips, marginals, faults, self.code.syndrome(answer), answer
+        )
+
+    @functools.cached_property
+    def _generators(self) -> np.ndarray:
+        return class_generators(self.code)
+
+    @functools.cached_property
+    def _edges(self) -> tuple[np.ndarray, list[list[int]], list[list[int]]]:
+        """Per qubit its two letters, and per edge its ends and its bits of a correction."""
+        code = self.code
+        columns = code._detectors[code._independent].T.tolil().rows
+        pairs, ends, flips = [], [], []
+        for qubit in range(code.n):
+            x, z = set(columns[qubit]), set(columns[qubit + code.n])
+            flipped = {1: x, 3: z, 2: x ^ z}
+            pairs.append(sorted(sorted(flipped, key=lambda letter: len(flipped[letter]))[:2]))
+            for letter in pairs[-1]:
+                if len(flipped[letter]) > 2:
+                    raise NotMatchableError(
+                        f"matching cannot decode {code!r}: {LETTERS[letter]} on qubit {qubit} "
+                        f"flips {len(flipped[letter])} checks, and an edge joins at most 2; "
+                        "use AutoDecoder (auto), or DQMLDecoder without warm_start"
+                    )
+                ends.append(sorted(flipped[letter]))
+                flips.append([qubit] * (letter < 3) + [qubit + code.n] * (letter > 1))
+        return np.array(pairs, np.uint8), ends, flips

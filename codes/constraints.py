@@ -1,0 +1,124 @@
+"""Which syndromes and classes the faults can produce at all."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from codes import gf2
+
+
+class Constraints:
+    """The parities of detectors and logical bits that no possible fault can change.
+
+    They come from redundant detectors, and from outcomes of probability zero.
+
+    Attributes:
+        count: How many independent ones there are.
+        free_bits: A possible syndrome leaves 2 to this power classes possible.
+        complete: Whether all that keeps the parities is possible. It is not if a source excludes
+            exactly one of four outcomes, since that constraint is not linear.
+    """
+
+    def __init__(
+        self, detectors: sparse.csr_array, logicals: sparse.csr_array, priors: np.ndarray
+    ) -> None:
+        m, width = detectors.shape[0], priors.shape[1] // 2
+        self.complete = bool(((priors > 0).sum(axis=1) != 3).all())
+        likeliest = priors.argmax(axis=1)
+        sources, outcomes = np.nonzero(priors > 0)
+        changes, bits = np.nonzero(gf2.to_bits(outcomes ^ likeliest[sources], width))
+        steps = sparse.csr_array(
+            (np.ones(len(bits), np.uint8), (sources[changes] * width + bits, changes)),
+            shape=(detectors.shape[1], len(sources)),
+        )
+        rows = sparse.vstack([detectors, logicals], format="csr")
+        relations = gf2.row_relations(rows @ steps)
+        usual = gf2.multiply(rows, gf2.to_bits(likeliest, width).ravel())
+        expected = gf2.multiply(relations, usual)
+        # Each relation has a last row of its own, so those on logical bits are independent there.
+        on_logicals = np.diff(relations[:, m:].indptr) > 0
+        self._hard = relations[~on_logicals][:, :m], expected[~on_logicals]
+        self._soft = relations[on_logicals][:, :m], expected[on_logicals]
+        self._logical = relations[on_logicals][:, m:]
+        self.count = relations.shape[0]
+        self.free_bits = logicals.shape[0] - int(on_logicals.sum())
+
+    def allow_syndromes(self, syndromes: np.ndarray) -> np.ndarray:
+        """Shape (shots,)."""
+        relations, expected = self._hard
+        if not len(expected):
+            return np.ones(len(syndromes), dtype=bool)
+        return (gf2.multiply(relations, syndromes) == expected).all(axis=1)
+
+    def allow_classes(self, syndromes: np.ndarray) -> np.ndarray:
+        """For possible syndromes, shape (shots, classes)."""
+        (relations, expected), bits = self._soft, self._logical.shape[1]
+        if not len(expected):
+            return np.ones((len(syndromes), 2**bits), dtype=bool)
+        flips = gf2.multiply(self._logical, gf2.to_bits(np.arange(2**bits), bits))
+        return ((gf2.multiply(relations, syndromes) ^ expected)[:, None] == flips).all(axis=2)
+
+
+class Feasibility:
+    """The constraints of each shot of a batch: one for all, or ``constraints[which[shot]]``.
+
+    Attributes:
+        possible: (shots,) Whether the syndrome keeps its constraints.
+    """
+
+    def __init__(
+        self,
+        syndromes: np.ndarray,
+        constraints: Sequence[Constraints],
+        which: np.ndarray | None = None,
+    ) -> None:
+        self.syndromes, self._constraints, self._which = syndromes, constraints, which
+        if which is None:
+            self.possible = constraints[0].allow_syndromes(syndromes)
+        else:
+            self.possible = np.array(
+                [constraints[i].allow_syndromes(bits[None])[0] for i, bits in zip(which, syndromes)]
+            )
+
+    @classmethod
+    def per_shot(
+        cls,
+        syndromes: np.ndarray,
+        detectors: sparse.csr_array,
+        logicals: sparse.csr_array,
+        priors: np.ndarray,
+    ) -> "Feasibility":
+        supports = priors > 0
+        always, ever = np.asarray(supports.all(axis=0)), np.asarray(supports.any(axis=0))
+        if always.any(axis=1).all():  # if what only some shots allow adds nothing, all are alike
+            narrow, wide = (Constraints(detectors, logicals, s) for s in (always, ever))
+            if narrow.count == wide.count and (narrow.complete or (supports == always).all()):
+                return cls(syndromes, [narrow])
+        numbers: dict[bytes, int] = {}
+        which = np.array([numbers.setdefault(s.tobytes(), len(numbers)) for s in supports])
+        firsts = np.unique(which, return_index=True)[1]
+        return cls(
+            syndromes, [Constraints(detectors, logicals, supports[i]) for i in firsts], which
+        )
+
+    def allowed(self, shots: np.ndarray) -> np.ndarray:
+        """(shots, classes) Whether each class of these possible shots keeps the constraints."""
+        if self._which is None or not len(shots):
+            return self._constraints[0].allow_classes(self.syndromes[shots])
+        return np.concatenate(
+            [self._constraints[self._which[i]].allow_classes(self.syndromes[[i]]) for i in shots]
+        )
+
+    def complete(self, shots: np.ndarray) -> np.ndarray:
+        """Per shot, or one for all: whether every allowed class has a probability above zero."""
+        return np.array([constraints.complete for constraints in self._of(shots)], dtype=bool)
+
+    def class_counts(self, shots: np.ndarray) -> np.ndarray:
+        """Per shot, or one for all: the number of allowed classes, as a float."""
+        return np.array([2.0 ** min(each.free_bits, 1000) for each in self._of(shots)])
+
+    def _of(self, shots: np.ndarray) -> Sequence[Constraints]:
+        if self._which is None:
+            return self._constraints
+        return [self._constraints[i] for i in self._which[shots]]

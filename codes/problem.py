@@ -1,0 +1,137 @@
+"""All that decoders, studies and files know about what they decode. No qubits appear here."""
+
+import copy
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from codes import gf2
+from codes.constraints import Constraints, Feasibility
+from codes.edges import MatchingGraph
+from codes.paulis import as_bits
+from codes.pictures import Picture
+
+
+class DecodingProblem(ABC):
+    """Independent sources of faults flip detectors, which are seen, and hidden logical bits.
+
+    A source has one bit (a fault that happens or not) or two (the four Paulis of a qubit). The
+    *class* of a shot is its logical bits read as a number, bit 0 least significant. An *answer* is
+    what a decoder returns for a class: a Pauli correction, or the flips of the observables.
+
+    Attributes:
+        detectors: (detectors, bits) Which detectors each bit of each source flips.
+        logicals: (logical bits, bits) Likewise.
+        priors: (sources, outcomes) The probability of each setting of each source's bits.
+        pictures: The ways to write the classes' probabilities as networks, the usual one first.
+        answer_bits: The length of an answer.
+        readout: (logical bits, answer_bits) Gives the class of an answer.
+        detector_noun: What users call a detector.
+        answer_format: The file format in which users expect answers.
+        answers_depend_on_gaps: Whether decoding must give the very answers of a full analysis.
+    """
+
+    detectors: sparse.csr_array
+    logicals: sparse.csr_array
+    priors: np.ndarray
+    pictures: Sequence[Picture]
+    answer_bits: int
+    readout: sparse.csr_array
+    detector_noun: str
+    answer_format: str
+    answers_depend_on_gaps: bool
+
+    @property
+    def num_detectors(self) -> int:
+        return self.detectors.shape[0]
+
+    @property
+    def num_logical_bits(self) -> int:
+        return self.logicals.shape[0]
+
+    @property
+    @abstractmethod
+    def fingerprint(self) -> tuple[Any, ...]:
+        """Plain data that tell this problem from all others. Task ids are made from it.
+
+        The first item leaves out the priors.
+        """
+
+    @abstractmethod
+    def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
+        """(shots, answer_bits) For each syndrome, an answer in the given class."""
+
+    @abstractmethod
+    def class_name(self, number: int) -> str:
+        """A class as files show it."""
+
+    @abstractmethod
+    def sample_shots(self, entropy: int, start: int, shots: int) -> tuple[np.ndarray, np.ndarray]:
+        """Syndromes and true logical bits. Shot i is the same however the shots are cut up."""
+
+    @abstractmethod
+    def matching_graph(self, priors: np.ndarray) -> MatchingGraph:
+        """The faults as edges, under priors like `priors`. Raises `NotMatchableError`."""
+
+    @abstractmethod
+    def as_priors(self, priors: Any, shots: int) -> np.ndarray:
+        """A user's per-shot priors, checked, in the shape (shots, sources, outcomes)."""
+
+    def as_syndromes(self, syndromes: Any, bit_packed: bool = False) -> np.ndarray:
+        """A user's syndromes, checked, as bits of shape (shots, detectors)."""
+        m, noun = self.num_detectors, self.detector_noun
+        bits = self._unpacked(syndromes) if bit_packed else as_bits(syndromes, "syndromes")
+        if bits.shape == (0,):
+            return bits.reshape(0, m)
+        if bits.ndim != 2:
+            raise ValueError(
+                f"syndromes must have shape (shots, {m}), got {bits.shape}; "
+                "for one syndrome use decode, or wrap it in a list"
+            )
+        if bits.shape[1] != m:
+            raise ValueError(
+                f"a syndrome of {self!r} has length {m}, one bit per {noun}; got length "
+                f"{bits.shape[1]}" + "; is it bit_packed?" * (bits.shape[1] == -(-m // 8))
+            )
+        return np.ascontiguousarray(bits)
+
+    def _unpacked(self, syndromes: Any) -> np.ndarray:
+        packed, m = np.asarray(syndromes), self.num_detectors
+        if packed.dtype != np.uint8 or packed.shape[1:] != (-(-m // 8),):
+            raise ValueError(
+                f"bit-packed shots of {m} {self.detector_noun}s must be uint8 of shape "
+                f"(shots, {-(-m // 8)}), got {packed.dtype} of shape {packed.shape}"
+            )
+        if m % 8 and (spare := packed[:, -1] >> m % 8).any():
+            raise ValueError(
+                f"shot {np.flatnonzero(spare)[0]} has bits past the last of the {m} "
+                f"{self.detector_noun}s; pack with bitorder='little', and without observables"
+            )
+        return np.unpackbits(packed, axis=1, count=m, bitorder="little")
+
+    def portable(self) -> "DecodingProblem":
+        """This problem in classes that any process can unpickle."""
+        return self
+
+    def drawn_as(self, picture: Picture) -> "DecodingProblem":
+        """This problem, with all that it has derived, but offering only that picture."""
+        twin = copy.copy(self)
+        twin.pictures = [picture]
+        return twin
+
+    def logical_bits(self, answers: np.ndarray) -> np.ndarray:
+        return gf2.multiply(self.readout, answers)
+
+    def feasibility(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Feasibility:
+        """Which of these shots, and which of their classes, the faults can produce at all."""
+        if priors is None or not len(priors):
+            return Feasibility(syndromes, [self._constraints])
+        return Feasibility.per_shot(syndromes, self.detectors, self.logicals, priors)
+
+    @functools.cached_property
+    def _constraints(self) -> Constraints:
+        return Constraints(self.detectors, self.logicals, self.priors)

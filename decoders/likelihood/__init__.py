@@ -1,0 +1,1 @@
+"""Maximum-likelihood decoding: contract, choose a class, and judge how far to trust it."""

@@ -1,0 +1,32 @@
+"""Which class to answer with. An estimate that is no probability never wins."""
+
+import numpy as np
+
+from decoders.likelihood.estimates import Estimates
+
+
+def likeliest(estimates: Estimates) -> np.ndarray:
+    """The largest estimate, converged or not."""
+    return _best_of(estimates, estimates.logs)
+
+
+def best_converged(estimates: Estimates) -> np.ndarray:
+    """The end of the paper's Algorithm 1.
+
+    If some classes have Delta < delta_1, the one of those with the largest estimate. Otherwise
+    the one with the smallest Delta.
+    """
+    usable = estimates.logs > -np.inf
+    converged = usable & estimates.converged
+    deltas = np.where(usable & ~np.isnan(estimates.residuals), estimates.residuals, np.inf)
+    nearest = usable & (deltas == deltas.min(axis=1, keepdims=True))
+    candidates = np.where(converged.any(axis=1, keepdims=True), converged, nearest)
+    return _best_of(estimates, np.where(candidates, estimates.logs, -np.inf))
+
+
+def _best_of(estimates: Estimates, logs: np.ndarray) -> np.ndarray:
+    """Without any estimate, the first class that is possible."""
+    return np.maximum(logs, np.where(estimates.allowed, -1e308, -np.inf)).argmax(axis=1)
+
+
+RULES = {"converged": best_converged, "likelihood": likeliest}

@@ -1,0 +1,56 @@
+"""A contractor's results, read as the probabilities of classes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from codes.constraints import Feasibility
+from tncontract.contraction import Entries
+
+NEGLIGIBLE = 0.05  # an error in a log-probability that can only break a tie
+_POSITIVE = 0.99  # the least real part of a probability's phase
+
+
+class Estimates(NamedTuple):
+    """Arrays of shape (shots, classes), where the classes are all of them or those of ``keys``."""
+
+    sizes: np.ndarray  # the log of the absolute value
+    logs: np.ndarray  # the same where that is a probability, and otherwise -inf
+    errors: np.ndarray  # of the sizes; infinite where the contraction failed
+    converged: np.ndarray
+    residuals: np.ndarray
+    iterations: np.ndarray
+    allowed: np.ndarray  # False where the probability is known to be zero
+    keys: np.ndarray | None  # this and the rest are as in `Entries`
+    log_floor: np.ndarray | None  # -inf where every possible class is listed
+    log_missing: np.ndarray | None
+
+
+def read_entries(entries: Entries, feasibility: Feasibility, shots: np.ndarray) -> Estimates:
+    """What linear algebra knows about zeros overrules what the contractor found."""
+    values, shape, floor = entries.values, (len(shots), entries.width), entries.log_floor
+    sizes, phases = values.log_abs.reshape(shape), values.phase.reshape(shape)
+    converged = values.converged.reshape(shape).astype(bool, copy=False)
+    errors = values.log_error.reshape(shape)
+    if floor is None:
+        allowed = feasibility.allowed(shots)
+        sizes = np.where(allowed, sizes, -np.inf)
+    else:
+        allowed = sizes != -np.inf
+        floor = np.where(allowed.sum(axis=1) < feasibility.class_counts(shots), floor, -np.inf)
+    sound = np.isfinite(sizes) & ~np.isnan(phases + errors)
+    if floor is None:
+        exact_zero = (sizes == -np.inf) & converged & (errors <= NEGLIGIBLE)
+        allowed &= ~exact_zero | feasibility.complete(shots)[:, None]
+    return Estimates(
+        sizes=np.where(sound, sizes, -np.inf),
+        logs=np.where(sound & (phases.real > _POSITIVE), sizes, -np.inf),
+        errors=np.where(sound, errors, np.where(allowed, np.inf, 0)),
+        converged=converged,
+        residuals=values.residual.reshape(shape),
+        iterations=values.iterations.reshape(shape),
+        allowed=allowed,
+        keys=entries.keys,
+        log_floor=floor,
+        log_missing=entries.log_missing,
+    )

@@ -1,0 +1,108 @@
+"""Degenerate quantum maximum-likelihood decoding: any problem, with any one contractor."""
+
+from typing import Any
+
+import numpy as np
+
+from codes.constraints import Feasibility
+from codes.pictures import Picture
+from decoders.likelihood.base import LikelihoodDecoder
+from decoders.likelihood.choice import RULES
+from decoders.likelihood.estimates import read_entries
+from decoders.likelihood.result import Decoding, Verdict
+from decoders.likelihood.trust import judge
+from decoders.matching.warm_start import LikelyErrors
+from tncontract import Contractor, get_contractor, using_threads
+from tncontract.options import check_choice
+from tncontract.threads import parallel_map, slices
+
+
+class DQMLDecoder(LikelihoodDecoder):
+    """Contracts the networks of a syndrome's classes, and answers with the likeliest.
+
+    Call it as ``DQMLDecoder(code, noise, contractor)`` or ``DQMLDecoder(model, contractor)``.
+
+    Args:
+        code: Any stabilizer code, or an error model.
+        noise: The code's prior.
+        contractor: A `Contractor`, or a name such as ``"bmps:chi=8"``.
+        rule: ``"converged"`` is the paper's Algorithm 1: the best class among those that
+            converged, or else the nearest to converging. ``"likelihood"`` takes the best of all.
+        warm_start: Build each network around a likely error from matching, and let BP start
+            there. It needs a code that matching can decode.
+        threads: ``None`` uses the cores available to the process.
+
+    >>> from codes import PauliNoise, PlanarCode
+    >>> code = PlanarCode(3)
+    >>> decoder = DQMLDecoder(code, PauliNoise.depolarizing(0.1), "exact")
+    >>> error = "XIIIIIIIIIIIZ"
+    >>> bool(code.logical_class(decoder.decode(code.syndrome(error))) == code.logical_class(error))
+    True
+    """
+
+    def __init__(
+        self,
+        code: Any,
+        noise: Any = None,
+        contractor: Contractor | str | None = None,
+        *,
+        rule: str = "converged",
+        warm_start: bool = False,
+        threads: int | None = None,
+    ) -> None:
+        if contractor is None and isinstance(noise, str | Contractor):
+            noise, contractor = None, noise
+        super().__init__(code, noise, threads)
+        check_choice("rule", rule, RULES)
+        check_choice("warm_start", warm_start, (True, False))
+        self.contractor = get_contractor("sparse:beam=12" if contractor is None else contractor)
+        self.rule, self.warm_start = rule, bool(warm_start)
+        self.picture = self._choose_picture()
+        if warm_start and not self.picture.takes_starts:
+            raise ValueError(
+                "warm_start is for BP on the cosets of a code, not for error models or the sparse "
+                "contractor; use warm_start=False"
+            )
+        # An empty batch makes the contractor plan, so that what it cannot do is refused now.
+        nothing = np.empty((0, self.problem.num_detectors), np.uint8)
+        self.contractor.contract_open(self.picture.networks(nothing, None))
+        self._likely_errors = LikelyErrors(self.problem) if warm_start else None
+
+    def __repr__(self) -> str:
+        return (
+            f"DQMLDecoder({self.problem!r}, {self.contractor!r}, "
+            f"rule={self.rule!r}, warm_start={self.warm_start}, threads={self.threads})"
+        )
+
+    def _choose_picture(self) -> Picture:
+        """The first that the contractor takes. Failing that, it will say why it takes none."""
+        pictures, wanted = self.problem.pictures, self.contractor.network_type
+        return next((p for p in pictures if issubclass(p.network_type, wanted)), pictures[0])
+
+    def analyze_checked(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
+        feasibility = self.problem.feasibility(syndromes, priors)
+        with using_threads(self.threads):
+            verdicts = self.assess(feasibility, priors, np.flatnonzero(feasibility.possible))
+        return Decoding(self.picture, self.problem.num_logical_bits, feasibility, verdicts)
+
+    def assess(
+        self, feasibility: Feasibility, priors: np.ndarray | None, shots: np.ndarray
+    ) -> list[Verdict]:
+        """Some shots of a batch, a chunk at a time, which bounds memory and feeds the threads."""
+
+        def assess_chunk(chunk: slice) -> Verdict:
+            own = shots[chunk]
+            syndromes, own_priors = (
+                feasibility.syndromes[own],
+                None if priors is None else priors[own],
+            )
+            starts = (
+                self._likely_errors.find(syndromes, own_priors) if self._likely_errors else None
+            )
+            networks = self.picture.networks(syndromes, own_priors, starts)
+            estimates = read_entries(self.contractor.contract_open(networks), feasibility, own)
+            chosen = RULES[self.rule](estimates)
+            return Verdict(own, estimates, chosen, judge(estimates, chosen))
+
+        most, multiple = self.picture.chunk_size(priors is not None)
+        return parallel_map(assess_chunk, slices(len(shots), most, multiple))

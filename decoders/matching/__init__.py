@@ -1,0 +1,1 @@
+"""Minimum-weight matching: the baseline, and the source of a warm start."""

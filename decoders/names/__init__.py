@@ -1,0 +1,1 @@
+"""The names by which studies and the command line ask for problems and decoders."""

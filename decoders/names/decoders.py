@@ -1,0 +1,105 @@
+"""Decoders by name."""
+
+import dataclasses
+import functools
+import hashlib
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+from codes.origins import as_problem
+from codes.problem import DecodingProblem
+from decoders.base import Decoder, ProblemDecoder
+from decoders.cascade.auto import AutoDecoder
+from decoders.likelihood.single import DQMLDecoder
+from decoders.matching.decoder import MatchingDecoder
+from tncontract import Contractor
+from tncontract.options import check_choice
+from tncontract.registry import BUILT_IN, contractor_factory, contractor_names, make_contractor
+from tncontract.specs import (
+    UnknownOptionError,
+    call_with_options,
+    describe,
+    is_reference,
+    parse_spec,
+)
+
+_NAMED: dict[str, Callable[..., ProblemDecoder]] = {
+    "auto": AutoDecoder,
+    "mwpm": MatchingDecoder,
+    "mwpm-correlated": functools.partial(MatchingDecoder, correlated=True),
+}
+_DQMLD_OPTIONS = ("rule", "warm_start", "threads")
+_NOT_OPTIONS = ("noise", "contractor", "threads")
+
+
+def get_decoder(spec: str | Contractor | Decoder, code: Any, noise: Any = None) -> Decoder:
+    """The decoder that ``spec`` names, for a code and its noise or for an error model.
+
+    The names are auto, mwpm, mwpm-correlated, and every contractor's. A contractor or its name
+    gives a `DQMLDecoder`; the name takes the options of both, as in ``"fused:warm_start=true"``.
+    A decoder passes through.
+    """
+    return spec if isinstance(spec, Decoder) else make_decoder(spec, as_problem(code, noise))
+
+
+def make_decoder(spec: str | Contractor, problem: DecodingProblem) -> ProblemDecoder:
+    if isinstance(spec, Contractor):
+        return DQMLDecoder(problem, spec)
+    name, options = _parse(spec)
+    if name in _NAMED:
+        return call_with_options(name, _NAMED[name], problem, None, **options)
+    contractor, own = _split(name, options)
+    return DQMLDecoder(problem, contractor, **own)
+
+
+def describe_decoder(spec: str | Contractor) -> tuple[str, dict[str, Any]]:
+    """The spec in its standard spelling, and the options that tell its answers from others'."""
+    if isinstance(spec, Contractor):
+        return _describe_object(spec)
+    name, options = _parse(spec)
+    factories: list[Any] = (
+        [_NAMED[name]] if name in _NAMED else [contractor_factory(name), DQMLDecoder]
+    )
+    own = () if name in _NAMED else describe(name, factories[:1], {})[1]
+    text, values = describe(name, factories, options, leave_out={*_NOT_OPTIONS} - {*own})
+    return text, {} if is_reference(name) else values
+
+
+def _describe_object(contractor: Contractor) -> tuple[str, dict[str, Any]]:
+    """A built-in one has its usual name. Any other is named by its class and its attributes."""
+    for name, factory in BUILT_IN.items():
+        if type(contractor) is factory and dataclasses.is_dataclass(contractor):
+            return describe_decoder(describe(name, [factory], dataclasses.asdict(contractor))[0])
+    state = {
+        key: value for key, value in getattr(contractor, "__dict__", {}).items() if key[0] != "_"
+    }
+    shown = {
+        key: value if isinstance(value, bool | int | float | str | None) else _fingerprint(value)
+        for key, value in state.items()
+    }
+    return describe(type(contractor).__name__, [type(contractor)], shown)[0], {}
+
+
+def _fingerprint(value: Any) -> str:
+    try:
+        return hashlib.sha256(pickle.dumps(value, protocol=4)).hexdigest()[:8]
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return getattr(value, "__qualname__", type(value).__name__)
+
+
+def _split(name: str, options: dict[str, Any]) -> tuple[Contractor, dict[str, Any]]:
+    own = {key: options.pop(key) for key in _DQMLD_OPTIONS if key in options}
+    try:
+        return make_contractor(name, options), own
+    except UnknownOptionError as error:
+        raise UnknownOptionError(f"{error}, {', '.join(_DQMLD_OPTIONS)}") from None
+
+
+def _parse(spec: str) -> tuple[str, dict[str, Any]]:
+    if not isinstance(spec, str):
+        raise TypeError(f"expected a decoder's name, such as 'auto', or a Contractor, got {spec!r}")
+    name, options = parse_spec(spec, [*_NAMED, *BUILT_IN])
+    if name not in _NAMED and name not in BUILT_IN and not is_reference(name):
+        check_choice("decoder", name, [*_NAMED, *contractor_names(), "FILE.py:NAME"])
+    return name, options

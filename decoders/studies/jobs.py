@@ -1,0 +1,77 @@
+"""From tasks to what workers need, under the ids that name their results."""
+
+import pickle
+from dataclasses import dataclass
+from typing import Any
+
+from codes import StabilizerCode
+from codes.origins import as_problem
+from codes.problem import DecodingProblem
+from decoders.names.decoders import describe_decoder, make_decoder
+from decoders.names.problems import get_code, get_noise
+from decoders.studies.ids import options_in_id
+from decoders.studies.tasks import Task
+from tncontract.loading import pickle_for_workers
+from tncontract.specs import digest
+
+
+@dataclass(frozen=True)
+class Job:
+    """A task made concrete: all that a worker needs to run any range of its shots."""
+
+    strong_id: str
+    decoder: str
+    metadata: dict[str, Any]
+    pickled_problem: bytes
+    pickled_decoder: bytes  # its name, or a contractor
+    shot_bits: int  # about what a shot takes in memory
+    entropy: int  # seeds the errors; it does not depend on the decoder
+
+
+class Resolver:
+    """Makes jobs from tasks, building each code once."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+        self._codes: dict[Any, tuple[StabilizerCode, str]] = {}
+        self._checked: set[tuple[str, str]] = set()
+
+    def job(self, task: Task) -> Job:
+        """Also sets the decoder up once per code, so that a refusal comes before any work."""
+        problem, metadata = self._problem(task)
+        decoder, options = describe_decoder(task.decoder)
+        if (problem.fingerprint[0], decoder) not in self._checked:
+            make_decoder(task.decoder, problem)
+            self._checked.add((problem.fingerprint[0], decoder))
+        errors = digest(self._seed, *problem.fingerprint)
+        return Job(
+            strong_id=digest(errors, metadata, decoder, options_in_id(decoder, options)),
+            decoder=decoder,
+            metadata=metadata,
+            pickled_problem=pickle.dumps(problem.portable()),
+            pickled_decoder=pickle_for_workers(task.decoder),
+            shot_bits=problem.num_detectors + problem.answer_bits,
+            entropy=int(errors, 16),
+        )
+
+    def _problem(self, task: Task) -> tuple[DecodingProblem, dict[str, Any]]:
+        if (key := (task.code, task.distance)) not in self._codes:
+            self._codes[key] = (
+                get_code(task.code, task.distance)
+                if isinstance(task.code, str)
+                else (task.code, type(task.code).__name__)
+            )
+        code, code_name = self._codes[key]
+        if isinstance(task.noise, str):
+            noise, noise_name = get_noise(task.noise, task.p, code.n)
+        else:
+            noise, noise_name = task.noise, "custom"
+        if task.p is None:  # no rate tells one such noise from another
+            noise_name += f"#{digest(noise.probabilities.tolist())[:8]}"
+        return as_problem(code, noise), {
+            "code": code_name,
+            "d": None if task.distance is None else int(task.distance),
+            "noise": noise_name,
+            "p": None if task.p is None else float(task.p),
+            "seed": self._seed,
+        }

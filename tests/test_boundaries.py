@@ -1,0 +1,61 @@
+"""The packages meet through named interfaces only."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = ["tncontract", "codes", "decoders"]
+NAMED_TUPLE = {"_replace", "_fields", "_asdict"}
+
+
+def nodes(package):
+    for path in sorted((ROOT / package).rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text())):
+            yield path, node
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def defined(package):
+    names = set()
+    for _, node in nodes(package):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            names.add(node.name)
+        elif isinstance(getattr(node, "ctx", None), ast.Store):
+            names.add(getattr(node, "attr", None) or getattr(node, "id", None))
+    return set(filter(is_private, names - {None}))
+
+
+def trespasses(node, package, own, foreign):
+    """The underscored names of other packages that a node uses."""
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+        paths = [(prefix + alias.name).split(".") for alias in node.names]
+        return [name for path in paths if path[0] != package for name in path if is_private(name)]
+    if isinstance(node, ast.Attribute) and is_private(node.attr) and node.attr not in NAMED_TUPLE:
+        on_self = getattr(node.value, "id", None) in ("self", "cls")
+        return [node.attr] * (node.attr not in own or (node.attr in foreign and not on_self))
+    return []
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_no_package_uses_anothers_underscored_names(package):
+    below = PACKAGES[: PACKAGES.index(package)]
+    own, foreign = defined(package), set().union(*map(defined, below))
+    assert not [
+        f"{path.relative_to(ROOT)}:{node.lineno} {name}"
+        for path, node in nodes(package)
+        for name in trespasses(node, package, own, foreign)
+    ]
+
+
+@pytest.mark.parametrize(
+    "source", ["code._networks", "from codes._x import y", "from codes import _y", "self._theirs"]
+)
+def test_the_check_sees_each_kind_of_use(source):
+    found = [trespasses(node, "decoders", set(), set()) for node in ast.walk(ast.parse(source))]
+    assert any(found)

@@ -1,0 +1,36 @@
+"""Batches of networks with open bits, whose value is a table and not one number."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from tncontract.networks.batch import NetworkBatch
+from tncontract.networks.network import TensorNetwork
+
+MAX_CLOSED_BITS = 12  # up to here, the entries of a table can be contracted one by one
+
+
+class OpenBatch(ABC):
+    """Some networks of one shape. Entry j of a table has open bit i equal to bit i of j."""
+
+    open_bits: int
+
+    @abstractmethod
+    def __len__(self) -> int:
+        """The number of tables."""
+
+    @abstractmethod
+    def closed(self) -> Sequence[TensorNetwork]:
+        """A closed network for each entry of each table."""
+
+
+class ListedBatch(OpenBatch):
+    """Tables whose entries are given as closed networks to begin with."""
+
+    def __init__(self, networks: NetworkBatch, open_bits: int) -> None:
+        self._networks, self.open_bits = networks, open_bits
+
+    def __len__(self) -> int:
+        return len(self._networks) >> self.open_bits
+
+    def closed(self) -> NetworkBatch:
+        return self._networks
