@@ -5,9 +5,10 @@ from tncontract.bp import BPContractor, FusedBlockBPContractor, MPSBlockBPContra
 from tncontract.contraction import Contraction, Contractions
 from tncontract.contractor import Contractor
 from tncontract.exact import ExactContractor
-from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
+from tncontract.networks import GridNetwork, NetworkBatch, ParityNetwork, TensorNetwork
 from tncontract.options import TooLargeError
 from tncontract.registry import get_contractor
+from tncontract.sparse import SparseContractor
 from tncontract.threads import using_threads
 
 __version__ = "0.1.0"
@@ -23,6 +24,8 @@ __all__ = [
     "GridNetwork",
     "MPSBlockBPContractor",
     "NetworkBatch",
+    "ParityNetwork",
+    "SparseContractor",
     "TensorNetwork",
     "TooLargeError",
     "get_contractor",

@@ -11,7 +11,8 @@ import numpy as np
 from tncontract.contraction import Contraction, Contractions, Entries
 from tncontract.networks import NetworkBatch, TensorNetwork
 from tncontract.networks.open import OpenBatch
-from tncontract.options import TooLargeError, check_choice, check_number
+from tncontract.networks.parity import ParityBatch, ParityNetwork
+from tncontract.options import check_choice, check_number, require_memory
 
 
 class Contractor(ABC):
@@ -54,6 +55,8 @@ class Contractor(ABC):
 class BatchContractor(Contractor):
     """Base of the built-in contractors, which treat one network as a batch of one."""
 
+    _wants_shallow_graphs = False
+
     max_memory: float = 2**30
 
     def __post_init__(self) -> None:
@@ -63,7 +66,9 @@ class BatchContractor(Contractor):
         return self.contract_batch([network])[0]
 
     def contract_batch(self, networks: Sequence[TensorNetwork]) -> Contractions:
-        if not isinstance(networks, NetworkBatch) and not (networks := list(networks)):
+        if not isinstance(networks, NetworkBatch | ParityBatch) and not (
+            networks := list(networks)
+        ):
             return Contractions([])
         return self._contract(self._as_batch(networks))
 
@@ -73,6 +78,10 @@ class BatchContractor(Contractor):
     def _as_batch(self, networks: Sequence[TensorNetwork]) -> NetworkBatch:
         if isinstance(networks, NetworkBatch):
             return networks
+        if len(networks) == 1 and isinstance(networks[0], ParityNetwork):
+            networks = networks[0].batch
+        if isinstance(networks, ParityBatch):
+            return networks.tensor_form(self._wants_shallow_graphs)
         return NetworkBatch.from_networks(networks)
 
     @abstractmethod
@@ -92,12 +101,7 @@ class BatchContractor(Contractor):
         return batch.structure.grid
 
     def _require_memory(self, needed: float, remedy: str) -> None:
-        if needed > self.max_memory:
-            raise TooLargeError(
-                f"{type(self).__name__} would need about 2^{math.log2(needed):.1f} bytes here, "
-                f"over its max_memory of 2^{math.log2(self.max_memory):.1f}; use {remedy}, "
-                "or raise max_memory"
-            )
+        require_memory(type(self).__name__, needed, self.max_memory, remedy)
 
 
 @dataclass(frozen=True, kw_only=True)

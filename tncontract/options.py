@@ -1,5 +1,6 @@
 """Checks on options, shared so that every mistake is reported in the same words."""
 
+import math
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -24,3 +25,11 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
 
 class TooLargeError(ValueError):
     """The request is past a stated limit. The message says what to use instead."""
+
+
+def require_memory(who: str, needed: float, max_memory: float, remedy: str) -> None:
+    if needed > max_memory:
+        raise TooLargeError(
+            f"{who} would need about 2^{math.log2(needed):.1f} bytes here, over its max_memory of "
+            f"2^{math.log2(max_memory):.1f}; use {remedy}, or raise max_memory"
+        )

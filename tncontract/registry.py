@@ -10,6 +10,7 @@ from tncontract.contractor import Contractor
 from tncontract.exact import ExactContractor
 from tncontract.loading import load
 from tncontract.options import check_choice
+from tncontract.sparse import SparseContractor
 from tncontract.specs import call_with_options, is_reference, parse_spec
 
 _GROUP = "tncontract.contractors"
@@ -19,6 +20,7 @@ BUILT_IN: dict[str, Callable[..., Contractor]] = {
     "bp": BPContractor,
     "fused": FusedBlockBPContractor,
     "blockbp": MPSBlockBPContractor,
+    "sparse": SparseContractor,
 }
 
 
@@ -44,8 +46,8 @@ def contractor_factory(name: str) -> Callable[..., Contractor]:
 def get_contractor(spec: str | Contractor) -> Contractor:
     """The contractor that ``spec`` names; a contractor passes through.
 
-    The names are exact, bmps, bp, fused, blockbp, ``my_file.py:MyContractor``, and those that
-    installed packages add to the entry-point group ``tncontract.contractors``.
+    The names are exact, bmps, bp, fused, blockbp, sparse, ``my_file.py:MyContractor``, and those
+    that installed packages add to the entry-point group ``tncontract.contractors``.
 
     >>> get_contractor("bmps:chi=8").chi
     8

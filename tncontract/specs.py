@@ -38,11 +38,11 @@ def parse_spec(spec: str, built_in: Collection[str] = ()) -> tuple[str, dict[str
             raise ValueError(f"in {spec!r}: expected option=value, got {item!r}")
         if key in options:
             raise ValueError(f"in {spec!r}: the option {key} is given twice")
-        options[key] = _parse_value(value)
+        options[key] = parse_value(value)
     return name.strip(), options
 
 
-def _parse_value(text: str) -> Any:
+def parse_value(text: str) -> Any:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     for number in (int, float):

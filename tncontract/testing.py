@@ -6,14 +6,14 @@ class TestMine(ContractorConformance):
 
 import math
 import pickle
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from tncontract.contraction import Contraction
 from tncontract.contractor import Contractor
-from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
+from tncontract.networks import GridNetwork, NetworkBatch, ParityNetwork, TensorNetwork
 
 KINDS = ("positive", "signed", "complex")
 
@@ -43,6 +43,15 @@ def random_grid(
     )
 
 
+def random_parities(checks: int, rng: np.random.Generator, loops: bool = False) -> ParityNetwork:
+    """A row of checks. Each has two bits of its own and shares one with the next, or the last."""
+    links = np.eye(checks, dtype=int) + np.roll(np.eye(checks, dtype=int), 1, axis=0)
+    matrix = np.hstack([links[:, : checks - (not loops)], np.eye(checks).repeat(2, axis=1)])
+    return ParityNetwork(
+        matrix, rng.uniform(0.1, 0.4, matrix.shape[1]), rng.integers(2, size=checks)
+    )
+
+
 def einsum_value(network: TensorNetwork) -> complex:
     """The network's value by a plain einsum, as an independent reference."""
     import opt_einsum
@@ -54,7 +63,7 @@ def einsum_value(network: TensorNetwork) -> complex:
 
 
 class ContractorConformance:
-    """What every contractor must do.
+    """What every contractor must do. If it takes parity networks only, it is tested on those.
 
     Attributes:
         contractor: The instance under test, with options that make it accurate on a chain.
@@ -70,11 +79,22 @@ class ContractorConformance:
     any_graph: bool = False
     kinds: tuple[str, ...] = KINDS
 
-    def _chains(self) -> Iterator[GridNetwork]:
+    @property
+    def _on_parities(self) -> bool:
+        return self.contractor.network_type is ParityNetwork
+
+    def _random(
+        self, rows: int, cols: int, kind: str, rng: np.random.Generator, max_bond: int = 3
+    ) -> TensorNetwork:
+        if self._on_parities:
+            return random_parities(rows * cols, rng, loops=min(rows, cols) > 1)
+        return random_grid(rows, cols, kind, rng, max_bond)
+
+    def _chains(self) -> Iterator[TensorNetwork]:
         rng = np.random.default_rng(0)
         for kind in self.kinds:
             for shape in ((1, 1), (1, 2), (1, 5), (5, 1)):
-                yield random_grid(*shape, kind, rng)
+                yield self._random(*shape, kind, rng)
 
     def _expect(
         self, result: Contraction, value: complex, tolerance: float, log_scale: float = 0
@@ -92,12 +112,15 @@ class ContractorConformance:
     def test_is_close_on_grids(self) -> None:
         rng = np.random.default_rng(1)
         for shape in ((2, 2), (3, 4), (5, 5)):
-            network = random_grid(*shape, "positive", rng, max_bond=2)
+            network = self._random(*shape, "positive", rng, max_bond=2)
             self._expect(
                 self.contractor.contract(network), einsum_value(network), self.loop_tolerance
             )
 
     def test_handles_values_outside_the_range_of_a_double(self) -> None:
+        if self._on_parities:
+            result = self.contractor.contract(ParityNetwork(np.eye(40), [1e-20] * 40, [1] * 40))
+            return self._expect(result, 1, self.tolerance, 40 * math.log(1e-20))
         network = random_grid(1, 5, "positive", np.random.default_rng(2))
         for factor in (1e-300, 1e300):
             scaled = GridNetwork([[tensor * factor for tensor in row] for row in network.rows])
@@ -107,14 +130,19 @@ class ContractorConformance:
     def test_gives_minus_infinity_for_a_zero_network(self) -> None:
         rows = [list(row) for row in random_grid(3, 3, "positive", np.random.default_rng(3)).rows]
         rows[1][1] = 0 * rows[1][1]
-        result = self.contractor.contract(GridNetwork(rows))
+        impossible = ParityNetwork([[1, 1], [1, 1]], [0.1, 0.2], [0, 1])
+        result = self.contractor.contract(impossible if self._on_parities else GridNetwork(rows))
         assert result.log_abs == -math.inf and result.value == 0, f"expected zero, got {result}"
 
     def test_batch_agrees_with_single_networks(self) -> None:
         rng = np.random.default_rng(4)
         template = random_grid(3, 3, "positive", rng, max_bond=2)
         tables = [random_tensor((2, *tensor.shape), "positive", rng) for tensor in template.tensors]
-        batch = NetworkBatch(template, tables, rng.integers(2, size=(19, 9)))
+        batch: Sequence[TensorNetwork] = NetworkBatch(
+            template, tables, rng.integers(2, size=(19, 9))
+        )
+        if self._on_parities:
+            batch = [random_parities(5, rng, loops=True) for _ in batch]
         singles = [self.contractor.contract(network) for network in batch]
         for networks in (batch, list(batch), batch[:0], []):
             results = self.contractor.contract_batch(networks)
@@ -125,7 +153,7 @@ class ContractorConformance:
                 self._expect(result, single.value, self.tolerance)
 
     def test_is_repeatable_and_picklable(self) -> None:
-        network = random_grid(3, 3, "positive", np.random.default_rng(5))
+        network = self._random(3, 3, "positive", np.random.default_rng(5))
         twin = pickle.loads(pickle.dumps(self.contractor))
         assert twin.contract(network) == self.contractor.contract(network), (
             "a copy gave another result"

@@ -10,6 +10,7 @@ STIFF = np.log(1e3)  # past this contrast, a contractor's own diagnostics are no
 DISAGREEMENT = 10  # two sweeps that both lost the leading term are closer than either is right
 NOISE_ULPS = 16  # a sum this many roundings above zero may be nothing but them
 _MILD = np.log(30)
+_PRUNED_CROWD, _QUIET_WORK, _LOSS_PER_VISIT = 5.0, 10_000, 2.0
 _BETHE = 0.5
 
 
@@ -22,3 +23,15 @@ def mps_log_error(discarded: np.ndarray, dtype: np.dtype, contrast: np.ndarray) 
 def bp_log_error(has_loops: bool, contrast: np.ndarray) -> np.ndarray:
     """An allowance for the loops that BP ignores, and for entries too small for Delta to notice."""
     return _BETHE * has_loops + np.where(contrast > STIFF, contrast, 0)
+
+
+def sparse_log_missing(log_floor: np.ndarray, work: np.ndarray) -> np.ndarray:
+    """Many states are pruned just below the floor, and more of them the busier the sweep is."""
+    return log_floor + _PRUNED_CROWD + 0.5 * np.log(np.maximum(work / _QUIET_WORK, 1))
+
+
+def sparse_log_error(exposure: np.ndarray, work: np.ndarray) -> np.ndarray:
+    """Each visit may have passed over a state; without a clear lead, the loss has no limit."""
+    return np.where(
+        exposure < np.exp(-_PRUNED_CROWD), np.log1p(_LOSS_PER_VISIT * exposure * work), np.inf
+    )

@@ -34,6 +34,8 @@ _MOST_NETWORKS, _CACHE_BYTES, _ROUND_OPERATIONS, _CHUNK_ENTRIES = 1024, 2**20, 2
 
 @dataclass(frozen=True, kw_only=True)
 class _BeliefPropagation(VectorisedContractor):
+    _wants_shallow_graphs = True
+
     max_iter: int = 20
     tol: float = 1e-4
     trust_tol: float = 1e-2

@@ -1,4 +1,4 @@
-"""Instructions other than arithmetic: atomic counters, waiting, and the handling of denormals."""
+"""Instructions other than arithmetic: atomic counters, waiting, bits, and denormals."""
 
 import platform
 from typing import Any
@@ -49,6 +49,19 @@ def pause(_: Any) -> Any:
         )
 
     return types.none(), emit
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The place of the lowest set bit, of which there must be one."""
+    return types.int64(types.int64), lambda _, builder, __, args: builder.cttz(
+        args[0], cgutils.true_bit
+    )
+
+
+@intrinsic
+def count_bits(_: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
 def _control_register(builder: Any, action: str, value: Any) -> Any:

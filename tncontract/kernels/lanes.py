@@ -237,6 +237,29 @@ def if_greater(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def greater_lanes(_: Any, a: Any, b: Any) -> Any:
+    """As the bits of an integer, the lanes in which a > b."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(a.count))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(a, b), emit
+
+
+@intrinsic
+def scale_lanes(_: Any, v: Any, bits: Any, factor: Any) -> Any:
+    """v times a factor in the lanes whose bits are set, and v in the others."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        low = builder.trunc(args[1], ir.IntType(v.count))
+        chosen = builder.bitcast(low, ir.VectorType(ir.IntType(1), v.count))
+        return builder.select(chosen, builder.fmul(args[0], args[2]), args[0])
+
+    return v(v, types.int64, factor), emit
+
+
+@intrinsic
 def binary_scale(_: Any, v: Any) -> Any:
     """For v >= 0, the pair (2^-e, e) with e = floor(log2(v)). Scaling by it is exact."""
     mantissa, bias = (23, 127) if v.bits == 32 else (52, 1023)

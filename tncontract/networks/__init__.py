@@ -2,5 +2,6 @@
 
 from tncontract.networks.batch import NetworkBatch
 from tncontract.networks.network import GridNetwork, TensorNetwork
+from tncontract.networks.parity import ParityNetwork
 
-__all__ = ["GridNetwork", "NetworkBatch", "TensorNetwork"]
+__all__ = ["GridNetwork", "NetworkBatch", "ParityNetwork", "TensorNetwork"]

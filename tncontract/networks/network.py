@@ -42,6 +42,20 @@ class TensorNetwork:
     def __repr__(self) -> str:
         return f"<TensorNetwork of {len(self.tensors)} tensors>"
 
+    def clamped(self, label: Hashable) -> Sequence["TensorNetwork"]:
+        """For each value of a label, the network in which it has that value only."""
+        ends = bond_ends(self.indices).get(label)
+        if not ends:
+            raise ValueError(f"the network has no label {label!r}")
+        site, leg = ends[0]
+        tensor = self.tensors[site]
+        values = np.indices(tensor.shape)[leg]
+        return [self._with_tensor(site, tensor * (values == i)) for i in range(tensor.shape[leg])]
+
+    def _with_tensor(self, site: int, tensor: np.ndarray) -> "TensorNetwork":
+        tensors = [*self.tensors[:site], tensor, *self.tensors[site + 1 :]]
+        return TensorNetwork(tensors, self.indices, hint=self.hint)
+
     def to_nodes(self) -> list[Any]:
         """The network as connected ``tensornetwork.Node`` objects, one per tensor."""
         import tensornetwork
@@ -103,6 +117,11 @@ class GridNetwork(TensorNetwork):
 
     def __repr__(self) -> str:
         return f"<GridNetwork of {self.shape[0]} x {self.shape[1]} tensors>"
+
+    def _with_tensor(self, site: int, tensor: np.ndarray) -> "GridNetwork":
+        rows, (r, c) = [list(row) for row in self.rows], divmod(site, self.shape[1])
+        rows[r][c] = tensor.reshape(rows[r][c].shape)
+        return GridNetwork(rows, hint=self.hint)
 
     def _check_cells(self, cells: list[np.ndarray], labels: Sequence[Sequence[int]]) -> None:
         seen: dict[int, tuple[int, tuple[int, int]]] = {}

@@ -48,7 +48,24 @@ def fill(slots: np.ndarray, values: np.ndarray) -> np.ndarray:
     return padded[..., slots]  # ZERO is -1, so it picks the padding
 
 
-class Structure:
+class Planned:
+    """Something that keeps what is planned for it. Plans are not pickled."""
+
+    def __init__(self) -> None:
+        self._plans: dict[Hashable, Any] = {}
+
+    def plan(self, make: Callable[..., T], *options: Hashable) -> T:
+        """``make(self, *options)``, computed once."""
+        key = (make, options)
+        if key not in self._plans:
+            self._plans[key] = make(self, *options)
+        return self._plans[key]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_plans": {}}
+
+
+class Structure(Planned):
     """One pattern per site, and the integer labels that join their legs."""
 
     def __init__(
@@ -57,12 +74,12 @@ class Structure:
         indices: Sequence[Sequence[int]],
         grid: tuple[int, int] | None = None,
     ) -> None:
+        super().__init__()
         shared: dict[Pattern, Pattern] = {}
         self.patterns = tuple(shared.setdefault(pattern, pattern) for pattern in patterns)
         self.indices = tuple(map(tuple, indices))
         self.grid = grid
         self.widths = np.array([pattern.width for pattern in self.patterns], dtype=np.int64)
-        self._plans: dict[Hashable, Any] = {}
 
     @classmethod
     def of_grid(cls, cells: Sequence[Pattern], rows: int, cols: int) -> "Structure":
@@ -82,16 +99,6 @@ class Structure:
             sizes = iter(pattern.slots.shape)
             shapes.append(tuple(next(sizes) if label >= 0 else 1 for label in legs))
         return _reshaped(self.patterns, shapes)
-
-    def plan(self, make: Callable[..., T], *options: Hashable) -> T:
-        """``make(self, *options)``, computed once."""
-        key = (make, options)
-        if key not in self._plans:
-            self._plans[key] = make(self, *options)
-        return self._plans[key]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_plans": {}}
 
 
 def _reshaped(patterns: Sequence[Pattern], shapes: Sequence[tuple[int, ...]]) -> list[Pattern]:

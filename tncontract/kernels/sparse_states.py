@@ -1,0 +1,88 @@
+"""Lists of states for the sparse sweep. A state is a key of some 64-bit words, and a score.
+
+``words`` is any sequence with one item per word. If it is a tuple, its length is known at compile
+time, and the loops over words disappear.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from tncontract.kernels.jit import helper, inlined
+from tncontract.kernels.lanes import Pointer, advance
+
+_MIXER = 0x5851F42D4C957F2D
+_BISECTIONS = 14
+
+
+class States(NamedTuple):
+    keys: Pointer
+    scores: Pointer
+    lanes: Pointer  # as bits, the faults of this step that may still be added
+
+
+@inlined
+def key_of(states: States, index: int, words: Any) -> Pointer:
+    return advance(states.keys, index * len(words))
+
+
+@inlined
+def meets(key: Pointer, mask: Pointer, words: Any) -> bool:
+    common = 0
+    for word in range(len(words)):
+        common |= key[word] & mask[word]
+    return common != 0
+
+
+@inlined
+def put(states: States, index: int, key: Pointer, score: float, words: Any) -> None:
+    states.scores[index] = score
+    for word in range(len(words)):
+        states.keys[index * len(words) + word] = key[word]
+
+
+@inlined
+def find(table: Pointer, mask: int, states: States, key: Pointer, words: Any) -> int:
+    """The cell of an open-addressing table that holds the key's index, or else an empty one."""
+    mixed = 0
+    for word in range(len(words)):
+        mixed = (mixed ^ key[word] ^ key[word] >> 29) * _MIXER
+    cell = mixed >> 39 & mask
+    while table[cell] >= 0:
+        other, difference = key_of(states, table[cell], words), 0
+        for word in range(len(words)):
+            difference |= other[word] ^ key[word]
+        if not difference:
+            break
+        cell = (cell + 1) & mask
+    return cell
+
+
+@helper
+def keep_largest(
+    states: States, count: int, keep: int, cursor: int, words: Any
+) -> tuple[int, int, float]:
+    """Keep at most ``keep`` states, in order. Returns their number, how many of them were before
+    ``cursor``, and the largest score that was dropped."""
+    low, high = 1e300, 0.0
+    for i in range(count):
+        low, high = min(low, states.scores[i]), max(high, states.scores[i])
+    low, spare = low / 2, keep
+    for _ in range(_BISECTIONS):  # over ``keep`` scores exceed low, and no more than that high
+        middle, above = math.sqrt(low) * math.sqrt(high), 0
+        for i in range(count):
+            above += states.scores[i] > middle
+        if above > keep:
+            low = middle
+        else:
+            high, spare = middle, keep - above
+    kept, before, dropped = 0, 0, 0.0
+    for i in range(count):
+        score = states.scores[i]
+        tied = low < score <= high and spare > 0
+        if score > high or tied:
+            put(states, kept, key_of(states, i, words), score, words)
+            states.lanes[kept] = states.lanes[i]
+            kept, before, spare = kept + 1, before + (i < cursor), spare - tied
+        else:
+            dropped = max(dropped, score)
+    return kept, before, dropped

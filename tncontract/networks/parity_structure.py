@@ -1,0 +1,82 @@
+"""What the parity networks of a batch have in common."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from tncontract.networks.structure import Planned
+
+
+class ParityStructure(Planned):
+    """Two matrices with a column per bit, and the distribution of the bits.
+
+    Bits come in independent *sources* of ``width`` 1 or 2, in adjacent columns. A source's outcome
+    is its bits read as a number, the first one least significant.
+
+    Attributes:
+        priors: (sources, 2 ** width) The probability of each outcome.
+    """
+
+    def __init__(
+        self, checks: sparse.csr_array, outputs: sparse.csr_array, priors: np.ndarray
+    ) -> None:
+        super().__init__()
+        self.checks, self.outputs, self.priors = checks, outputs, priors
+        self.width = priors.shape[1] // 2
+
+    def rows(self) -> sparse.csr_array:
+        """The checks, then the outputs."""
+        return sparse.vstack([self.checks, self.outputs], format="csr", dtype=np.uint8)
+
+    def closed(self) -> "ParityStructure":
+        """With the outputs as further checks."""
+        return ParityStructure(self.rows(), self.outputs[:0], self.priors)
+
+    def summed(self) -> "ParityStructure":
+        return ParityStructure(self.checks, self.outputs[:0], self.priors)
+
+    def equals(self, other: "ParityStructure") -> bool:
+        return (
+            np.array_equal(self.priors, other.priors)
+            and (self.checks.shape, self.outputs.shape) == (other.checks.shape, other.outputs.shape)
+            and not (self.rows() != other.rows()).nnz
+        )
+
+
+def as_bit_matrix(data: Any, name: str, columns: int | None = None) -> sparse.csr_array:
+    """A dense or sparse matrix of zeros and ones, checked and copied."""
+    if not sparse.issparse(data):
+        try:
+            data = np.asarray(data)
+        except ValueError:
+            raise ValueError(f"{name}: the rows differ in length") from None
+        if data.shape == (0,):
+            data = data.reshape(0, columns or 0)
+    if data.ndim != 2 or data.dtype.kind not in "biuf" or columns not in (None, data.shape[1]):
+        width = "" if columns is None else f" with {columns} columns"
+        raise ValueError(
+            f"{name} must be a matrix of zeros and ones{width}, "
+            f"got {data.dtype} of shape {data.shape}"
+        )
+    matrix = sparse.csr_array(data, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    for wrong in np.flatnonzero(matrix.data != 1)[:1]:
+        place = int(np.searchsorted(matrix.indptr, wrong, "right") - 1), int(matrix.indices[wrong])
+        raise ValueError(f"{name} must hold only 0 and 1, got {matrix.data[wrong]:g} at {place}")
+    return matrix.astype(np.uint8)
+
+
+def as_chances(data: ArrayLike, name: str) -> np.ndarray:
+    """An array of probabilities, checked and copied."""
+    try:
+        chances = np.array(data, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be an array of real numbers") from None
+    for place in np.argwhere(~((chances >= 0) & (chances <= 1)))[:1].tolist():
+        raise ValueError(
+            f"{name} must be from 0 to 1, got {chances[tuple(place)]} at index {tuple(place)}"
+        )
+    return chances
