@@ -1,7 +1,8 @@
-"""Stabilizer codes, Pauli noise, and the tensor networks of their cosets."""
+"""What is to be decoded: codes, noise and error models, and their networks."""
 
 from codes.color import ColorCode
 from codes.drawing import draw_code, draw_network
+from codes.error_model import ErrorModel
 from codes.layout import Layout
 from codes.noise import PauliNoise
 from codes.paulis import pauli_string
@@ -10,6 +11,7 @@ from codes.surface import PlanarCode, RotatedCode, XZZXCode
 
 __all__ = [
     "ColorCode",
+    "ErrorModel",
     "Layout",
     "PauliNoise",
     "PlanarCode",

@@ -11,6 +11,7 @@ from codes.coset_picture import CosetPicture
 from codes.edges import MatchingGraph, NotMatchableError
 from codes.logicals import class_generators
 from codes.noise import PauliNoise, as_probabilities
+from codes.parity_picture import ParityPicture
 from codes.paulis import LETTERS, from_letters
 from codes.problem import DecodingProblem
 from codes.stabilizer import StabilizerCode
@@ -19,7 +20,8 @@ from codes.stabilizer import StabilizerCode
 class CodeProblem(DecodingProblem):
     """A source is a qubit. Its two bits apply X and Y, so its outcomes are the letters."""
 
-    detector_noun, answer_format, answers_depend_on_gaps = "stabilizer", "pauli", True
+    detector_noun, answer_formats = "stabilizer", ("pauli", "01", "b8", "csv", "npy")
+    answers_are_flips, analysis_keeps_answers = False, True
 
     def __init__(self, code: StabilizerCode, noise: PauliNoise) -> None:
         if not isinstance(noise, PauliNoise):
@@ -35,7 +37,7 @@ class CodeProblem(DecodingProblem):
         paulis = sparse.vstack(halves, format="csr", dtype=np.uint8)
         self.detectors = gf2.reduced(code._detectors @ paulis)
         self.logicals = gf2.reduced(self.readout @ paulis)
-        self.pictures = [CosetPicture(code, self.priors)]
+        self.pictures = [CosetPicture(code, self.priors), ParityPicture(self)]
 
     def __repr__(self) -> str:
         return f"{self.code!r}, {self.noise!r}"

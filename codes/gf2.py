@@ -14,7 +14,7 @@ _BLOCK_BYTES = 2**17  # transposing is fast only within the cache
 
 def multiply(matrix: sparse.csr_array, vectors: np.ndarray) -> np.ndarray:
     """``matrix`` times each row of ``vectors``. Sums wrap at 256, which keeps their parity."""
-    step = max(_BLOCK_BYTES // max(matrix.shape), 64)
+    step = max(_BLOCK_BYTES // max(*matrix.shape, 1), 64)
     if vectors.ndim == 1 or len(vectors) <= step:
         return np.ascontiguousarray((matrix @ vectors.T).T) & 1
     starts = range(0, len(vectors), step)

@@ -3,14 +3,16 @@
 from typing import Any
 
 from codes.code_problem import CodeProblem
+from codes.error_model import ErrorModel
 from codes.problem import DecodingProblem
 from codes.stabilizer import StabilizerCode
 
 
 def as_problem(origin: Any, noise: Any = None) -> DecodingProblem:
-    """The problem of a code and its noise; a problem passes through."""
+    """The problem of a code and its noise, or of anything that `ErrorModel.from_stim` takes."""
     if isinstance(origin, StabilizerCode):
         return CodeProblem(origin, noise)
-    if isinstance(origin, DecodingProblem) and noise is None:
-        return origin
-    raise TypeError(f"code must be a StabilizerCode, got {origin!r}")
+    problem = origin if isinstance(origin, DecodingProblem) else ErrorModel.from_stim(origin)
+    if noise is not None:
+        raise TypeError(f"an error model holds its own probabilities; give no noise, got {noise!r}")
+    return problem

@@ -31,8 +31,9 @@ class DecodingProblem(ABC):
         answer_bits: The length of an answer.
         readout: (logical bits, answer_bits) Gives the class of an answer.
         detector_noun: What users call a detector.
-        answer_format: The file format in which users expect answers.
-        answers_depend_on_gaps: Whether decoding must give the very answers of a full analysis.
+        answer_formats: The file formats that suit answers, the usual one first.
+        answers_are_flips: Whether an answer is just its logical bits.
+        analysis_keeps_answers: Whether a full analysis must give the very answers of decoding.
     """
 
     detectors: sparse.csr_array
@@ -42,8 +43,9 @@ class DecodingProblem(ABC):
     answer_bits: int
     readout: sparse.csr_array
     detector_noun: str
-    answer_format: str
-    answers_depend_on_gaps: bool
+    answer_formats: tuple[str, ...]
+    answers_are_flips: bool
+    analysis_keeps_answers: bool
 
     @property
     def num_detectors(self) -> int:

@@ -1,4 +1,6 @@
-"""Decoders for any code with any contractor, and Monte Carlo studies of them."""
+"""Decoders for any code or error model with any contractor, and Monte Carlo studies of them."""
+
+from typing import TYPE_CHECKING, Any
 
 from decoders.base import Decoder, ImpossibleSyndromeWarning
 from decoders.cascade.auto import AutoDecoder
@@ -7,6 +9,9 @@ from decoders.likelihood.single import DQMLDecoder
 from decoders.matching.decoder import MatchingDecoder
 from decoders.names.decoders import get_decoder
 
+if TYPE_CHECKING:
+    from decoders.sinter import SinterDecoder, sinter_decoders
+
 __all__ = [
     "AutoDecoder",
     "DQMLDecoder",
@@ -14,5 +19,15 @@ __all__ = [
     "Decoding",
     "ImpossibleSyndromeWarning",
     "MatchingDecoder",
+    "SinterDecoder",
     "get_decoder",
+    "sinter_decoders",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in ("SinterDecoder", "sinter_decoders"):
+        raise AttributeError(f"module 'decoders' has no attribute {name!r}")
+    import decoders.sinter  # late, since sinter is slow to import
+
+    return getattr(decoders.sinter, name)

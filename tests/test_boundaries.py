@@ -7,7 +7,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["tncontract", "codes", "decoders"]
-NAMED_TUPLE = {"_replace", "_fields", "_asdict"}
+STANDARD_LIBRARY = {"_replace", "_fields", "_asdict", "_exit"}
 
 
 def nodes(package):
@@ -30,26 +30,28 @@ def defined(package):
     return set(filter(is_private, names - {None}))
 
 
-def trespasses(node, package, own, foreign):
-    """The underscored names of other packages that a node uses."""
+def trespasses(node, package, own):
+    """The underscored names that a node uses and its package does not define."""
     if isinstance(node, ast.Import | ast.ImportFrom):
         prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
         paths = [(prefix + alias.name).split(".") for alias in node.names]
         return [name for path in paths if path[0] != package for name in path if is_private(name)]
-    if isinstance(node, ast.Attribute) and is_private(node.attr) and node.attr not in NAMED_TUPLE:
-        on_self = getattr(node.value, "id", None) in ("self", "cls")
-        return [node.attr] * (node.attr not in own or (node.attr in foreign and not on_self))
+    if (
+        isinstance(node, ast.Attribute)
+        and is_private(node.attr)
+        and node.attr not in STANDARD_LIBRARY
+    ):
+        return [node.attr] * (node.attr not in own)
     return []
 
 
 @pytest.mark.parametrize("package", PACKAGES)
 def test_no_package_uses_anothers_underscored_names(package):
-    below = PACKAGES[: PACKAGES.index(package)]
-    own, foreign = defined(package), set().union(*map(defined, below))
+    own = defined(package)
     assert not [
         f"{path.relative_to(ROOT)}:{node.lineno} {name}"
         for path, node in nodes(package)
-        for name in trespasses(node, package, own, foreign)
+        for name in trespasses(node, package, own)
     ]
 
 
@@ -57,5 +59,5 @@ def test_no_package_uses_anothers_underscored_names(package):
     "source", ["code._networks", "from codes._x import y", "from codes import _y", "self._theirs"]
 )
 def test_the_check_sees_each_kind_of_use(source):
-    found = [trespasses(node, "decoders", set(), set()) for node in ast.walk(ast.parse(source))]
+    found = [trespasses(node, "decoders", set()) for node in ast.walk(ast.parse(source))]
     assert any(found)

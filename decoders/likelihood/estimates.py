@@ -21,27 +21,35 @@ class Estimates(NamedTuple):
     residuals: np.ndarray
     iterations: np.ndarray
     allowed: np.ndarray  # False where the probability is known to be zero
-    keys: np.ndarray | None  # this and the rest are as in `Entries`
-    log_floor: np.ndarray | None  # -inf where every possible class is listed
+    keys: np.ndarray | None  # this and the next two are as in `Entries`
+    log_floor: np.ndarray | None
     log_missing: np.ndarray | None
+    unlisted: np.ndarray | None  # (shots,) whether a possible class is not among the keys
+
+    def with_place_for(self, words: np.ndarray) -> "Estimates":
+        """With one more column, which has these keys and no estimate."""
+        assert self.keys is not None
+        blanks = {"sizes": -np.inf, "logs": -np.inf, "converged": True}
+        padded = {
+            name: np.pad(getattr(self, name), ((0, 0), (0, 1)), constant_values=blanks.get(name, 0))
+            for name in self._fields[: self._fields.index("keys")]
+        }
+        return self._replace(**padded, keys=np.concatenate([self.keys, words[:, None]], axis=1))
 
 
 def read_entries(entries: Entries, feasibility: Feasibility, shots: np.ndarray) -> Estimates:
     """What linear algebra knows about zeros overrules what the contractor found."""
-    values, shape, floor = entries.values, (len(shots), entries.width), entries.log_floor
+    values, shape = entries.values, (len(shots), entries.width)
     sizes, phases = values.log_abs.reshape(shape), values.phase.reshape(shape)
     converged = values.converged.reshape(shape).astype(bool, copy=False)
-    errors = values.log_error.reshape(shape)
-    if floor is None:
-        allowed = feasibility.allowed(shots)
-        sizes = np.where(allowed, sizes, -np.inf)
+    errors, unlisted = values.log_error.reshape(shape), None
+    if entries.keys is None:
+        exact_zero = (sizes == -np.inf) & converged & (errors <= NEGLIGIBLE)
+        allowed = feasibility.allowed(shots) & (~exact_zero | feasibility.complete(shots)[:, None])
     else:
         allowed = sizes != -np.inf
-        floor = np.where(allowed.sum(axis=1) < feasibility.class_counts(shots), floor, -np.inf)
-    sound = np.isfinite(sizes) & ~np.isnan(phases + errors)
-    if floor is None:
-        exact_zero = (sizes == -np.inf) & converged & (errors <= NEGLIGIBLE)
-        allowed &= ~exact_zero | feasibility.complete(shots)[:, None]
+        unlisted = allowed.sum(axis=1) < feasibility.class_counts(shots)
+    sound = allowed & np.isfinite(sizes) & ~np.isnan(phases + errors)
     return Estimates(
         sizes=np.where(sound, sizes, -np.inf),
         logs=np.where(sound & (phases.real > _POSITIVE), sizes, -np.inf),
@@ -51,6 +59,7 @@ def read_entries(entries: Entries, feasibility: Feasibility, shots: np.ndarray) 
         iterations=values.iterations.reshape(shape),
         allowed=allowed,
         keys=entries.keys,
-        log_floor=floor,
+        log_floor=entries.log_floor,
         log_missing=entries.log_missing,
+        unlisted=unlisted,
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from codes.constraints import Feasibility
 from codes.pictures import Picture
-from decoders.likelihood.estimates import Estimates
-from decoders.likelihood.trust import Lead
+from decoders.likelihood.estimates import NEGLIGIBLE, Estimates
+from decoders.likelihood.trust import Lead, judge
 from tncontract import TooLargeError
 from tncontract.networks.open import MAX_CLOSED_BITS
 
@@ -27,13 +27,27 @@ class Verdict(NamedTuple):
         keys = self.estimates.keys
         return self.chosen[:, None] if keys is None else keys[np.arange(len(keys)), self.chosen]
 
+    def insisting_on(self, words: np.ndarray) -> "Verdict":
+        """Judged for these classes instead. One that was pruned gets a place, with no estimate."""
+        if (words == self.words()).all():
+            return self
+        estimates, chosen = self.estimates, words[:, 0]
+        if estimates.keys is not None:
+            estimates = estimates.with_place_for(words)
+            assert estimates.keys is not None
+            matches = (estimates.keys == words[:, None]).all(axis=2)
+            chosen = (matches * (1 + estimates.allowed)).argmax(axis=1)
+        return Verdict(self.shots, estimates, chosen, judge(estimates, chosen, NEGLIGIBLE))
+
     def confidence(self) -> np.ndarray:
         """All the classes that a contractor left out count as one, at its floor."""
         logs, floor = self.estimates.logs, self.estimates.log_floor
         own = logs[np.arange(len(logs)), self.chosen]
         total = np.logaddexp.reduce(logs, axis=1)
-        if floor is not None:
-            total = np.logaddexp(total, np.minimum(floor, own))
+        if floor is not None and self.estimates.unlisted is not None:
+            total = np.where(
+                self.estimates.unlisted, np.logaddexp(total, np.minimum(floor, own)), total
+            )
         return np.exp(np.subtract(own, total, out=np.full(len(own), np.nan), where=own > -np.inf))
 
 
@@ -67,15 +81,16 @@ class Decoding:
         return whole
 
     @functools.cached_property
-    def _words(self) -> np.ndarray:
+    def words(self) -> np.ndarray:
+        """(shots, words) The chosen class in 64-bit words."""
         return self._collect(Verdict.words, np.int64(0), max(-(-self._bits // 64), 1))
 
     @functools.cached_property
     def classes(self) -> np.ndarray:
         """(shots,) The chosen class; a Python integer if there are over 62 logical bits."""
         if self._bits <= 62:
-            return self._words[:, 0]
-        rows = self._words.astype("<i8")
+            return self.words[:, 0]
+        rows = self.words.astype("<i8")
         return np.array([int.from_bytes(row.tobytes(), "little") for row in rows], dtype=object)
 
     @property
@@ -86,7 +101,7 @@ class Decoding:
     @property
     def flips(self) -> np.ndarray:
         """(shots, observables) The bits of the chosen class: the predicted flips."""
-        octets = self._words.astype("<i8", copy=False).view(np.uint8)
+        octets = self.words.astype("<i8", copy=False).view(np.uint8)
         return np.unpackbits(octets, axis=1, count=self._bits, bitorder="little")
 
     @functools.cached_property

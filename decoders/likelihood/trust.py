@@ -10,11 +10,14 @@ _UNCONVERGED = 5.0  # the least error, in nats, of an estimate that has not conv
 
 
 class Lead(NamedTuple):
-    """Per shot, the chosen class's log-probability minus its best rival's."""
+    """Per shot, by how many nats the chosen class is ahead."""
 
-    gap: np.ndarray  # as estimated
-    least: np.ndarray  # with all errors against the choice
-    most: np.ndarray  # with all errors for it
+    own: np.ndarray  # its log-probability
+    gap: np.ndarray  # of its best rival, or of the bound on those that were pruned
+    listed_gap: np.ndarray  # of the best rival that has an estimate
+    margin: np.ndarray  # of the bound on whatever was pruned
+    least: np.ndarray  # the gap with all errors against the choice
+    most: np.ndarray  # and with all errors for it
     trusted: np.ndarray
 
     def resolves(self, resolve_gap: float, tolerance: float) -> np.ndarray:
@@ -23,26 +26,30 @@ class Lead(NamedTuple):
         return np.maximum(gap - least, most - gap) <= tolerance
 
 
-def judge(estimates: Estimates, chosen: np.ndarray) -> Lead:
-    place = np.arange(len(chosen)), chosen
-    errors = np.maximum(estimates.errors, _UNCONVERGED * ~estimates.converged)
+def judge(estimates: Estimates, chosen: np.ndarray, slack: float = 0.0) -> Lead:
+    """A choice that is behind by no more than ``slack`` counts as tied."""
+    place, floor, missing = (
+        (np.arange(len(chosen)), chosen),
+        estimates.log_floor,
+        estimates.log_missing,
+    )
+    errors = np.maximum(estimates.errors, _UNCONVERGED * (estimates.allowed & ~estimates.converged))
     with np.errstate(invalid="ignore"):
-        logs, lower = estimates.logs.copy(), estimates.logs - errors
-        upper = np.where(errors == np.inf, np.inf, estimates.sizes + errors)
-        own, own_lower, own_upper = logs[place], lower[place], upper[place]
-        logs[place] = lower[place] = upper[place] = -np.inf
-        rival, rival_upper = logs.max(axis=1), upper.max(axis=1)
-        gap = own - rival
-        if estimates.log_floor is not None and estimates.log_missing is not None:
-            has_rival = (rival > -np.inf) | (estimates.log_floor > -np.inf)
-            rival_upper = np.where(
-                has_rival, np.logaddexp(rival_upper, estimates.log_missing), rival_upper
-            )
-            own_upper = np.logaddexp(own_upper, estimates.log_missing)
-            gap = np.minimum(gap, np.maximum(own - estimates.log_floor, 0))
-        found = own > -np.inf
-        gap = np.where(found, gap, 0)
-        least = np.where(own_lower > -np.inf, own_lower - rival_upper, -np.inf)
-        most = np.where(found, own_upper - lower.max(axis=1), np.inf)
+        # The first axis runs over each estimate, its lower bound and its upper bound.
+        ranges = np.array([estimates.logs, estimates.logs - errors, estimates.sizes + errors])
+        ranges[2][errors == np.inf] = np.inf
+        own, own_lower, own_upper = ranges[:, *place]
+        ranges[:, *place] = -np.inf
+        rival, rival_lower, rival_upper = np.ascontiguousarray(ranges.T).max(axis=0).T
+        gap = listed_gap = own - rival
+        margin = own + np.inf
+        if floor is not None and missing is not None and estimates.unlisted is not None:
+            margin = own - floor
+            gap = np.where(estimates.unlisted, np.minimum(gap, np.maximum(margin, 0)), gap)
+            has_rival = estimates.unlisted | (rival > -np.inf)
+            rival_upper = np.where(has_rival, np.logaddexp(rival_upper, missing), rival_upper)
+            own_upper = np.logaddexp(own_upper, missing)
+        gap = np.where((own == -np.inf) | ((gap < 0) & (gap >= -slack)), 0, gap)
+        least, most = own_lower - rival_upper, own_upper - rival_lower  # NaN without an estimate
     trusted = (least > -NEGLIGIBLE) & (gap >= 0) & estimates.converged[place]
-    return Lead(gap, least, most, trusted)
+    return Lead(own, gap, listed_gap, margin, least, most, trusted)

@@ -41,6 +41,12 @@ class TestVectorised(ContractorConformance):
             self.contractor.precision = "half"
 
 
+class TestSparse(ContractorConformance):
+    @pytest.fixture(autouse=True, params=["beam=25", "beam=25,margin=25,direction=backward"])
+    def choose(self, request):
+        self.contractor = get_contractor(f"sparse:{request.param}")
+
+
 class TestThePlainExample(ContractorConformance):
     contractor = get_contractor(f"{PLAIN}:{TIGHT}")
 

@@ -52,5 +52,5 @@ def test_entry_points_add_contractors(tmp_path, monkeypatch):
     )
     monkeypatch.syspath_prepend(tmp_path)
     assert get_contractor("mine:chi=3") == BoundaryMPSContractor(3)
-    with pytest.raises(ValueError, match="blockbp, mine"):
+    with pytest.raises(ValueError, match="sparse, mine"):
         get_contractor("yours")

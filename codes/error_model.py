@@ -1,0 +1,146 @@
+"""Detector error models: independent faults that flip detectors and observables."""
+
+import functools
+import hashlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from codes import gf2
+from codes.decomposition import Splits, graph_of_faults, split_faults
+from codes.edges import MatchingGraph
+from codes.parity_picture import ParityPicture
+from codes.problem import DecodingProblem
+from codes.stim_models import StimModel, check_model_size, read_stim
+from tncontract.networks.parity_structure import as_bit_matrix, as_chances
+from tncontract.options import check_integer
+
+_MOST_BLOCK_SHOTS, _BLOCK_BITS = 1024, 2**22  # numbered shots are drawn in blocks of this size
+
+
+class ErrorModel(DecodingProblem):
+    """Faults that happen independently. They keep the order in which they are given.
+
+    Args:
+        checks: (detectors, faults) Which detectors each fault flips; dense or sparse.
+        probabilities: (faults,)
+        observables: (observables, faults) Which observables each fault flips.
+        coords: A position per detector. Decoding does not need them.
+
+    >>> model = ErrorModel([[1, 1, 0], [0, 1, 1]], [0.1, 0.1, 0.1], [[1, 0, 0]])
+    >>> model.num_detectors, model.num_observables
+    (2, 1)
+    """
+
+    detector_noun, answer_formats = "detector", ("01", "b8", "dets", "hits", "r8", "csv", "npy")
+    answers_are_flips, analysis_keeps_answers = True, False
+
+    def __init__(
+        self, checks: Any, probabilities: ArrayLike, observables: Any, *, coords: Any = None
+    ) -> None:
+        self.probabilities = chances = as_chances(probabilities, "probabilities")
+        if chances.ndim != 1:
+            raise ValueError(f"probabilities must be one per fault, got shape {chances.shape}")
+        chances.flags.writeable = False
+        self.checks = self.detectors = as_bit_matrix(checks, "checks", len(chances))
+        self.observables = self.logicals = as_bit_matrix(observables, "observables", len(chances))
+        check_model_size(self.num_detectors, len(chances), self.num_observables)
+        if coords is not None and len(coords) != self.num_detectors:
+            raise ValueError(f"got {len(coords)} coords for {self.num_detectors} detectors")
+        self.coords, self.priors = coords, np.column_stack([1 - chances, chances])
+        self.answer_bits = self.num_observables
+        self.readout = sparse.csr_array(sparse.identity(self.answer_bits, np.uint8))
+        self.pictures = [ParityPicture(self)]
+        self._origin: StimModel | None = None
+
+    @classmethod
+    def from_stim(cls, source: Any) -> "ErrorModel":
+        """From a ``stim.DetectorErrorModel``, a ``stim.Circuit``, or the path of either.
+
+        Fault j is the j-th ``error`` of the flattened model, its ``^`` parts taken together. A
+        circuit's model is ``detector_error_model(approximate_disjoint_errors=True)``.
+        """
+        origin = read_stim(source)
+        model = cls(origin.checks, origin.probabilities, origin.observables, coords=origin.coords)
+        model._origin = origin
+        return model
+
+    def __repr__(self) -> str:
+        return (
+            f"<ErrorModel of {len(self.probabilities)} faults, {self.num_detectors} detectors, "
+            f"{self.num_observables} observables>"
+        )
+
+    @property
+    def num_observables(self) -> int:
+        return self.observables.shape[0]
+
+    def sample(
+        self, shots: int, rng: np.random.Generator | int | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Detections, (shots, detectors), and flips, (shots, observables), as uint8."""
+        shots, generator = check_integer("shots", shots, least=0), np.random.default_rng(rng)
+        sizes = np.diff([*range(0, shots, self._block), shots]).tolist() or [0]
+        return self._split(np.concatenate([self._draw(size, generator) for size in sizes]))
+
+    def sample_shots(self, entropy: int, start: int, shots: int) -> tuple[np.ndarray, np.ndarray]:
+        first, skip = divmod(start, self._block)
+        blocks = range(first, first + (skip + max(shots, 1) - 1) // self._block + 1)
+        rows = [self._draw(self._block, np.random.default_rng([entropy, i])) for i in blocks]
+        return self._split(np.concatenate(rows)[skip : skip + shots])
+
+    @property
+    def _block(self) -> int:
+        return max(min(_MOST_BLOCK_SHOTS, _BLOCK_BITS // (self.num_detectors + 1)), 1)
+
+    def _split(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        detections, flips = np.split(rows, [self.num_detectors], axis=1)
+        return detections.copy(), flips.copy()
+
+    def _draw(self, shots: int, generator: np.random.Generator) -> np.ndarray:
+        """A fault's rarer outcome occurs where a Poisson process has at least one event."""
+        rates = -np.log1p(-self.priors.min(axis=1))
+        counts = generator.poisson(rates * shots)
+        where = generator.integers(max(shots, 1), size=counts.sum())
+        events = sparse.csr_array(
+            (np.ones(len(where), bool), (where, np.repeat(np.arange(len(rates)), counts))),
+            shape=(shots, len(rates)),
+        )
+        usual = gf2.multiply(self._effects.T, (self.probabilities > 0.5).astype(np.uint8))
+        return (events.astype(np.uint8) @ self._effects).toarray() & 1 ^ usual
+
+    @functools.cached_property
+    def _effects(self) -> sparse.csr_array:
+        return sparse.vstack([self.checks, self.observables], dtype=np.uint8).T.tocsr()
+
+    @functools.cached_property
+    def fingerprint(self) -> tuple[Any, ...]:
+        effects = gf2.reduced(self._effects)
+        numbers = [*effects.shape, self.num_detectors], effects.indptr, effects.indices
+        chances = self.probabilities.astype("<f4")  # stim's last digits vary between platforms
+        arrays = np.concatenate(numbers).astype("<i8"), chances
+        return tuple(hashlib.sha256(array.tobytes()).hexdigest() for array in arrays)
+
+    def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
+        return logical_bits
+
+    def class_name(self, number: int) -> str:
+        return "".join(str(number >> i & 1) for i in range(self.num_observables))
+
+    def as_priors(self, priors: Any, shots: int) -> np.ndarray:
+        chances, shape = as_chances(priors, "priors"), (shots, len(self.probabilities))
+        if chances.shape != shape:
+            raise ValueError(
+                f"priors must have shape (shots, faults) = {shape}, got {chances.shape}"
+            )
+        return np.stack([1 - chances, chances], axis=-1)
+
+    def matching_graph(self, priors: np.ndarray) -> MatchingGraph:
+        return graph_of_faults(self._splits, self.checks, self.observables, priors[:, 1])
+
+    @functools.cached_property
+    def _splits(self) -> Splits:
+        suggested = self._origin.suggested_splits() if self._origin else {}
+        return split_faults(self.checks, self.observables, suggested)

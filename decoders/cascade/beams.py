@@ -1,0 +1,129 @@
+"""Ladders of sparse contractors, tuned to a problem. docs/method.md explains the rules."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from decoders.cascade.pilot import DECODER_COST, Pilot
+from decoders.likelihood.trust import Lead
+from tncontract import SparseContractor
+
+_LEAST_BEAM, _MOST_BEAM = 5.0, 60.0
+_RUNG = 3.0  # nats between stages, and between the first beam and its margin
+_COST_SLOPE, _LOSS_SLOPE = 0.6, 0.8  # of their logarithms, per nat of beam
+_PILOT_COST, _PROBE_COST, _MOST_SHOTS = 1.2e10, 3e8, 4096
+_DEAREST_FIRST_STAGE = 1.5e8
+_DEAREST_REWINDING = 6.0  # times the cost without it
+_FREE, _CHEAP = 1.2, 1e6  # a cheap first stage is widened while that costs this factor at most
+_LOST = 2.0  # a sweep that is this many nats short has lost the error
+_CLOSE, _FAILURES_PER_CLOSE_SHOT = 4.0, 0.2  # shots with a smaller gap tell the failure rate
+_TIE, _WIDEST_TIE, _TIE_SHRINKS = 0.1, 5.0, 8.0
+_MOST_EXPOSED = 0.1  # the share of shots that may go on for their margin alone
+_SHARP_MARGINS = (7.0, 10.5, 13.5, 17.0, 23.0, 35.0, 60.0, 200.0)
+_TINY_SOURCES, _TINY_STATES, _TINY_COST = 400, 512, 4e6
+
+
+class Patience(NamedTuple):
+    """When a wider beam is expected to gain too little to be worth its cost."""
+
+    margin: float  # the least lead over what was pruned
+    gap: float  # the least lead over a rival that survived
+
+    def settles(self, lead: Lead) -> np.ndarray:
+        return lead.trusted | ((lead.margin >= self.margin) & (lead.listed_gap >= self.gap))
+
+
+class Beams(NamedTuple):
+    contractors: list[SparseContractor]
+    patience: list[Patience]
+    cost: float  # of the first
+
+
+def tune_beams(pilot: Pilot, least_failure_rate: float, dearest: float = math.inf) -> Beams | None:
+    """Widen the first beam until it loses the likeliest errors about as rarely as decoding fails.
+
+    Rates below ``least_failure_rate`` count as that. ``None`` if it would cost over ``dearest``.
+    """
+    start = min(max(round(2 * _fault_cost(pilot.problem.priors)) / 2, _LEAST_BEAM), _MOST_BEAM)
+    if (rough := pilot.cost(SparseContractor(start), 4)) > dearest:
+        return None
+    probes = int(np.clip(min(_PROBE_COST, 256 * dearest) / rough, 4, 512))
+    first = _cheapest_style(pilot, start, probes)
+    if (cost := pilot.cost(first, probes)) > dearest:
+        return None
+
+    shots = int(np.clip(min(_PILOT_COST, 1024 * dearest) / cost, 8, _MOST_SHOTS))
+    there, back = pilot.run(first, shots), pilot.run(_turned(first), shots)
+    with np.errstate(invalid="ignore"):
+        losses = np.count_nonzero(np.abs(there.own - back.own) > _LOST) / 2
+    close = np.count_nonzero((there.listed_gap < _CLOSE) & (back.listed_gap < 2 * _CLOSE))
+    failure_rate = max(_FAILURES_PER_CLOSE_SHOT * close / shots, least_failure_rate)
+    excess = (losses + 0.5) / shots / failure_rate
+    more = min(math.log(excess) / _LOSS_SLOPE, math.log(_DEAREST_FIRST_STAGE / cost) / _COST_SLOPE)
+    first = _widened(first, max(round(2 * more) / 2, 0))
+    if cost < _CHEAP or dearest < math.inf:
+        if (cost := pilot.cost(first, probes)) > dearest:
+            return None
+        # Where most shots are nearly empty, a wide beam costs little and removes any error floor.
+        while cost < _CHEAP and first.beam < min(3 * start, _MOST_BEAM):
+            if pilot.cost(wider := _widened(first, 1), probes) > _FREE * cost + DECODER_COST:
+                break
+            first = wider
+
+    exposed = np.quantile(np.minimum(there.margin, start), _MOST_EXPOSED, method="lower")
+    margin = first.beam + min(float(exposed) - start, -_RUNG) - 1e-6
+    tie = min(_TIE / failure_rate**0.75, _WIDEST_TIE)
+    contractors = [
+        first,
+        _turned(replace(first, beam=first.beam + _RUNG)),
+        replace(first, beam=first.beam + 2 * _RUNG, max_states=2 * first.max_states),
+    ]
+    patience = [Patience(margin - n * _RUNG / 2, tie / _TIE_SHRINKS**n) for n in range(3)]
+    return Beams(contractors, patience, cost)
+
+
+def sharp_beams(pilot: Pilot, first: SparseContractor) -> list[SparseContractor]:
+    """Ever larger margins, for gaps that must be accurate. A tiny problem is solved exactly."""
+    if len(pilot.problem.priors) <= _TINY_SOURCES:
+        probe = SparseContractor(math.inf, _TINY_STATES)
+        if pilot.cost(probe, 1) < _TINY_COST and pilot.run(probe, 4).margin.min() > 100:
+            return [SparseContractor(math.inf, margin=math.inf)]
+    ladder = []
+    for number, margin in enumerate(_SHARP_MARGINS):
+        states = first.max_states * 2 ** min(number, 3)
+        rung = replace(first, beam=margin + _RUNG / 2, margin=margin, max_states=states)
+        ladder.append(_turned(rung) if number % 2 == 0 else rung)
+    return ladder
+
+
+def _cheapest_style(pilot: Pilot, beam: float, probes: int) -> SparseContractor:
+    """The cheaper direction, with rewinding unless falls are so common that it does not pay."""
+    plain = [SparseContractor(beam + 1), _turned(SparseContractor(beam + 1))]
+    best = replace(min(plain, key=lambda c: pilot.cost(c, probes)), beam=beam)
+    rewinding = replace(best, margin=beam - _RUNG)
+    for shots in (max(probes // 16, 1), probes):
+        trial = replace(rewinding, max_states=1024)
+        if pilot.cost(trial, shots) > _DEAREST_REWINDING * pilot.cost(best, probes):
+            return best
+    return min(rewinding, _turned(rewinding), key=lambda c: pilot.cost(c, probes))
+
+
+def _turned(contractor: SparseContractor) -> SparseContractor:
+    return replace(
+        contractor, direction="forward" if contractor.direction == "backward" else "backward"
+    )
+
+
+def _widened(contractor: SparseContractor, nats: float) -> SparseContractor:
+    margin = None if contractor.margin is None else contractor.margin + nats
+    return replace(contractor, beam=contractor.beam + nats, margin=margin)
+
+
+def _fault_cost(priors: np.ndarray) -> float:
+    """Minus the log-odds of the faults that happen, on average."""
+    ranked = np.sort(priors, axis=1)
+    odds = ranked[:, :-1] / ranked[:, -1:]
+    odds = odds[odds > 0]
+    return float(np.average(-np.log(odds), weights=odds)) if len(odds) else 0.0

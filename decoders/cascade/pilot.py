@@ -1,0 +1,44 @@
+"""Trying contractors on sampled shots, in order to choose the stages of a cascade.
+
+The shots are always the same ones and costs are counted, not timed, so the choice repeats.
+"""
+
+import numpy as np
+
+from codes.pictures import Picture
+from codes.problem import DecodingProblem
+from decoders.likelihood.single import DQMLDecoder
+from decoders.likelihood.trust import Lead
+from tncontract import Contractor
+
+DECODER_COST = 30_000  # what a shot costs outside the contractor, in the unit of `estimate_cost`
+_ENTROPY = 2402
+
+
+class Pilot:
+    def __init__(self, problem: DecodingProblem, picture: Picture) -> None:
+        self.problem, self._picture = problem.drawn_as(picture), picture
+        self._syndromes = np.empty((0, problem.num_detectors), np.uint8)
+        self._costs: dict[tuple[Contractor, int], float] = {}
+
+    def syndromes(self, shots: int) -> np.ndarray:
+        if shots > len(self._syndromes):
+            self._syndromes = self.problem.sample_shots(_ENTROPY, 0, shots)[0]
+        return self._syndromes[:shots]
+
+    def stage(self, contractor: Contractor) -> DQMLDecoder:
+        """Raises a ValueError if the contractor does not take the networks."""
+        return DQMLDecoder(self.problem, contractor, rule="likelihood")
+
+    def cost(self, contractor: Contractor, shots: int) -> float:
+        """Per shot."""
+        if (contractor, shots) not in self._costs:
+            networks = self._picture.networks(self.syndromes(shots), None)
+            self._costs[contractor, shots] = DECODER_COST + contractor.estimate_cost(networks)
+        return self._costs[contractor, shots]
+
+    def run(self, contractor: Contractor, shots: int) -> Lead:
+        """What a contractor makes of the first shots."""
+        feasibility = self.problem.feasibility(self.syndromes(shots), None)
+        leads = [v.lead for v in self.stage(contractor).assess(feasibility, None, np.arange(shots))]
+        return Lead(*map(np.concatenate, zip(*leads)))
