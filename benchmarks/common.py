@@ -1,10 +1,13 @@
 """What the benchmarks share: fixed shots, timing, the peers, and Markdown tables."""
 
+import argparse
 import functools
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
+import stim
 from qecsim.models.generic import DepolarizingErrorModel
 from threadpoolctl import threadpool_limits
 
@@ -15,6 +18,7 @@ from decoders.matching.matcher import Matcher
 from decoders.qecsim import from_qecsim
 from tncontract import using_threads
 
+DOCS = Path(__file__).parents[1] / "docs"
 SINGLE = "precision=single"
 WARM = f"warm_start=true,rule=likelihood,{SINGLE}"
 
@@ -95,11 +99,28 @@ def table(header, rows):
     print(flush=True)
 
 
+def generated(d, p, rounds=None, task="surface_code:rotated_memory_z"):
+    noises = ["after_clifford_depolarization", "after_reset_flip_probability"]
+    noises += ["before_measure_flip_probability", "before_round_data_depolarization"]
+    return stim.Circuit.generated(task, distance=d, rounds=rounds or d, **dict.fromkeys(noises, p))
+
+
+def _arguments():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("sections", nargs="*", help="default: all")
+    parser.add_argument("--data", type=Path, help="the folder of public circuits and hardware data")
+    return parser.parse_intermixed_args()
+
+
+def data_folder():
+    return _arguments().data or sys.exit("this section needs --data; see docs/performance.md")
+
+
 def run(*sections):
     """Run the sections named on the command line, or all of them."""
-    by_name = {section.__name__: section for section in sections}
-    if set(sys.argv[1:]) - by_name.keys():
+    by_name, names = {section.__name__: section for section in sections}, _arguments().sections
+    if set(names) - by_name.keys():
         sys.exit(f"choose from: {', '.join(by_name)}")
-    for name in sys.argv[1:] or by_name:
+    for name in names or by_name:
         print(f"## {name}\n", flush=True)
         by_name[name]()

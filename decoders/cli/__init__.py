@@ -18,7 +18,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="tncontract", description="Tensor-network decoders for 2D quantum codes.")
+    parser = _Parser(
+        prog="tncontract", description="Tensor-network decoders for quantum codes and circuits."
+    )
     parser.add_argument("--version", action="version", version=f"tncontract {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for add in (

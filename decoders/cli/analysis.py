@@ -1,10 +1,9 @@
 """``tncontract plot`` and ``tncontract threshold``."""
 
-import os
 from argparse import Namespace
 from typing import Any
 
-from decoders.cli.options import print_table
+from decoders.cli.options import figure_format, print_table
 from decoders.files.output import whole_file
 from decoders.studies import NoCrossingError, plot, read_results
 from decoders.studies.curves import group_results
@@ -26,14 +25,15 @@ def add_plot(commands: Any) -> None:
         choices=("decoders", "values"),
         help="a curve per decoder, or per value of d or p (default: decoders, if several)",
     )
+    parser.add_argument("--per-round", action="store_true", help="show the rate per round")
     parser.set_defaults(run=_plot)
 
 
 def _plot(args: Namespace) -> None:
-    extension = os.path.splitext(args.out)[1][1:].lower()
-    if extension not in ("png", "pdf", "svg"):
-        raise ValueError(f"cannot tell the format of {args.out}; end it in .png, .pdf or .svg")
-    figure = plot(read_results(*args.results), args.x, compare=args.compare)
+    extension = figure_format(args.out)
+    figure = plot(
+        read_results(*args.results), args.x, compare=args.compare, per_round=args.per_round
+    )
     with whole_file(args.out) as stream:
         figure.savefig(stream, format=extension, dpi=120)
 

@@ -1,14 +1,19 @@
 """The options and the output that subcommands share."""
 
-from argparse import ArgumentParser
+import os
+from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from decoders.names.problems import CODES
+from codes.origins import as_problem
+from codes.problem import DecodingProblem
+from decoders.names.circuits import get_circuit
+from decoders.names.problems import CODES, get_code, get_noise
+from decoders.studies import interval
 
 
 def add_problem(parser: ArgumentParser, several: bool) -> None:
-    """The code, the noise and the decoder; with ``several``, each takes a list."""
+    """The code and noise, or circuit, and the decoder; with ``several``, each takes a list."""
 
     def add(*flags: str, default: Any = None, **options: Any) -> None:
         if default:
@@ -34,11 +39,48 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
     )
     add("-p", type=float, help="the physical error rate, from 0 to 1")
     add(
+        "--circuit",
+        "--dem",
+        metavar="FILE",
+        help="in place of a code and its noise: a stim circuit, a detector error model, or one of "
+        "stim's generated circuits, such as surface_code:rotated_memory_z, with all its noise at p",
+    )
+    add("--rounds", type=int, metavar="R", help="of a generated circuit (default: the distance)")
+    add(
         "--decoder",
         default="auto",
-        help="auto, mwpm, mwpm-correlated, or a contractor (exact, bmps, bp, fused, blockbp) with "
-        "options, as in fused:block_size=2,warm_start=true, or your own as my_file.py:Name",
+        help="auto, mwpm, mwpm-correlated, or a contractor (exact, bmps, bp, fused, blockbp, "
+        "sparse) with options, as in fused:block_size=2,warm_start=true, or my_file.py:Name",
     )
+
+
+def get_problem(args: Namespace) -> DecodingProblem:
+    """The one problem that the options name."""
+    if args.circuit is None:
+        if args.rounds is not None:
+            raise ValueError("--rounds is for circuits; a code has perfect syndromes")
+        code = get_code(args.code, args.distance)[0]
+        return as_problem(code, get_noise(args.noise, args.p, code.n)[0])
+    if (args.code, args.noise) != ("planar", "depolarizing"):
+        raise ValueError("a circuit holds its own code and noise; give neither beside it")
+    return get_circuit(args.circuit, args.distance, args.p, args.rounds)[0]
+
+
+def input_files(args: Namespace) -> list[str]:
+    """The files among the options that name the problem."""
+    return [x for x in (args.code, args.noise, args.circuit) if x and os.path.isfile(x)]
+
+
+def figure_format(path: str) -> str:
+    extension = os.path.splitext(path)[1][1:].lower()
+    if extension not in ("png", "pdf", "svg"):
+        raise ValueError(f"cannot tell the format of {path}; end it in .png, .pdf or .svg")
+    return extension
+
+
+def format_rate(failures: int, shots: int) -> tuple[str, str]:
+    """A rate and its 95% interval."""
+    return f"{failures / shots:.3g}", "[{:.3g}, {:.3g}]".format(*interval(failures, shots))
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:

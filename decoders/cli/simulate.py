@@ -1,10 +1,13 @@
 """``tncontract simulate``."""
 
+import os
 from argparse import Namespace
+from glob import glob
 from typing import Any
 
-from decoders.cli.options import add_problem, print_table
-from decoders.studies import interval, simulate, sweep
+from decoders.cli.options import add_problem, format_rate, print_table
+from decoders.studies import simulate, sweep
+from decoders.studies.curves import per_round, rounds_of, series_of
 
 _HEADER = (
     "code",
@@ -49,7 +52,15 @@ def add_simulate(commands: Any) -> None:
 
 def _run(args: Namespace) -> None:
     results = simulate(
-        sweep(args.code, args.distance, args.noise, args.p, args.decoder),
+        sweep(
+            args.code,
+            args.distance,
+            args.noise,
+            args.p,
+            args.decoder,
+            circuits=_circuits(args),
+            rounds=args.rounds,
+        ),
         max_shots=args.max_shots,
         max_errors=args.max_errors,
         seed=args.seed,
@@ -58,17 +69,38 @@ def _run(args: Namespace) -> None:
         scheduler=args.scheduler,
         progress=not args.quiet,
     )
+    has_rounds = any(rounds_of(row) for row in results)
     rows = [
         (
-            *(row.json_metadata[key] for key in _HEADER[:4]),
+            series_of(row).code,
+            row.json_metadata["d"],
+            series_of(row).noise,
+            row.json_metadata["p"],
             row.decoder,
             row.shots,
             row.errors,
-            f"{row.errors / row.shots:.3g}",
-            "[{:.3g}, {:.3g}]".format(*interval(row.errors, row.shots)),
+            *format_rate(row.errors, row.shots),
             row.custom_counts["untrusted"],
             f"{1e3 * row.seconds / row.shots:.3g}",
+            *_per_round(row) * has_rounds,
         )
         for row in results
     ]
-    print_table([_HEADER, *rows])
+    print_table([_HEADER + ("rounds", "rate/round") * has_rounds, *rows])
+
+
+def _per_round(row: Any) -> tuple[object, ...]:
+    rounds = rounds_of(row)
+    return rounds, f"{per_round(row.errors / row.shots, rounds):.3g}" if rounds else None
+
+
+def _circuits(args: Namespace) -> list[str | None]:
+    """With patterns expanded, for shells that do not."""
+    found: list[str | None] = []
+    for spec in args.circuit:
+        found += [spec] if spec is None or os.path.exists(spec) else sorted(glob(spec)) or [spec]
+    labels = {"--distance": args.distance, "-p": args.p, "--rounds": args.rounds}
+    for flag, values in labels.items():
+        if len(values) > 1 and any(spec and os.path.exists(spec) for spec in found):
+            raise ValueError(f"a circuit file is fixed, so {flag} only labels it; give one value")
+    return found

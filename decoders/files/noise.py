@@ -8,7 +8,8 @@ import numpy as np
 
 from codes import PauliNoise
 from codes.noise import as_probabilities
-from decoders.files.text import FileFormatError, Path, number, read_lines, table_rows
+from codes.text import read_lines
+from decoders.files.text import FileFormatError, Path, number, table_rows
 
 _EXPECTED = "a header that names the columns X, Y and Z, or the four probabilities I, X, Y, Z"
 

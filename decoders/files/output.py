@@ -1,4 +1,4 @@
-"""Output files that appear whole or not at all, and the formats of corrections."""
+"""Output files that appear whole or not at all, and the formats of answers."""
 
 import os
 import shutil
@@ -54,15 +54,29 @@ def _lines(characters: np.ndarray) -> bytes:
 
 
 def _csv(bits: np.ndarray) -> bytes:
-    characters = np.full((len(bits), 2 * bits.shape[1] - 1), ord(","), np.uint8)
+    characters = np.full((len(bits), max(2 * bits.shape[1] - 1, 0)), ord(","), np.uint8)
     characters[:, ::2] = bits + ord("0")
     return _lines(characters)
+
+
+def _listed(bits: np.ndarray, start: str, separator: str, form: str) -> bytes:
+    lines = (start + separator.join(map(form.format, np.flatnonzero(row))) for row in bits)
+    return "".join(f"{line}\n" for line in lines).encode()
+
+
+def _r8(bits: np.ndarray) -> bytes:
+    ones = np.flatnonzero(np.pad(bits, ((0, 0), (0, 1)), constant_values=1))
+    runs = (np.diff(ones, prepend=-1) - 1).tolist()
+    return b"".join(b"\xff" * (run // 255) + bytes([run % 255]) for run in runs)
 
 
 WRITERS: dict[str, Callable[[np.ndarray], bytes]] = {
     "pauli": lambda bits: _lines(np.frombuffer(LETTERS.encode(), np.uint8)[to_letters(bits)]),
     "01": lambda bits: _lines(bits + ord("0")),
     "b8": lambda bits: np.packbits(bits, axis=1, bitorder="little").tobytes(),
+    "dets": lambda bits: _listed(bits, "shot", "", " L{}"),
+    "hits": lambda bits: _listed(bits, "", ",", "{}"),
+    "r8": _r8,
     "csv": _csv,
     "npy": lambda bits: bits.tobytes(),
 }

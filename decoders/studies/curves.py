@@ -1,15 +1,20 @@
 """Failure rates with their intervals, grouped into curves."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from sinter import TaskStats
 
+Rows = list["TaskStats"]
+_AXES = ("d", "p", "seed")
+_DIGESTS = ("circuit_id", "code_id", "noise_id")
+_NAMING = ("code", "noise", "seed", *_DIGESTS)
+
 
 class Series(NamedTuple):
-    """The results that differ only in distance, error rate and seed."""
+    """The results that differ only in distance, error rate and seed, and in what follows those."""
 
     code: str
     noise: str
@@ -17,8 +22,9 @@ class Series(NamedTuple):
 
 
 class Point(NamedTuple):
-    d: int
-    p: float
+    d: float | None
+    p: float | None
+    rounds: float | None
     shots: int
     errors: int
 
@@ -38,31 +44,137 @@ def interval(errors: int, shots: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def group_results(results: Iterable["TaskStats"]) -> dict[Series, list[Point]]:
-    """Group results, adding up the runs of a point that had different seeds."""
-    counts: dict[Series, dict[tuple[int, float], tuple[int, int]]] = defaultdict(dict)
-    ids: dict[str, str] = {}
-    for row in results:
-        about = row.json_metadata if isinstance(row.json_metadata, dict) else {}
-        if not all(isinstance(about.get(key), int | float) for key in "dp"):
-            raise ValueError(
-                f"a result of {row.decoder} has no distance d or error rate p: "
-                f"its metadata is {row.json_metadata}"
-            )
-        label = f"{row.decoder} {sorted(about.items())}"
-        if ids.setdefault(label, row.strong_id) != row.strong_id:
-            raise ValueError(f"two different tasks are both labelled {label}; analyse them apart")
-        points = counts[
-            Series(str(about.get("code", "")), str(about.get("noise", "")), row.decoder)
-        ]
-        shots, errors = points.get((about["d"], about["p"]), (0, 0))
-        if row.shots > row.discards:
-            points[about["d"], about["p"]] = shots + row.shots - row.discards, errors + row.errors
-    grouped = {
-        series: [Point(*at, *points[at]) for at in sorted(points)]
-        for series, points in counts.items()
-        if points
+def per_round(rate: float, rounds: float) -> float:
+    """The rate of independent flips per round that gives a failure rate per shot."""
+    from sinter import shot_error_rate_to_piece_error_rate
+
+    return float(shot_error_rate_to_piece_error_rate(float(rate), pieces=float(rounds)))
+
+
+def rounds_of(row: "TaskStats") -> float | None:
+    rounds = _number(row, "r") or _number(row, "rounds")
+    return rounds if rounds and rounds > 0 else None
+
+
+def series_of(row: "TaskStats", also: Iterable[str] = ()) -> Series:
+    """Named by the code, the noise and the decoder, by other words, and by the keys in ``also``."""
+    about = _about(row)
+    words = [key for key in about if key not in _NAMING and _number(row, key) is None]
+    shown = {
+        key: f"{key}={about[key]}" for key in sorted({*words, *also}) if about.get(key) is not None
     }
+    names = {
+        name: ",".join(
+            [
+                str(about.get(name, "")),
+                *(
+                    text
+                    for key, text in shown.items()
+                    if key.startswith("noise") == (name == "noise")
+                ),
+            ]
+        ).strip(",")
+        for name in ("code", "noise")
+    }
+    return Series(**names, decoder=row.decoder)
+
+
+def group_results(results: Iterable["TaskStats"]) -> dict[Series, list[Point]]:
+    """Group results, adding up only the runs of a point that differ in nothing but their seed."""
+    groups = _split(results, lambda row: repr(series_of(row)))
+    grouped: dict[Series, list[Point]] = {}
+    for rows in groups:
+        for series, members in _separate(
+            rows, [key for key in _keys(rows) if key not in _AXES], []
+        ):
+            if points := _add_up(members):
+                grouped[series] = points
     if not grouped:
         raise ValueError("there are no results yet; run simulate first")
     return grouped
+
+
+def _about(row: "TaskStats") -> dict[str, Any]:
+    return (
+        row.json_metadata if isinstance(row.json_metadata, dict) else {"about": row.json_metadata}
+    )
+
+
+def _number(row: "TaskStats", key: str) -> float | None:
+    value = _about(row).get(key)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return None
+    return value if abs(value) < 1e300 else None
+
+
+def _keys(rows: Rows) -> list[str]:
+    """Digests come last, since they tell apart only what nothing else does."""
+    keys = {key for row in rows for key in _about(row)}
+    return sorted(keys, key=lambda key: (key in _DIGESTS, key))
+
+
+def _split(rows: Iterable["TaskStats"], key: Callable[["TaskStats"], Any]) -> list[Rows]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[key(row)].append(row)
+    return list(groups.values())
+
+
+def _separate(
+    rows: Rows, keys: list[str], named: list[str], suffix: str = ""
+) -> Iterator[tuple[Series, Rows]]:
+    """Split by each key in turn, unless it only follows the distance, as the rounds may."""
+    if not keys:
+        series = series_of(rows[0], named)
+        yield series._replace(code=series.code + suffix), rows
+        return
+    key, *others = keys
+    by_value = _split(rows, lambda row: repr(_about(row).get(key)))
+    if len(by_value) == 1 or _follows(key, rows, by_value):
+        yield from _separate(rows, others, named, suffix)
+        return
+
+    def ratio(row: "TaskStats") -> str:
+        return f"{(_number(row, key) or 0) / (_number(row, 'd') or 1):g}"
+
+    if all(_number(row, key) and _number(row, "d") for row in rows) and len(
+        by_ratio := _split(rows, ratio)
+    ) < len(by_value):
+        for part in by_ratio:
+            yield from _separate(part, others, named, f"{suffix},{key}={ratio(part[0])}d")
+    else:
+        for part in by_value:
+            yield from _separate(part, others, [*named, key], suffix)
+
+
+def _follows(key: str, rows: Rows, by_value: list[Rows]) -> bool:
+    def places(part: Rows, axes: str) -> int:
+        return len({tuple(_number(row, axis) for axis in axes) for row in part})
+
+    def is_function_of(axes: str) -> bool:
+        return sum(places(part, axes) for part in by_value) == places(rows, axes)
+
+    if key == "circuit_id":
+        return is_function_of("dp")
+    if (
+        key == "noise_id"
+        and len(by_value) >= 3
+        and all(places(part, "p") == 1 for part in by_value)
+    ):
+        return is_function_of("dp")  # the shape of the noise changes with its rate
+    return is_function_of("d") and len(by_value) == places(rows, "d")
+
+
+def _add_up(rows: Rows) -> list[Point]:
+    points = []
+    for runs in _split(rows, lambda row: (_number(row, "d"), _number(row, "p"))):
+        for same in _split(runs, lambda row: repr(_about(row).get("seed"))):
+            if len({row.strong_id for row in same}) > 1:
+                label = f"{same[0].decoder} {same[0].json_metadata}"
+                raise ValueError(
+                    f"two different tasks are both labelled {label}; analyse them apart"
+                )
+        if shots := sum(row.shots - row.discards for row in runs):
+            place = _number(runs[0], "d"), _number(runs[0], "p"), rounds_of(runs[0])
+            points.append(Point(*place, shots, sum(row.errors for row in runs)))
+    return sorted(points, key=lambda point: (point.d or 0, point.p or 0))

@@ -15,6 +15,7 @@ _ALWAYS_HASHED = {
     "bp": _BP,
     "fused": (*_BP, "block_size"),
     "blockbp": (*_BP, "block_size", "chi", "fuse"),
+    "sparse": ("beam", "max_states"),
 }
 
 

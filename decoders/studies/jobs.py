@@ -1,5 +1,6 @@
 """From tasks to what workers need, under the ids that name their results."""
 
+import os
 import pickle
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from codes import StabilizerCode
 from codes.origins import as_problem
 from codes.problem import DecodingProblem
+from decoders.names.circuits import get_circuit
 from decoders.names.decoders import describe_decoder, make_decoder
 from decoders.names.problems import get_code, get_noise
 from decoders.studies.ids import options_in_id
@@ -34,6 +36,8 @@ class Resolver:
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._codes: dict[Any, tuple[StabilizerCode, str]] = {}
+        self._circuits: dict[Any, tuple[DecodingProblem, dict[str, Any]]] = {}
+        self._pickles: dict[Any, bytes] = {}
         self._checked: set[tuple[str, str]] = set()
 
     def job(self, task: Task) -> Job:
@@ -44,17 +48,23 @@ class Resolver:
             make_decoder(task.decoder, problem)
             self._checked.add((problem.fingerprint[0], decoder))
         errors = digest(self._seed, *problem.fingerprint)
+        if errors not in self._pickles:
+            self._pickles[errors] = pickle.dumps(problem.portable())
         return Job(
             strong_id=digest(errors, metadata, decoder, options_in_id(decoder, options)),
             decoder=decoder,
             metadata=metadata,
-            pickled_problem=pickle.dumps(problem.portable()),
+            pickled_problem=self._pickles[errors],
             pickled_decoder=pickle_for_workers(task.decoder),
             shot_bits=problem.num_detectors + problem.answer_bits,
             entropy=int(errors, 16),
         )
 
     def _problem(self, task: Task) -> tuple[DecodingProblem, dict[str, Any]]:
+        if task.circuit is not None:
+            return self._circuit(task)
+        if task.rounds is not None:
+            raise ValueError("rounds (--rounds) are for circuits; a code has perfect syndromes")
         if (key := (task.code, task.distance)) not in self._codes:
             self._codes[key] = (
                 get_code(task.code, task.distance)
@@ -75,3 +85,13 @@ class Resolver:
             "p": None if task.p is None else float(task.p),
             "seed": self._seed,
         }
+
+    def _circuit(self, task: Task) -> tuple[DecodingProblem, dict[str, Any]]:
+        if (task.code, task.noise) != (Task.code, Task.noise):
+            raise ValueError("a circuit holds its own code and noise; give neither beside it")
+        named = isinstance(task.circuit, str | os.PathLike)
+        key = task.circuit if named else id(task.circuit), task.distance, task.p, task.rounds
+        if key not in self._circuits:
+            model, labels = get_circuit(task.circuit, *key[1:])
+            self._circuits[key] = model, {"noise": "circuit", **labels, "seed": self._seed}
+        return self._circuits[key]

@@ -2,17 +2,20 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from decoders.studies.curves import Point, group_results, interval
+from decoders.studies import curves
+from decoders.studies.curves import Point, Series, group_results, interval
 from tncontract.options import check_choice
 
 if TYPE_CHECKING:
     from sinter import TaskStats
 
+Grouped = dict[Series, list[Point]]
 _AXES = {"p": "physical error rate p", "d": "distance d"}
 
 
@@ -22,6 +25,7 @@ def plot(
     *,
     compare: str | None = None,
     labels: Mapping[str, str] | None = None,
+    per_round: bool = False,
 ) -> Any:
     """A matplotlib figure of failure rates with 95% intervals. An open triangle is an upper bound.
 
@@ -31,26 +35,17 @@ def plot(
         compare: ``"decoders"`` gives a panel to each value of the other variable, and a curve to
             each decoder; ``"values"`` the reverse. By default, decoders if there are several.
         labels: Display names of decoders.
+        per_round: Show the rate per round, for results whose rounds are known.
     """
     from matplotlib.figure import Figure
 
     check_choice("x", x, _AXES)
     check_choice("compare", compare, (None, "decoders", "values"))
-    grouped, other = group_results(results), "d" if x == "p" else "p"
-    by_decoder = compare == "decoders" or (
-        compare is None and len({f.decoder for f in grouped}) > 1
-    )
-    panels: dict[str, dict[str, list[Point]]] = {}
-    for value in sorted({getattr(point, other) for points in grouped.values() for point in points}):
-        for series, points in grouped.items():
-            if chosen := [point for point in points if getattr(point, other) == value]:
-                names = f"{other} = {value:g}", (labels or {}).get(series.decoder, series.decoder)
-                title, curve = names if by_decoder else names[::-1]
-                panels.setdefault(f"{series.code}, {series.noise}\n{title}", {})[curve] = chosen
+    panels = _arrange(_plottable(group_results(results), x, per_round), x, compare, labels or {})
 
     cols = math.ceil(math.sqrt(len(panels)))
     rows = math.ceil(len(panels) / cols)
-    names_seen = list(dict.fromkeys(name for curves in panels.values() for name in curves))
+    names_seen = list(dict.fromkeys(name for panel in panels.values() for name in panel))
     width = max(4 * cols, 6)
     legend_cols = max(
         min(int(width / (0.9 + 0.085 * max(map(len, names_seen)))), len(names_seen)), 1
@@ -64,27 +59,97 @@ def plot(
         for (i, name), marker in zip(enumerate(names_seen), itertools.cycle("osD^P*X"))
     }
     handles = {}
-    for number, (title, curves) in enumerate(panels.items(), start=1):
+    for number, (title, panel) in enumerate(panels.items(), start=1):
         ax = figure.add_subplot(
-            rows, cols, number, yscale="log", xlabel=_AXES[x], ylabel="logical failure rate"
+            rows,
+            cols,
+            number,
+            yscale="log",
+            xlabel=_AXES[x],
+            ylabel="logical failure rate" + " per round" * per_round,
         )
         ax.set_title(title, fontsize=10)
         ax.grid(alpha=0.3)
-        for name, points in curves.items():
-            handles[name] = _draw_curve(ax, points, x, *styles[name])
+        for name, points in panel.items():
+            handles[name] = _draw_curve(ax, points, x, per_round, *styles[name])
         ax.locator_params(axis="x", nbins=5)
         if x == "d":
-            ax.set_xticks(sorted({point.d for points in curves.values() for point in points}))
+            ax.set_xticks(sorted({point.d for points in panel.values() for point in points}))
     figure.legend(
         handles.values(), handles, loc="outside lower center", ncols=legend_cols, frameon=False
     )
     return figure
 
 
-def _draw_curve(ax: Any, points: list[Point], x: str, colour: str, marker: str) -> Any:
+def _plottable(grouped: Grouped, x: str, per_round: bool) -> Grouped:
+    """Leave out, with a warning, the points that have no place on the axes."""
+    needed = {x: _AXES[x]} | ({"rounds": "number of rounds r"} if per_round else {})
+    for field, meaning in needed.items():
+        kept = {
+            s: [p for p in points if getattr(p, field) is not None] for s, points in grouped.items()
+        }
+        if not any(kept.values()):
+            raise ValueError(
+                f"no result has a {meaning} in its metadata, so there is nothing to plot"
+            )
+        if lacking := [" ".join(series) for series in grouped if kept[series] != grouped[series]]:
+            warnings.warn(
+                f"results with no {meaning} are left out: {'; '.join(lacking)}", stacklevel=3
+            )
+        grouped = {series: points for series, points in kept.items() if points}
+    return grouped
+
+
+def _arrange(
+    grouped: Grouped, x: str, compare: str | None, labels: Mapping[str, str]
+) -> dict[str, dict[str, list[Point]]]:
+    """The points of each curve of each panel, by their titles."""
+    other = "d" if x == "p" else "p"
+    by_decoder = compare == "decoders" or (
+        compare is None and len({s.decoder for s in grouped}) > 1
+    )
+    values = {getattr(point, other) for points in grouped.values() for point in points}
+    panels: dict[str, dict[str, list[Point]]] = {}
+    for value in sorted(values, key=lambda value: value or 0):
+        for series, points in grouped.items():
+            if chosen := [point for point in points if getattr(point, other) == value]:
+                decoder = (
+                    _label(labels[series.decoder])
+                    if series.decoder in labels
+                    else as_text(series.decoder)
+                )
+                names = f"no {other} given" if value is None else f"{other} = {value:g}", decoder
+                title, curve = names if by_decoder else names[::-1]
+                heading = as_text(", ".join(filter(None, series[:2])))
+                panels.setdefault(f"{heading}\n{title}", {})[curve] = chosen
+    return panels
+
+
+def as_text(name: str) -> str:
+    """So that matplotlib does not read it as mathematics."""
+    return name.replace("$", r"\$")
+
+
+def _label(name: str) -> str:
+    """A display name may hold mathematics, if it is valid."""
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        MathTextParser("path").parse(name)
+    except ValueError:
+        return as_text(name)
+    return name
+
+
+def _draw_curve(
+    ax: Any, points: list[Point], x: str, per_round: bool, colour: str, marker: str
+) -> Any:
     xs = np.array([getattr(point, x) for point in points])
     rates = np.array([point.errors / point.shots for point in points])
     low, high = np.array([interval(point.errors, point.shots) for point in points]).T
+    if per_round:
+        rounds = [point.rounds for point in points]
+        rates, low, high = np.vectorize(curves.per_round)([rates, low, high], rounds)
     seen = rates > 0
     ax.vlines(xs[seen], low[seen], high[seen], color=colour, linewidth=1)
     ax.plot(xs[~seen], high[~seen], "v", color=colour, markerfacecolor="none")

@@ -11,7 +11,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from decoders.files.text import FileFormatError, Path, number, read_lines, table_rows
+from codes.text import read_lines
+from decoders.files.text import FileFormatError, Path, number, table_rows
 
 if TYPE_CHECKING:
     from sinter import TaskStats

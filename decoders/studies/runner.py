@@ -51,7 +51,7 @@ def simulate(
     check_integer("max_shots", max_shots)
     errors = math.inf if max_errors is None else check_integer("max_errors", max_errors)
     resolver = Resolver(check_integer("seed", seed, least=0))
-    jobs = [(task, resolver.job(task)) for task in tasks]
+    jobs = [(task, resolver.job(task)) for task in list(tasks)]
     pool = open_workers(workers, scheduler)
 
     with ExitStack() as stack:

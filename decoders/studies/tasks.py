@@ -22,6 +22,10 @@ class Task:
         p: Given to the named noise; with a noise object, only a label.
         decoder: A name that `get_decoder` takes, or a contractor.
         max_shots: A limit for this task alone, beside the study's.
+        circuit: In place of the code and the noise: the name of one of stim's generated circuits,
+            such as ``"surface_code:rotated_memory_z"``, the path of a circuit or a detector error
+            model, either as an object, or an `ErrorModel`.
+        rounds: Of a generated circuit, by default the distance. Otherwise only a label.
     """
 
     code: str | StabilizerCode = "planar"
@@ -30,6 +34,8 @@ class Task:
     p: float | None = None
     decoder: str | Contractor = "auto"
     max_shots: int | None = None
+    circuit: Any = None
+    rounds: int | None = None
 
 
 def sweep(
@@ -38,14 +44,22 @@ def sweep(
     noises: Iterable[str] | str = "depolarizing",
     ps: Iterable[float | None] = (None,),
     decoders: Iterable[str | Contractor] | str | Contractor = "auto",
+    *,
+    circuits: Any = None,
+    rounds: Iterable[int | None] = (None,),
 ) -> list[Task]:
-    """A task for every combination.
+    """A task for every combination. ``circuits`` take the place of the codes and the noises.
 
     >>> len(sweep("planar", [5, 9], "depolarizing", [0.10, 0.12], ["auto", "mwpm"]))
     8
     """
+    if hasattr(circuits, "num_detectors"):  # stim's objects are sequences themselves
+        circuits = [circuits]
     axes: list[Any] = [
         axis if np.iterable(axis) and not isinstance(axis, str) else [axis]
-        for axis in (codes, distances, noises, ps, decoders)
+        for axis in (circuits, codes, distances, rounds, noises, ps, decoders)
     ]
-    return list(itertools.starmap(Task, itertools.product(*axes)))
+    return [
+        Task(code, distance, noise, p, decoder, circuit=circuit, rounds=count)
+        for circuit, code, distance, count, noise, p, decoder in itertools.product(*axes)
+    ]

@@ -54,7 +54,9 @@ def threshold(results: Iterable["TaskStats"]) -> Threshold:
 def fit_threshold(points: list[Point]) -> Threshold:
     from scipy.optimize import least_squares
 
-    d, p, shots, errors = np.array(points, dtype=float).T
+    if any(None in (point.d, point.p) for point in points):
+        raise NoCrossingError("a threshold needs a distance d and an error rate p for every result")
+    d, p, _, shots, errors = np.array(points, dtype=float).T
     rate, smoothed = errors / shots, (errors + 1) / (shots + 2)
     sigma = np.sqrt(smoothed * (1 - smoothed) / shots)
     if len(set(d)) < 2 or len(set(p)) < 3 or len(points) <= _PARAMETERS:

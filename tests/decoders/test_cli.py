@@ -4,18 +4,6 @@ from pathlib import Path
 
 import pytest
 
-from decoders.cli import main
-
-
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        return main(line.split()), *capsys.readouterr()
-
-    return run
-
 
 def test_simulate_plot_and_threshold(cli):
     line = "simulate -d 3 5 7 --noise bit_flip -p 0.08 0.09 0.11 0.13 --decoder mwpm"
