@@ -1,5 +1,6 @@
 """Boundary-MPS contraction of a grid."""
 
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -12,7 +13,17 @@ from tncontract.networks import GridNetwork, NetworkBatch
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
 from tncontract.networks.structure import Structure
 from tncontract.options import check_choice, check_integer
-from tncontract.uncertainty import DISAGREEMENT, STIFF, mps_log_error
+from tncontract.uncertainty import (
+    DISAGREEMENT,
+    ROUGH,
+    STIFF,
+    STIFF_DISAGREEMENT,
+    distance,
+    doubting_zeros,
+    mps_log_error,
+)
+
+_VISIT_COST = 150  # of one site in one pass, beside its multiply-adds
 
 
 @dataclass(frozen=True)
@@ -29,8 +40,12 @@ class BoundaryMPSContractor(VectorisedContractor):
         chi: The largest bond of the MPS. Time grows as ``chi ** 3``.
         direction: ``"columns"`` sweeps from left to right, ``"rows"`` from top to bottom.
         sweeps: Passes of the fit that compresses each column.
+        cross_check: Where truncation is not negligible, sweep again from the opposite side and add
+            the difference to ``log_error``. Without this, rare large errors go unnoticed.
         precision: ``"double"`` or ``"single"``.
         max_memory: Bytes of workspace per thread; a larger need is refused.
+        estimate_error: Without this there is never a second sweep, and ``log_error`` is infinite
+            where one is needed.
     """
 
     network_type = GridNetwork
@@ -39,46 +54,76 @@ class BoundaryMPSContractor(VectorisedContractor):
     direction: str = "columns"
     _: KW_ONLY
     sweeps: int = 2
+    cross_check: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_integer("chi", self.chi)
         check_integer("sweeps", self.sweeps, least=2)
+        check_choice("cross_check", self.cross_check, (True, False))
         check_choice("direction", self.direction, ("columns", "rows"))
 
     def _cost(self, batch: NetworkBatch) -> float:
-        self._require_grid(batch)
-        plan = batch.structure.plan(plan_sweep, int(self.chi), self.direction, False)
-        groups = len(find_sharing(plan, batch.choices, batch.tables.most_options).bounds) - 1
-        guessing, fitting = plan.operations
-        return groups * (guessing + self.sweeps * fitting) * self._dtype(batch).itemsize / 4
+        """Without cross-checks, whose number depends on what the sweep finds."""
+        cost, everyone = 0.0, np.arange(len(batch))
+        for direction, backward, networks in [
+            (self.direction, False, everyone),
+            *self._second_opinions(batch),
+        ]:
+            plan = batch.structure.plan(plan_sweep, int(self.chi), direction, backward)
+            sharing = find_sharing(plan, batch.choices[networks], batch.tables.most_options)
+            guessing, fitting = plan.operations
+            visits = _VISIT_COST * (self.sweeps + 1) * batch.choices.shape[1]
+            cost += (len(sharing.bounds) - 1) * (guessing + self.sweeps * fitting + visits)
+        return cost * self._dtype(batch).itemsize / 4
 
     def _contract(self, batch: NetworkBatch) -> Contractions:
-        self._require_grid(batch)
-        log_abs, phase, discarded, _ = self._sweep(batch, backward=False)
+        log_abs, phase, discarded, _ = self._sweep(batch, self.direction, backward=False)
         contrast = batch.tables.contrast(batch.choices)
         log_error = mps_log_error(discarded, self._dtype(batch), contrast)
         if self.chi == 1:  # with one direction kept, nothing hints at the size of the others
             log_error[discarded > 0] = np.inf
-        stiff = np.flatnonzero(contrast > STIFF)
-        if len(stiff):  # get a second opinion from the opposite side
-            second = self._sweep(batch[stiff], backward=True)
-            with np.errstate(invalid="ignore"):
-                change = np.abs(second.log_abs - log_abs[stiff]) + np.abs(
-                    second.phase - phase[stiff]
-                )
-            log_error[stiff] += DISAGREEMENT * np.where(np.isnan(change), 0, change)
+        rough = (log_error > ROUGH) & (log_error < np.inf) & self.cross_check
+        for direction, backward, networks in self._second_opinions(batch, rough):
+            if not self.estimate_error:
+                log_error[networks] = np.inf
+                continue
+            second = self._sweep(batch[networks], direction, backward)
+            apart = distance((log_abs[networks], phase[networks]), second[:2])
+            weight = np.where(contrast[networks] > STIFF, STIFF_DISAGREEMENT, DISAGREEMENT)
+            log_error[networks] += weight * apart
+        log_error = doubting_zeros(log_abs, log_error)
         log_abs += batch.tables.log_scale(batch.choices)
         return Contractions(log_abs, phase=phase, truncation_error=discarded, log_error=log_error)
 
-    def _sweep(self, batch: NetworkBatch, backward: bool) -> Swept:
-        plan = batch.structure.plan(plan_sweep, int(self.chi), self.direction, backward)
+    def _second_opinions(
+        self, batch: NetworkBatch, rough: np.ndarray | bool = False
+    ) -> Iterator[tuple[str, bool, np.ndarray]]:
+        """The further sweeps that are needed: a direction, whether backward, and for whom."""
+        across = len(batch) and batch.structure.plan(_hides_losses, int(self.chi), self.direction)
+        if across:
+            yield "rows" if self.direction == "columns" else "columns", False, np.arange(len(batch))
+        stiff = batch.tables.contrast(batch.choices) > STIFF
+        if len(networks := np.flatnonzero(stiff if across else stiff | rough)):
+            yield self.direction, True, networks
+
+    def _sweep(self, batch: NetworkBatch, direction: str, backward: bool) -> Swept:
+        plan = batch.structure.plan(plan_sweep, int(self.chi), direction, backward)
         self._require_memory(plan.memory, "a smaller chi")
         if not len(batch):
             return Swept(np.empty(0), np.empty(0), np.empty(0), [])
         tables = batch.tables
         sharing = find_sharing(plan, batch.choices, tables.most_options)
         return sweep(plan, batch.values(self._dtype(batch)), int(self.sweeps), sharing)
+
+
+def _hides_losses(structure: Structure, chi: int, direction: str) -> bool:
+    """Where most bonds that a sweep cuts carry several bits, as in colour codes, truncation can
+    lose the leading term while discarding little. A sweep across rarely loses the same one."""
+    leg = RIGHT if direction == "columns" else DOWN
+    bonds = [cell.slots.shape[leg] for cell in structure.plan(Structure.cells)]
+    truncates = structure.plan(plan_sweep, chi, direction, False).sites["truncated"].any()
+    return bool(truncates) and sum(bond > 2 for bond in bonds) > bonds.count(2) / 4
 
 
 def plan_sweep(structure: Structure, chi: int, direction: str, backward: bool) -> SweepPlan:

@@ -114,24 +114,20 @@ class Contractions(Sequence[Contraction]):
         return f"Contractions(log_abs={self.log_abs!r})"
 
 
-class Entries(NamedTuple):
-    """What a contractor found of the tables of an `OpenBatch`: all entries, or the largest.
+class LargestEntries(NamedTuple):
+    """Lower bounds on the largest entries of the non-negative tables of an `OpenBatch`.
 
     Attributes:
-        values: The same number of entries for each table, one table after another.
-        width: That number.
-        keys: (tables, width, words) The open bits of each entry, in 64-bit words. ``None`` if all
-            entries are there, in order. Spare places have the value zero and any key.
-        log_floor: (tables,) With keys: no entry that is left out is known to exceed this.
-        log_missing: (tables,) With keys: a cautious estimate of the weight that any one entry,
-            listed or not, may lack. ``-inf`` if nothing was left out.
+        log_values: (entries, tables) Each table's largest comes first. Spare places are ``-inf``.
+        keys: (entries, tables, words) The open bits of each, in 64-bit words.
+        log_floor: (tables,) The level at which terms were pruned; ``-inf`` if none was.
+        log_missing: (tables,) A cautious estimate of what any one entry, listed or not, may lack.
     """
 
-    values: Contractions
-    width: int
-    keys: np.ndarray | None = None
-    log_floor: np.ndarray | None = None
-    log_missing: np.ndarray | None = None
+    log_values: np.ndarray
+    keys: np.ndarray
+    log_floor: np.ndarray
+    log_missing: np.ndarray
 
 
 def log_and_phase(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

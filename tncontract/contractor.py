@@ -1,15 +1,18 @@
 """The interface that every contractor implements."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from tncontract.contraction import Contraction, Contractions, Entries
-from tncontract.networks import NetworkBatch, TensorNetwork
+from tncontract.contraction import Contraction, Contractions, LargestEntries
+from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
+from tncontract.networks.clamping import clamp, normalised
+from tncontract.networks.lattice import NotALatticeError, as_grid
 from tncontract.networks.open import OpenBatch
 from tncontract.networks.parity import ParityBatch, ParityNetwork
 from tncontract.options import check_choice, check_number, require_memory
@@ -32,8 +35,8 @@ class Contractor(ABC):
         """Contract many networks of one shape. Override this to share work between them."""
         return [self.contract(network) for network in networks]
 
-    def contract_open(self, batch: OpenBatch) -> Entries:
-        """The tables of networks with open bits. By default, one contraction per entry.
+    def contract_open(self, batch: OpenBatch) -> Contractions | LargestEntries:
+        """The tables of networks with open bits: every entry in turn, or only the largest.
 
         An empty batch is how decoders ask whether a network is taken: if not, this raises.
         """
@@ -41,7 +44,7 @@ class Contractor(ABC):
         results = Contractions.of(self.contract_batch(networks))
         if len(results) != len(networks):
             raise ValueError(f"{self!r} gave {len(results)} results for {len(networks)} networks")
-        return Entries(results, 2**batch.open_bits)
+        return results
 
     def estimate_cost(self, batch: OpenBatch) -> float:
         """About what one table like these costs, in single-precision multiply-adds of a kernel.
@@ -49,6 +52,26 @@ class Contractor(ABC):
         It is counted, not timed, so choices that rest on it repeat. Infinite if it is unknown.
         """
         return math.inf
+
+    def values_only(self) -> "Contractor":
+        """A contractor that gives the same values, and may skip work on their ``log_error``."""
+        return self
+
+    def marginals(
+        self, network: TensorNetwork, labels: Iterable[Hashable]
+    ) -> dict[Hashable, np.ndarray]:
+        """For each label, the network's value with the label held at each value, over their sum.
+
+        By default that takes one contraction for each value of each label.
+        """
+        labels, contractor = list(labels), self.values_only()
+        if isinstance(network, ParityNetwork) and all(map(network.can_clamp, labels)):
+            found = [Contractions.of(contractor.contract_batch(network.clamped(x))) for x in labels]
+        else:
+            batch, parts = clamp(network, labels)
+            results = Contractions.of(contractor.contract_batch(batch))
+            found = [results[part] for part in parts]
+        return {x: normalised(x, own.log_abs, own.phase) for x, own in zip(labels, found)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,13 +99,27 @@ class BatchContractor(Contractor):
         return self._cost(self._as_batch(batch.closed())) / max(len(batch), 1)
 
     def _as_batch(self, networks: Sequence[TensorNetwork]) -> NetworkBatch:
-        if isinstance(networks, NetworkBatch):
-            return networks
-        if len(networks) == 1 and isinstance(networks[0], ParityNetwork):
-            networks = networks[0].batch
+        if isinstance(networks, list) and len(networks) == 1:
+            networks = networks[0].batch if isinstance(networks[0], ParityNetwork) else networks
         if isinstance(networks, ParityBatch):
-            return networks.tensor_form(self._wants_shallow_graphs)
-        return NetworkBatch.from_networks(networks)
+            networks = networks.tensor_form(self._wants_shallow_graphs)
+        if not isinstance(networks, NetworkBatch):
+            networks = NetworkBatch.from_networks(networks)
+        return self._rewired(networks)
+
+    def _needs_grid(self) -> bool:
+        return self.network_type is GridNetwork
+
+    def _rewired(self, batch: NetworkBatch) -> NetworkBatch:
+        """The same networks in the form that this contractor works on."""
+        try:
+            return as_grid(batch) if self._needs_grid() else batch
+        except NotALatticeError as error:
+            raise ValueError(
+                f"{type(self).__name__} needs a GridNetwork or another rectangular lattice, but "
+                f"{error}. For a general graph, as an error model or a code without qubit_coords "
+                "gives, use ExactContractor or BPContractor (without loops), or the decoder auto"
+            ) from None
 
     @abstractmethod
     def _cost(self, batch: NetworkBatch) -> float:
@@ -91,14 +128,6 @@ class BatchContractor(Contractor):
     @abstractmethod
     def _contract(self, batch: NetworkBatch) -> Contractions:
         """Contract a batch. An empty one still plans the work and checks the limits."""
-
-    def _require_grid(self, batch: NetworkBatch) -> tuple[int, int]:
-        if batch.structure.grid is None:
-            raise ValueError(
-                f"{type(self).__name__} needs a GridNetwork and got a general graph (as a code "
-                "without qubit_coords gives); use ExactContractor or BPContractor"
-            )
-        return batch.structure.grid
 
     def _require_memory(self, needed: float, remedy: str) -> None:
         require_memory(type(self).__name__, needed, self.max_memory, remedy)
@@ -109,10 +138,17 @@ class VectorisedContractor(BatchContractor):
     """Base of the contractors that run on the kernels, in either precision."""
 
     precision: str = "double"
+    estimate_error: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("precision", self.precision, ("double", "single"))
+        check_choice("estimate_error", self.estimate_error, (True, False))
+
+    def values_only(self) -> "VectorisedContractor":
+        twin = copy.copy(self)  # not dataclasses.replace: a subclass may have its own __init__
+        object.__setattr__(twin, "estimate_error", False)
+        return twin
 
     def _dtype(self, batch: NetworkBatch) -> np.dtype:
         real = np.float64 if self.precision == "double" else np.float32

@@ -70,7 +70,7 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
     Threads go to the outermost map that has several items; maps inside it run serially.
     """
-    threads = min(thread_count(), len(items))
+    threads = min(thread_count(), len(items)) if len(items) > 1 else 1
     if threads <= 1:
         return [function(item) for item in items]
     results: dict[int, R] = {}
@@ -104,6 +104,8 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
 def slices(count: int, most: int, multiple: int = 1) -> list[slice]:
     """Cut ``range(count)`` into pieces of about ``most``, enough for every thread if possible."""
+    if count == 1:
+        return [slice(0, 1)]
     size = min(most, -(-count // thread_count()))
     size = max(-(-size // multiple), 1) * multiple
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]

@@ -4,30 +4,46 @@ A network's *contrast* is the largest log-ratio between two non-zero entries of 
 it is high, a term that looks negligible can come to dominate a few tensors later.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 STIFF = np.log(1e3)  # past this contrast, a contractor's own diagnostics are not enough
-DISAGREEMENT = 10  # two sweeps that both lost the leading term are closer than either is right
+ROUGH = 0.02  # past this estimate of truncation, a rare network has lost its leading term
+# Two sweeps that both lost that term are closer than either is right, so their distance is scaled.
+DISAGREEMENT, STIFF_DISAGREEMENT = 3, 10
+_SURELY_ZERO = 1e-3
 NOISE_ULPS = 16  # a sum this many roundings above zero may be nothing but them
 _MILD = np.log(30)
 _PRUNED_CROWD, _QUIET_WORK, _LOSS_PER_VISIT = 5.0, 10_000, 2.0
-_BETHE = 0.5
 
 
 def mps_log_error(discarded: np.ndarray, dtype: np.dtype, contrast: np.ndarray) -> np.ndarray:
     """From truncation and rounding, which contrast can amplify up to the worth of one entry."""
     error = 4 * np.sqrt(discarded + float(np.finfo(dtype).eps) ** 2)
+    error *= 1 + error  # a relative error near 1 is a large one in the logarithm
     return np.minimum(error * np.exp(np.clip(contrast - _MILD, 0, 100)), error + contrast)
 
 
-def bp_log_error(has_loops: bool, contrast: np.ndarray) -> np.ndarray:
-    """An allowance for the loops that BP ignores, and for entries too small for Delta to notice."""
-    return _BETHE * has_loops + np.where(contrast > STIFF, contrast, 0)
+def doubting_zeros(log_abs: np.ndarray, log_error: np.ndarray) -> np.ndarray:
+    """A zero that comes with more than rounding error may be a value that was lost."""
+    return np.where((log_abs == -np.inf) & (log_error > _SURELY_ZERO), np.inf, log_error)
 
 
-def sparse_log_missing(log_floor: np.ndarray, work: np.ndarray) -> np.ndarray:
-    """Many states are pruned just below the floor, and more of them the busier the sweep is."""
-    return log_floor + _PRUNED_CROWD + 0.5 * np.log(np.maximum(work / _QUIET_WORK, 1))
+def distance(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> np.ndarray:
+    """Between values given as (log, phase): 0 if both are zero, and infinite if only one is."""
+    with np.errstate(invalid="ignore"):
+        apart = np.abs(first[0] - second[0]) + np.abs(first[1] - second[1])
+    return np.where(np.isnan(apart), 0, apart)
+
+
+def sparse_log_missing(log_floor: np.ndarray, work: np.ndarray, surprise: np.ndarray) -> np.ndarray:
+    """Many states are pruned just below the floor, and more of them the busier the sweep is.
+
+    Scores assume that faults are as rare as the priors say. Where the parities show that they are
+    not, a pruned state may have been about to gain a fault's worth or two.
+    """
+    return log_floor + surprise + (_PRUNED_CROWD + 0.5 * np.log(np.maximum(work / _QUIET_WORK, 1)))
 
 
 def sparse_log_error(exposure: np.ndarray, work: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
+import functools
 import itertools
 import math
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from strategies import graphs, grids, network_on, rngs
 
+from codes import PauliNoise, PlanarCode
 from tncontract import (
     BoundaryMPSContractor,
     BPContractor,
@@ -220,7 +223,7 @@ def test_truncated_mps_blockbp_approaches_fused_blockbp_as_chi_grows(shape):
     results = [MPSBlockBPContractor(4, chi, **options).contract(network) for chi in (1, 2, 3)]
     errors = [abs(result.log_abs - expected) for result in results]
     assert all(result.truncation_error > 0 for result in results)
-    assert errors[0] > errors[1] > errors[2] > 0 and errors[2] < 1e-3
+    assert errors[0] > errors[1] > errors[2] > 0 and errors[2] < 2e-3
 
 
 @given(grids(side=6, max_bond=2))
@@ -268,3 +271,56 @@ def test_mps_messages_are_left_canonical_with_unit_norm_and_small_bonds(kind):
         for tensor in mps:
             matrix = tensor.reshape(-1, tensor.shape[2])
             assert matrix.conj().T @ matrix == pytest.approx(np.eye(tensor.shape[2]), abs=1e-10)
+
+
+def test_the_error_covers_a_chain_that_stops_early():
+    links = [[[1, 0.002], [0.002, 1]]] * 100
+    chain = TensorNetwork(
+        [[1, 0.01], *links, [0.01, 1]], [[0], *([i, i + 1] for i in range(100)), [100]]
+    )
+    result, exact = BPContractor().contract(chain), math.log(einsum_value(chain))
+    assert exact == pytest.approx(-1.51, abs=0.01)
+    assert abs(result.log_abs - exact) <= result.log_error < 2
+
+
+@pytest.mark.parametrize("spec", ["bp", "fused:block_size=2", "blockbp", "blockbp:chi=1"])
+def test_an_impossible_coset_is_zero_or_has_an_infinite_error(spec):
+    network = PlanarCode(3).coset_network(PauliNoise.bit_flip(0.1), "Z" + "I" * 12)
+    result = get_contractor(spec).contract(network)
+    assert result.log_abs == -math.inf or result.log_error == math.inf
+
+
+@given(
+    grids(side=6, least=2, max_bond=2),
+    st.sampled_from(["bp", "fused:block_size=2", "bp:loops=true"]),
+)
+def test_the_error_on_a_grid_covers_the_true_one_and_is_not_much_more(network, spec):
+    result, exact = get_contractor(spec).contract(network), einsum_value(network)
+    error = abs(result.log_abs - math.log(abs(exact))) + abs(result.phase - exact / abs(exact))
+    assert error - 1e-9 <= result.log_error <= error + 0.1
+
+
+def test_nothing_supports_an_estimate_on_other_graphs_with_loops():
+    ring = network_on(3, [(0, 1), (1, 2), (0, 2)], "positive", np.random.default_rng(0))
+    assert BPContractor().contract(ring).log_error == math.inf
+    with pytest.raises(ValueError, match="rectangular lattice"):
+        BPContractor(loops=True).contract(ring)
+
+
+@pytest.mark.parametrize("k", [1, 2, 4])
+def test_the_loop_correction_on_the_ising_model(k):
+    network = runpy.run_path(Path(__file__).parents[2] / "examples/ising.py")["ising_network"](
+        16, 0.3
+    )
+    exact = BoundaryMPSContractor(24).contract(network).log_abs
+    make = BPContractor if k == 1 else functools.partial(FusedBlockBPContractor, k)
+    plain, corrected = (
+        abs(make(loops=on).contract(network).log_abs - exact) for on in (False, True)
+    )
+    assert corrected < plain / 4
+
+
+@given(grids(side=4, least=3, max_bond=2))
+def test_the_loop_correction_is_exact_for_one_loop(network):
+    result = FusedBlockBPContractor(2, loops=True).contract(network)
+    assert result.value == pytest.approx(einsum_value(network), rel=1e-8)

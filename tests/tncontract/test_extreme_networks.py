@@ -45,7 +45,7 @@ def copy_grid(rows, cols, size):
 
 def assert_right_or_flagged(result, log_abs):
     assert not np.isnan([result.log_abs, result.phase, result.residual, result.log_error]).any()
-    if result.converged and result.log_error < 0.4:
+    if result.log_error < math.inf:
         assert result.log_abs == pytest.approx(log_abs, abs=1e-3 + result.log_error)
 
 
@@ -72,7 +72,7 @@ def test_hard_networks(spec, network, log_abs):
 
 def test_complete_cancellation(spec):
     result = get_contractor(spec).contract(pair([1, 1], [1, -1]))
-    assert abs(result.value) < 1e-6 or not result.converged or result.log_error > 0.4
+    assert abs(result.value) < 1e-6 or not result.converged or result.log_error == math.inf
 
 
 @pytest.mark.parametrize("factor", [1e-300, 1e300, 1e-300j])

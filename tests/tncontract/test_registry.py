@@ -40,7 +40,7 @@ def test_mistakes_are_named(spec, message):
 @pytest.mark.parametrize("name", ["bmps", "fused", "blockbp"])
 def test_grid_contractors_say_that_they_need_a_grid(name):
     with pytest.raises(ValueError, match=r"needs a GridNetwork.*ExactContractor or BPContractor"):
-        get_contractor(name).contract(TensorNetwork([[1], [1]], "aa"))
+        get_contractor(name).contract(TensorNetwork([[1], [1], [1]], "aaa"))
 
 
 def test_entry_points_add_contractors(tmp_path, monkeypatch):

@@ -1,109 +1,20 @@
 """The three BP contractors. They differ only in their blocks and their kind of message."""
 
-import math
-from abc import abstractmethod
-from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY, dataclass
 
-from tncontract.bp.dense import DenseMessages
-from tncontract.bp.dense_plan import DensePlan
-from tncontract.bp.loop import Messages, iterate, propagate
+from tncontract.bp.base import MOST_NETWORKS, BeliefPropagation, Setup
 from tncontract.bp.mps import MPSMessages
 from tncontract.bp.mps_plan import MPSPlan
-from tncontract.contraction import Contractions
-from tncontract.contractor import VectorisedContractor
 from tncontract.kernels.memory import VECTOR_BYTES
-from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
+from tncontract.networks import GridNetwork, NetworkBatch
 from tncontract.networks.coarse import Coarsening
-from tncontract.options import check_integer, check_number
-from tncontract.threads import parallel_map, slices
+from tncontract.options import check_choice, check_integer
 
-
-class _Setup(NamedTuple):
-    start: Callable[[NetworkBatch], Messages]
-    chunk: int  # how many networks to start at a time
-    operations: int  # multiply-adds for one update of every block of one network
-
-
-_FEWEST_PER_THREAD = 16  # with fewer networks, threads share the blocks of each round instead
-# Limits on a chunk of networks
-_MOST_NETWORKS, _CACHE_BYTES, _ROUND_OPERATIONS, _CHUNK_ENTRIES = 1024, 2**20, 2**29, 2**23
+_CHUNK_ENTRIES = 2**23
 
 
 @dataclass(frozen=True, kw_only=True)
-class _BeliefPropagation(VectorisedContractor):
-    _wants_shallow_graphs = True
-
-    max_iter: int = 20
-    tol: float = 1e-4
-    trust_tol: float = 1e-2
-    damping: float = 0.1
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_integer("max_iter", self.max_iter)
-        check_number("tol", self.tol, 0, math.inf)
-        check_number("trust_tol", self.trust_tol, 0, math.inf)
-        check_number("damping", self.damping, 0, 0.999)
-
-    @abstractmethod
-    def _prepare(self, batch: NetworkBatch) -> _Setup:
-        """Plan for the batch's structure, and refuse it if it is too large."""
-
-    def _cost(self, batch: NetworkBatch) -> float:
-        updates = len(batch) * self.max_iter / 2  # a round updates about half of the blocks
-        return updates * self._prepare(batch).operations * self._dtype(batch).itemsize / 4
-
-    def _contract(self, batch: NetworkBatch) -> Contractions:
-        start, most, _ = self._prepare(batch)
-
-        def run(chunk: slice) -> Contractions:
-            part = batch[chunk]
-            contrast = part.tables.contrast(part.choices)
-            with closing(start(part)) as messages:
-                return propagate(messages, contrast, self.max_iter, self.tol, self.trust_tol)
-
-        chunks = slices(len(batch), most, multiple=min(most, _FEWEST_PER_THREAD))
-        return Contractions.concatenate(parallel_map(run, chunks))
-
-    def messages(self, network: TensorNetwork) -> dict[tuple[int, int], Any]:
-        """The unit-norm messages at which BP stops, keyed by (sender, receiver).
-
-        Vanilla BP numbers its senders like ``network.tensors``; blocks are numbered row by row.
-        A dense message is one vector over all the bonds between the two, the first bond of the
-        lower-numbered one being most significant. An MPS message is a list of tensors with the
-        legs (left bond, physical, right bond), running left to right or top to bottom.
-        """
-        batch = NetworkBatch.from_networks([network])
-        with closing(self._prepare(batch).start(batch)) as state:
-            iterate(state, self.max_iter, self.tol)
-        pairs = [pair for edge in state.graph.edges for pair in (edge, edge[::-1])]
-        return {pair: state.get(0, *pair) for pair in pairs}
-
-    def _prepare_dense(self, batch: NetworkBatch, block_size: int, remedy: str) -> _Setup:
-        plan, dtype = batch.structure.plan(DensePlan, block_size), self._dtype(batch)
-        row = needed = 2 * plan.half * dtype.itemsize
-        self._require_memory(needed, remedy)
-        for block in plan.blocks():
-            needed += block.memory
-            self._require_memory(needed, remedy)
-        # Keep a chunk's messages near the cache, and its rounds short enough for Ctrl-C.
-        most = min(
-            max(_CACHE_BYTES // (row + 1), 4),
-            _ROUND_OPERATIONS // (plan.operations + 1),
-            _MOST_NETWORKS,
-        )
-        return _Setup(
-            lambda chunk: DenseMessages(plan, chunk, dtype, self.damping),
-            max(most, 1),
-            plan.operations,
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
-class BPContractor(_BeliefPropagation):
+class BPContractor(BeliefPropagation):
     """Vanilla belief propagation on any graph. Exact on trees, once it has converged.
 
     Args:
@@ -113,14 +24,26 @@ class BPContractor(_BeliefPropagation):
         damping: The share of the old message that an update keeps (the paper's eta).
         precision: ``"double"`` or ``"single"``.
         max_memory: Bytes per thread; a larger need is refused.
+        estimate_error: Measure ``log_error``: on a tree by running on, and on a grid with loops
+            against a small boundary MPS. It is infinite on other graphs, and without this.
+        loops: On a grid, multiply in the leading loop correction: that of each 2 x 2 group.
     """
 
-    def _prepare(self, batch: NetworkBatch) -> _Setup:
-        return self._prepare_dense(batch, 1, "smaller tensors")
+    loops: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("loops", self.loops, (True, False))
+
+    def _needs_grid(self) -> bool:
+        return bool(self.loops)
+
+    def _prepare(self, batch: NetworkBatch) -> Setup:
+        return self._prepare_dense(batch, 1, self.loops, "smaller tensors")
 
 
 @dataclass(frozen=True)
-class FusedBlockBPContractor(_BeliefPropagation):
+class FusedBlockBPContractor(BeliefPropagation):
     """BP between square blocks of a grid, with dense messages and no truncation.
 
     Args:
@@ -132,20 +55,23 @@ class FusedBlockBPContractor(_BeliefPropagation):
     network_type = GridNetwork
 
     block_size: int = 4
+    _: KW_ONLY
+    loops: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_integer("block_size", self.block_size)
+        check_choice("loops", self.loops, (True, False))
 
-    def _prepare(self, batch: NetworkBatch) -> _Setup:
-        size = min(int(self.block_size), max(self._require_grid(batch)))
+    def _prepare(self, batch: NetworkBatch) -> Setup:
+        size = min(int(self.block_size), max(batch.grid))
         return self._prepare_dense(
-            batch, size, "a smaller block_size, or MPSBlockBPContractor (blockbp)"
+            batch, size, self.loops, "a smaller block_size, or MPSBlockBPContractor (blockbp)"
         )
 
 
 @dataclass(frozen=True)
-class MPSBlockBPContractor(_BeliefPropagation):
+class MPSBlockBPContractor(BeliefPropagation):
     """BP between square blocks of a grid, with MPS messages and boundary-MPS updates.
 
     Args:
@@ -154,7 +80,7 @@ class MPSBlockBPContractor(_BeliefPropagation):
         fuse: First contract squares of this side into single tensors. The paper's k=6 is
             ``block_size=2, fuse=3``.
 
-    The other options are those of `BPContractor`.
+    The other options are those of `BPContractor`, but for ``loops``.
     """
 
     network_type = GridNetwork
@@ -168,8 +94,8 @@ class MPSBlockBPContractor(_BeliefPropagation):
         for name in ("block_size", "chi", "fuse"):
             check_integer(name, getattr(self, name))
 
-    def _prepare(self, batch: NetworkBatch) -> _Setup:
-        side, dtype = max(self._require_grid(batch)), self._dtype(batch)
+    def _prepare(self, batch: NetworkBatch) -> Setup:
+        side, dtype = max(batch.grid), self._dtype(batch)
         structure, coarsening, entries = batch.structure, None, int(batch.structure.widths.sum())
         if self.fuse > 1:
             coarsening = structure.plan(Coarsening, min(int(self.fuse), side))
@@ -178,9 +104,10 @@ class MPSBlockBPContractor(_BeliefPropagation):
         plan = structure.plan(MPSPlan, min(int(self.block_size), side), int(self.chi))
         for needed in plan.memory():
             self._require_memory(needed, "a smaller chi or block_size")
-        most = max(min(_CHUNK_ENTRIES // (entries + plan.entries), _MOST_NETWORKS), 1)
-        return _Setup(
-            lambda chunk: MPSMessages(plan, chunk, dtype, self.damping, coarsening),
+        most = max(min(_CHUNK_ENTRIES // (entries + plan.entries), MOST_NETWORKS), 1)
+        return Setup(
+            lambda chunk: MPSMessages(plan, chunk, dtype, coarsening),
             most,
             plan.operations,
+            plan.graph,
         )

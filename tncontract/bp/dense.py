@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tncontract.bp.dense_plan import DensePlan
+from tncontract.bp.dense_plan import DensePlan, Programs
 from tncontract.bp.loop import Messages, Terms
+from tncontract.bp.loops import LoopPlan
 from tncontract.kernels.memory import lane_count, vectors
 from tncontract.networks import NetworkBatch
 from tncontract.threads import in_background, thread_count
@@ -17,44 +18,32 @@ _OPERATIONS_PER_THREAD = 2**18  # with less work in a round, a helper arrives to
 
 class DenseMessages(Messages):
     def __init__(
-        self, plan: DensePlan, batch: NetworkBatch, dtype: np.dtype, damping: float
+        self, plan: DensePlan, batch: NetworkBatch, dtype: np.dtype, loops: LoopPlan | None
     ) -> None:
         from tncontract.kernels import blocks
 
         self.graph, self.count = plan.graph, len(batch)
-        self._plan, self._batch, self._dtype = plan, batch, dtype
-        kinds, pool, size = plan.compiled
-        tables = batch.values(dtype)
-        self._messages = np.empty((self.count, 2 * plan.half), dtype)
-        self._messages[:] = plan.start_row(batch.hint)
-        self._results = np.zeros(
-            (self.count, self.graph.colour_count + 1, len(self.graph.blocks)), dtype
-        )
-        self._active, self._board = (
-            np.empty(self.count, np.int64),
-            np.zeros(blocks.BOARD_SIZE, np.int64),
-        )
+        self._plan, self._batch, self._dtype, self._loops = plan, batch, dtype, loops
+        self.rows = np.empty((self.count, 2 * plan.half), dtype)
+        self.rows[:] = plan.start_row(batch.hint)
+        shape = (self.count, self.graph.colour_count + 1, len(self.graph.blocks))
+        self._results, self._active = np.zeros(shape, dtype), np.empty(self.count, np.int64)
+        self._damping, self._board = np.zeros(1), np.zeros(blocks.BOARD_SIZE, np.int64)
         self._dismissed = blocks.DISMISSED
+        self._kernel = self._worker(plan.programs, self._results, self._board)
+        work = plan.programs.operations * self.count
+        for _ in range(1, min(thread_count(), work // _OPERATIONS_PER_THREAD)):
+            in_background(self._worker(plan.programs, self._results, self._board), blocks.HELP, 0)
 
-        def worker() -> Callable[[int, int], None]:
-            shared = (
-                kinds,
-                pool,
-                tables,
-                self._messages,
-                self._results,
-                self._active,
-                float(damping),
-                self._board,
-            )
-            own = vectors(size, dtype), np.empty(blocks.JOB_FIELDS * lane_count(dtype), np.int64)
-            return functools.partial(blocks.update_blocks, *shared, *own)
+    def _worker(
+        self, programs: Programs, results: np.ndarray, board: np.ndarray
+    ) -> Callable[[int, int], None]:
+        from tncontract.kernels import blocks
 
-        self._kernel = worker()
-        for _ in range(
-            1, min(thread_count(), plan.operations * self.count // _OPERATIONS_PER_THREAD)
-        ):
-            in_background(worker(), blocks.HELP, 0)
+        (kinds, pool, size), dtype = programs.compiled, self._dtype
+        shared = self._batch.values(dtype), self.rows, results, self._active, self._damping, board
+        own = vectors(size, dtype), np.empty(blocks.JOB_FIELDS * lane_count(dtype), np.int64)
+        return functools.partial(blocks.update_blocks, kinds, pool, *shared, *own)
 
     def close(self) -> None:
         self._board[self._dismissed] = 1
@@ -64,13 +53,22 @@ class DenseMessages(Messages):
         self._kernel(colour, len(active))
         return self._results[:, colour]
 
-    def update(self, colour: int, active: np.ndarray) -> np.ndarray:
+    def update(self, colour: int, active: np.ndarray, damping: float) -> np.ndarray:
+        self._damping[0] = damping
         return np.add.reduce(self._run(colour, active).real, axis=1)[active]
+
+    def loop_factors(self, terms: Terms) -> tuple[np.ndarray, np.ndarray] | None:
+        if self._loops is None or not len(self._loops.blocks):
+            return None
+        traces = np.zeros((self.count, 1, len(self._loops.blocks)), self._dtype)
+        self._active[:] = np.arange(self.count)
+        self._worker(self._loops.programs, traces, np.zeros_like(self._board))(0, self.count)
+        return self._loops.factors(terms, traces[:, 0].astype(terms.traces.dtype))
 
     def terms(self, active: np.ndarray) -> Terms:
         wide, limits = np.result_type(self._dtype, float), np.finfo(self._dtype)
         traces = self._run(self.graph.colour_count, active)[active].astype(wide)
-        messages = self._messages if len(active) == self.count else self._messages[active]
+        messages = self.rows if len(active) == self.count else self.rows[active]
         half = self._plan.half
         products = np.multiply(messages[:, :half], messages[:, half:], dtype=wide)
         overlaps = np.add.reduceat(products, self._plan.edge_starts, axis=1)
@@ -81,13 +79,16 @@ class DenseMessages(Messages):
         # A vanishing trace is a true zero only if products of the block's entries cannot underflow.
         deep = tables.contrast(choices) * self._plan.largest_block > -np.log(floor)
         unusable = deep & (np.abs(traces).min(axis=1) < floor) & (log_scale > -np.inf)
+        unusable |= (np.abs(overlaps) < floor).any(axis=1) & (log_scale > -np.inf)
+        rounding = np.full(len(active), float(limits.eps) * traces.shape[1])
         if tables.is_signed:
             sizes = np.add.reduceat(np.abs(products), self._plan.edge_starts, axis=1)
             unusable |= (np.abs(overlaps) < NOISE_ULPS * limits.eps * sizes).any(axis=1)
+            rounding += limits.eps * (sizes / np.maximum(np.abs(overlaps), floor)).sum(axis=1)
         return Terms(
-            traces, overlaps, log_scale, np.zeros(len(active)), np.where(unusable, np.inf, 0)
+            traces, overlaps, log_scale, np.zeros(len(active)), np.where(unusable, np.inf, rounding)
         )
 
     def get(self, network: int, sender: int, receiver: int) -> np.ndarray:
         size = np.prod([self.graph.sizes[x] for x in self.graph.labels(sender, receiver)])
-        return self._messages[network, self._plan.offset(sender, receiver) :][:size].copy()
+        return self.rows[network, self._plan.offset(sender, receiver) :][:size].copy()

@@ -3,7 +3,8 @@
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,72 @@ from tncontract.kernels.memory import Pool, as_records
 from tncontract.kernels.records import Kind
 from tncontract.networks.structure import Structure
 from tncontract.planning.program import Block, get_block
+
+
+class Region(NamedTuple):
+    """Sites that are contracted as one, with a message through each port."""
+
+    sites: list[int]
+    ports: list[list[int]]  # the labels of each
+    incoming: list[int]  # per port, the offset of the message
+    outgoing: list[int]
+    colour: int
+
+
+class Programs:
+    """Regions that look alike share a program. Unless it ``sends``, it gives only the trace."""
+
+    def __init__(self, structure: Structure, regions: Sequence[Region], sends: bool) -> None:
+        self.regions, self._sends, self._groups = regions, sends, defaultdict(list)
+        for number, region in enumerate(regions):
+            local: dict[int, int] = {}
+            indices = tuple(
+                tuple(local.setdefault(x, len(local)) for x in structure.indices[site])
+                for site in region.sites
+            )
+            ports = tuple(tuple(local[x] for x in labels) for labels in region.ports)
+            patterns = tuple(structure.patterns[site] for site in region.sites)
+            self._groups[patterns, indices, ports].append(number)
+        self._blocks: dict[int, Block] = {}
+
+    def blocks(self) -> Iterator[Block]:
+        """Each distinct block, planned on demand so that a hopeless one is refused early."""
+        for number, key in enumerate(self._groups):
+            if number not in self._blocks:
+                self._blocks[number] = get_block(*key, self._sends)
+            yield self._blocks[number]
+
+    @functools.cached_property
+    def compiled(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """The kinds, their pool, and the workspace in vectors."""
+        pool, kinds, workspace = Pool(), [], 2
+        for block, numbers in zip(self.blocks(), self._groups.values()):
+            program, regions = block.program, {number: self.regions[number] for number in numbers}
+            sizes = pool.add(block.port_sizes + block.widths)
+            steps, terms, outputs = map(pool.add, (program.steps, program.terms, program.outputs))
+            workspace = max(workspace, program.registers + max(block.port_sizes, default=1))
+            for colour in {region.colour for region in regions.values()}:
+                members = [
+                    [number, *r.incoming, *r.outgoing, *(r.sites[site] for site in block.sites)]
+                    for number, r in regions.items()
+                    if r.colour == colour
+                ]
+                kinds.append(Kind(
+                    colour=colour, blocks=len(members), ports=len(block.port_sizes),
+                    sites=len(block.sites), sizes=sizes, members=pool.add(members), steps=steps,
+                    terms=terms, outputs=outputs, trace_steps=program.trace_steps,
+                    all_steps=len(program.steps), trace=program.trace, registers=program.registers,
+                ))  # fmt: skip
+        kinds.sort(key=lambda kind: -kind.registers)  # largest first, so threads finish together
+        return as_records(kinds, Kind._fields), pool.pack(), workspace
+
+    @functools.cached_property
+    def operations(self) -> int:
+        """Multiply-adds for running every region's program once."""
+        counts = map(len, self._groups.values())
+        return sum(
+            count * len(block.program.terms) // 2 for block, count in zip(self.blocks(), counts)
+        )
 
 
 class DensePlan:
@@ -27,28 +94,18 @@ class DensePlan:
             self._starts[edge] = self.half
             self.half += math.prod(shape)
         self._start_rows: dict[float, np.ndarray] = {}
-
-        self._groups = defaultdict(list)
-        for block, sites in enumerate(graph.blocks):
-            local: dict[int, int] = {}
-            indices = tuple(
-                tuple(local.setdefault(x, len(local)) for x in structure.indices[s]) for s in sites
-            )
-            ports = tuple(
-                tuple(local[x] for x in graph.labels(block, other))
-                for other in graph.neighbours[block]
-            )
-            patterns = tuple(structure.patterns[site] for site in sites)
-            self._groups[patterns, indices, ports].append(block)
-        self._blocks: dict[int, Block] = {}
         self.largest_block = max(map(len, graph.blocks))
-
-    def blocks(self) -> Iterator[Block]:
-        """Each distinct block, planned on demand so that a hopeless one is refused early."""
-        for number, key in enumerate(self._groups):
-            if number not in self._blocks:
-                self._blocks[number] = get_block(*key)
-            yield self._blocks[number]
+        regions = [
+            Region(
+                sites=graph.blocks[block],
+                ports=[graph.labels(block, other) for other in others],
+                incoming=[self.offset(other, block) for other in others],
+                outgoing=[self.offset(block, other) for other in others],
+                colour=graph.colours[block],
+            )
+            for block, others in enumerate(graph.neighbours)
+        ]
+        self.programs = Programs(structure, regions, sends=True)
 
     def offset(self, sender: int, receiver: int) -> int:
         if sender < receiver:
@@ -69,40 +126,3 @@ class DensePlan:
                 [np.empty(0), *map(first.__getitem__, 2 * self.shapes)]
             )
         return self._start_rows[hint]
-
-    @functools.cached_property
-    def compiled(self) -> tuple[np.ndarray, np.ndarray, int]:
-        """The kinds, their pool, and the workspace in vectors."""
-        graph, pool, kinds, workspace = self.graph, Pool(), [], 0
-        for block, numbers in zip(self.blocks(), self._groups.values()):
-            program = block.program
-            sizes = pool.add(block.port_sizes + block.widths)
-            steps, terms, outputs = map(pool.add, (program.steps, program.terms, program.outputs))
-            workspace = max(workspace, program.registers + max(block.port_sizes, default=1))
-            for colour in {graph.colours[number] for number in numbers}:
-                members = [
-                    [
-                        number,
-                        *(self.offset(other, number) for other in graph.neighbours[number]),
-                        *(self.offset(number, other) for other in graph.neighbours[number]),
-                        *(graph.blocks[number][site] for site in block.sites),
-                    ]
-                    for number in numbers
-                    if graph.colours[number] == colour
-                ]
-                kinds.append(Kind(
-                    colour=colour, blocks=len(members), ports=len(block.port_sizes),
-                    sites=len(block.sites), sizes=sizes, members=pool.add(members), steps=steps,
-                    terms=terms, outputs=outputs, trace_steps=program.trace_steps,
-                    all_steps=len(program.steps), trace=program.trace, registers=program.registers,
-                ))  # fmt: skip
-        kinds.sort(key=lambda kind: -kind.registers)  # largest first, so threads finish together
-        return as_records(kinds, Kind._fields), pool.pack(), workspace
-
-    @functools.cached_property
-    def operations(self) -> int:
-        """Multiply-adds for one update of every block of one network."""
-        counts = map(len, self._groups.values())
-        return sum(
-            count * len(block.program.terms) // 2 for block, count in zip(self.blocks(), counts)
-        )

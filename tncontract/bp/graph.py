@@ -18,6 +18,7 @@ class BlockGraph:
         sizes: The size of each label.
         neighbours: Of each block, in increasing order.
         colours: Of each block. Neighbours differ, so the blocks of a colour update independently.
+        depth: No two connected blocks are more than twice this many edges apart.
     """
 
     def __init__(self, structure: Structure, block_size: int) -> None:
@@ -42,7 +43,7 @@ class BlockGraph:
         for u, v in self.edges:
             self.neighbours[u].append(v)
             self.neighbours[v].append(u)
-        self.colours, components = _colour(self.neighbours)
+        self.colours, components, self.depth = _colour(self.neighbours)
         self.has_loops = len(self.edges) > len(self.blocks) - components
         self.colour_count = max(self.colours) + 1
 
@@ -50,21 +51,22 @@ class BlockGraph:
         return self.edges[min(u, v), max(u, v)]
 
 
-def _colour(neighbours: list[list[int]]) -> tuple[list[int], int]:
+def _colour(neighbours: list[list[int]]) -> tuple[list[int], int, int]:
     """Greedy colouring in breadth-first order, which finds two colours whenever two suffice.
 
-    Also counts the connected components.
+    Also counts the connected components, and finds the depth of the search.
     """
     colours = [-1] * len(neighbours)
-    seen: set[int] = set()
+    seen: dict[int, int] = {}  # with the depth
     components = 0
     for root in range(len(neighbours)):
         queue = [] if root in seen else [root]
         components += len(queue)
-        seen.add(root)
+        seen.setdefault(root, 0)
         for block in queue:
             taken = {colours[other] for other in neighbours[block]}
             colours[block] = min(set(range(len(taken) + 1)) - taken)
-            queue += [other for other in neighbours[block] if other not in seen]
-            seen.update(neighbours[block])
-    return colours, components
+            new = [other for other in neighbours[block] if other not in seen]
+            queue += new
+            seen.update(dict.fromkeys(new, seen[block] + 1))
+    return colours, components, max(seen.values())

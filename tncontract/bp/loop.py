@@ -8,11 +8,14 @@ import numpy as np
 from tncontract.bp.graph import BlockGraph
 from tncontract.contraction import Contractions
 from tncontract.threads import checkpoint
-from tncontract.uncertainty import bp_log_error
+from tncontract.uncertainty import distance, doubting_zeros
 
-# Below this overlap of two opposite unit messages, the estimate rests on entries too small for
-# Delta to notice, so it is checked by running on.
-_FRAGILE = 1e-4
+
+class Schedule(NamedTuple):
+    max_iter: int
+    tol: float
+    trust_tol: float
+    damping: float
 
 
 class Terms(NamedTuple):
@@ -30,9 +33,10 @@ class Messages(ABC):
 
     graph: BlockGraph
     count: int
+    rows: np.ndarray  # one per network, holding all its messages
 
     @abstractmethod
-    def update(self, colour: int, active: np.ndarray) -> np.ndarray:
+    def update(self, colour: int, active: np.ndarray, damping: float) -> np.ndarray:
         """Let the blocks of a colour send their damped messages, in the listed networks.
 
         Returns for each of those the sum of ``|| |new><new| - |old><old| ||^2`` over the messages.
@@ -46,6 +50,10 @@ class Messages(ABC):
     def get(self, network: int, sender: int, receiver: int) -> Any:
         """One message, as users see it."""
 
+    def loop_factors(self, terms: Terms) -> tuple[np.ndarray, np.ndarray] | None:
+        """A correction to Lemma 1 for every network, as a log and a phase, if one is wanted."""
+        return None
+
     def close(self) -> None:  # noqa: B027
         """Release any helper threads."""
 
@@ -56,18 +64,19 @@ def start_vector(size: int, hint: float) -> np.ndarray:
     return vector / np.linalg.norm(vector)
 
 
-def iterate(messages: Messages, max_iter: int, tol: float) -> tuple[np.ndarray, np.ndarray]:
+def iterate(messages: Messages, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
     """Update one colour per round, each network until its Delta is below ``tol``.
 
     Returns Delta, which is infinite until every message has been sent once, and the rounds.
     """
+    max_iter, tol, _, damping = schedule
     residual, rounds = np.zeros(messages.count), np.zeros(messages.count, dtype=int)
     total, colours = 2 * len(messages.graph.edges), messages.graph.colour_count
     active = np.arange(messages.count)
     changes = np.full((colours, messages.count), np.inf)
     for done in range(max_iter if total else 0):
         checkpoint()
-        changes[done % colours] = messages.update(done % colours, active)
+        changes[done % colours] = messages.update(done % colours, active, damping)
         delta = np.sqrt(np.add.reduce(changes)) / total
         if done + 1 == max_iter or min(delta.tolist()) < tol:
             residual[active], rounds[active] = delta, done + 1
@@ -87,31 +96,43 @@ def bethe(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
     return np.where(defined, log_abs, -np.inf), np.where(defined, phase, 1)
 
 
-def propagate(
-    messages: Messages, contrast: np.ndarray, max_iter: int, tol: float, trust_tol: float
-) -> Contractions:
-    """Algorithm 1 of the paper for each network: iterate, then estimate."""
-    residual, rounds = iterate(messages, max_iter, tol)
-    terms = messages.terms(np.arange(messages.count))
-    log_abs, phase = bethe(terms)
+def settle(messages: Messages) -> None:
+    """On a tree, make the messages exact: pass them on, undamped, from end to end."""
+    active, graph = np.arange(messages.count), messages.graph
+    for done in range(2 * graph.depth + graph.colour_count):
+        checkpoint()
+        messages.update(done % graph.colour_count, active, 0.0)
 
-    weakest = np.abs(terms.overlaps).min(axis=1, initial=1)
-    unusable = np.isinf(terms.log_error) | ((weakest == 0) & (terms.log_scale > -np.inf))
-    residual[unusable] = np.inf
-    log_error = np.where(np.isinf(residual), np.inf, terms.log_error)
-    if messages.graph.edges:
-        log_error += bp_log_error(messages.graph.has_loops, contrast)
-    fragile = np.flatnonzero((weakest < _FRAGILE) & np.isfinite(log_abs) & np.isfinite(log_error))
-    if len(fragile):
-        for colour in range(messages.graph.colour_count):
-            messages.update(colour, fragile)
-        log_error[fragile] += np.abs(bethe(messages.terms(fragile))[0] - log_abs[fragile])
+
+def propagate(messages: Messages, schedule: Schedule, estimate_error: bool) -> Contractions:
+    """Algorithm 1 of the paper for each network: iterate, then estimate.
+
+    On a tree, ``log_error`` is the distance to the exact value. With loops nothing here can tell.
+    """
+    residual, rounds = iterate(messages, schedule)
+    everyone = np.arange(messages.count)
+    terms = messages.terms(everyone)
+    log_abs, phase = bethe(terms)
+    residual[np.isinf(terms.log_error)] = np.inf
+    if factors := messages.loop_factors(terms):
+        defined = factors[0] > -np.inf
+        log_abs, phase = log_abs + np.where(defined, factors[0], 0), phase * factors[1]
+        residual[~defined & (log_abs > -np.inf)] = np.inf
+
+    log_error, discarded = terms.log_error, terms.truncation_error
+    if messages.graph.has_loops or (messages.graph.edges and not estimate_error):
+        log_error = np.where(terms.log_scale == -np.inf, 0, np.inf)  # a tensor of zeros is exact
+    elif messages.graph.edges:
+        settle(messages)
+        exact = messages.terms(everyone)
+        log_error = distance((log_abs, phase), bethe(exact)) + exact.log_error
+        discarded = np.maximum(discarded, exact.truncation_error)
     return Contractions(
         log_abs,
         phase=phase,
-        converged=residual < trust_tol,
+        converged=residual < schedule.trust_tol,
         residual=residual,
         iterations=rounds,
-        truncation_error=terms.truncation_error,
-        log_error=log_error,
+        truncation_error=discarded,
+        log_error=np.where(np.isinf(residual), np.inf, doubting_zeros(log_abs, log_error)),
     )

@@ -21,12 +21,7 @@ class MPSMessages(Messages):
     """A job is one block of one network; the jobs of a kind are swept together, one per lane."""
 
     def __init__(
-        self,
-        plan: MPSPlan,
-        batch: NetworkBatch,
-        dtype: np.dtype,
-        damping: float,
-        coarsening: Coarsening | None,
+        self, plan: MPSPlan, batch: NetworkBatch, dtype: np.dtype, coarsening: Coarsening | None
     ) -> None:
         self._contrast = batch.tables.contrast(batch.choices)
         self._log_scale = batch.tables.log_scale(batch.choices)
@@ -35,8 +30,7 @@ class MPSMessages(Messages):
             self._log_scale += batch.tables.log_scale(batch.choices)
         self.graph, self.count = plan.graph, len(batch)
         self._plan, self._batch, self._dtype = plan, batch, dtype
-        self._damping = damping
-        self._rows = np.empty((len(batch), plan.entries), dtype)
+        self.rows = np.empty((len(batch), plan.entries), dtype)
         self._discarded = np.zeros((len(batch), len(plan.colours), 4))
         for framed, blocks in plan.groups:
             for side, shapes in enumerate(framed.shapes):
@@ -45,7 +39,7 @@ class MPSMessages(Messages):
                     tensor[0, 0, :, 0] = start_vector(tensor.shape[2], batch.hint)
                 self._write(np.arange(len(batch)), blocks, side, tensors)
 
-    def update(self, colour: int, active: np.ndarray) -> np.ndarray:
+    def update(self, colour: int, active: np.ndarray, damping: float) -> np.ndarray:
         changes = np.zeros((len(active), *self._discarded.shape[1:]))
         for framed, blocks in self._plan.groups:
             blocks = blocks[self._plan.colours[blocks] == colour]
@@ -60,7 +54,7 @@ class MPSMessages(Messages):
                     jobs = _read_only(choices[np.tile(sends, len(active))])
                     sent = sweep(framed.send[side], Values(values, starts, jobs))
                     old = self._read(active, receivers, opposite, shapes)
-                    new, change = self._damp(sent.boundary[1:-1], old)
+                    new, change = self._damp(sent.boundary[1:-1], old, damping)
                     self._write(active, receivers, opposite, new)
                     changes[:, senders, side] = change.reshape(len(active), -1)
                     self._discarded[active[:, None], senders, side] = sent.discarded.reshape(
@@ -68,10 +62,10 @@ class MPSMessages(Messages):
                     )
         return changes.reshape(len(active), -1).sum(axis=1)
 
-    def _damp(self, new: MPS, old: MPS) -> tuple[MPS, np.ndarray]:
+    def _damp(self, new: MPS, old: MPS, damping: float) -> tuple[MPS, np.ndarray]:
         """(1 - damping) new + damping old, aligned and recompressed, and its distance from old."""
         # A zero message has no direction, so the old one stays.
-        weight = np.where(overlap(new, new).real > 0.5, 1 - self._damping, 0)
+        weight = np.where(overlap(new, new).real > 0.5, 1 - damping, 0)
         total = add(new, weight * log_and_phase(overlap(new, old))[1], old, 1 - weight)
         plan = plan_compression(tuple(tensor.shape[1:] for tensor in total), self._plan.chi)
         mixed = sweep(plan, _one_job_per_row(total)).boundary
@@ -101,11 +95,14 @@ class MPSMessages(Messages):
                     )
         edges = np.concatenate(overlaps, axis=1)
         # An MPS holds small entries only to rounding error, so a smaller overlap is noise.
-        unusable = (np.abs(edges) < NOISE_ULPS * np.finfo(self._dtype).eps).any(axis=1)
+        noise = np.finfo(self._dtype).eps / np.maximum(np.abs(edges), 1e-300)
+        unusable = (NOISE_ULPS * noise > 1).any(axis=1)
         truncation = discarded.sum(axis=1) + self._discarded[active].reshape(len(active), -1).sum(
             axis=1
         )
-        log_error = mps_log_error(truncation, self._dtype, self._contrast[active])
+        log_error = mps_log_error(truncation, self._dtype, self._contrast[active]) + noise.sum(
+            axis=1
+        )
         log_scale = log_abs.sum(axis=1) + self._log_scale[active]
         return Terms(phases, edges, log_scale, truncation, np.where(unusable, np.inf, log_error))
 
@@ -134,7 +131,7 @@ class MPSMessages(Messages):
     ) -> MPS:
         """The messages that blocks receive on a side, stacked network by network."""
         ends = np.cumsum([math.prod(shape) for shape in shapes])
-        rows = self._rows[self._places(active, blocks, side, ends[-1])].reshape(-1, ends[-1])
+        rows = self.rows[self._places(active, blocks, side, ends[-1])].reshape(-1, ends[-1])
         return [
             part.reshape(-1, *shape)
             for part, shape in zip(np.split(rows, ends[:-1], axis=1), shapes)
@@ -143,7 +140,7 @@ class MPSMessages(Messages):
     def _write(self, active: np.ndarray, blocks: np.ndarray, side: int, tensors: MPS) -> None:
         rows = np.concatenate([tensor.reshape(len(tensor), -1) for tensor in tensors], axis=1)
         shape = (len(active), len(blocks), -1) if len(rows) > 1 else (-1,)
-        self._rows[self._places(active, blocks, side, rows.shape[1])] = rows.reshape(shape)
+        self.rows[self._places(active, blocks, side, rows.shape[1])] = rows.reshape(shape)
 
 
 def _one_job_per_row(tables: Sequence[np.ndarray]) -> Values:

@@ -52,7 +52,7 @@ class _Shared(NamedTuple):
     messages: Pointer
     results: Pointer
     active: Pointer
-    damping: float
+    damping: Pointer
     row_length: int
     sites: int
     blocks: int
@@ -93,7 +93,7 @@ def _send(kind: Kind, shared: _Shared, jobs: _Jobs, registers: Pointer) -> Vecto
         size = integers[kind.sizes + port]
         starts = _locate(jobs, lanes(registers), advance(integers, 1 + kind.ports + port))
         gather(old, size, shared.messages, starts)
-        change = change + damp(registers, outputs, old, size, shared.damping)
+        change = change + damp(registers, outputs, old, size, shared.damping[0])
         scatter(old, size, shared.messages, starts)
         outputs = advance(outputs, size)
     return change
@@ -169,7 +169,7 @@ def update_blocks(
     messages: np.ndarray,
     results: np.ndarray,
     active: np.ndarray,
-    damping: float,
+    damping: np.ndarray,
     board: np.ndarray,
     workspace: np.ndarray,
     indices: np.ndarray,
@@ -194,7 +194,7 @@ def update_blocks(
         messages=pointer(messages),
         results=pointer(results),
         active=pointer(active),
-        damping=damping,
+        damping=pointer(damping),
         row_length=messages.shape[1],
         sites=batch.choices.shape[1],
         blocks=results.shape[2],

@@ -49,6 +49,8 @@ class Steps(NamedTuple):
     slots: np.ndarray
     frame: np.ndarray
     log_frame: float
+    log_usual: float  # few networks that are drawn from the priors have a smaller value
+    fault_cost: float  # minus the log-odds of a typical fault
 
 
 class Limits(NamedTuple):
@@ -70,11 +72,12 @@ class Limits(NamedTuple):
 class Found(NamedTuple):
     """Per network, what is left at the end of the sweep."""
 
-    scores: np.ndarray  # (most entries, networks), zero in spare places
+    scores: np.ndarray  # (most entries, networks), the best first, and zero in spare places
     keys: np.ndarray  # (most entries, networks, output words)
     counts: np.ndarray  # of entries
     log_scale: np.ndarray  # of the scores
     exposure: np.ndarray  # the largest ratio of a recently pruned score to the best one, or 0
+    surprise: np.ndarray  # how far the value is below the usual, up to two faults' cost
     work: np.ndarray  # states visited
 
     def replaced(self, networks: np.ndarray, other: "Found") -> "Found":

@@ -17,6 +17,7 @@ _REACH = 1e-4  # how far the best score may fall in a step; if nothing closes, i
 _FUTILE = 256  # children per state, none of which closes, after which it gives up
 _SCORE_RANGE, _LEAST_CUT = 1e20, 1e-240
 _WORK_PER_CALL = 2**21  # a twentieth of a second or so, after which Ctrl-C gets its turn
+_integer: Any = np.int64  # numba would compile each helper once more for a plain literal
 
 
 class _Space(NamedTuple):
@@ -53,7 +54,7 @@ def _start(
     return count, log_scale
 
 
-@inlined
+@helper
 def _advance(
     step: Step, count: int, best: float, cut: float, limits: Limits, space: _Space, words: Any
 ) -> tuple[int, float, int]:
@@ -83,8 +84,9 @@ def _cross(
 ) -> tuple[int, float, float, int]:
     """Sweep from one state. Returns the states left, their log-scale, exposure and the work."""
     states, width, total = space.states, len(words), len(steps.lanes)
-    count, best, ghost, exposure, log_scale, work = 1, 1.0, 0.0, 0.0, 0.0, 0
-    number, furthest, next_mark = 0, 0, 0 if limits.exposure < np.inf else total
+    count, number = _integer(1), _integer(0)
+    best, ghost, exposure, log_scale, work = 1.0, 0.0, 0.0, 0.0, 0
+    furthest, next_mark = number, number if limits.exposure < np.inf else total
     states.scores[0] = history.bests[0] = 1.0
     lead_with_the_best(states, count, space.union, words)
     for i in range(total):
@@ -106,7 +108,7 @@ def _cross(
             continue
         count, pruned, visits = _advance(step, count, best, cut, limits, space, words)
         if count > limits.states:
-            count, _, pruned = keep_largest(states, count, limits.states, 0, words)
+            count, _, pruned = keep_largest(states, count, limits.states, count, words)
             history.floors[number] = 1.0
         ghost, work = max(ghost, pruned), work + visits
         if count:
@@ -191,13 +193,18 @@ def sweep_states(
             count, log_scale, exposure, work = _cross(steps, limits, space, history, words)
         if count > len(found.scores):
             best = states.scores[0]
-            count, _, dropped = keep_largest(states, count, len(found.scores), 0, words)
+            count, _, dropped = keep_largest(states, count, len(found.scores), count, words)
             exposure = max(exposure, dropped / best)
+            lead_with_the_best(states, count, space.union, words)
         for i in range(count):
             found.scores[i, network] = states.scores[i]
             for word in range(found.keys.shape[2]):
                 found.keys[i, network, word] = states.keys[i * width + word]
         found.counts[network], found.log_scale[network] = count, log_start + log_scale
+        below = (
+            steps.log_usual - found.log_scale[network] - math.log(states.scores[0] if count else 1)
+        )
+        found.surprise[network] = min(max(below, 0.0), 2 * steps.fault_cost)
         found.exposure[network], found.work[network] = exposure, work
         network, all_work = network + 1, all_work + work + total // 8
     restore_denormals(mode)

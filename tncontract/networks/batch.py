@@ -117,6 +117,12 @@ class NetworkBatch(Sequence[TensorNetwork]):
         rows = [tensors[start : start + grid[1]] for start in range(0, len(tensors), grid[1])]
         return GridNetwork(rows, hint=self.hint)
 
+    @property
+    def grid(self) -> tuple[int, int]:
+        """The rows and columns, of a batch that is known to be on a grid."""
+        assert self.structure.grid is not None
+        return self.structure.grid
+
     def values(self, dtype: np.dtype) -> Values:
         """The normalised numbers, for the kernels."""
         return Values(self.tables.normalised(dtype), self.tables.starts, self.choices)

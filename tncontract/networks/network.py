@@ -1,6 +1,7 @@
 """Closed tensor networks on any graph, and on a grid."""
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -12,14 +13,16 @@ from tncontract.options import check_number
 
 UP, RIGHT, DOWN, LEFT = range(4)
 _SIDES = ("up", "right", "down", "left")
+_DIGITS = 250  # a power of ten that leaves a tensor room within a double
 
 
 class TensorNetwork:
-    """Tensors joined in pairs of legs, so that they contract to one number.
+    """Tensors whose legs are joined by labels, so that they contract to one number.
 
     Args:
         tensors: Real or complex arrays. They are copied.
-        indices: ``indices[i]`` labels the legs of ``tensors[i]``. Each label occurs twice.
+        indices: ``indices[i]`` labels the legs of ``tensors[i]``. A label occurs twice, or more
+            often for a hyper-edge: one index that all those legs share.
         hint: Says that index 0 is likely on every bond: BP then starts its messages at
             ``hint ** popcount(index)``. The default, 1, is the uniform start.
 
@@ -42,28 +45,61 @@ class TensorNetwork:
     def __repr__(self) -> str:
         return f"<TensorNetwork of {len(self.tensors)} tensors>"
 
-    def clamped(self, label: Hashable) -> Sequence["TensorNetwork"]:
-        """For each value of a label, the network in which it has that value only."""
-        ends = bond_ends(self.indices).get(label)
-        if not ends:
-            raise ValueError(f"the network has no label {label!r}")
-        site, leg = ends[0]
-        tensor = self.tensors[site]
-        values = np.indices(tensor.shape)[leg]
-        return [self._with_tensor(site, tensor * (values == i)) for i in range(tensor.shape[leg])]
-
-    def _with_tensor(self, site: int, tensor: np.ndarray) -> "TensorNetwork":
-        tensors = [*self.tensors[:site], tensor, *self.tensors[site + 1 :]]
-        return TensorNetwork(tensors, self.indices, hint=self.hint)
-
     def to_nodes(self) -> list[Any]:
-        """The network as connected ``tensornetwork.Node`` objects, one per tensor."""
+        """The network as connected ``tensornetwork.Node`` objects: one per tensor, then a
+        ``CopyNode`` for each hyper-edge."""
         import tensornetwork
 
         nodes = [tensornetwork.Node(tensor.copy(), backend="numpy") for tensor in self.tensors]
-        for (i, leg_i), (j, leg_j) in bond_ends(self.indices).values():
-            tensornetwork.connect(nodes[i][leg_i], nodes[j][leg_j])
+        for ends in bond_ends(self.indices).values():
+            edges = [nodes[site][leg] for site, leg in ends]
+            if len(ends) == 2:
+                tensornetwork.connect(*edges)
+                continue
+            nodes.append(tensornetwork.CopyNode(len(ends), edges[0].dimension, backend="numpy"))
+            for edge, own in zip(edges, list(nodes[-1].edges)):
+                tensornetwork.connect(edge, own)
         return nodes
+
+    @staticmethod
+    def from_einsum(subscripts: str, *tensors: ArrayLike) -> "TensorNetwork":
+        """The network of an einsum that sums over every letter.
+
+        >>> TensorNetwork.from_einsum("ab,bc,ca", *np.ones((3, 2, 2)))
+        <TensorNetwork of 3 tensors>
+        """
+        inputs, arrow, output = "".join(subscripts.split()).partition("->")
+        if output or "." in inputs:
+            raise ValueError(
+                f"a network contracts to one number, so {subscripts!r} can have no output letters "
+                "and no ellipsis; contractor.marginals gives the distribution of a letter"
+            )
+        indices = inputs.split(",")
+        # As in numpy, a lone letter is summed only if the empty output is written out.
+        lone = [ends[0] for ends in bond_ends(indices).values() if len(ends) == 1 and arrow]
+        shapes = dict(enumerate(map(np.shape, tensors)))
+        lone = [(site, leg) for site, leg in lone if leg < len(shapes.get(site, ()))]
+        ones = [np.ones(shapes[site][leg]) for site, leg in lone]
+        return TensorNetwork([*tensors, *ones], [*indices, *(indices[s][leg] for s, leg in lone)])
+
+    @staticmethod
+    def from_quimb(network: Any) -> "TensorNetwork":
+        """A closed quimb network, with its index names as labels and its stored exponent."""
+        if not hasattr(network, "tensors") or not hasattr(network, "exponent"):
+            raise TypeError(f"expected a quimb TensorNetwork, got {type(network).__name__}")
+        tensors = [as_tensor(t.data, f"tensor {i}") for i, t in enumerate(network.tensors)]
+        indices = [tensor.inds for tensor in network.tensors]
+        # The exponent goes into the tensors, as far as each has room, so a lattice stays one.
+        left = check_number("the exponent", float(network.exponent), -1e8, 1e8)
+        for i, tensor in enumerate(tensors):
+            size = float(np.log10(np.abs(tensor).max() or 1))
+            share = float(
+                np.clip(left / (len(tensors) - i), min(-_DIGITS - size, 0), max(_DIGITS - size, 0))
+            )
+            tensors[i], left = tensor * 10 ** (share / 2) * 10 ** (share / 2), left - share
+        scalars = math.ceil(abs(left) / _DIGITS)
+        rest = [10 ** (left / scalars) for _ in range(scalars)]
+        return TensorNetwork([*tensors, *rest], [*indices, *[()] * scalars])
 
     @staticmethod
     def from_nodes(nodes: Iterable[Any]) -> "TensorNetwork":
@@ -117,11 +153,6 @@ class GridNetwork(TensorNetwork):
 
     def __repr__(self) -> str:
         return f"<GridNetwork of {self.shape[0]} x {self.shape[1]} tensors>"
-
-    def _with_tensor(self, site: int, tensor: np.ndarray) -> "GridNetwork":
-        rows, (r, c) = [list(row) for row in self.rows], divmod(site, self.shape[1])
-        rows[r][c] = tensor.reshape(rows[r][c].shape)
-        return GridNetwork(rows, hint=self.hint)
 
     def _check_cells(self, cells: list[np.ndarray], labels: Sequence[Sequence[int]]) -> None:
         seen: dict[int, tuple[int, tuple[int, int]]] = {}
@@ -194,11 +225,13 @@ def _check_legs(tensors: Sequence[np.ndarray], indices: Sequence[Sequence[Hashab
         if tensor.ndim != len(labels):
             raise ValueError(f"tensor {site} has {tensor.ndim} legs but {len(labels)} labels")
     for label, ends in bond_ends(indices).items():
-        if len(ends) != 2:
-            raise ValueError(f"label {label!r} occurs {len(ends)} time(s); it must occur twice")
+        if len(ends) < 2:
+            raise ValueError(f"label {label!r} occurs 1 time; a closed network needs it twice")
         sizes = [tensors[site].shape[leg] for site, leg in ends]
-        if sizes[0] != sizes[1]:
+        for size, (site, _) in zip(sizes, ends):
+            if size == sizes[0]:
+                continue
             raise ValueError(
                 f"label {label!r} joins legs of different sizes: {sizes[0]} on tensor "
-                f"{ends[0][0]} and {sizes[1]} on tensor {ends[1][0]}"
+                f"{ends[0][0]} and {size} on tensor {site}"
             )

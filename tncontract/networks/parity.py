@@ -76,16 +76,17 @@ class ParityNetwork(TensorNetwork):
     def indices(self) -> tuple[tuple[Hashable, ...], ...]:  # type: ignore[override]
         return self.batch.structure.plan(ParityTensors, False).indices
 
-    def clamped(self, label: Hashable) -> Sequence[TensorNetwork]:
-        """A bit or an output is clamped by one more check, so these are parity networks too."""
+    def can_clamp(self, label: Hashable) -> bool:
+        """Whether the label is a bit's or an output's."""
+        return label in range(sum(self.batch.structure.outputs.shape))
+
+    def clamped(self, label: Any) -> "ParityBatch":
+        """With one more check, which holds a bit or an output at 0, and at 1."""
         structure, bits = self.batch.structure, self.batch.structure.checks.shape[1]
-        outputs: dict[Hashable, int] = {bits + i: i for i in range(self.batch.open_bits)}
-        if label in outputs:
-            row = structure.outputs[[outputs[label]]]
-        elif isinstance(label, int | np.integer) and 0 <= label < bits:
+        if label < bits:
             row = sparse.eye_array(1, bits, k=int(label), dtype=np.uint8, format="csr")
         else:
-            return super().clamped(label)
+            row = structure.outputs[[label - bits]]
         asked = ParityStructure(structure.checks, row, structure.priors)
         return ParityBatch(asked, self.batch.parities, self.batch.priors).closed()
 

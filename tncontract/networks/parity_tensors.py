@@ -94,11 +94,11 @@ class ParityTensors:
 
     def _copies(self, label: int, count: int) -> list[int]:
         if not count:
-            self._add(_wiring(1, copy=True), label)
+            self._add(_copy(1), label)
         copies = [label]
         while len(copies) < count:
             new = [self._wire() for _ in range(min(count - len(copies) + 1, self._inputs))]
-            self._add(_wiring(len(new) + 1, copy=True), copies.pop(0), *new)
+            self._add(_copy(len(new) + 1), copies.pop(0), *new)
             copies += new
         return copies
 
@@ -106,27 +106,27 @@ class ParityTensors:
         self._waiting[row, level].append(label)
         if len(self._waiting[row, level]) == self._inputs:
             total = self._wire()
-            self._add(
-                _wiring(self._inputs + 1, copy=False), *self._waiting.pop((row, level)), total
-            )
+            self._add(_even(self._inputs + 1), *self._waiting.pop((row, level)), total)
             self._feed(row, level + self._shallow, total)
 
     def _finish(self, row: int) -> None:
         labels = [x for level in range(32) for x in self._waiting.pop((row, level), ())]
         while len(labels) > self._inputs:
             taken, labels = labels[: self._inputs], [*labels[self._inputs :], self._wire()]
-            self._add(_wiring(self._inputs + 1, copy=False), *taken, labels[-1])
+            self._add(_even(self._inputs + 1), *taken, labels[-1])
         total = self._wire() if row < self._checks else self._bits + row - self._checks
-        self._add(_wiring(len(labels) + 1, copy=False), *labels, total)
+        self._add(_even(len(labels) + 1), *labels, total)
         if row < self._checks:
             self._parity_sites[row] = self._add(Pattern.dense((2,)), total)
         else:
-            self._add(_wiring(1, copy=True), total)
+            self._add(_copy(1), total)
+
+
+_copy = functools.cache(functools.partial(Pattern.copy, 2))
 
 
 @functools.cache
-def _wiring(legs: int, copy: bool) -> Pattern:
-    """One where all the bits agree or, if not ``copy``, where their sum is even."""
-    ones = np.bitwise_count(np.arange(2**legs))
-    allowed = ones % legs == 0 if copy else ones % 2 == 0
-    return Pattern(np.where(allowed, 0, ZERO).reshape((2,) * legs), 1, wiring=True)
+def _even(legs: int) -> Pattern:
+    """One where the sum of the bits is even."""
+    odd = np.bitwise_count(np.arange(2**legs)) % 2
+    return Pattern(np.where(odd, ZERO, 0).reshape((2,) * legs), 1, wiring=True)

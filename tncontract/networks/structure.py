@@ -32,6 +32,13 @@ class Pattern:
         size = int(np.prod(shape))
         return cls(np.arange(size).reshape(shape), size)
 
+    @classmethod
+    def copy(cls, size: int, legs: int) -> "Pattern":
+        """One where all the indices agree, and zero elsewhere."""
+        slots = np.full((size,) * legs, ZERO)
+        slots[(np.arange(size),) * legs] = 0
+        return cls(slots, 1, wiring=True)
+
     def __hash__(self) -> int:
         return hash(self._key)
 

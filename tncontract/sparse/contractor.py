@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from tncontract.contraction import Contraction, Contractions, Entries
+from tncontract.contraction import Contraction, Contractions, LargestEntries
 from tncontract.contractor import Contractor
 from tncontract.kernels.sparse_records import Found
 from tncontract.networks import ParityNetwork, TensorNetwork
@@ -63,13 +63,14 @@ class SparseContractor(Contractor):
         parts = [batch[chunk] for batch in batches for chunk in slices(len(batch), _CHUNK)]
         return Contractions.concatenate(parallel_map(self._totals, parts))
 
-    def contract_open(self, batch: OpenBatch) -> Entries:
+    def contract_open(self, batch: OpenBatch) -> LargestEntries:
         found = self._sweep(batch)
         with np.errstate(divide="ignore"):
             logs = np.log(found.scores) + found.log_scale
-            floor = np.log(found.exposure) + np.where(found.counts, logs.max(axis=0), 0)
-        values, keys = Contractions(logs.T.ravel()), found.keys.transpose(1, 0, 2)
-        return Entries(values, len(logs), keys, floor, sparse_log_missing(floor, found.work))
+            floor = np.log(found.exposure) + np.maximum(logs[0], -1e300)
+        return LargestEntries(
+            logs, found.keys, floor, sparse_log_missing(floor, found.work, found.surprise)
+        )
 
     def estimate_cost(self, batch: OpenBatch) -> float:
         """The work depends on the parities, so this sweeps the batch and counts."""
@@ -86,7 +87,8 @@ class SparseContractor(Contractor):
             converged=found.exposure < np.inf,
             truncation_error=np.minimum(found.exposure, 1),
             log_error=sparse_log_error(
-                found.exposure, found.work + batch.structure.checks.shape[1]
+                found.exposure * np.exp(np.minimum(found.surprise, 600)),
+                found.work + batch.structure.checks.shape[1],
             ),
         )
 

@@ -81,7 +81,12 @@ class SparsePlan:
         from tncontract.kernels.sparse_tables import tabulate_steps
 
         count, words, m = len(schedule.step_bounds) - 1, self.words, self.faults.checks
+        odds = schedule.odds[schedule.odds > 0]
+        costs = -np.log(odds)
+        mean, variance = odds @ costs, odds @ costs**2
         steps = Steps(
+            log_usual=float(schedule.log_frame - mean - 3 * np.sqrt(variance)),
+            fault_cost=float(mean / odds.sum()) if len(odds) else 0.0,
             base=np.zeros((count, LANES)),
             likeliest=np.zeros(count),
             lanes=np.zeros(count, np.int64),

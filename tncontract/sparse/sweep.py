@@ -50,6 +50,7 @@ def sweep(batch: ParityBatch, beam: Beam) -> Found:
         counts=np.empty(count, np.int64),
         log_scale=np.empty(count),
         exposure=np.empty(count),
+        surprise=np.empty(count),
         work=np.empty(count, np.int64),
     )
     if priors is None:

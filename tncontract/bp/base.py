@@ -1,0 +1,168 @@
+"""What the three BP contractors share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Hashable, Iterable
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tncontract.boundary import BoundaryMPSContractor
+from tncontract.bp.dense import DenseMessages
+from tncontract.bp.dense_plan import DensePlan
+from tncontract.bp.graph import BlockGraph
+from tncontract.bp.loop import Messages, Schedule, bethe, iterate, propagate, settle
+from tncontract.bp.loops import LoopPlan
+from tncontract.contraction import Contractions
+from tncontract.contractor import VectorisedContractor
+from tncontract.networks import NetworkBatch, ParityNetwork, TensorNetwork
+from tncontract.networks.clamping import clamp, normalised
+from tncontract.networks.hyperedges import with_paired_legs
+from tncontract.networks.lattice import NotALatticeError, as_grid
+from tncontract.networks.structure import Structure
+from tncontract.options import TooLargeError, check_integer, check_number
+from tncontract.threads import parallel_map, slices
+from tncontract.uncertainty import distance, doubting_zeros
+
+_FEWEST_PER_THREAD = 16  # with fewer networks, threads share the blocks of each round instead
+MOST_NETWORKS, _CACHE_BYTES, _ROUND_OPERATIONS = 1024, 2**20, 2**29  # limits on a chunk
+
+
+class Setup(NamedTuple):
+    start: Callable[[NetworkBatch], Messages]
+    chunk: int  # how many networks to start at a time
+    operations: int  # multiply-adds for one update of every block of one network
+    graph: BlockGraph
+
+
+@dataclass(frozen=True, kw_only=True)
+class BeliefPropagation(VectorisedContractor):
+    _wants_shallow_graphs = True
+
+    max_iter: int = 20
+    tol: float = 1e-4
+    trust_tol: float = 1e-2
+    damping: float = 0.1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_integer("max_iter", self.max_iter)
+        check_number("tol", self.tol, 0, math.inf)
+        check_number("trust_tol", self.trust_tol, 0, math.inf)
+        check_number("damping", self.damping, 0, 0.999)
+
+    @abstractmethod
+    def _prepare(self, batch: NetworkBatch) -> Setup:
+        """Plan for the batch's structure, and refuse it if it is too large."""
+
+    @property
+    def _schedule(self) -> Schedule:
+        return Schedule(self.max_iter, self.tol, self.trust_tol, float(self.damping))
+
+    def _rewired(self, batch: NetworkBatch) -> NetworkBatch:
+        return with_paired_legs(super()._rewired(batch))
+
+    def _cost(self, batch: NetworkBatch) -> float:
+        updates = len(batch) * self.max_iter / 2  # a round updates about half of the blocks
+        return updates * self._prepare(batch).operations * self._dtype(batch).itemsize / 4
+
+    def _contract(self, batch: NetworkBatch) -> Contractions:
+        start, most, _, graph = self._prepare(batch)
+
+        def run(chunk: slice) -> Contractions:
+            with closing(start(batch[chunk])) as messages:
+                return propagate(messages, self._schedule, self.estimate_error)
+
+        chunks = slices(len(batch), most, multiple=min(most, _FEWEST_PER_THREAD))
+        results = Contractions.concatenate(parallel_map(run, chunks))
+        if self.estimate_error:
+            unsure = (graph.has_loops | (results.truncation_error > 0)) & (
+                results.residual < np.inf
+            )
+            self._compare_with_a_sweep(batch, results, np.flatnonzero(unsure))
+        return results
+
+    def _compare_with_a_sweep(
+        self, batch: NetworkBatch, results: Contractions, networks: np.ndarray
+    ) -> None:
+        """BP can settle on a wrong fixed point that looks sound from within: every loop is weak,
+        and the messages stand still. A sweep has no fixed points, so its errors are unrelated."""
+        results.log_error[networks] = np.inf
+        with suppress(NotALatticeError, TooLargeError):
+            if len(networks):
+                grid = as_grid(batch[networks])
+                options: dict[str, Any] = {
+                    "precision": self.precision,
+                    "max_memory": self.max_memory,
+                }
+                other = BoundaryMPSContractor(
+                    grid.structure.plan(_modest_chi), **options
+                ).contract_batch(grid)
+                own = results.log_abs[networks], results.phase[networks]
+                errors = distance(own, (other.log_abs, other.phase)) + other.log_error
+                results.log_error[networks] = doubting_zeros(own[0], errors)
+
+    def messages(self, network: TensorNetwork) -> dict[tuple[int, int], Any]:
+        """The unit-norm messages at which BP stops, keyed by (sender, receiver).
+
+        Vanilla BP numbers its senders like ``network.tensors``, followed by the copy tensors of any
+        hyper-edges; blocks are numbered row by row. A dense message is one vector over all the
+        bonds between the two, the first bond of the lower-numbered one being most significant. An
+        MPS message is a list of tensors with the legs (left bond, physical, right bond), running
+        left to right or top to bottom.
+        """
+        batch = self._rewired(NetworkBatch.from_networks([network]))
+        with closing(self._prepare(batch).start(batch)) as state:
+            iterate(state, self._schedule)
+        pairs = [pair for edge in state.graph.edges for pair in (edge, edge[::-1])]
+        return {pair: state.get(0, *pair) for pair in pairs}
+
+    def marginals(
+        self, network: TensorNetwork, labels: Iterable[Hashable]
+    ) -> dict[Hashable, np.ndarray]:
+        """From one run of BP: a label's block, with its incoming messages. Exact on trees."""
+        labels = list(labels)
+        if isinstance(network, ParityNetwork):
+            network = network.batch.tensor_form(shallow=True)[0]
+        clamped, parts = clamp(network, labels)
+        batch = self._rewired(clamped)
+        start, most, _, graph = self._prepare(batch)
+        with closing(start(batch[:1])) as free:
+            iterate(free, self._schedule) if graph.has_loops else settle(free)
+        values = []
+        for chunk in slices(len(batch), most):
+            with closing(start(batch[chunk])) as held:
+                held.rows[:] = free.rows
+                values.append(bethe(held.terms(np.arange(held.count))))
+        log_abs, phase = map(np.concatenate, zip(*values))
+        return {x: normalised(x, log_abs[part], phase[part]) for x, part in zip(labels, parts)}
+
+    def _prepare_dense(
+        self, batch: NetworkBatch, block_size: int, loops: bool, remedy: str
+    ) -> Setup:
+        plan, dtype = batch.structure.plan(DensePlan, block_size), self._dtype(batch)
+        row = needed = 2 * plan.half * dtype.itemsize
+        self._require_memory(needed, remedy)
+        groups = batch.structure.plan(LoopPlan, block_size) if loops else None
+        for programs in (plan.programs, *([groups.programs] if groups else [])):
+            for block in programs.blocks():
+                needed += block.memory
+                self._require_memory(needed, remedy + ", or loops=False" * bool(loops))
+        # Keep a chunk's messages near the cache, and its rounds short enough for Ctrl-C.
+        operations = plan.programs.operations
+        most = min(
+            max(_CACHE_BYTES // (row + 1), 4), _ROUND_OPERATIONS // (operations + 1), MOST_NETWORKS
+        )
+        return Setup(
+            lambda chunk: DenseMessages(plan, chunk, dtype, groups),
+            max(most, 1),
+            operations,
+            plan.graph,
+        )
+
+
+def _modest_chi(structure: Structure) -> int:
+    largest = max(max(pattern.slots.shape, default=1) for pattern in set(structure.patterns))
+    return min(2 * largest + 2, 12)
