@@ -54,6 +54,9 @@ class ColorCode(StabilizerCode):
     def __repr__(self) -> str:
         return f"ColorCode({self.d}, tiling={self.tiling!r})"
 
+    def _variant(self) -> str:
+        return self.tiling
+
     def layout(self) -> Layout:
         return Layout(self._cells)
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from codes.paulis import LETTERS, as_bits, as_paulis, to_letters
+from codes.placement import layer_numbers
 from codes.stabilizer import StabilizerCode
 from tncontract.networks.network import DOWN, RIGHT
 from tncontract.networks.structure import Structure
@@ -32,7 +33,11 @@ def draw_code(
     )
     if letters.ndim != 1:
         raise ValueError(f"expected one correction, got {len(letters)}")
-    ax, points = _axes(ax, repr(code)), code.qubit_coords[:, ::-1]
+    nudge = (
+        0.25 * (np.ptp(code.qubit_coords) or 1) / np.sqrt(code.n)
+    )  # for qubits that share a spot
+    points = code.qubit_coords[:, ::-1] + nudge * layer_numbers(code.qubit_coords)[:, None]
+    ax = _axes(ax, repr(code))
     size = min(300, 16000 / code.n)
 
     checks = to_letters(code.stabilizers)

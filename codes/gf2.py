@@ -119,13 +119,19 @@ class Span:
         self._pivots: dict[int, tuple[int, int]] = {}
         self.independent: list[int] = []
         self.relations: list[int] = []
-        for number, vector in enumerate(vectors):
-            rest, combination = self._reduce(vector, 1 << number)
-            if rest:
-                self._pivots[rest.bit_length()] = rest, combination
-                self.independent.append(number)
-            else:
-                self.relations.append(combination)
+        for vector in vectors:
+            self.add(vector)
+
+    def add(self, vector: int) -> bool:
+        """Take one more vector, and tell whether it is independent."""
+        number = len(self.independent) + len(self.relations)
+        rest, combination = self._reduce(vector, 1 << number)
+        if rest:
+            self._pivots[rest.bit_length()] = rest, combination
+            self.independent.append(number)
+        else:
+            self.relations.append(combination)
+        return bool(rest)
 
     def _reduce(self, vector: int, combination: int) -> tuple[int, int]:
         while pivot := self._pivots.get(vector.bit_length()):

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from codes.validation import check_distinct
 from tncontract.options import TooLargeError
 
 MAX_CELLS = 250_000
@@ -24,7 +23,8 @@ class Layout:
 
     Attributes:
         cells: For each qubit, a distinct (row, column) of non-negative integers.
-        routes: For each stabilizer, its edges as pairs of adjacent cells. ``None`` derives them.
+        routes: For each stabilizer and then each gauge, its edges as pairs of adjacent cells.
+            ``None`` derives them.
     """
 
     cells: ArrayLike
@@ -38,7 +38,10 @@ def checked_cells(layout: Layout, n: int) -> list[Cell]:
             f"a layout's cells must be non-negative integers of shape ({n}, 2), "
             f"got {cells.dtype} of shape {cells.shape}"
         )
-    check_distinct(cells, "cell")
+    first: dict[Cell, int] = {}
+    for qubit, cell in enumerate(map(tuple, cells.tolist())):
+        if first.setdefault(cell, qubit) != qubit:
+            raise ValueError(f"qubits {first[cell]} and {qubit} share the cell {cell}")
     rows, cols = (last + 1 for last in cells.max(axis=0).tolist())
     if rows * cols > MAX_CELLS:
         raise TooLargeError(

@@ -24,7 +24,7 @@ def class_generators(code: StabilizerCode, networks: CosetNetworks | None = None
 def _moved_to_the_edge(
     code: StabilizerCode, networks: CosetNetworks, logical: np.ndarray
 ) -> np.ndarray:
-    group, (rows, cols) = code._generators, networks.cells.T
+    group, (rows, cols) = code._group, networks.cells.T
     for elsewhere in (cols < cols.max(), rows < rows.max()):
         bits = np.flatnonzero(np.tile(elsewhere, 2))
         unwanted = sum(1 << i for i in np.flatnonzero(logical[bits]).tolist())

@@ -3,20 +3,21 @@
 A letter is 0, 1, 2, 3 for I, X, Y, Z. Up to a phase, letters multiply by exclusive or.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 LETTERS = "IXYZ"
+_PHASE = re.compile(r"^[+-](i(?=[IXYZ_]+$))?")
 
 
 def as_bits(data: Any, name: str) -> np.ndarray:
     """An array of 0s and 1s as uint8, however it was stored. It may share the input's memory."""
     try:
-        array = np.asarray(data)
+        array = data.toarray() if sparse.issparse(data) else np.asarray(data)
     except ValueError:
         raise ValueError(f"{name}: the rows differ in length") from None
     if array.dtype.kind not in "biuf":
@@ -30,11 +31,10 @@ def as_bits(data: Any, name: str) -> np.ndarray:
 
 
 def as_paulis(data: Any, name: str, n: int | None = None) -> np.ndarray:
-    """One Pauli, shape (2n,), or several, shape (count, 2n), from bits or strings."""
-    if isinstance(data, str):
-        data = _parse(data, name)
-    elif isinstance(data, Sequence) or (isinstance(data, np.ndarray) and data.dtype.kind in "UO"):
-        data = [_parse(item, name) if isinstance(item, str) else item for item in data]
+    """One Pauli, shape (2n,), or several, shape (count, 2n), from bits, text or stim objects."""
+    data = _as_array(data, name)
+    if isinstance(data, Sequence) or (isinstance(data, np.ndarray) and data.dtype.kind in "UO"):
+        data = [_as_array(item, name) for item in data]
     bits = as_bits(data, name)
     if bits.shape == (0,) and n is not None:
         return bits.reshape(0, 2 * n)
@@ -46,7 +46,15 @@ def as_paulis(data: Any, name: str, n: int | None = None) -> np.ndarray:
     return bits
 
 
+def _as_array(pauli: Any, name: str) -> Any:
+    """Text or a ``stim.PauliString`` as bits, without its phase; anything else as it is."""
+    if hasattr(pauli, "pauli_indices"):
+        return np.concatenate(pauli.to_numpy())
+    return _parse(pauli, name) if isinstance(pauli, str) else pauli
+
+
 def _parse(text: str, name: str) -> np.ndarray:
+    text = _PHASE.sub("", text)
     letters = [LETTERS.find(symbol) for symbol in text.upper().replace("_", "I")]
     if -1 in letters:
         place = letters.index(-1)
@@ -66,7 +74,7 @@ def from_letters(letters: np.ndarray) -> np.ndarray:
     return np.concatenate([(letters ^ z) & 1, z], axis=-1)
 
 
-def pauli_string(pauli: ArrayLike) -> str:
+def pauli_string(pauli: Any) -> str:
     """One Pauli as text.
 
     >>> pauli_string([0, 1, 1, 0, 0, 0, 1, 1])

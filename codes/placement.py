@@ -1,8 +1,8 @@
 """From arbitrary qubit positions to a compact grid."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, count
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def place(
 ) -> tuple[list[Cell], list[list[Edge]]]:
     """Cells and routes: of the ways to read the positions as a grid, one with small bonds."""
     options: list[tuple[tuple[int, int, int], list[Cell], list[list[Edge]]]] = []
-    distinct = {cells.tobytes(): cells for cells in _candidates(coords, supports)}
+    distinct = {cells.tobytes(): cells for cells in _spread_out(coords, supports)}
     for array in sorted(distinct.values(), key=_area):
         if any(score <= (_SMALL_BOND_BITS, _area(array), 1) for score, _, _ in options):
             break  # no grid from here on can do better
@@ -31,6 +31,28 @@ def place(
 
 def _area(cells: np.ndarray) -> int:
     return int(np.prod(cells.max(axis=0) + 1))
+
+
+def _spread_out(coords: np.ndarray, supports: Sequence[Sequence[int]]) -> Iterator[np.ndarray]:
+    """Qubits that share a position get adjacent cells, one below or one beside the other."""
+    layers = layer_numbers(coords)
+    if not layers.any():
+        yield from _candidates(coords, supports)
+        return
+    positions, which = np.unique(coords, axis=0, return_inverse=True)
+    for cells in _candidates(positions, [sorted(set(which[list(qubits)])) for qubits in supports]):
+        for axis in (0, 1):
+            depths = np.zeros(cells[:, axis].max() + 1, int)
+            np.maximum.at(depths, cells[which, axis], layers + 1)
+            spread = cells[which]
+            spread[:, axis] = (depths.cumsum() - depths)[spread[:, axis]] + layers
+            yield spread
+
+
+def layer_numbers(coords: np.ndarray) -> np.ndarray:
+    """For each qubit, how many before it have the same position."""
+    counters: dict[tuple[float, ...], Iterator[int]] = defaultdict(count)
+    return np.array([next(counters[tuple(position)]) for position in coords.tolist()])
 
 
 def _candidates(coords: np.ndarray, supports: Sequence[Sequence[int]]) -> Iterator[np.ndarray]:

@@ -10,23 +10,32 @@ from scipy import sparse
 
 from codes import gf2
 from codes.cosets import CosetNetworks
+from codes.derivation import derive_logicals
 from codes.layout import Layout
 from codes.noise import PauliNoise
 from codes.paulis import LETTERS, as_paulis, dual, to_letters
-from codes.validation import as_coordinates, as_operators, check_algebra, check_size
+from codes.validation import (
+    as_coordinates,
+    as_operators,
+    check_logicals,
+    count_logical_qubits,
+    count_qubits,
+)
 from tncontract.networks import TensorNetwork
 from tncontract.specs import digest
 
 
 class StabilizerCode:
-    """A stabilizer code, given by Paulis as strings, bits ``[x | z]`` or a sparse matrix of bits.
+    """A stabilizer code, given by Paulis as strings, stim objects, or dense or sparse bits.
 
     Args:
         stabilizers: Commuting generators; redundant ones are allowed.
-        logical_xs: One per logical qubit.
+        logical_xs: One per logical qubit. If both kinds are left out, light ones are derived.
         logical_zs: ``logical_zs[i]`` anticommutes with ``logical_xs[i]`` only.
-        qubit_coords: A (row, column) position per qubit, in any units. With them the code's
-            networks are grids; without, general graphs.
+        qubit_coords: A (row, column) position per qubit, in any units; qubits may share one. With
+            them the code's coset networks are grids; without, general graphs.
+        gauges: The gauge operators of a subsystem code. Like stabilizers they are harmless errors,
+            but they are never measured and need not commute with each other.
 
     >>> code = StabilizerCode(["ZZI", "IZZ"], ["XXX"], ["ZII"])
     >>> code.n, code.k, code.syndrome("XII").tolist()
@@ -36,23 +45,26 @@ class StabilizerCode:
     def __init__(
         self,
         stabilizers: Any,
-        logical_xs: Any,
-        logical_zs: Any,
+        logical_xs: Any = None,
+        logical_zs: Any = None,
         qubit_coords: ArrayLike | None = None,
+        *,
+        gauges: Any = None,
     ) -> None:
-        given = [x for x in (stabilizers, logical_xs) if sparse.issparse(x) or len(x)]
-        if not given:
-            raise ValueError("a code needs stabilizers or logical operators, got neither")
-        self.n: int = as_operators(given[0], "stabilizers").shape[1] // 2
-        check_size(self.n)
+        self.n: int = count_qubits(stabilizers=stabilizers, logical_xs=logical_xs, gauges=gauges)
         self._generators = as_operators(stabilizers, "stabilizers", self.n)
-        xs = as_operators(logical_xs, "logical_xs", self.n)
-        zs = as_operators(logical_zs, "logical_zs", self.n)
+        self._gauges = as_operators([] if gauges is None else gauges, "gauges", self.n)
+        self._group = sparse.vstack([self._generators, self._gauges], format="csr")
         self._independent = gf2.Span(gf2.pack(self._generators)).independent
-        check_algebra(self._generators, xs, zs, len(self._independent))
-        self.k: int = xs.shape[0]
-        self.logical_xs, self.logical_zs = _dense(xs), _dense(zs)
         self.qubit_coords = None if qubit_coords is None else as_coordinates(qubit_coords, self.n)
+        self.k: int = count_logical_qubits(self._generators, self._gauges, len(self._independent))
+        if logical_xs is None and logical_zs is None:
+            xs, zs = derive_logicals(self._group, self.k, self.qubit_coords)
+        else:
+            xs = as_operators([] if logical_xs is None else logical_xs, "logical_xs", self.n)
+            zs = as_operators([] if logical_zs is None else logical_zs, "logical_zs", self.n)
+        check_logicals(self._generators, self._gauges, xs, zs, self.k)
+        self.logical_xs, self.logical_zs = _dense(xs), _dense(zs)
         self._detectors = dual(self._generators)
         # Row i tells whether a Pauli contains logical X_i; row k + i, logical Z_i.
         self._observables = dual(sparse.vstack([zs, xs], format="csr"))
@@ -64,6 +76,11 @@ class StabilizerCode:
     def stabilizers(self) -> np.ndarray:
         """The generators as bits, shape (m, 2n)."""
         return _dense(self._generators)
+
+    @functools.cached_property
+    def gauges(self) -> np.ndarray:
+        """The gauge operators as bits, one to a row."""
+        return _dense(self._gauges)
 
     @property
     def m(self) -> int:
@@ -104,20 +121,30 @@ class StabilizerCode:
         makes a surface code the XY code. Give one for all qubits, or one per qubit.
         """
         operators = deform(self, cliffords)
-        return _PlainCode(operators, self.qubit_coords, self.layout(), f"<deformed {self!r}>")
+        used = "+".join(sorted({cliffords} if isinstance(cliffords, str) else set(cliffords)))
+        origin = [type(self).__name__] * (type(self) is not _PlainCode) + [self._variant()]
+        family = " ".join(filter(None, [*origin, f"deformed by {used}"]))
+        return _PlainCode(operators, self, f"<deformed {self!r}>", family)
+
+    def _variant(self) -> str:
+        return ""
 
     @functools.cached_property
     def _networks(self) -> CosetNetworks:
         return self._networks_on(self.layout())
 
     def _networks_on(self, layout: Layout | None) -> CosetNetworks:
-        return CosetNetworks(self._generators, self._independent, layout, self.qubit_coords)
+        summed = self._independent
+        if self._gauges.shape[0]:  # the lightest generators give the smallest bonds
+            order = np.argsort(np.diff(self._group.indptr), kind="stable")
+            summed = sorted(order[gf2.Span(gf2.pack(self._group[order])).independent].tolist())
+        return CosetNetworks(self._group, summed, layout, self.qubit_coords)
 
     @functools.cached_property
     def _plain(self) -> "StabilizerCode":
         """This code in a class that any process can unpickle."""
-        operators = [self._generators, self.logical_xs, self.logical_zs]
-        return _PlainCode(operators, self.qubit_coords, self.layout(), repr(self))
+        operators = [self._generators, self.logical_xs, self.logical_zs, self._gauges]
+        return _PlainCode(operators, self, repr(self), self._variant())
 
     @functools.cached_property
     def _digest(self) -> str:
@@ -127,6 +154,8 @@ class StabilizerCode:
         parts = [checks.indptr, checks.indices, self.logical_xs, self.logical_zs, coords]
         if layout is not None:
             parts += [layout.cells, *(layout.routes or ())]
+        if self._gauges.shape[0]:
+            parts.append(self.gauges)
         return digest([np.asarray(part).tolist() for part in parts])
 
     def _pure_errors(self, syndromes: np.ndarray) -> np.ndarray:
@@ -146,11 +175,11 @@ class StabilizerCode:
 
 class _PlainCode(StabilizerCode):
     def __init__(
-        self, operators: Sequence[Any], coords: Any, layout: Layout | None, name: str
+        self, operators: Sequence[Any], like: StabilizerCode, name: str, family: str
     ) -> None:
-        stabilizers, xs, zs = operators
-        super().__init__(stabilizers, xs, zs, coords)
-        self._layout, self._name = layout, name
+        stabilizers, xs, zs, gauges = operators
+        super().__init__(stabilizers, xs, zs, like.qubit_coords, gauges=gauges)
+        self._layout, self._name, self._family = like.layout(), name, family
 
     def __repr__(self) -> str:
         return self._name
@@ -158,9 +187,17 @@ class _PlainCode(StabilizerCode):
     def layout(self) -> Layout | None:
         return self._layout
 
+    def _variant(self) -> str:
+        return self._family
+
+
+def variant_of(code: StabilizerCode) -> str:
+    """Words that tell a code from others of its class, whatever its size; often none."""
+    return code._variant()
+
 
 def deform(code: StabilizerCode, cliffords: str | Sequence[str]) -> list[sparse.csr_array]:
-    """The stabilizers, logical Xs and logical Zs of `StabilizerCode.deformed`."""
+    """The stabilizers, logical Xs, logical Zs and gauges of `StabilizerCode.deformed`."""
     names = [cliffords] * code.n if isinstance(cliffords, str) else list(cliffords)
     if len(names) != code.n:
         raise ValueError(f"got {len(names)} Cliffords for {code.n} qubits; give one, or one each")
@@ -176,7 +213,7 @@ def deform(code: StabilizerCode, cliffords: str | Sequence[str]) -> list[sparse.
     change = sparse.block_array(blocks, format="csr")
     results = [
         sparse.csr_array(part) @ change
-        for part in (code._generators, code.logical_xs, code.logical_zs)
+        for part in (code._generators, code.logical_xs, code.logical_zs, code._gauges)
     ]
     for matrix in results:
         matrix.data &= 1

@@ -1,4 +1,4 @@
-"""Surface codes. In each, logical X runs along the last row and logical Z down the last column."""
+"""Surface codes. With boundaries, logical X runs along the last row, and Z down the last column."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -20,6 +20,9 @@ class _SurfaceCode(StabilizerCode):
     def __repr__(self) -> str:
         size = self.rows if self.rows == self.cols else f"{self.rows}, {self.cols}"
         return f"{type(self).__name__}({size})"
+
+    def _variant(self) -> str:
+        return "" if self.rows == self.cols else "wide" if self.rows < self.cols else "tall"
 
 
 def _definition(qubits: list[Cell], checks: Sequence[tuple[str, Sequence[Cell]]]) -> list[Any]:
@@ -78,6 +81,46 @@ class PlanarCode(_SurfaceCode):
         ]
 
 
+class ToricCode(_SurfaceCode):
+    """The surface code on a torus, with two logical qubits: ``ToricCode(d)`` or ``(rows, cols)``.
+
+    Qubits (o) and checks are each numbered row by row, and both axes wrap around. For d = 2::
+
+        o Z o Z
+        X o X o
+        o Z o Z
+        X o X o
+
+    >>> ToricCode(4)
+    ToricCode(4)
+    """
+
+    def __init__(self, rows: int, cols: int | None = None) -> None:
+        super().__init__(rows, cols)
+        if min(self.rows, self.cols) < 2:
+            raise ValueError(f"a torus needs at least 2 rows and 2 columns, got {self!r}")
+        check_size(2 * self.rows * self.cols)
+        height, width = 2 * self.rows, 2 * self.cols
+        qubits = [(r, c) for r in range(height) for c in range(r % 2, width, 2)]
+        number = {cell: qubit for qubit, cell in enumerate(qubits)}
+        checks = [
+            ("X" if r % 2 else "Z", [(r - 1, c), (r, c - 1), (r, c + 1), (r + 1, c)])
+            for r in range(height)
+            for c in range(1 - r % 2, width, 2)
+        ]
+        across = [[(r, c) for c in range(r % 2, width, 2)] for r in (height - 2, height - 1)]
+        down = [[(r, c) for r in range(c % 2, height, 2)] for c in (width - 2, width - 1)]
+        logicals = [("X", across[0]), ("X", down[1])], [("Z", down[0]), ("Z", across[1])]
+        stabilizers, xs, zs = (
+            css_matrix(
+                [(kind, [number[r % height, c % width] for r, c in cells]) for kind, cells in part],
+                len(qubits),
+            )
+            for part in (checks, *logicals)
+        )
+        StabilizerCode.__init__(self, stabilizers, xs, zs, qubits)
+
+
 class RotatedCode(_SurfaceCode):
     """The rotated surface code: ``RotatedCode(d)`` or ``RotatedCode(rows, cols)``, odd or even.
 
@@ -122,5 +165,5 @@ class XZZXCode(RotatedCode):
         cliffords = [
             "XYZ" if (r + c) % 2 else "ZYX" for r in range(self.rows) for c in range(self.cols)
         ]
-        stabilizers, xs, zs = deform(self, cliffords)
+        stabilizers, xs, zs, _ = deform(self, cliffords)
         StabilizerCode.__init__(self, stabilizers, xs, zs, self.qubit_coords)

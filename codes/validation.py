@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from codes import gf2
 from codes.paulis import as_bits, as_paulis, dual
 from tncontract.options import TooLargeError
 
@@ -43,42 +44,68 @@ def as_coordinates(data: ArrayLike, n: int) -> np.ndarray:
         raise ValueError(
             f"the position of qubit {np.argwhere(~np.isfinite(coords))[0, 0]} is not finite"
         )
-    check_distinct(coords, "position")
     coords.flags.writeable = False
     return coords
 
 
-def check_distinct(places: np.ndarray, noun: str) -> None:
-    first: dict[tuple[float, ...], int] = {}
-    for qubit, place in enumerate(map(tuple, places.tolist())):
-        if first.setdefault(place, qubit) != qubit:
-            raise ValueError(f"qubits {first[place]} and {qubit} share the {noun} {place}")
+def count_qubits(**given: Any) -> int:
+    """From the first of some lists of Paulis that is not empty."""
+    for name, data in given.items():
+        if data is not None and (sparse.issparse(data) or len(data) or np.ndim(data) == 2):
+            n = as_operators(data, name).shape[1] // 2
+            check_size(n)
+            if n:
+                return n
+    raise ValueError("a code needs stabilizers or logical operators, got neither")
 
 
-def check_algebra(
-    checks: sparse.csr_array, xs: sparse.csr_array, zs: sparse.csr_array, rank: int
+def count_logical_qubits(checks: sparse.csr_array, gauges: sparse.csr_array, rank: int) -> int:
+    """After checking that the stabilizers, of this rank, are all that commutes with the gauges."""
+    for i, j in _anticommuting(checks, checks):
+        raise ValueError(f"stabilizers {i} and {j} anticommute")
+    for i, j in _anticommuting(gauges, checks):
+        raise ValueError(f"gauge {i} anticommutes with stabilizer {j}")
+    central, paired = gf2.row_relations(dual(gauges) @ gauges.T), 0
+    if gauges.shape[0]:
+        span, paired = gf2.Span(gf2.pack(checks)), gauges.shape[0] - central.shape[0]
+        for row, product in enumerate(gf2.pack(central @ gauges)):
+            if span.solve(product) is None:
+                raise ValueError(
+                    f"the product of gauges {central[[row]].indices.tolist()} commutes with every "
+                    "gauge but is no stabilizer; add it to the stabilizers, or add a gauge that "
+                    "anticommutes with it"
+                )
+    return checks.shape[1] // 2 - rank - paired // 2
+
+
+def check_logicals(
+    checks: sparse.csr_array,
+    gauges: sparse.csr_array,
+    xs: sparse.csr_array,
+    zs: sparse.csr_array,
+    encoded: int,
 ) -> None:
-    """The checks commute, and the logicals are a full set of conjugate pairs for them."""
+    """The logicals are a full set of conjugate pairs for that many qubits."""
     n, k = checks.shape[1] // 2, xs.shape[0]
     if zs.shape[0] != k:
         raise ValueError(
             f"got {k} logical_xs and {zs.shape[0]} logical_zs; they must come in pairs"
         )
-    for i, j in _anticommuting(checks, checks):
-        raise ValueError(f"stabilizers {i} and {j} anticommute")
     names = [f"logical_{kind}s[{i}]" for kind in "xz" for i in range(k)]
     logicals = sparse.vstack([xs, zs], format="csr")
     for i, j in _anticommuting(logicals, checks):
         raise ValueError(f"{names[i]} anticommutes with stabilizer {j}")
+    for i, j in _anticommuting(logicals, gauges):
+        raise ValueError(f"{names[i]} anticommutes with gauge {j}; give bare logical operators")
     pairs = {(i, j) for i, j in _anticommuting(logicals, logicals) if i < j}
     for i, j in sorted(pairs ^ {(i, i + k) for i in range(k)}):
         fault = "commute, but must anticommute" if j == i + k else "anticommute, but must commute"
         raise ValueError(f"{names[i]} and {names[j]} {fault}")
-    if k < n - rank:
+    if k < encoded:
         raise ValueError(
-            f"{n} qubits and {rank} independent stabilizers encode {n - rank} logical qubit(s), "
-            f"but {k} pair(s) were given: logical_xs[{k}] and logical_zs[{k}], or a stabilizer, "
-            "are missing"
+            f"{n} qubits with these stabilizers encode {encoded} logical qubit(s), but {k} pair(s) "
+            f"were given: logical_xs[{k}] and logical_zs[{k}], a stabilizer or, in a subsystem "
+            "code, the gauges are missing. Logicals that are all left out are derived"
         )
 
 

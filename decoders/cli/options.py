@@ -28,7 +28,8 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
     add(
         "--code",
         default="planar",
-        help=f"{', '.join(CODES)}, color:tiling=4.8.8, planar:cols=7, or module:function",
+        help=f"{', '.join(CODES)}, color:tiling=4.8.8, planar:cols=7, an npz file with "
+        "hx and hz, a text file of Pauli strings, or module:function",
     )
     add("--distance", "-d", type=int, metavar="D", help="the code's distance")
     add(

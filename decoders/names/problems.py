@@ -4,7 +4,16 @@ import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, XZZXCode
+from codes import (
+    ColorCode,
+    PauliNoise,
+    PlanarCode,
+    RotatedCode,
+    StabilizerCode,
+    ToricCode,
+    XZZXCode,
+)
+from decoders.files.codes import read_code
 from decoders.files.noise import read_noise
 from tncontract.loading import load
 from tncontract.options import check_choice, check_number
@@ -31,6 +40,7 @@ CODES: dict[str, Callable[..., StabilizerCode]] = {
     "xzzx": XZZXCode,
     "xy": _xy,
     "color": ColorCode,
+    "toric": ToricCode,
 }
 NOISES: dict[str, Callable[..., PauliNoise]] = {
     "depolarizing": PauliNoise.depolarizing,
@@ -42,7 +52,9 @@ NOISES: dict[str, Callable[..., PauliNoise]] = {
 
 
 def get_code(spec: str, distance: int | None) -> tuple[StabilizerCode, str]:
-    """The code that a name or ``module:function`` gives, and the spec in its standard spelling."""
+    """The code of a name, a file or ``module:function``, and the spec in its standard spelling."""
+    if spec not in CODES and (os.path.isfile(spec) or spec.lower().endswith((".npz", ".txt"))):
+        return read_code(spec), os.path.basename(spec)
     name, options = parse_spec(spec, CODES)
     if is_reference(name):
         factory = load(name, "code", ", ".join(CODES))
@@ -52,7 +64,7 @@ def get_code(spec: str, distance: int | None) -> tuple[StabilizerCode, str]:
         if not isinstance(code, StabilizerCode):
             raise ValueError(f"{spec} must return a StabilizerCode, got {type(code).__name__}")
         return code, spec
-    check_choice("code", name, [*CODES, "module:function"])
+    check_choice("code", name, [*CODES, "FILE.npz", "FILE.txt", "module:function"])
     if distance is None:
         raise ValueError(f"the {name} code needs a distance (--distance)")
     return _build(name, CODES[name], distance, options)

@@ -2,7 +2,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from codes import CSSCode, pauli_string
 
 
 def test_simulate_plot_and_threshold(cli):
@@ -18,12 +21,12 @@ def test_simulate_plot_and_threshold(cli):
 
 
 def test_every_code_and_noise_has_a_name(cli):
-    codes = "planar planar:cols=2 rotated xzzx xy color color:tiling=4.8.8"
+    codes = "planar planar:cols=2 rotated xzzx xy toric color color:tiling=4.8.8"
     noises = "depolarizing bit_flip phase-flip biased:eta=inf,axis=Y pauli:x=1,y=2,z=7"
     status, out, _ = cli(
         f"simulate --code {codes} --noise {noises} -d 3 -p 0.1 --max-shots 5 --workers 1"
     )
-    assert (status, len(out.splitlines())) == (0, 36)
+    assert (status, len(out.splitlines())) == (0, 41)
 
 
 def test_a_users_code_and_noise_file_on_workers(cli):
@@ -37,6 +40,43 @@ def test_a_users_code_and_noise_file_on_workers(cli):
     assert float(out.splitlines()[1].split()[7]) == pytest.approx(
         3 * 0.2**2 * 0.8 + 0.2**3, abs=0.012
     )
+
+
+@pytest.mark.parametrize("name", ["steane.npz", "letters.txt", "list.txt", "table.txt"])
+def test_a_code_from_a_file(cli, name):
+    hamming = np.array([[1, 0, 1, 0, 1, 0, 1], [0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 1, 1, 1, 1]])
+    checks = CSSCode(hamming, hamming).stabilizers
+    letters = [pauli_string(check) for check in checks]
+    np.savez("steane.npz", Hx=hamming, Hz=hamming)
+    Path("letters.txt").write_text(
+        "# Steane\r\n" + "\r\n".join(f"+{x}".replace("I", "_") for x in letters), "utf-16"
+    )
+    Path("list.txt").write_text(str(letters))
+    Path("table.txt").write_text(
+        "\n".join(f"{row[:7]}|{row[7:]}".replace("]|[", "|") for row in checks)
+    )
+    Path("s.01").write_text("101000\n")
+    assert cli(f"decode --code {name} -p 0.1 --decoder mwpm --in s.01")[0] == 2  # not a graph
+    correction = cli(f"decode --code {name} -p 0.1 --in s.01")[1].strip()
+    code = CSSCode(hamming, hamming)
+    assert code.syndrome(correction).tolist() == [1, 0, 1, 0, 0, 0]
+    assert code.logical_class(correction) == code.logical_class("IIIIZII")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("c.txt", "XX\nZZZ\n", "line 2: 'ZZZ' differs in length"),
+        ("c.txt", "XX\nZQ\n", "line 2: a stabilizer: 'Q'"),
+        ("c.txt", "XX\nZI\n", "stabilizers 0 and 1 anticommute"),
+        ("c.txt", "", "found none"),
+        ("c.npz", "XX\n", "not a zip file"),
+    ],
+)
+def test_a_wrong_code_file(cli, name, content, cause):
+    Path(name).write_text(content)
+    status, _, message = cli(f"simulate --code {name} -p 0.1")
+    assert status == 2 and cause in message
 
 
 def test_users_files_of_one_name_are_told_apart(cli):
@@ -82,7 +122,7 @@ def test_decode_in_a_pipe():
         ("simulate -d 3 -p 10", "from 0 to 1"),
         ("simulate -d 1000000 -p 0.1", "limit is 30,000"),
         ("simulate -d 25 -p 0.1 --decoder exact --out s.csv", "use BoundaryMPSContractor"),
-        ("simulate -d 3 -p 0.1 --code toric", "choose from planar"),
+        ("simulate -d 3 -p 0.1 --code klein", "choose from planar"),
         ("simulate -d 3 -p 0.1 --code nowhere:make", "cannot load"),
         ("simulate -d 3 -p 0.1 --code math:pi", "has no function pi"),
         ("simulate -d 3 -p 0.1 --decoder fused:name=3", "rule, warm_start, threads"),

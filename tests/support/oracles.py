@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from codes import PauliNoise, StabilizerCode
+from codes import CSSCode, PauliNoise, StabilizerCode
 
 
 def uneven_noise(n, seed=0):
@@ -15,7 +15,7 @@ def uneven_noise(n, seed=0):
 
 def stabilizer_group(code):
     group = np.zeros((1, 2 * code.n), np.uint8)
-    for generator in code.stabilizers:
+    for generator in [*code.stabilizers, *code.gauges]:
         if not (group == generator).all(axis=1).any():
             group = np.concatenate([group, group ^ generator])
     return group
@@ -70,3 +70,22 @@ def toric_code(size=2):
     rows, cols = ([[(i, j)[::way] for j in range(side)] for i in (0, 1)] for way in (1, -1))
     xs, zs = [pauli("X", rows[0]), pauli("X", cols[1])], [pauli("Z", cols[0]), pauli("Z", rows[1])]
     return StabilizerCode(checks, xs, zs, qubits)
+
+
+def bicycle_code():
+    """The [[72, 12, 6]] code of Bravyi and others (arXiv:2308.07915)."""
+    shifts = [np.roll(np.eye(6, dtype=int), power, axis=1) for power in range(4)]
+    x, y = [np.kron(s, shifts[0]) for s in shifts], [np.kron(shifts[0], s) for s in shifts]
+    a, b = x[3] + y[1] + y[2], y[3] + x[1] + x[2]
+    return CSSCode(np.hstack([a, b]), np.hstack([b.T, a.T]))
+
+
+def bacon_shor_code(coords=None):
+    def pauli(letter, qubits):
+        return "".join(letter if qubit in qubits else "I" for qubit in range(9))
+
+    checks = [pauli("X", range(i, i + 6)) for i in (0, 3)]
+    checks += [pauli("Z", [q for q in range(9) if q % 3 != spare]) for spare in (0, 2)]
+    gauges = [pauli("X", (q, q + 3)) for q in range(6)]
+    gauges += [pauli("Z", (q, q + 1)) for q in range(9) if q % 3 < 2]
+    return StabilizerCode(checks, qubit_coords=coords, gauges=gauges)

@@ -1,0 +1,37 @@
+"""Codes from two check matrices."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from codes import gf2
+from codes.stabilizer import StabilizerCode
+from tncontract.networks.parity_structure import as_bit_matrix
+
+
+class CSSCode(StabilizerCode):
+    """The code whose X checks are the rows of ``hx`` and whose Z checks are those of ``hz``.
+
+    The matrices may be dense or sparse. A syndrome lists the X checks first. The logical operators
+    are derived.
+
+    >>> hamming = [[1, 0, 1, 0, 1, 0, 1], [0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 1, 1, 1, 1]]
+    >>> CSSCode(hamming, hamming)
+    <CSSCode with n=7, k=1>
+    """
+
+    def __init__(self, hx: Any, hz: Any, qubit_coords: ArrayLike | None = None) -> None:
+        xs, zs = as_bit_matrix(hx, "hx"), as_bit_matrix(hz, "hz")
+        n = max(xs.shape[1], zs.shape[1])
+        if not n or any(h.shape[1] not in (0, n) for h in (xs, zs)):
+            raise ValueError(
+                f"hx and hz need one column per qubit, got shapes {xs.shape} and {zs.shape}"
+            )
+        xs, zs = (h if h.shape[1] else as_bit_matrix([], "", n) for h in (xs, zs))
+        for x_row, z_row in zip(*gf2.reduced(xs @ zs.T).nonzero()):
+            raise ValueError(
+                f"row {x_row} of hx and row {z_row} of hz share an odd number of qubits, "
+                "so they anticommute"
+            )
+        super().__init__(sparse.block_diag([xs, zs], format="csr"), qubit_coords=qubit_coords)
