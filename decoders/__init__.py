@@ -1,16 +1,12 @@
 """Decoders for any code or error model with any contractor, and Monte Carlo studies of them."""
 
-from typing import TYPE_CHECKING, Any
-
 from decoders.base import Decoder, ImpossibleSyndromeWarning
 from decoders.cascade.auto import AutoDecoder
 from decoders.likelihood.result import Decoding
 from decoders.likelihood.single import DQMLDecoder
 from decoders.matching.decoder import MatchingDecoder
 from decoders.names.decoders import get_decoder
-
-if TYPE_CHECKING:
-    from decoders.sinter import SinterDecoder, sinter_decoders
+from decoders.sinter import SinterDecoder, sinter_decoders
 
 __all__ = [
     "AutoDecoder",
@@ -23,11 +19,3 @@ __all__ = [
     "get_decoder",
     "sinter_decoders",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in ("SinterDecoder", "sinter_decoders"):
-        raise AttributeError(f"module 'decoders' has no attribute {name!r}")
-    import decoders.sinter  # late, since sinter is slow to import
-
-    return getattr(decoders.sinter, name)

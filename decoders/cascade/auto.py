@@ -12,14 +12,14 @@ from codes.constraints import Feasibility
 from decoders.base import Answers, warn_if_impossible
 from decoders.cascade.stages import Cascade, Step, choose_cascade
 from decoders.likelihood.base import LikelihoodDecoder
-from decoders.likelihood.result import Decoding, Verdict
+from decoders.likelihood.result import Decoding
 from decoders.likelihood.single import DQMLDecoder
-from decoders.likelihood.trust import Lead
+from decoders.likelihood.verdicts import Verdict, is_trusted
 from tncontract import using_threads
 from tncontract.options import check_number
 
 RESOLVE_GAP = 4.0
-_GAP_TOLERANCE = 0.5
+_GAP_TOLERANCE, _VALUE_TOLERANCE = 0.5, 1.0  # nats
 
 
 class AutoDecoder(LikelihoodDecoder):
@@ -77,8 +77,10 @@ class AutoDecoder(LikelihoodDecoder):
     def analyze_checked(
         self, syndromes: np.ndarray, priors: np.ndarray | None, resolve_gap: float = RESOLVE_GAP
     ) -> Decoding:
-        def is_resolved(lead: Lead) -> np.ndarray:
-            return lead.trusted & lead.resolves(resolve_gap, _GAP_TOLERANCE)
+        def is_resolved(verdict: Verdict) -> np.ndarray:
+            lead = verdict.lead
+            sharp = lead.resolves(resolve_gap, _GAP_TOLERANCE) & (lead.error <= _VALUE_TOLERANCE)
+            return lead.trusted & sharp
 
         run = _Run(self, syndromes, priors)
         answers = self._decide(run) if self.problem.analysis_keeps_answers else None
@@ -113,7 +115,7 @@ class _Run:
 
     def climb(self, steps: Sequence[Step]) -> None:
         """Take all shots through the stages until they are settled. No stage sees one twice."""
-        shots = np.flatnonzero(self._feasibility.possible)
+        shots = self._feasibility.possible.nonzero()[0]
         with using_threads(self._auto.threads):
             for stage, settles in steps:
                 if not len(shots):
@@ -125,18 +127,16 @@ class _Run:
                     else shots
                 )
                 known += stage.assess(self._feasibility, self.priors, new)
-                unsettled = np.concatenate([v.shots[~settles(v.lead)] for v in known])
+                unsettled = np.concatenate([v.shots[~settles(v)] for v in known])
                 shots = unsettled if new is shots else np.intersect1d(unsettled, shots)
         self.doubtful = shots
 
     def decoding(
-        self, trusts: Callable[[Lead], np.ndarray] | None = None, keep: Decoding | None = None
+        self, trusts: Callable[[Verdict], np.ndarray] = is_trusted, keep: Decoding | None = None
     ) -> Decoding:
         """With ``keep``, the classes stay those of that decoding, whatever was found since."""
         verdicts = [verdict for known in self._verdicts.values() for verdict in known]
         if keep is not None:
             verdicts = [verdict.insisting_on(keep.words[verdict.shots]) for verdict in verdicts]
-        if trusts is not None:
-            verdicts = [v._replace(lead=v.lead._replace(trusted=trusts(v.lead))) for v in verdicts]
         picture, bits = self._auto.stages[-1].picture, self._auto.problem.num_logical_bits
-        return Decoding(picture, bits, self._feasibility, verdicts)
+        return Decoding(picture, bits, self._feasibility, verdicts, trusts)

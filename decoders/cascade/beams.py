@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoders.cascade.pilot import DECODER_COST, Pilot
-from decoders.likelihood.trust import Lead
+from decoders.likelihood.verdicts import Verdict
 from tncontract import SparseContractor
 
 _LEAST_BEAM, _MOST_BEAM = 5.0, 60.0
@@ -15,11 +15,14 @@ _RUNG = 3.0  # nats between stages, and between the first beam and its margin
 _COST_SLOPE, _LOSS_SLOPE = 0.6, 0.8  # of their logarithms, per nat of beam
 _PILOT_COST, _PROBE_COST, _MOST_SHOTS = 1.2e10, 3e8, 4096
 _DEAREST_FIRST_STAGE = 1.5e8
-_DEAREST_REWINDING = 6.0  # times the cost without it
+_DEAREST_REWINDING = 3.0  # times the cost of a somewhat wider beam without it
+_LEAST_STATES, _PROBE_STATES, _MOST_STATES = 256, 2048, 8192
+_STATES_OVER_TYPICAL, _COST_PER_STATE = 32, 700  # the second per detector
 _FREE, _CHEAP = 1.2, 1e6  # a cheap first stage is widened while that costs this factor at most
 _LOST = 2.0  # a sweep that is this many nats short has lost the error
 _CLOSE, _FAILURES_PER_CLOSE_SHOT = 4.0, 0.2  # shots with a smaller gap tell the failure rate
 _TIE, _WIDEST_TIE, _TIE_SHRINKS = 0.1, 5.0, 8.0
+_EXACT_ENOUGH = 15.0  # a margin with which even a tie is settled
 _MOST_EXPOSED = 0.1  # the share of shots that may go on for their margin alone
 _SHARP_MARGINS = (7.0, 10.5, 13.5, 17.0, 23.0, 35.0, 60.0, 200.0)
 _TINY_SOURCES, _TINY_STATES, _TINY_COST = 400, 512, 4e6
@@ -31,8 +34,9 @@ class Patience(NamedTuple):
     margin: float  # the least lead over what was pruned
     gap: float  # the least lead over a rival that survived
 
-    def settles(self, lead: Lead) -> np.ndarray:
-        return lead.trusted | ((lead.margin >= self.margin) & (lead.listed_gap >= self.gap))
+    def settles(self, verdict: Verdict) -> np.ndarray:
+        clear = (verdict.listed_gap >= self.gap) | (verdict.margin > _EXACT_ENOUGH)
+        return clear & (verdict.margin >= self.margin)
 
 
 class Beams(NamedTuple):
@@ -62,6 +66,8 @@ def tune_beams(pilot: Pilot, least_failure_rate: float, dearest: float = math.in
     failure_rate = max(_FAILURES_PER_CLOSE_SHOT * close / shots, least_failure_rate)
     excess = (losses + 0.5) / shots / failure_rate
     more = min(math.log(excess) / _LOSS_SLOPE, math.log(_DEAREST_FIRST_STAGE / cost) / _COST_SLOPE)
+    if dearest < math.inf and cost * excess ** (_COST_SLOPE / _LOSS_SLOPE) > 2 * dearest:
+        return None
     first = _widened(first, max(round(2 * more) / 2, 0))
     if cost < _CHEAP or dearest < math.inf:
         if (cost := pilot.cost(first, probes)) > dearest:
@@ -75,13 +81,20 @@ def tune_beams(pilot: Pilot, least_failure_rate: float, dearest: float = math.in
     exposed = np.quantile(np.minimum(there.margin, start), _MOST_EXPOSED, method="lower")
     margin = first.beam + min(float(exposed) - start, -_RUNG) - 1e-6
     tie = min(_TIE / failure_rate**0.75, _WIDEST_TIE)
+    if pilot.problem.analysis_keeps_answers:  # then a tie that is broken wrongly stays so
+        tie = _WIDEST_TIE
     contractors = [
         first,
-        _turned(replace(first, beam=first.beam + _RUNG)),
-        replace(first, beam=first.beam + 2 * _RUNG, max_states=2 * first.max_states),
+        _turned(replace(first, beam=first.beam + _RUNG, max_states=2 * first.max_states)),
+        replace(first, beam=first.beam + 2 * _RUNG, max_states=4 * first.max_states),
     ]
     patience = [Patience(margin - n * _RUNG / 2, tie / _TIE_SHRINKS**n) for n in range(3)]
     return Beams(contractors, patience, cost)
+
+
+def tune_screen(pilot: Pilot, cost_behind: float) -> SparseContractor | None:
+    """The cheapest sweep that settles enough shots beyond doubt to pay for itself, if one does."""
+    return None
 
 
 def sharp_beams(pilot: Pilot, first: SparseContractor) -> list[SparseContractor]:
@@ -92,7 +105,7 @@ def sharp_beams(pilot: Pilot, first: SparseContractor) -> list[SparseContractor]
             return [SparseContractor(math.inf, margin=math.inf)]
     ladder = []
     for number, margin in enumerate(_SHARP_MARGINS):
-        states = first.max_states * 2 ** min(number, 3)
+        states = _MOST_STATES * 2 ** min(number, 3)
         rung = replace(first, beam=margin + _RUNG / 2, margin=margin, max_states=states)
         ladder.append(_turned(rung) if number % 2 == 0 else rung)
     return ladder
@@ -100,13 +113,20 @@ def sharp_beams(pilot: Pilot, first: SparseContractor) -> list[SparseContractor]
 
 def _cheapest_style(pilot: Pilot, beam: float, probes: int) -> SparseContractor:
     """The cheaper direction, with rewinding unless falls are so common that it does not pay."""
-    plain = [SparseContractor(beam + 1), _turned(SparseContractor(beam + 1))]
-    best = replace(min(plain, key=lambda c: pilot.cost(c, probes)), beam=beam)
-    rewinding = replace(best, margin=beam - _RUNG)
+    wider = SparseContractor(
+        beam + _RUNG / 2, _PROBE_STATES
+    )  # a beam that dies would hide its cost
+    best = min(wider, _turned(wider), key=lambda c: pilot.cost(c, probes))
+    # A few hard shots could take most of the time, so they get only so many states.
+    typical = pilot.cost(best, probes) / (_COST_PER_STATE * max(pilot.problem.num_detectors, 1))
+    states = 2 ** round(
+        math.log2(np.clip(_STATES_OVER_TYPICAL * typical, _LEAST_STATES, _MOST_STATES))
+    )
+    plain = replace(best, beam=beam, max_states=states)
+    rewinding = replace(plain, margin=beam - _RUNG)
     for shots in (max(probes // 16, 1), probes):
-        trial = replace(rewinding, max_states=1024)
-        if pilot.cost(trial, shots) > _DEAREST_REWINDING * pilot.cost(best, probes):
-            return best
+        if pilot.cost(rewinding, shots) > _DEAREST_REWINDING * pilot.cost(best, probes):
+            return plain
     return min(rewinding, _turned(rewinding), key=lambda c: pilot.cost(c, probes))
 
 
@@ -118,7 +138,8 @@ def _turned(contractor: SparseContractor) -> SparseContractor:
 
 def _widened(contractor: SparseContractor, nats: float) -> SparseContractor:
     margin = None if contractor.margin is None else contractor.margin + nats
-    return replace(contractor, beam=contractor.beam + nats, margin=margin)
+    states = min(round(contractor.max_states * math.exp(_COST_SLOPE * nats / 2)), _MOST_STATES)
+    return replace(contractor, beam=contractor.beam + nats, margin=margin, max_states=states)
 
 
 def _fault_cost(priors: np.ndarray) -> float:

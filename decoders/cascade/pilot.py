@@ -3,16 +3,26 @@
 The shots are always the same ones and costs are counted, not timed, so the choice repeats.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from codes.pictures import Picture
 from codes.problem import DecodingProblem
 from decoders.likelihood.single import DQMLDecoder
-from decoders.likelihood.trust import Lead
 from tncontract import Contractor
 
 DECODER_COST = 30_000  # what a shot costs outside the contractor, in the unit of `estimate_cost`
 _ENTROPY = 2402
+
+
+class Trial(NamedTuple):
+    """Per shot, as in a `Verdict`."""
+
+    own: np.ndarray
+    listed_gap: np.ndarray
+    margin: np.ndarray
+    trusted: np.ndarray
 
 
 class Pilot:
@@ -26,6 +36,9 @@ class Pilot:
             self._syndromes = self.problem.sample_shots(_ENTROPY, 0, shots)[0]
         return self._syndromes[:shots]
 
+    def suits(self, kind: type[Contractor]) -> bool:
+        return issubclass(self._picture.network_type, kind.network_type)
+
     def stage(self, contractor: Contractor) -> DQMLDecoder:
         """Raises a ValueError if the contractor does not take the networks."""
         return DQMLDecoder(self.problem, contractor, rule="likelihood")
@@ -37,8 +50,9 @@ class Pilot:
             self._costs[contractor, shots] = DECODER_COST + contractor.estimate_cost(networks)
         return self._costs[contractor, shots]
 
-    def run(self, contractor: Contractor, shots: int) -> Lead:
+    def run(self, contractor: Contractor, shots: int) -> Trial:
         """What a contractor makes of the first shots."""
         feasibility = self.problem.feasibility(self.syndromes(shots), None)
-        leads = [v.lead for v in self.stage(contractor).assess(feasibility, None, np.arange(shots))]
-        return Lead(*map(np.concatenate, zip(*leads)))
+        verdicts = self.stage(contractor).assess(feasibility, None, np.arange(shots))
+        columns = zip(*((v.own, v.listed_gap, v.margin, v.lead.trusted) for v in verdicts))
+        return Trial(*map(np.concatenate, columns))

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from decoders.cli import analysis, decode, simulate
+from decoders.cli import analysis, decode, postselect, simulate
 from tncontract import __version__
 
 
@@ -28,6 +28,7 @@ def build_parser() -> argparse.ArgumentParser:
         analysis.add_plot,
         analysis.add_threshold,
         decode.add_decode,
+        postselect.add_postselect,
     ):
         add(commands)
     return parser

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decoders.base import Answers, ProblemDecoder, warn_if_impossible
+from decoders.base import ProblemDecoder, warn_if_impossible
 from decoders.likelihood.result import Decoding
 from tncontract.options import check_integer
 
@@ -32,11 +32,3 @@ class LikelihoodDecoder(ProblemDecoder):
     @abstractmethod
     def analyze_checked(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
         """`analyze`, for input that the problem has checked, and with no warning."""
-
-    def decode_checked(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Answers:
-        decoding = self.analyze_checked(syndromes, priors)
-        return Answers(decoding.corrections, decoding.possible)
-
-    def predict(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        decoding = self.analyze_checked(syndromes, None)
-        return decoding.flips, ~decoding.trusted

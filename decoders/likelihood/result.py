@@ -1,54 +1,16 @@
 """What a maximum-likelihood decoder found."""
 
 import functools
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from codes.constraints import Feasibility
 from codes.pictures import Picture
-from decoders.likelihood.estimates import NEGLIGIBLE, Estimates
-from decoders.likelihood.trust import Lead, judge
+from decoders.likelihood.verdicts import Verdict, is_trusted
 from tncontract import TooLargeError
 from tncontract.networks.open import MAX_CLOSED_BITS
-
-
-class Verdict(NamedTuple):
-    """One contractor's word on some shots of a batch."""
-
-    shots: np.ndarray
-    estimates: Estimates
-    chosen: np.ndarray  # a column of the estimates
-    lead: Lead
-
-    def words(self) -> np.ndarray:
-        """(shots, words) The chosen class in 64-bit words."""
-        keys = self.estimates.keys
-        return self.chosen[:, None] if keys is None else keys[np.arange(len(keys)), self.chosen]
-
-    def insisting_on(self, words: np.ndarray) -> "Verdict":
-        """Judged for these classes instead. One that was pruned gets a place, with no estimate."""
-        if (words == self.words()).all():
-            return self
-        estimates, chosen = self.estimates, words[:, 0]
-        if estimates.keys is not None:
-            estimates = estimates.with_place_for(words)
-            assert estimates.keys is not None
-            matches = (estimates.keys == words[:, None]).all(axis=2)
-            chosen = (matches * (1 + estimates.allowed)).argmax(axis=1)
-        return Verdict(self.shots, estimates, chosen, judge(estimates, chosen, NEGLIGIBLE))
-
-    def confidence(self) -> np.ndarray:
-        """All the classes that a contractor left out count as one, at its floor."""
-        logs, floor = self.estimates.logs, self.estimates.log_floor
-        own = logs[np.arange(len(logs)), self.chosen]
-        total = np.logaddexp.reduce(logs, axis=1)
-        if floor is not None and self.estimates.unlisted is not None:
-            total = np.where(
-                self.estimates.unlisted, np.logaddexp(total, np.minimum(floor, own)), total
-            )
-        return np.exp(np.subtract(own, total, out=np.full(len(own), np.nan), where=own > -np.inf))
 
 
 class Decoding:
@@ -65,16 +27,17 @@ class Decoding:
         logical_bits: int,
         feasibility: Feasibility,
         verdicts: Sequence[Verdict],
+        trusts: Callable[[Verdict], np.ndarray] = is_trusted,
     ) -> None:
         """Where several verdicts cover a shot, the last one stands."""
         self._picture, self._bits = picture, logical_bits
         self._feasibility, self._verdicts = feasibility, verdicts
-        self._syndromes = feasibility.syndromes
+        self._syndromes, self._trusts = feasibility.syndromes, trusts
 
     def __repr__(self) -> str:
         return f"<Decoding of {len(self._syndromes)} shots, {self.trusted.sum()} trusted>"
 
-    def _collect(self, column: Any, blank: Any, *shape: int) -> np.ndarray:
+    def _collect(self, column: Callable[[Verdict], Any], blank: Any, *shape: int) -> np.ndarray:
         whole = np.full((len(self._syndromes), *shape), blank)
         for verdict in self._verdicts:
             whole[verdict.shots] = column(verdict)
@@ -83,7 +46,9 @@ class Decoding:
     @functools.cached_property
     def words(self) -> np.ndarray:
         """(shots, words) The chosen class in 64-bit words."""
-        return self._collect(Verdict.words, np.int64(0), max(-(-self._bits // 64), 1))
+        return self._collect(
+            lambda verdict: verdict.words, np.int64(0), max(-(-self._bits // 64), 1)
+        )
 
     @functools.cached_property
     def classes(self) -> np.ndarray:
@@ -116,23 +81,22 @@ class Decoding:
     @functools.cached_property
     def confidence(self) -> np.ndarray:
         """(shots,) The posterior of the chosen class; that of a guess if it has no estimate."""
-        found = self._collect(Verdict.confidence, np.nan)
-        return np.where(np.isnan(found), 0.5**self._bits, found)
+        own = self._collect(lambda verdict: verdict.own, -np.inf)
+        total, guess = (
+            self._collect(lambda v: v.log_total, 0.0),
+            np.full(len(own), -self._bits * np.log(2)),
+        )
+        return np.exp(np.subtract(own, total, out=guess, where=own > -np.inf))
 
     @functools.cached_property
     def trusted(self) -> np.ndarray:
         """(shots,) Whether the choice holds with every estimate moved against it by its error."""
-        return self._collect(lambda verdict: verdict.lead.trusted, False)
+        return self._collect(self._trusts, False)
 
     @functools.cached_property
     def possible(self) -> np.ndarray:
         """(shots,) False where no error that the noise allows has the syndrome."""
-
-        def possible(verdict: Verdict) -> np.ndarray:
-            listed, missing = verdict.estimates.allowed.any(axis=1), verdict.estimates.log_missing
-            return np.asarray(listed if missing is None else listed | (missing > -np.inf))
-
-        return self._collect(possible, False)
+        return self._collect(lambda verdict: verdict.possible, False)
 
     @functools.cached_property
     def log_probabilities(self) -> np.ndarray:
@@ -141,7 +105,9 @@ class Decoding:
         It is ``-inf`` where the estimate was zero, negative or not a number. Classes that were
         pruned share the bound at which they were.
         """
-        return self._collect(self._dense_logs, -np.inf, self._class_count())
+        return self._collect(
+            lambda verdict: verdict.log_probabilities, -np.inf, self._class_count()
+        )
 
     @property
     def posteriors(self) -> np.ndarray:
@@ -158,18 +124,12 @@ class Decoding:
     @functools.cached_property
     def iterations(self) -> np.ndarray:
         """(shots, classes) The rounds of BP that each class took."""
-        return self._diagnostic("iterations", 0)
+        return self._collect(lambda verdict: verdict.iterations, 0, self._class_count())
 
     @functools.cached_property
     def residuals(self) -> np.ndarray:
         """(shots, classes) Each class's final Delta."""
-        return self._diagnostic("residuals", 0.0)
-
-    def _diagnostic(self, name: str, blank: float) -> np.ndarray:
-        def column(verdict: Verdict) -> Any:
-            return getattr(verdict.estimates, name) if verdict.estimates.keys is None else blank
-
-        return self._collect(column, blank, self._class_count())
+        return self._collect(lambda verdict: verdict.residuals, 0.0, self._class_count())
 
     def _class_count(self) -> int:
         if self._bits > MAX_CLOSED_BITS:
@@ -178,19 +138,3 @@ class Decoding:
                 f"up to {2**MAX_CLOSED_BITS:,}; use classes, gap, confidence and trusted"
             )
         return 2**self._bits
-
-    def _dense_logs(self, verdict: Verdict) -> np.ndarray:
-        logs, keys, floor = (
-            verdict.estimates.logs,
-            verdict.estimates.keys,
-            verdict.estimates.log_floor,
-        )
-        if keys is None or floor is None:
-            return logs
-        rows, columns = np.nonzero(logs > -np.inf)
-        pruned = self._feasibility.allowed(verdict.shots)
-        pruned[rows, keys[rows, columns, 0]] = False
-        share = np.minimum(floor, logs.max(axis=1)) - np.log(np.maximum(pruned.sum(axis=1), 1))
-        dense = np.where(pruned, share[:, None], -np.inf)
-        dense[rows, keys[rows, columns, 0]] = logs[rows, columns]
-        return dense

@@ -1,16 +1,17 @@
 """Degenerate quantum maximum-likelihood decoding: any problem, with any one contractor."""
 
+import copy
 from typing import Any
 
 import numpy as np
 
 from codes.constraints import Feasibility
 from codes.pictures import Picture
+from decoders.base import Answers
 from decoders.likelihood.base import LikelihoodDecoder
 from decoders.likelihood.choice import RULES
-from decoders.likelihood.estimates import read_entries
-from decoders.likelihood.result import Decoding, Verdict
-from decoders.likelihood.trust import judge
+from decoders.likelihood.result import Decoding
+from decoders.likelihood.verdicts import Verdict, make_verdict
 from decoders.matching.warm_start import LikelyErrors
 from tncontract import Contractor, get_contractor, using_threads
 from tncontract.options import check_choice
@@ -79,6 +80,16 @@ class DQMLDecoder(LikelihoodDecoder):
         pictures, wanted = self.problem.pictures, self.contractor.network_type
         return next((p for p in pictures if issubclass(p.network_type, wanted)), pictures[0])
 
+    def decode_checked(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Answers:
+        hurried = copy.copy(self)  # the choice does not depend on the estimates of error
+        hurried.contractor = self.contractor.values_only()
+        decoding = hurried.analyze_checked(syndromes, priors)
+        return Answers(decoding.corrections, decoding.possible)
+
+    def predict(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        decoding = self.analyze_checked(syndromes, None)
+        return decoding.flips, ~decoding.trusted
+
     def analyze_checked(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
         feasibility = self.problem.feasibility(syndromes, priors)
         with using_threads(self.threads):
@@ -100,9 +111,8 @@ class DQMLDecoder(LikelihoodDecoder):
                 self._likely_errors.find(syndromes, own_priors) if self._likely_errors else None
             )
             networks = self.picture.networks(syndromes, own_priors, starts)
-            estimates = read_entries(self.contractor.contract_open(networks), feasibility, own)
-            chosen = RULES[self.rule](estimates)
-            return Verdict(own, estimates, chosen, judge(estimates, chosen))
+            found = self.contractor.contract_open(networks)
+            return make_verdict(found, self.rule, feasibility, own)
 
         most, multiple = self.picture.chunk_size(priors is not None)
         return parallel_map(assess_chunk, slices(len(shots), most, multiple))

@@ -1,10 +1,20 @@
 import numpy as np
 import pytest
-from oracles import five_qubit_code, sample_syndromes
+from models import memory
+from oracles import bicycle_code, five_qubit_code, sample_syndromes
 
-from codes import ColorCode, PauliNoise, PlanarCode, StabilizerCode, XZZXCode
-from decoders import AutoDecoder, DQMLDecoder
-from tncontract import BPContractor, ExactContractor
+from codes import (
+    ColorCode,
+    ErrorModel,
+    PauliNoise,
+    PlanarCode,
+    RotatedCode,
+    StabilizerCode,
+    ToricCode,
+    XZZXCode,
+)
+from decoders import AutoDecoder, DQMLDecoder, get_decoder
+from tncontract import ExactContractor
 
 NOISE = PauliNoise.depolarizing(0.1)
 
@@ -28,23 +38,55 @@ def test_it_loses_almost_nothing_to_exact_contraction(code, noise):
     assert regret.sum() < 0.02 * (1 - exact.posteriors.max(axis=1)).sum()
 
 
-def test_a_second_sweep_catches_cosets_that_a_colour_code_loses():
-    code = ColorCode(11)
-    syndromes, decoder = sample_syndromes(code, NOISE, 1500), AutoDecoder(code, NOISE)
-    best = DQMLDecoder(code, NOISE, "bmps:chi=16,precision=single").analyze(syndromes)
-    first, final = decoder.stages[0].analyze(syndromes), decoder.analyze(syndromes)
-    clear = best.gap > 1
-    assert (first.trusted & clear & (first.classes != best.classes)).sum() >= 3
-    assert (clear & (final.classes != best.classes)).sum() <= 1
+def test_a_coset_that_one_sweep_of_a_colour_code_loses():
+    code = ColorCode(7)
+    syndrome = code.syndrome(["ZIIIIIIIIIIIZIIZIIIZIIXIIYIIIIIIIIIII"])
+    decoding = AutoDecoder(code, NOISE).analyze(syndrome)
+    assert decoding.trusted[0] and decoding.gap[0] == pytest.approx(0.064, abs=0.01)
+
+
+@pytest.mark.parametrize(("code", "shots"), [(ColorCode(7), 2000), (ToricCode(4), 60)], ids=repr)
+def test_posteriors_and_gaps_are_exact_contractions(code, shots):
+    syndromes = sample_syndromes(code, NOISE, shots)
+    exact, auto = (get_decoder(spec, code, NOISE).analyze(syndromes) for spec in ("exact", "auto"))
+    assert auto.trusted.mean() > 0.99
+    assert np.abs(auto.posteriors - exact.posteriors)[auto.trusted].max() < 0.1
+    assert np.abs(np.minimum(auto.gap, 4) - np.minimum(exact.gap, 4))[auto.trusted].max() < 0.5
+
+
+@pytest.mark.parametrize("p", [1e-4, 1e-9])
+def test_a_trusted_value_is_right_on_very_unlikely_syndromes(p):
+    code, noise = PlanarCode(6), PauliNoise.depolarizing(p)
+    syndromes = sample_syndromes(code, PauliNoise.depolarizing(0.5), 300)
+    exact, auto = (get_decoder(spec, code, noise).analyze(syndromes) for spec in ("exact", "auto"))
+    errors = (auto.log_probabilities - exact.log_probabilities)[range(300), auto.classes]
+    assert auto.trusted.mean() > 0.9 and np.abs(errors[auto.trusted]).max() < 0.5
+
+
+def test_resolve_gap_says_which_gaps_are_accurate():
+    model = ErrorModel.from_stim(memory(5, 0.003))
+    events, decoder = model.sample(150, 0)[0], AutoDecoder(model)
+    exact = np.minimum(DQMLDecoder(model, "sparse:beam=19").analyze(events).gap, 10)
+    rough, sharp = (decoder.analyze(events, resolve_gap=gap) for gap in (0, 10))
+    assert sharp.trusted.all() and np.abs(np.minimum(sharp.gap, 10) - exact).max() < 0.5
+    assert np.abs(np.minimum(rough.gap, 10) - exact).max() > 0.5
+
+
+@pytest.mark.parametrize("placed", [True, False])
+def test_on_a_code_decoding_gives_the_answers_of_analysis(placed):
+    code = RotatedCode(7) if placed else StabilizerCode(RotatedCode(7).stabilizers)
+    decoder = AutoDecoder(code, PauliNoise.depolarizing(0.15))
+    syndromes = sample_syndromes(code, decoder.noise, 500)
+    assert (decoder.decode_batch(syndromes) == decoder.analyze(syndromes).corrections).all()
 
 
 def test_only_doubtful_shots_go_on():
     code = PlanarCode(9)
     decoder, syndromes = AutoDecoder(code, NOISE), sample_syndromes(code, NOISE, 600)
     first, final = decoder.stages[0].analyze(syndromes), decoder.analyze(syndromes)
-    assert ((first.log_probabilities == final.log_probabilities).all(axis=1) == first.trusted).all()
-    assert 0 < np.count_nonzero(~first.trusted) < 60
-    assert final.trusted.all()
+    stayed = (first.log_probabilities == final.log_probabilities).all(axis=1)
+    assert 0.3 < stayed.mean() < 1 and first.trusted[stayed].all()
+    assert final.trusted.mean() > 0.99
 
 
 def test_what_the_last_stage_cannot_settle_is_untrusted():
@@ -65,23 +107,34 @@ def test_stages_follow_the_problem():
     ]
 
 
-def test_a_large_code_without_positions_gets_bp_and_no_trust():
-    planar = PlanarCode(17)
-    code = StabilizerCode(planar.stabilizers, planar.logical_xs, planar.logical_zs)
-    decoder = AutoDecoder(code, PauliNoise.depolarizing(0.01))
-    decoding = decoder.analyze([[0] * code.m])
-    assert isinstance(decoder.stages[0].contractor, BPContractor)
-    assert (decoding.classes[0], decoding.trusted[0]) == (0, False)
+def test_a_code_without_positions_decodes_about_as_well_as_with_them():
+    planar, order = PlanarCode(9), np.random.default_rng(0).permutation(144)
+    code, noise = StabilizerCode(planar.stabilizers[order]), PauliNoise.depolarizing(0.12)
+    errors = noise.sample(code.n, 1500, 0)
+    bare, placed = (
+        np.count_nonzero(
+            c.logical_class(AutoDecoder(c, noise).decode_batch(c.syndrome(errors)) ^ errors)
+        )
+        for c in (code, planar)
+    )
+    assert 20 < bare < 1.15 * placed
+
+
+def test_many_logical_qubits():
+    code, noise = bicycle_code(), PauliNoise.depolarizing(0.05)
+    errors, decoder = noise.sample(code.n, 500, 0), AutoDecoder(code, noise)
+    residues = decoder.decode_batch(code.syndrome(errors)) ^ errors
+    assert not code.syndrome(residues).any() and np.count_nonzero(code.logical_class(residues)) < 15
+    decoding = decoder.analyze(code.syndrome(errors[:20]))
+    assert (decoding.classes == code.logical_class(errors[:20] ^ residues[:20])).all()
+    assert np.median(decoding.confidence) > 0.99
 
 
 def test_the_posterior_is_calibrated():
     code, noise = PlanarCode(9), PauliNoise.depolarizing(0.14)
     errors = noise.sample(code.n, 4000, 0)
     decoding = AutoDecoder(code, noise).analyze(code.syndrome(errors))
-    predicted, failed = (
-        1 - decoding.posteriors.max(axis=1),
-        decoding.classes != code.logical_class(errors),
-    )
+    predicted, failed = (1 - decoding.confidence, decoding.classes != code.logical_class(errors))
     bins = np.digitize(predicted, [0.01, 0.1, 0.3])
     for chosen in (bins == b for b in range(4)):
         assert abs(failed[chosen].sum() - predicted[chosen].sum()) < 3.5 * np.sqrt(

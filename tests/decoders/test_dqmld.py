@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracles import (
     all_syndromes,
+    bacon_shor_code,
     enumerate_cosets,
     five_qubit_code,
     four_two_two_code,
@@ -17,7 +18,15 @@ from oracles import (
 )
 from strategies import rngs
 
-from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, XZZXCode
+from codes import (
+    ColorCode,
+    PauliNoise,
+    PlanarCode,
+    RotatedCode,
+    StabilizerCode,
+    ToricCode,
+    XZZXCode,
+)
 from decoders import DQMLDecoder, get_decoder
 from tncontract import Contraction, Contractor
 from tncontract.testing import einsum_value
@@ -38,6 +47,12 @@ SMALLEST = [
     five_qubit_code(None),
     four_two_two_code(),
     toric_code(),
+    ToricCode(2),
+    bacon_shor_code(),
+    bacon_shor_code(list(np.ndindex(3, 3))).deformed("YZX"),
+    StabilizerCode(PlanarCode(3).stabilizers, qubit_coords=PlanarCode(3).qubit_coords // 2),
+    StabilizerCode(five_qubit_code().stabilizers[1:], qubit_coords=[(0, 0)] * 5),
+    StabilizerCode(["ZZII", "IZZI"], gauges=["IIIX", "IIIZ"]),
 ]
 MEDIUM = [
     PlanarCode(4),
@@ -51,11 +66,12 @@ MEDIUM = [
 ]
 
 
+@pytest.mark.parametrize("spec", ["exact", "sparse:beam=inf"])
 @pytest.mark.parametrize("code", SMALLEST, ids=repr)
-def test_exact_equals_enumeration(code):
+def test_exact_equals_enumeration(code, spec):
     noise = uneven_noise(code.n)
     syndromes = sample_syndromes(code, PauliNoise.depolarizing(0.7), 20)
-    decoding = DQMLDecoder(code, noise, "exact").analyze(syndromes)
+    decoding = DQMLDecoder(code, noise, spec).analyze(syndromes)
     expected = enumerate_cosets(code, noise.probabilities, decoding.representatives)
     np.testing.assert_allclose(np.exp(decoding.log_probabilities), expected, rtol=1e-10)
     assert (code.logical_class(decoding.corrections) == expected.argmax(axis=1)).all()
@@ -80,6 +96,7 @@ def test_all_cosets_of_all_syndromes_sum_to_one(code):
         ("bp", 0.7),
         ("fused", 0.9),
         ("blockbp", 0.8),
+        ("sparse", 1),
         ("auto", 1),
     ],
 )
@@ -223,6 +240,7 @@ def stalled(log_abs, residual):
             0,
             False,
         ),
+        ([Contraction(-1), *[stalled(-1.01, 0.5)] * 3], "converged", 0, False),
         ([Contraction(math.nan)] * 4, "converged", 0, False),
     ],
 )
@@ -233,6 +251,36 @@ def test_the_rules(results, rule, chosen, trusted):
     )
     assert (decoding.classes[0], decoding.trusted[0]) == (chosen, trusted)
     assert decoding.posteriors.min() >= 0 and decoding.posteriors.sum() == pytest.approx(1)
+
+
+def test_the_gap_is_the_chosen_classs_own():
+    results = Contraction(-5), stalled(-1, 0.5), Contraction(-9), Contraction(-9)
+    decoding = DQMLDecoder(PlanarCode(2), DEPOLARIZING, Scripted(*results)).analyze([[0] * 4])
+    assert (decoding.classes[0], decoding.gap[0]) == (0, -4)
+    assert decoding.confidence[0] == pytest.approx(decoding.posteriors[0, 0])
+
+
+@pytest.mark.parametrize(
+    ("code", "p", "spec", "least_trusted"),
+    [
+        (PlanarCode(25), 0.13, "fused:block_size=2", 0),
+        (PlanarCode(13), 0.12, "fused:block_size=6", 0.8),
+        (ColorCode(7), 0.1, "bmps:chi=4", 0.4),
+        (ColorCode(7), 0.1, "bp", 0.1),
+    ],
+    ids=repr,
+)
+def test_a_trusted_class_is_the_best(code, p, spec, least_trusted):
+    noise, shots = PauliNoise.depolarizing(p), 60_000 // code.n
+    syndromes = sample_syndromes(code, noise, shots)
+    best = "exact" if code.n < 50 else "bmps:chi=12,precision=single"
+    found, logs = (get_decoder(s, code, noise).analyze(syndromes) for s in (f"{spec}", best))
+    worse = (
+        logs.log_probabilities[range(shots), found.classes]
+        < logs.log_probabilities.max(axis=1) - 0.1
+    )
+    assert not (worse & found.trusted).any() and found.trusted.mean() >= least_trusted
+    assert worse.any() or least_trusted > 0.5
 
 
 def test_a_newcomers_contractor_works_unchanged():
@@ -248,7 +296,7 @@ def test_a_newcomers_contractor_works_unchanged():
     assert mine.log_probabilities == pytest.approx(exact.log_probabilities)
 
 
-@pytest.mark.parametrize("spec", ["exact", "bmps", "auto", "fused:block_size=5"])
+@pytest.mark.parametrize("spec", ["exact", "bmps", "auto", "fused:block_size=5", "sparse:beam=99"])
 def test_priors_per_shot_equal_enumeration(spec):
     code, rng = PlanarCode(3), np.random.default_rng(0)
     priors = rng.dirichlet([8, 1, 1, 1], (70, code.n))
@@ -270,6 +318,7 @@ def test_priors_per_shot_equal_enumeration(spec):
         "bp:precision=single",
         "fused:warm_start=true",
         "blockbp:max_iter=4",
+        "sparse:beam=7,margin=4",
         "auto",
     ],
 )

@@ -13,6 +13,7 @@ from models import memory
 
 from decoders import AutoDecoder, SinterDecoder
 from decoders.studies import Task, plot, read_results, simulate, sweep
+from decoders.studies.postselection import tradeoff
 
 FORMATS = ["01", "b8", "r8", "ptb64", "hits", "dets"]
 CIRCUIT = memory(3, 0.02)
@@ -145,6 +146,7 @@ def test_sinter_collect_on_several_models(tmp_path):
 
 
 def test_sinters_interface_with_no_shots(expected):
+    assert isinstance(SinterDecoder(), sinter.Decoder)
     compiled = SinterDecoder().compile_decoder_for_dem(dem=CIRCUIT.detector_error_model())
     packed = np.packbits(EVENTS, axis=1, bitorder="little")
     assert (
@@ -177,3 +179,16 @@ def test_sinters_interface_with_no_shots(expected):
 def test_a_mistake_gets_one_line(lab, line, cause):
     status, out, err = lab(line)
     assert (status, out, len(err.splitlines())) == (2, "", 1) and cause in err
+
+
+@pytest.mark.parametrize("problem", ["--dem m.dem", "--code rotated -d 3 -p 0.15"])
+def test_postselect(lab, problem):
+    status, out, _ = lab(f"postselect {problem} --shots 3000 --out t.png")
+    rates = [float(line.split()[4]) for line in out.splitlines()[1:]]
+    assert status == 0 and Path("t.png").read_bytes().startswith(b"\x89PNG")
+    assert rates[0] > 0.1 and rates[-1] < rates[0] / 3
+
+
+def test_postselection_never_parts_shots_with_one_gap():
+    curve = tradeoff(np.array([3, 1, 1, 5.0]), np.array([False, True, False, False]))
+    assert np.transpose(curve).tolist() == [[1, 4, 1], [3, 2, 0], [5, 1, 0]]

@@ -12,7 +12,7 @@ from tncontract import TooLargeError
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")
 depolarizing = PauliNoise.depolarizing
-NETWORK = ["auto", "exact"] + [
+NETWORK = ["auto", "exact", "sparse"] + [
     f"{spec}precision={precision}"
     for spec in (
         "bmps:",
@@ -81,7 +81,7 @@ def test_strong_bias_at_distance_25():
     errors = noise.sample(code.n, 8, 0)
     truth = np.eye(4)[code.logical_class(errors)]  # far below this code's threshold
     for spec in NETWORK:
-        if spec != "exact" and "99" not in spec:
+        if spec not in ("exact", "sparse") and "99" not in spec:
             decoding = get_decoder(spec, code, noise).analyze(
                 code.syndrome(errors[: 1 if "blockbp" in spec else 8])
             )
@@ -201,8 +201,8 @@ def test_limits_name_what_to_use_instead(spec, instead):
         get_decoder(spec, PlanarCode(25), depolarizing(0.1))
 
 
-@pytest.mark.parametrize("spec", ["auto", "exact"])
-def test_the_limit_on_logical_qubits(spec):
-    xs, zs = np.split(np.eye(14), 2)
-    with pytest.raises(TooLargeError, match="limit is 6 logical qubits"):
-        get_decoder(spec, StabilizerCode([], xs, zs), depolarizing(0.1))
+def test_past_six_logical_qubits_the_advice_works():
+    code = StabilizerCode([], *np.split(np.eye(14), 2))
+    with pytest.raises(TooLargeError, match=r"limit is 6 logical qubits.*auto"):
+        get_decoder("exact", code, depolarizing(0.1))
+    assert not get_decoder("auto", code, depolarizing(0.1)).decode([]).any()

@@ -98,3 +98,15 @@ def test_a_graph_without_a_boundary():
     code = five_qubit_code()
     syndromes = all_syndromes(code)
     assert (code.syndrome(MatchingDecoder(code, NOISE).decode_batch(syndromes)) == syndromes).all()
+
+
+@pytest.mark.parametrize("spec", ["fused:block_size=2,rule=likelihood,warm_start=true", "mwpm"])
+def test_per_shot_priors_act_like_that_noise_in_the_constructor(spec):
+    code, rng = PlanarCode(9), np.random.default_rng(0)
+    base = PauliNoise.depolarizing(0.02)
+    erased = PauliNoise(np.where(rng.random((code.n, 1)) < 0.3, 0.25, base.probabilities))
+    errors = erased.sample(code.n, 100, rng)
+    syndromes, priors = code.syndrome(errors), np.tile(erased.probabilities, (100, 1, 1))
+    given = get_decoder(spec, code, base).decode_batch(syndromes, priors)
+    assert (given == get_decoder(spec, code, erased).decode_batch(syndromes)).all()
+    assert np.count_nonzero(code.logical_class(given ^ errors)) < 15

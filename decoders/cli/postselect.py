@@ -1,0 +1,75 @@
+"""``tncontract postselect``."""
+
+import warnings
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from decoders.cascade.auto import RESOLVE_GAP, AutoDecoder
+from decoders.cli.options import (
+    add_problem,
+    figure_format,
+    format_rate,
+    get_problem,
+    input_files,
+    print_table,
+)
+from decoders.files.output import check_distinct_files, whole_file
+from decoders.likelihood.base import LikelihoodDecoder
+from decoders.names.decoders import make_decoder
+from decoders.studies.postselection import plot_tradeoff, sample_gaps, tradeoff
+from tncontract.options import check_integer
+
+_SHARES = (0, 0.001, 0.01, 0.03, 0.1, 0.3, 0.5)
+
+
+def add_postselect(commands: Any) -> None:
+    summary = "Show how the failure rate falls as the shots with the smallest gaps are discarded."
+    parser = commands.add_parser("postselect", help=summary, description=summary)
+    add_problem(parser, several=False)
+    parser.add_argument("--shots", type=int, default=10_000, metavar="N", help="(default: 10000)")
+    parser.add_argument("--seed", type=int, default=0, help="fixes the shots (default: 0)")
+    parser.add_argument(
+        "--resolve-gap",
+        type=float,
+        metavar="NATS",
+        help=f"auto makes gaps below this accurate (default: {RESOLVE_GAP:g})",
+    )
+    parser.add_argument("--out", metavar="FILE", help="the figure: .png, .pdf or .svg")
+    parser.set_defaults(run=_run)
+
+
+def _run(args: Namespace) -> None:
+    extension = args.out and figure_format(args.out)
+    shots, seed = check_integer("shots", args.shots), check_integer("seed", args.seed, least=0)
+    for path in input_files(args):
+        check_distinct_files(path, args.out)
+    decoder = make_decoder(args.decoder, get_problem(args))
+    if not isinstance(decoder, LikelihoodDecoder):
+        raise ValueError("matching gives no gaps; use the decoder auto, or a contractor's")
+    options = {} if args.resolve_gap is None else {"resolve_gap": args.resolve_gap}
+    if options and not isinstance(decoder, AutoDecoder):
+        raise ValueError("--resolve-gap is for the decoder auto")
+    gaps, failed, trusted = sample_gaps(decoder, shots, seed, **options)
+    curve = tradeoff(gaps, failed)
+    places = np.searchsorted(shots - curve.kept, shots * np.array(_SHARES))
+    rows = [
+        (
+            f"{1 - kept / shots:.2%}",
+            f"{gap:.3g}",
+            int(kept),
+            int(failures),
+            *format_rate(failures, kept),
+        )
+        for gap, kept, failures in np.transpose(curve)[np.unique(places[places < len(curve.kept)])]
+    ]
+    print_table([("discarded", "least gap", "kept", "failures", "rate", "95% interval"), *rows])
+    if not trusted.all():
+        warnings.warn(
+            f"{(~trusted).sum()} shots are untrusted, so their gaps are rough", stacklevel=1
+        )
+    if args.out:
+        with whole_file(args.out) as stream:
+            title = f"{args.circuit or decoder.problem}, {args.decoder}, {shots:,} shots"
+            plot_tradeoff(curve, title).savefig(stream, format=extension, dpi=120)
