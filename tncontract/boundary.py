@@ -122,8 +122,8 @@ def _hides_losses(structure: Structure, chi: int, direction: str) -> bool:
     lose the leading term while discarding little. A sweep across rarely loses the same one."""
     leg = RIGHT if direction == "columns" else DOWN
     bonds = [cell.slots.shape[leg] for cell in structure.plan(Structure.cells)]
-    truncates = structure.plan(plan_sweep, chi, direction, False).sites["truncated"].any()
-    return bool(truncates) and sum(bond > 2 for bond in bonds) > bonds.count(2) / 4
+    truncates = structure.plan(plan_sweep, chi, direction, False).truncates
+    return truncates and sum(bond > 2 for bond in bonds) > bonds.count(2) / 4
 
 
 def plan_sweep(structure: Structure, chi: int, direction: str, backward: bool) -> SweepPlan:

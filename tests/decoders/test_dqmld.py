@@ -317,7 +317,7 @@ def test_priors_per_shot_equal_enumeration(spec):
         "bmps:chi=3,precision=single",
         "bp:precision=single",
         "fused:warm_start=true",
-        "blockbp:max_iter=4",
+        "blockbp:max_iter=4,shortcut=false",
         "sparse:beam=7,margin=4",
         "auto",
     ],

@@ -22,7 +22,7 @@ NETWORK = ["auto", "exact", "sparse"] + [
         "fused:",
         "fused:block_size=99,",
         "fused:warm_start=true,rule=likelihood,",
-        "blockbp:",
+        "blockbp:shortcut=false,",
     )
     for precision in ("double", "single")
 ]
@@ -193,6 +193,7 @@ def test_arrays_as_users_hold_them(spec):
         ("fused:block_size=99", "blockbp"),
         ("bmps:chi=5000", "smaller chi"),
         ("blockbp:fuse=9", "smaller fuse"),
+        ("blockbp:fuse=50", "smaller fuse"),
         ("blockbp:block_size=30,chi=5000", "smaller chi"),
     ],
 )

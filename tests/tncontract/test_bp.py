@@ -236,7 +236,7 @@ def test_fused_blockbp_is_exact_on_a_chain_of_blocks(network):
 @given(grids(side=6, max_bond=2), st.sampled_from([(1, 1), (2, 1), (3, 1), (1, 2), (2, 2)]))
 def test_mps_blockbp_with_enough_chi_is_fused_blockbp(network, sizes):
     (block_size, fuse), options = sizes, {"max_iter": 6, "tol": 0}
-    found = MPSBlockBPContractor(block_size, 64, fuse, **options).contract(network)
+    found = MPSBlockBPContractor(block_size, 64, fuse, shortcut=False, **options).contract(network)
     expected = FusedBlockBPContractor(block_size * fuse, **options).contract(network)
     assert found.value == pytest.approx(expected.value, rel=1e-7)
     assert found.residual == pytest.approx(expected.residual, abs=1e-7)
@@ -244,7 +244,7 @@ def test_mps_blockbp_with_enough_chi_is_fused_blockbp(network, sizes):
 
 @given(grids(side=6), st.integers(1, 5))
 def test_mps_blockbp_with_one_block_is_boundary_mps(network, chi):
-    found = MPSBlockBPContractor(6, chi).contract(network)
+    found = MPSBlockBPContractor(6, chi, shortcut=False).contract(network)
     assert found.value == pytest.approx(
         BoundaryMPSContractor(chi).contract(network).value, rel=1e-7
     )
@@ -253,7 +253,7 @@ def test_mps_blockbp_with_one_block_is_boundary_mps(network, chi):
 @settings(max_examples=8)
 @given(grids(side=5, least=3, kinds=["positive"], max_bond=2))
 def test_lemma_1_holds_for_block_messages(network):
-    blockbp = MPSBlockBPContractor(2, max_iter=40, tol=1e-9)
+    blockbp = MPSBlockBPContractor(2, shortcut=False, max_iter=40, tol=1e-9)
     result = blockbp.contract(network)
     assume(result.residual < 1e-7)
     messages = {pair: dense(mps) for pair, mps in blockbp.messages(network).items()}
@@ -324,3 +324,15 @@ def test_the_loop_correction_on_the_ising_model(k):
 def test_the_loop_correction_is_exact_for_one_loop(network):
     result = FusedBlockBPContractor(2, loops=True).contract(network)
     assert result.value == pytest.approx(einsum_value(network), rel=1e-8)
+
+
+@pytest.mark.parametrize(("chi", "truncates"), [(16, True), (64, False)])
+def test_the_papers_largest_blocks_with_and_without_the_shortcut(chi, truncates):
+    code, noise = PlanarCode(9), PauliNoise.depolarizing(0.13)
+    network = code.coset_network(noise, noise.sample(code.n, 1, 0)[0])
+    quick, plain = (
+        MPSBlockBPContractor(2, chi, 3, shortcut=s).contract(network) for s in (True, False)
+    )
+    dense = FusedBlockBPContractor(6).contract(network)
+    assert (quick.truncation_error > 0) == truncates and (quick == dense) != truncates
+    assert plain.log_abs == pytest.approx(dense.log_abs, abs=1e-3 if truncates else 1e-8)

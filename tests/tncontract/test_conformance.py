@@ -14,8 +14,9 @@ SPECS = [
     "bmps:direction=rows",
     f"bp:{TIGHT}",
     f"fused:block_size=2,{TIGHT}",
+    f"blockbp:shortcut=false,{TIGHT}",
+    f"blockbp:block_size=1,fuse=2,shortcut=false,{TIGHT}",
     f"blockbp:{TIGHT}",
-    f"blockbp:block_size=1,fuse=2,{TIGHT}",
 ]
 
 

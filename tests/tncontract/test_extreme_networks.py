@@ -18,9 +18,9 @@ SPECS = ["exact"] + [
         "bp:max_iter=1,",
         "fused:block_size=2,",
         "fused:block_size=99,",
-        "blockbp:",
-        "blockbp:block_size=1,damping=0,",
-        "blockbp:block_size=99,fuse=2,",
+        "blockbp:shortcut=false,",
+        "blockbp:shortcut=false,block_size=1,damping=0,",
+        "blockbp:shortcut=false,block_size=99,fuse=2,",
     )
     for precision in ("double", "single")
 ]

@@ -57,6 +57,10 @@ class BeliefPropagation(VectorisedContractor):
     def _prepare(self, batch: NetworkBatch) -> Setup:
         """Plan for the batch's structure, and refuse it if it is too large."""
 
+    def _prepare_own_messages(self, batch: NetworkBatch) -> Setup:
+        """The same, with no shortcut through another kind of message."""
+        return self._prepare(batch)
+
     @property
     def _schedule(self) -> Schedule:
         return Schedule(self.max_iter, self.tol, self.trust_tol, float(self.damping))
@@ -114,7 +118,7 @@ class BeliefPropagation(VectorisedContractor):
         left to right or top to bottom.
         """
         batch = self._rewired(NetworkBatch.from_networks([network]))
-        with closing(self._prepare(batch).start(batch)) as state:
+        with closing(self._prepare_own_messages(batch).start(batch)) as state:
             iterate(state, self._schedule)
         pairs = [pair for edge in state.graph.edges for pair in (edge, edge[::-1])]
         return {pair: state.get(0, *pair) for pair in pairs}

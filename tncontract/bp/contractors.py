@@ -1,5 +1,6 @@
 """The three BP contractors. They differ only in their blocks and their kind of message."""
 
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 
 from tncontract.bp.base import MOST_NETWORKS, BeliefPropagation, Setup
@@ -8,9 +9,10 @@ from tncontract.bp.mps_plan import MPSPlan
 from tncontract.kernels.memory import VECTOR_BYTES
 from tncontract.networks import GridNetwork, NetworkBatch
 from tncontract.networks.coarse import Coarsening
-from tncontract.options import check_choice, check_integer
+from tncontract.options import TooLargeError, check_choice, check_integer
 
-_CHUNK_ENTRIES = 2**23
+_CHUNK_ENTRIES = 2**25
+_DENSE_ADVANTAGE = 4  # dense messages are faster even with this many times the multiply-adds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +81,8 @@ class MPSBlockBPContractor(BeliefPropagation):
         chi: The largest bond of a message, and of the boundary inside a block.
         fuse: First contract squares of this side into single tensors. The paper's k=6 is
             ``block_size=2, fuse=3``.
+        shortcut: Where chi is so large that nothing could be truncated, get the same numbers from
+            dense messages, which is far faster.
 
     The other options are those of `BPContractor`, but for ``loops``.
     """
@@ -88,26 +92,43 @@ class MPSBlockBPContractor(BeliefPropagation):
     block_size: int = 2
     chi: int = 16
     fuse: int = 1
+    _: KW_ONLY
+    shortcut: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("block_size", "chi", "fuse"):
             check_integer(name, getattr(self, name))
+        check_choice("shortcut", self.shortcut, (True, False))
 
     def _prepare(self, batch: NetworkBatch) -> Setup:
-        side, dtype = max(batch.grid), self._dtype(batch)
-        structure, coarsening, entries = batch.structure, None, int(batch.structure.widths.sum())
-        if self.fuse > 1:
-            coarsening = structure.plan(Coarsening, min(int(self.fuse), side))
-            self._require_memory(VECTOR_BYTES * coarsening.entries, "a smaller fuse")
-            structure, entries = coarsening.structure, coarsening.entries
-        plan = structure.plan(MPSPlan, min(int(self.block_size), side), int(self.chi))
+        own = self._prepare_own_messages(batch)
+        if self.shortcut and not self._plans(batch)[0].truncates:
+            with suppress(TooLargeError):
+                size = min(int(self.block_size * self.fuse), max(batch.grid))
+                dense = self._prepare_dense(batch, size, False, "")
+                return dense if dense.operations < _DENSE_ADVANTAGE * own.operations else own
+        return own
+
+    def _prepare_own_messages(self, batch: NetworkBatch) -> Setup:
+        (plan, coarsening), dtype = self._plans(batch), self._dtype(batch)
         for needed in plan.memory():
             self._require_memory(needed, "a smaller chi or block_size")
-        most = max(min(_CHUNK_ENTRIES // (entries + plan.entries), MOST_NETWORKS), 1)
+        entries = coarsening.entries if coarsening else int(batch.structure.widths.sum())
+        most = max(min(_CHUNK_ENTRIES // (entries + plan.entries), MOST_NETWORKS // 4), 1)
         return Setup(
             lambda chunk: MPSMessages(plan, chunk, dtype, coarsening),
             most,
             plan.operations,
             plan.graph,
         )
+
+    def _plans(self, batch: NetworkBatch) -> tuple[MPSPlan, Coarsening | None]:
+        side, structure, coarsening = max(batch.grid), batch.structure, None
+        if self.fuse > 1:
+            coarsening = structure.plan(Coarsening, min(int(self.fuse), side))
+            self._require_memory(
+                VECTOR_BYTES * coarsening.entries + 8 * coarsening.peak, "a smaller fuse"
+            )
+            structure = coarsening.structure
+        return structure.plan(MPSPlan, min(int(self.block_size), side), int(self.chi)), coarsening

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from tncontract.bp.loop import Messages, Terms, start_vector
 from tncontract.bp.mps_plan import SIDES, FramedBlock, MPSPlan, Shape, plan_compression
 from tncontract.contraction import log_and_phase
 from tncontract.mps.algebra import MPS, add, overlap
-from tncontract.mps.sweep import sweep
+from tncontract.mps.sweep import Swept, sweep
 from tncontract.networks import NetworkBatch
 from tncontract.networks.coarse import Coarsening
 from tncontract.networks.network import DOWN, RIGHT
@@ -31,6 +32,7 @@ class MPSMessages(Messages):
         self.graph, self.count = plan.graph, len(batch)
         self._plan, self._batch, self._dtype = plan, batch, dtype
         self.rows = np.empty((len(batch), plan.entries), dtype)
+        self._blocks_of, self._frames = dict(plan.groups), dict[FramedBlock, Values]()
         self._discarded = np.zeros((len(batch), len(plan.colours), 4))
         for framed, blocks in plan.groups:
             for side, shapes in enumerate(framed.shapes):
@@ -52,9 +54,9 @@ class MPSMessages(Messages):
                 if len(senders) and max(map(math.prod, shapes)) > 1:
                     receivers, opposite = self._plan.beside[senders, side], (side + 2) % 4
                     jobs = _read_only(choices[np.tile(sends, len(active))])
-                    sent = sweep(framed.send[side], Values(values, starts, jobs))
+                    sent = sweep(framed.send[side], Values(values, starts, jobs), framed.passes)
                     old = self._read(active, receivers, opposite, shapes)
-                    new, change = self._damp(sent.boundary[1:-1], old, damping)
+                    new, change = self._damp(sent, old, damping, framed.passes)
                     self._write(active, receivers, opposite, new)
                     changes[:, senders, side] = change.reshape(len(active), -1)
                     self._discarded[active[:, None], senders, side] = sent.discarded.reshape(
@@ -62,13 +64,15 @@ class MPSMessages(Messages):
                     )
         return changes.reshape(len(active), -1).sum(axis=1)
 
-    def _damp(self, new: MPS, old: MPS, damping: float) -> tuple[MPS, np.ndarray]:
+    def _damp(self, sent: Swept, old: MPS, damping: float, passes: int) -> tuple[MPS, np.ndarray]:
         """(1 - damping) new + damping old, aligned and recompressed, and its distance from old."""
         # A zero message has no direction, so the old one stays.
-        weight = np.where(overlap(new, new).real > 0.5, 1 - damping, 0)
+        new, weight = sent.boundary[1:-1], np.where(sent.log_abs > -np.inf, 1 - damping, 0)
         total = add(new, weight * log_and_phase(overlap(new, old))[1], old, 1 - weight)
         plan = plan_compression(tuple(tensor.shape[1:] for tensor in total), self._plan.chi)
-        mixed = sweep(plan, _one_job_per_row(total)).boundary
+        mixed = sweep(
+            plan, _as_values(total, [np.arange(len(weight))] * len(total)), passes
+        ).boundary
         fidelity = (
             np.abs(overlap(mixed, old)) ** 2 / (overlap(mixed, mixed) * overlap(old, old)).real
         )
@@ -113,41 +117,56 @@ class MPSMessages(Messages):
         return [tensor[0] for tensor in tensors]
 
     def _frame(self, framed: FramedBlock, active: np.ndarray, blocks: np.ndarray) -> Values:
-        sites = np.array([self.graph.blocks[block] for block in blocks])
-        tables, choices = self._batch.tables, self._batch.choices[active]
-        parts = [tables.rows(column, choices[:, column], self._dtype) for column in sites.T]
-        parts = [part.reshape(len(active) * len(blocks), -1) for part in parts]
+        """The framed blocks as a batch. Their own tensors are laid out once, for all jobs."""
+        everyone = self._blocks_of[framed]
+        if framed not in self._frames:
+            self._frames[framed] = self._lay_out(framed, everyone)
+        values, starts, choices = self._frames[framed]
+        jobs = (active[:, None] * len(everyone) + np.searchsorted(everyone, blocks)).ravel()
+        site = len(self.graph.blocks[blocks[0]])
         for side, shapes in enumerate(framed.shapes):
-            parts += self._read(active, blocks, side, shapes)
-        return _one_job_per_row([*parts, np.ones(len(parts[0]), self._dtype)])
+            for tensor in self._read(active, blocks, side, shapes):
+                table = values[starts[site] : starts[site + 1]].reshape(-1, *tensor.shape[1:])
+                table[jobs], site = tensor, site + 1
+        return Values(values, starts, _read_only(choices[jobs]))
 
-    def _places(
-        self, active: np.ndarray, blocks: np.ndarray, side: int, length: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return active[:, None, None], self._plan.starts[blocks, side][:, None] + np.arange(length)
+    def _lay_out(self, framed: FramedBlock, blocks: np.ndarray) -> Values:
+        """A table for each place in the frame. Those of the messages have a row for each job."""
+        tables, jobs = self._batch.tables, self.count * len(blocks)
+        parts, chosen = [], []
+        for sites in np.array([self.graph.blocks[block] for block in blocks]).T:
+            parts.append(np.concatenate([tables.table(site, self._dtype) for site in sites]))
+            firsts = tables.options[sites].cumsum() - tables.options[sites]
+            chosen.append((self._batch.choices[:, sites] + firsts).ravel())
+        parts += [np.empty((jobs, *shape), self._dtype) for side in framed.shapes for shape in side]
+        chosen += [np.arange(jobs)] * (len(parts) - len(chosen))
+        return _as_values([*parts, np.ones(1, self._dtype)], [*chosen, np.zeros(jobs)])
+
+    def _windows(self, length: int) -> np.ndarray:
+        """A view in which [network, start] is the run of that length, for copying it whole."""
+        shape = (self.count, self.rows.shape[1] - length + 1, length)
+        strides = (*self.rows.strides, self.rows.itemsize)
+        return np.ndarray(shape, self._dtype, self.rows, strides=strides)
 
     def _read(
         self, active: np.ndarray, blocks: np.ndarray, side: int, shapes: Sequence[Shape]
     ) -> MPS:
         """The messages that blocks receive on a side, stacked network by network."""
-        ends = np.cumsum([math.prod(shape) for shape in shapes])
-        rows = self.rows[self._places(active, blocks, side, ends[-1])].reshape(-1, ends[-1])
-        return [
-            part.reshape(-1, *shape)
-            for part, shape in zip(np.split(rows, ends[:-1], axis=1), shapes)
-        ]
+        ends = list(accumulate(map(math.prod, shapes), initial=0))
+        rows = self._windows(ends[-1])[active[:, None], self._plan.starts[blocks, side]]
+        return [rows[..., a:b].reshape(-1, *shape) for a, b, shape in zip(ends, ends[1:], shapes)]
 
     def _write(self, active: np.ndarray, blocks: np.ndarray, side: int, tensors: MPS) -> None:
         rows = np.concatenate([tensor.reshape(len(tensor), -1) for tensor in tensors], axis=1)
         shape = (len(active), len(blocks), -1) if len(rows) > 1 else (-1,)
-        self.rows[self._places(active, blocks, side, rows.shape[1])] = rows.reshape(shape)
+        places = active[:, None], self._plan.starts[blocks, side]
+        self._windows(rows.shape[1])[places] = rows.reshape(shape)
 
 
-def _one_job_per_row(tables: Sequence[np.ndarray]) -> Values:
-    """The kernels' form of a batch in which network j takes row j of every site's table."""
+def _as_values(tables: Sequence[np.ndarray], chosen: Sequence[np.ndarray]) -> Values:
+    """The kernels' form of a batch, from each site's table and the rows that the jobs take."""
     sizes = np.array([table.size for table in tables])
-    jobs = np.arange(len(tables[0]), dtype=np.int32)
-    choices = _read_only(np.repeat(jobs[:, None], len(tables), axis=1))
+    choices = _read_only(np.stack(chosen, axis=1).astype(np.int32))
     return Values(np.concatenate([t.ravel() for t in tables]), sizes.cumsum() - sizes, choices)
 
 

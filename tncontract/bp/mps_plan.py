@@ -15,6 +15,7 @@ from tncontract.networks.structure import Pattern, Structure
 Cells = tuple[tuple[Pattern, ...], ...]
 Shape = tuple[int, int, int]  # (left bond, physical, right bond)
 SIDES = (UP, RIGHT, DOWN, LEFT)
+_SHORT_SIDE, _WIDE_CHI = 3, 16
 _CORNER = Pattern.dense((1, 1, 1, 1))
 
 
@@ -31,6 +32,7 @@ class FramedBlock:
     Attributes:
         shapes: Per side, the shapes of the message's tensors.
         entries: How many numbers the block and its messages hold.
+        passes: Of the fit of each column, when sending.
     """
 
     def __init__(self, cells: Cells, chi: int) -> None:
@@ -40,6 +42,8 @@ class FramedBlock:
             message_shapes([cell.slots.shape[side] for cell in borders[side]], chi)
             for side in SIDES
         ]
+        # In a short column with a wide bond, one pass finds all the directions that matter.
+        self.passes = 1 if max(map(len, borders)) <= _SHORT_SIDE and chi >= _WIDE_CHI else 2
         self.entries = sum(cell.width for row in cells for cell in row)
         self.entries += sum(math.prod(shape) for shapes in self.shapes for shape in shapes)
 
@@ -142,10 +146,20 @@ class MPSPlan:
     def operations(self) -> int:
         """Multiply-adds for one update of every block of one network."""
         return sum(
-            len(blocks) * (sweep.operations[0] + 2 * sweep.operations[1])
+            len(blocks) * (sweep.operations[0] + framed.passes * sweep.operations[1])
             for framed, blocks in self.groups
             for sweep in framed.send
         )
+
+    @functools.cached_property
+    def truncates(self) -> bool:
+        """Whether chi limits any bond of any message, or of any boundary inside a block."""
+        for framed, _ in self.groups:
+            for shapes in framed.shapes:
+                physical = [shape[1] for shape in shapes]
+                if shapes != message_shapes(physical, self.chi + 1):
+                    return True
+        return any(s.truncates for framed, _ in self.groups for s in (framed.trace, *framed.send))
 
     def memory(self) -> Iterator[int]:
         """Bytes for the messages and plans; then, since it takes the plans, for the sweeps too."""

@@ -29,7 +29,12 @@ class Site(NamedTuple):
     with_tensor: int
     with_far: int
     with_basis: int
+    dense_l: int  # if the tensor is large and has no zeros, the size of its leg l; otherwise 0
+    tensor_l: int  # and then its strides
+    tensor_r: int
     truncated: int  # whether chi limits the bond y
+    complete: int  # whether y = r x, so that any basis is the best one
+    needless: int  # whether the next pass does without the environment that this visit makes
 
 
 class Buffers(NamedTuple):

@@ -80,20 +80,26 @@ def _visit(
         advance(integers, site.with_old),
     )
     # second[d r][x, b] = T[u, r, d, l] first[u l][x, b], over the non-zero entries of T
-    tensor = (at(values, site.values), one, one, one)
-    sum_products(
-        one,
-        x * b,
-        one,
-        (second, block, one),
-        tensor,
-        (first, block, one, one),
-        advance(integers, site.with_tensor),
-    )
+    tensor, terms = at(values, site.values), advance(integers, site.with_tensor)
+    if site.dense_l:
+        sum_products(
+            r, x * b, site.dense_l, (second, r * block, block),
+            (tensor, one, site.tensor_r, site.tensor_l), (first, site.dense_l * block, one, block),
+            terms,
+        )  # fmt: skip
+    else:
+        entries = (tensor, one, one, one)
+        sum_products(
+            one, x * b, one, (second, block, one), entries, (first, block, one, one), terms
+        )
 
     weakest = constant(old, 0.0)
     basis = at(guesses, site.guess)
-    if stage != _GUESS:
+    if stage != _GUESS and site.complete:
+        basis = at(new, site.new) if stage == _FINAL else first
+        for i in range(y * y):
+            fill(basis, i, 1.0 if i % (y + 1) == 0 else 0.0)
+    elif stage != _GUESS:
         # basis[y, r, x] = far[d][y, b] second[d r][x, b]
         basis = at(new, site.new) if stage == _FINAL else first
         sum_products(
@@ -155,6 +161,8 @@ def _absorb(
         fill(environments, bottom, 1.0)
         for row in range(rows):
             site = sites[remaining & 1, row]
+            if remaining and site.needless:
+                break
             taken, weakest = _visit(site, stage, integers, space, old, new)
             if remaining == 0:
                 exponent = exponent + taken

@@ -8,13 +8,14 @@ MPS = list[np.ndarray]
 def overlap(bra: MPS, ket: MPS, conjugate: bool = True) -> np.ndarray:
     """<bra|ket> for each pair of the stacks, in double precision."""
     count = len(ket[0])
-    environment = np.ones((count, 1, 1))  # (stack, bra bond, ket bond)
+    environment = None  # (stack, bra bond, ket bond)
     for a, b in zip(bra, ket):
-        half = environment @ b.reshape(
-            count, b.shape[1], -1
-        )  # (stack, bra bond, physical * ket bond)
+        half = b.astype(np.result_type(b, float), copy=False).reshape(count, b.shape[1], -1)
+        if environment is not None:
+            half = environment @ half  # (stack, bra bond, physical * ket bond)
         a = (a.conj() if conjugate else a).reshape(count, -1, a.shape[3])
         environment = a.transpose(0, 2, 1) @ half.reshape(count, -1, b.shape[3])
+    assert environment is not None
     return environment[:, 0, 0]
 
 
@@ -28,6 +29,7 @@ def add(first: MPS, first_weight: np.ndarray, second: MPS, second_weight: np.nda
         tensor[:, a.shape[1] :, :, a.shape[3] :] = b
         tensors.append(tensor)
     weights = np.stack([first_weight, second_weight], axis=1).astype(tensors[0].dtype)
-    tensors[0] = (tensors[0] * weights[:, :, None, None]).sum(axis=1, keepdims=True)
-    tensors[-1] = tensors[-1].sum(axis=3, keepdims=True)
+    weighted = tensors[0] * weights[:, :, None, None]
+    tensors[0] = weighted[:, :1] + weighted[:, 1:]
+    tensors[-1] = tensors[-1][..., :1] + tensors[-1][..., 1:]
     return tensors

@@ -12,6 +12,8 @@ from tncontract.kernels.records import Buffers, Site, Totals
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
 from tncontract.networks.structure import ZERO, Pattern
 
+_TILE = 4  # the side of the largest tile of `tncontract.kernels.tiles`
+
 
 def bond_sizes(limits: Sequence[int], physical: Sequence[int]) -> list[int]:
     """The largest useful bonds of an MPS, given a limit for each (the two ends included)."""
@@ -62,6 +64,10 @@ class SweepPlan:
         """The tensors of the fixed random MPS from which every fit starts."""
         return np.concatenate([_random_isometry(*shape).ravel() for shape in self._guesses])
 
+    @property
+    def truncates(self) -> bool:
+        return bool(self.sites["truncated"].any())
+
     def _plan_column(
         self, column: Sequence[Pattern], old: Sequence[int], chi: int
     ) -> tuple[np.ndarray, tuple[int, ...], list[int]]:
@@ -83,13 +89,17 @@ class SweepPlan:
                 near, far = (i + 1, i) if upward else (i, i + 1)
                 a, b, x, y, r = old[near], old[far], new[near], new[far], right[i]
                 terms, (pairs_in, entries, pairs_out) = self._plan_terms(column[i], upward)
+                # The next pass comes from the far side, and needs none while bases are complete.
+                ahead = range(i) if upward else range(i + 1, len(column))
+                needless = all(new[j + upward] == right[j] * new[j + 1 - upward] for j in ahead)
                 along, across = left[i] * old[i], 1
                 records.append(Site(
                     a=a, b=b, x=x, y=y, r=r, d=vertical[far], number=0, width=column[i].width,
                     values=values[i], near=environments[near], far=environments[far],
                     old=olds[i], new=news[i], guess=self._plan_guess(y, r * x), old_l=old[i],
                     old_a=along if upward else across, old_b=across if upward else along,
-                    truncated=chi == y < exact[far], **terms,
+                    truncated=chi == y < exact[far], complete=y == r * x, needless=needless,
+                    **terms,
                 ))  # fmt: skip
                 self._lay_out("scratch", [max(max(pairs_in, pairs_out) * (x * b | 1), y * r * x)])
                 guessing += x * b * (pairs_in * a + entries + pairs_out * y)
@@ -124,9 +134,23 @@ class SweepPlan:
                 "with_basis": _term_list(downs, outs // rights, outs % rights, each_out),
             }
             counts = [len(ins), len(up), len(outs)]
-            offsets = {name: self._pool.add(terms) for name, terms in lists.items()}
+            layout = {"dense_l": 0, "tensor_l": 0, "tensor_r": 0}
+            if strides := _strides(slots):  # one product of matrices for each u and d
+                u, d = np.indices((len(slots), downs)).reshape(2, -1)
+                lists["with_tensor"] = _term_list(downs, d, slots[u, 0, d, 0], u)
+                layout = {"dense_l": lefts, "tensor_l": strides[LEFT], "tensor_r": strides[RIGHT]}
+            offsets = {name: self._pool.add(terms) for name, terms in lists.items()} | layout
             self._terms[cell, upward] = offsets, counts
         return self._terms[cell, upward]
+
+
+def _strides(slots: np.ndarray) -> list[int] | None:
+    """Of a tensor that is large, and whose values lie in memory like an array's."""
+    if min(slots.shape[LEFT], slots.shape[RIGHT]) < _TILE:
+        return None
+    steps = np.diag(np.greater(slots.shape, 1)).astype(int)
+    strides = [int(slots[tuple(step)]) for step in steps]
+    return strides if (np.tensordot(strides, np.indices(slots.shape), 1) == slots).all() else None
 
 
 def _term_list(results: int, result: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -25,6 +25,8 @@ class Coarsening:
             key = tuple(tuple(cells[site] for site in row) for row in block.tolist())
             self._groups[key].append((number, block))
         self.entries = sum(_entries(key) * len(blocks) for key, blocks in self._groups.items())
+        # Fusing passes through strips whose open legs may be far more than those of the block.
+        self.peak = max(_peak(key) * len(blocks) for key, blocks in self._groups.items())
         self._structure: Structure | None = None
 
     @property
@@ -49,25 +51,27 @@ class Coarsening:
     def apply(self, batch: NetworkBatch) -> NetworkBatch:
         """The coarse networks, made from the normalised values of ``batch``."""
         coarse, dtype = self.structure.plan(Structure.cells), batch.tables.values.dtype
-        tables = {}
+        tables: dict[int, np.ndarray] = {}
+        rows_of = batch.tables.rows
+        choices = np.empty((len(batch), len(coarse)), np.int32)
         for key, blocks in self._groups.items():
-            sites = np.array([block for _, block in blocks])
-
-            def stack(cell: Pattern, where: np.ndarray) -> np.ndarray:
-                values = batch.tables.rows(where, batch.choices[:, where], dtype)
-                return fill(cell.slots, values.reshape(-1, cell.width))
-
-            fused = _fuse(
+            numbers, sites = [number for number, _ in blocks], np.array([b for _, b in blocks])
+            # A block is fused once for all the networks that agree in it.
+            chosen = batch.choices[:, sites].reshape(len(batch) * len(blocks), -1)
+            rows = np.column_stack([np.tile(np.arange(len(blocks)), len(batch)), chosen])
+            distinct, which = np.unique(rows, axis=0, return_inverse=True)
+            owners, options = distinct[:, 0], distinct[:, 1:].reshape(-1, *sites.shape[1:])
+            fused = _fuse([
                 [
-                    [stack(cell, sites[:, r, c]) for c, cell in enumerate(row)]
-                    for r, row in enumerate(key)
+                    fill(cell.slots, rows_of(sites[owners, r, c], options[:, r, c], dtype))
+                    for c, cell in enumerate(row)
                 ]
-            )
-            values = fused[:, coarse[blocks[0][0]].slots != ZERO].reshape(
-                len(batch), len(blocks), -1
-            )
-            tables.update({number: values[:, i] for i, (number, _) in enumerate(blocks)})
-        choices = np.repeat(np.arange(len(batch))[:, None], len(tables), axis=1)
+                for r, row in enumerate(key)
+            ])  # fmt: skip
+            firsts = np.searchsorted(owners, np.arange(len(blocks)))
+            values = fused[:, coarse[numbers[0]].slots != ZERO]
+            tables.update(zip(numbers, np.split(values, firsts[1:])))
+            choices[:, numbers] = which.reshape(len(batch), -1) - firsts
         packed = Tables([tables[number] for number in sorted(tables)])
         return NetworkBatch.assemble(self.structure, packed, choices, batch.hint)
 
@@ -75,6 +79,12 @@ class Coarsening:
 def _entries(block: Sequence[Sequence[Pattern]]) -> int:
     sides = (block[0], [row[-1] for row in block], block[-1], [row[0] for row in block])
     return math.prod(cell.slots.shape[leg] for leg, side in enumerate(sides) for cell in side)
+
+
+def _peak(block: Sequence[Sequence[Pattern]]) -> int:
+    """The entries that `_fuse` holds at once: every row, and two copies of the largest part."""
+    rows = [max(_entries([row[:end]]) for end in range(1, len(row) + 1)) for row in block]
+    return sum(rows) + 2 * max(*rows, *(_entries(block[:end]) for end in range(1, len(block) + 1)))
 
 
 def _fuse(block: Sequence[Sequence[np.ndarray]]) -> np.ndarray:

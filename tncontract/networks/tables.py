@@ -41,10 +41,11 @@ class Tables:
             np.where(largest > 0, np.log(self._scales) - np.log(smallest), 0.0)
         )
 
-    def table(self, site: int) -> np.ndarray:
+    def table(self, site: int, normalised_as: np.dtype | None = None) -> np.ndarray:
         """One site's values, of shape (options, width)."""
+        values = self.values if normalised_as is None else self.normalised(normalised_as)
         start, options, width = self.starts[site], self.options[site], self.widths[site]
-        return self.values[start : start + options * width].reshape(options, width)
+        return values[start : start + options * width].reshape(options, width)
 
     def normalised(self, dtype: np.dtype) -> np.ndarray:
         """``values`` with every row scaled to a largest entry of 1; see `log_scale`."""
