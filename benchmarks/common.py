@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from codes import PauliNoise
 from codes.origins import as_problem
 from decoders import get_decoder
-from decoders.matching.matcher import Matcher
+from decoders.matching.matcher import logical_matcher
 from decoders.qecsim import from_qecsim
 from tncontract import using_threads
 
@@ -48,11 +48,7 @@ class Shots:
 
     def pymatching(self, correlated, count):
         """PyMatching's own decode_batch, on its fast path that predicts the observables only."""
-        problem = as_problem(self.code, self.noise)
-        graph, readout = problem.matching_graph(problem.priors), problem.readout.toarray()
-        flips = [np.flatnonzero(readout[:, bits].sum(axis=1) % 2) for bits in graph.flips]
-        graph = graph._replace(flips=flips, frame_answer=np.zeros(len(readout), np.uint8))
-        matching = Matcher(graph, correlated).matching
+        matching = logical_matcher(as_problem(self.code, self.noise), correlated).matching
         syndromes = self.syndromes[:count]
         return lambda: matching.decode_batch(syndromes, enable_correlations=correlated), len(
             syndromes

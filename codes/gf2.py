@@ -8,7 +8,7 @@ from scipy import sparse
 
 from tncontract.options import TooLargeError
 
-_MOST_BITS = 2**34
+_MOST_BITS, _FEW_SELECTED = 2**34, 0.015
 _BLOCK_BYTES = 2**17  # transposing is fast only within the cache
 
 
@@ -27,6 +27,21 @@ def combine(rows: np.ndarray, selections: np.ndarray) -> np.ndarray:
     for row, selected in zip(rows, selections.T):
         total[selected > 0] ^= row
     return total
+
+
+def combine_sparse(rows: sparse.csr_array, selections: np.ndarray) -> np.ndarray:
+    """The same for sparse rows. Where few are selected, only those are visited."""
+    if np.count_nonzero(selections) > _FEW_SELECTED * selections.size:
+        return multiply(rows.T, selections)
+    places = np.flatnonzero(selections.view(bool))
+    owners, selected = np.divmod(places, max(selections.shape[1], 1))
+    starts, stops = rows.indptr[selected], rows.indptr[selected + 1]
+    bounds = np.append(0, np.cumsum(stops - starts))[
+        np.searchsorted(owners, np.arange(len(selections) + 1))
+    ]
+    ones, shape = np.ones(bounds[-1], np.uint8), (len(selections), rows.shape[1])
+    total = sparse.csr_array((ones, rows.indices[_runs(starts, stops)], bounds), shape).toarray()
+    return np.bitwise_and(total, 1, out=total)
 
 
 def to_bits(numbers: np.ndarray, count: int) -> np.ndarray:

@@ -160,7 +160,7 @@ class StabilizerCode:
 
     def _pure_errors(self, syndromes: np.ndarray) -> np.ndarray:
         """For each syndrome, a Pauli of logical class I that has it, ignoring redundant bits."""
-        return gf2.multiply(self._destabilizers, syndromes)
+        return gf2.combine_sparse(self._destabilizers, syndromes)
 
     @functools.cached_property
     def _destabilizers(self) -> sparse.csr_array:
@@ -170,7 +170,7 @@ class StabilizerCode:
             self._independent, gf2.Span(gf2.pack(conditions.T)).inverse()[2 * self.k :]
         ):
             rows[check] = row
-        return gf2.unpack(rows, 2 * self.n).T.tocsr()
+        return gf2.unpack(rows, 2 * self.n)
 
 
 class _PlainCode(StabilizerCode):

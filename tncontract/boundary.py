@@ -15,7 +15,6 @@ from tncontract.networks.structure import Structure
 from tncontract.options import check_choice, check_integer
 from tncontract.uncertainty import (
     DISAGREEMENT,
-    ROUGH,
     STIFF,
     STIFF_DISAGREEMENT,
     distance,
@@ -39,9 +38,10 @@ class BoundaryMPSContractor(VectorisedContractor):
     Args:
         chi: The largest bond of the MPS. Time grows as ``chi ** 3``.
         direction: ``"columns"`` sweeps from left to right, ``"rows"`` from top to bottom.
+            ``"both"`` keeps the larger value of the two, since truncation mostly loses weight.
         sweeps: Passes of the fit that compresses each column.
-        cross_check: Where truncation is not negligible, sweep again from the opposite side and add
-            the difference to ``log_error``. Without this, rare large errors go unnoticed.
+        cross_check: If chi limits any bond, sweep along the other axis too, and add the difference
+            to ``log_error``. Without this, rare large errors go unnoticed.
         precision: ``"double"`` or ``"single"``.
         max_memory: Bytes of workspace per thread; a larger need is refused.
         estimate_error: Without this there is never a second sweep, and ``log_error`` is infinite
@@ -61,15 +61,11 @@ class BoundaryMPSContractor(VectorisedContractor):
         check_integer("chi", self.chi)
         check_integer("sweeps", self.sweeps, least=2)
         check_choice("cross_check", self.cross_check, (True, False))
-        check_choice("direction", self.direction, ("columns", "rows"))
+        check_choice("direction", self.direction, ("columns", "rows", "both"))
 
     def _cost(self, batch: NetworkBatch) -> float:
-        """Without cross-checks, whose number depends on what the sweep finds."""
-        cost, everyone = 0.0, np.arange(len(batch))
-        for direction, backward, networks in [
-            (self.direction, False, everyone),
-            *self._second_opinions(batch),
-        ]:
+        cost = 0.0
+        for direction, backward, networks in self._sweeps(batch):
             plan = batch.structure.plan(plan_sweep, int(self.chi), direction, backward)
             sharing = find_sharing(plan, batch.choices[networks], batch.tables.most_options)
             guessing, fitting = plan.operations
@@ -78,34 +74,39 @@ class BoundaryMPSContractor(VectorisedContractor):
         return cost * self._dtype(batch).itemsize / 4
 
     def _contract(self, batch: NetworkBatch) -> Contractions:
-        log_abs, phase, discarded, _ = self._sweep(batch, self.direction, backward=False)
-        contrast = batch.tables.contrast(batch.choices)
-        log_error = mps_log_error(discarded, self._dtype(batch), contrast)
-        if self.chi == 1:  # with one direction kept, nothing hints at the size of the others
-            log_error[discarded > 0] = np.inf
-        rough = (log_error > ROUGH) & (log_error < np.inf) & self.cross_check
-        for direction, backward, networks in self._second_opinions(batch, rough):
-            if not self.estimate_error:
-                log_error[networks] = np.inf
+        (direction, _, _), *others = self._sweeps(batch)
+        log_abs, phase, discarded, _ = self._sweep(batch, direction, backward=False)
+        contrast, doubt = batch.tables.contrast(batch.choices), np.zeros(len(batch))
+        for direction, backward, networks in others:
+            competes = self.direction == "both" and not backward
+            if not (self.estimate_error or competes):
+                doubt[networks] = np.inf
                 continue
             second = self._sweep(batch[networks], direction, backward)
             apart = distance((log_abs[networks], phase[networks]), second[:2])
-            weight = np.where(contrast[networks] > STIFF, STIFF_DISAGREEMENT, DISAGREEMENT)
-            log_error[networks] += weight * apart
+            doubt[networks] += apart * (STIFF_DISAGREEMENT if backward else DISAGREEMENT)
+            if competes:
+                larger = second.log_abs > log_abs
+                for mine, theirs in zip((log_abs, phase, discarded), second[:3]):
+                    mine[larger] = theirs[larger]
+        log_error = mps_log_error(discarded, self._dtype(batch), contrast) + doubt
+        if self.chi == 1:  # with one direction kept, nothing hints at the size of the others
+            log_error[discarded > 0] = np.inf
         log_error = doubting_zeros(log_abs, log_error)
         log_abs += batch.tables.log_scale(batch.choices)
         return Contractions(log_abs, phase=phase, truncation_error=discarded, log_error=log_error)
 
-    def _second_opinions(
-        self, batch: NetworkBatch, rough: np.ndarray | bool = False
-    ) -> Iterator[tuple[str, bool, np.ndarray]]:
-        """The further sweeps that are needed: a direction, whether backward, and for whom."""
-        across = len(batch) and batch.structure.plan(_hides_losses, int(self.chi), self.direction)
-        if across:
-            yield "rows" if self.direction == "columns" else "columns", False, np.arange(len(batch))
-        stiff = batch.tables.contrast(batch.choices) > STIFF
-        if len(networks := np.flatnonzero(stiff if across else stiff | rough)):
-            yield self.direction, True, networks
+    def _sweeps(self, batch: NetworkBatch) -> Iterator[tuple[str, bool, np.ndarray]]:
+        """The first sweep and any second opinions: a direction, whether backward, and for whom."""
+        first, across = ("rows", "columns") if self.direction == "rows" else ("columns", "rows")
+        structure, everyone = batch.structure, np.arange(len(batch))
+        yield first, False, everyone
+        if structure.plan(plan_sweep, int(self.chi), first, False).truncates and (
+            self.cross_check or self.direction == "both" or structure.plan(_cuts_wide_bonds, first)
+        ):
+            yield across, False, everyone
+        if len(stiff := np.flatnonzero(batch.tables.contrast(batch.choices) > STIFF)):
+            yield first, True, stiff
 
     def _sweep(self, batch: NetworkBatch, direction: str, backward: bool) -> Swept:
         plan = batch.structure.plan(plan_sweep, int(self.chi), direction, backward)
@@ -117,13 +118,12 @@ class BoundaryMPSContractor(VectorisedContractor):
         return sweep(plan, batch.values(self._dtype(batch)), int(self.sweeps), sharing)
 
 
-def _hides_losses(structure: Structure, chi: int, direction: str) -> bool:
-    """Where most bonds that a sweep cuts carry several bits, as in colour codes, truncation can
-    lose the leading term while discarding little. A sweep across rarely loses the same one."""
+def _cuts_wide_bonds(structure: Structure, direction: str) -> bool:
+    """Where many bonds that a sweep cuts carry several bits, as in colour codes, truncation often
+    loses the leading term while discarding little. Elsewhere that is rare."""
     leg = RIGHT if direction == "columns" else DOWN
     bonds = [cell.slots.shape[leg] for cell in structure.plan(Structure.cells)]
-    truncates = structure.plan(plan_sweep, chi, direction, False).truncates
-    return truncates and sum(bond > 2 for bond in bonds) > bonds.count(2) / 4
+    return sum(bond > 2 for bond in bonds) > bonds.count(2) / 4
 
 
 def plan_sweep(structure: Structure, chi: int, direction: str, backward: bool) -> SweepPlan:

@@ -9,9 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 STIFF = np.log(1e3)  # past this contrast, a contractor's own diagnostics are not enough
-ROUGH = 0.02  # past this estimate of truncation, a rare network has lost its leading term
-# Two sweeps that both lost that term are closer than either is right, so their distance is scaled.
-DISAGREEMENT, STIFF_DISAGREEMENT = 3, 10
+# Two sweeps that both lost the leading term are closer than either is right, hence these factors.
+DISAGREEMENT, STIFF_DISAGREEMENT = 2, 10
 _SURELY_ZERO = 1e-3
 NOISE_ULPS = 16  # a sum this many roundings above zero may be nothing but them
 _MILD = np.log(30)

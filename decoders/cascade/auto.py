@@ -100,8 +100,15 @@ class AutoDecoder(LikelihoodDecoder):
 
     def _decide(self, run: "_Run") -> Decoding:
         """Find the classes, and skip the work that would only sharpen gaps."""
-        run.climb(self._cascade.deciding(self.stages, run.priors is not None))
-        return run.decoding()
+        cascade, syndromes = self._cascade, run.feasibility.syndromes
+        run.climb(cascade.deciding(self.stages, syndromes, run.priors is not None))
+        decoding = run.decoding()
+        if len(run.doubtful) and run.priors is None:
+            guesses = cascade.last_resort(syndromes[run.doubtful])
+            if guesses is not None:
+                decoding.words[run.doubtful, 0] = guesses
+                return run.decoding(keep=decoding)
+        return decoding
 
 
 class _Run:
@@ -109,26 +116,27 @@ class _Run:
 
     def __init__(self, auto: AutoDecoder, syndromes: np.ndarray, priors: np.ndarray | None) -> None:
         self._auto, self.priors = auto, priors
-        self._feasibility: Feasibility = auto.problem.feasibility(syndromes, priors)
+        self.feasibility: Feasibility = auto.problem.feasibility(syndromes, priors)
         self._verdicts: dict[DQMLDecoder, list[Verdict]] = {}
         self.doubtful = np.empty(0, int)
 
     def climb(self, steps: Sequence[Step]) -> None:
         """Take all shots through the stages until they are settled. No stage sees one twice."""
-        shots = self._feasibility.possible.nonzero()[0]
+        shots = self.feasibility.possible.nonzero()[0]
         with using_threads(self._auto.threads):
-            for stage, settles in steps:
+            for stage, settles, takes in steps:
                 if not len(shots):
                     break
-                known = self._verdicts.setdefault(stage, [])
-                new = (
-                    np.setdiff1d(shots, np.concatenate([v.shots for v in known]))
-                    if known
-                    else shots
-                )
-                known += stage.assess(self._feasibility, self.priors, new)
-                unsettled = np.concatenate([v.shots[~settles(v)] for v in known])
-                shots = unsettled if new is shots else np.intersect1d(unsettled, shots)
+                new = taken = shots if takes is None else shots[takes[shots]]
+                known = self._verdicts[stage] = self._verdicts.pop(stage, [])  # the last one stands
+                if known:
+                    new = np.setdiff1d(taken, np.concatenate([verdict.shots for verdict in known]))
+                known += stage.assess(self.feasibility, self.priors, new)
+                if new is shots:
+                    shots = np.concatenate([v.shots[~settles(v)] for v in known])
+                else:
+                    settled = np.concatenate([shots[:0], *(v.shots[settles(v)] for v in known)])
+                    shots = np.setdiff1d(shots, np.intersect1d(settled, taken))
         self.doubtful = shots
 
     def decoding(
@@ -139,4 +147,4 @@ class _Run:
         if keep is not None:
             verdicts = [verdict.insisting_on(keep.words[verdict.shots]) for verdict in verdicts]
         picture, bits = self._auto.stages[-1].picture, self._auto.problem.num_logical_bits
-        return Decoding(picture, bits, self._feasibility, verdicts, trusts)
+        return Decoding(picture, bits, self.feasibility, verdicts, trusts)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoders.cascade.pilot import DECODER_COST, Pilot
+from decoders.cascade.pilot import DECODER_COST, Pilot, Trial
 from decoders.likelihood.verdicts import Verdict
 from tncontract import SparseContractor
 
@@ -24,6 +24,7 @@ _CLOSE, _FAILURES_PER_CLOSE_SHOT = 4.0, 0.2  # shots with a smaller gap tell the
 _TIE, _WIDEST_TIE, _TIE_SHRINKS = 0.1, 5.0, 8.0
 _EXACT_ENOUGH = 15.0  # a margin with which even a tie is settled
 _MOST_EXPOSED = 0.1  # the share of shots that may go on for their margin alone
+_LEAST_RATE = 1e-4  # no effort is spent on telling smaller failure rates apart
 _SHARP_MARGINS = (7.0, 10.5, 13.5, 17.0, 23.0, 35.0, 60.0, 200.0)
 _TINY_SOURCES, _TINY_STATES, _TINY_COST = 400, 512, 4e6
 
@@ -34,7 +35,7 @@ class Patience(NamedTuple):
     margin: float  # the least lead over what was pruned
     gap: float  # the least lead over a rival that survived
 
-    def settles(self, verdict: Verdict) -> np.ndarray:
+    def settles(self, verdict: Verdict | Trial) -> np.ndarray:
         clear = (verdict.listed_gap >= self.gap) | (verdict.margin > _EXACT_ENOUGH)
         return clear & (verdict.margin >= self.margin)
 
@@ -42,15 +43,14 @@ class Patience(NamedTuple):
 class Beams(NamedTuple):
     contractors: list[SparseContractor]
     patience: list[Patience]
-    cost: float  # of the first
 
 
-def tune_beams(pilot: Pilot, least_failure_rate: float, dearest: float = math.inf) -> Beams | None:
+def tune_beams(pilot: Pilot, dearest: float = math.inf) -> Beams | None:
     """Widen the first beam until it loses the likeliest errors about as rarely as decoding fails.
 
-    Rates below ``least_failure_rate`` count as that. ``None`` if it would cost over ``dearest``.
+    ``None`` if it would cost over ``dearest``.
     """
-    start = min(max(round(2 * _fault_cost(pilot.problem.priors)) / 2, _LEAST_BEAM), _MOST_BEAM)
+    start = min(max(round(2 * fault_cost(pilot.problem.priors)) / 2, _LEAST_BEAM), _MOST_BEAM)
     if (rough := pilot.cost(SparseContractor(start), 4)) > dearest:
         return None
     probes = int(np.clip(min(_PROBE_COST, 256 * dearest) / rough, 4, 512))
@@ -59,11 +59,11 @@ def tune_beams(pilot: Pilot, least_failure_rate: float, dearest: float = math.in
         return None
 
     shots = int(np.clip(min(_PILOT_COST, 1024 * dearest) / cost, 8, _MOST_SHOTS))
-    there, back = pilot.run(first, shots), pilot.run(_turned(first), shots)
+    there, back = pilot.run(first, shots), pilot.run(turned(first), shots)
     with np.errstate(invalid="ignore"):
         losses = np.count_nonzero(np.abs(there.own - back.own) > _LOST) / 2
     close = np.count_nonzero((there.listed_gap < _CLOSE) & (back.listed_gap < 2 * _CLOSE))
-    failure_rate = max(_FAILURES_PER_CLOSE_SHOT * close / shots, least_failure_rate)
+    failure_rate = max(_FAILURES_PER_CLOSE_SHOT * close / shots, _LEAST_RATE)
     excess = (losses + 0.5) / shots / failure_rate
     more = min(math.log(excess) / _LOSS_SLOPE, math.log(_DEAREST_FIRST_STAGE / cost) / _COST_SLOPE)
     if dearest < math.inf and cost * excess ** (_COST_SLOPE / _LOSS_SLOPE) > 2 * dearest:
@@ -85,16 +85,11 @@ def tune_beams(pilot: Pilot, least_failure_rate: float, dearest: float = math.in
         tie = _WIDEST_TIE
     contractors = [
         first,
-        _turned(replace(first, beam=first.beam + _RUNG, max_states=2 * first.max_states)),
+        turned(replace(first, beam=first.beam + _RUNG, max_states=2 * first.max_states)),
         replace(first, beam=first.beam + 2 * _RUNG, max_states=4 * first.max_states),
     ]
     patience = [Patience(margin - n * _RUNG / 2, tie / _TIE_SHRINKS**n) for n in range(3)]
-    return Beams(contractors, patience, cost)
-
-
-def tune_screen(pilot: Pilot, cost_behind: float) -> SparseContractor | None:
-    """The cheapest sweep that settles enough shots beyond doubt to pay for itself, if one does."""
-    return None
+    return Beams(contractors, patience)
 
 
 def sharp_beams(pilot: Pilot, first: SparseContractor) -> list[SparseContractor]:
@@ -107,7 +102,7 @@ def sharp_beams(pilot: Pilot, first: SparseContractor) -> list[SparseContractor]
     for number, margin in enumerate(_SHARP_MARGINS):
         states = _MOST_STATES * 2 ** min(number, 3)
         rung = replace(first, beam=margin + _RUNG / 2, margin=margin, max_states=states)
-        ladder.append(_turned(rung) if number % 2 == 0 else rung)
+        ladder.append(turned(rung) if number % 2 == 0 else rung)
     return ladder
 
 
@@ -116,7 +111,7 @@ def _cheapest_style(pilot: Pilot, beam: float, probes: int) -> SparseContractor:
     wider = SparseContractor(
         beam + _RUNG / 2, _PROBE_STATES
     )  # a beam that dies would hide its cost
-    best = min(wider, _turned(wider), key=lambda c: pilot.cost(c, probes))
+    best = min(wider, turned(wider), key=lambda c: pilot.cost(c, probes))
     # A few hard shots could take most of the time, so they get only so many states.
     typical = pilot.cost(best, probes) / (_COST_PER_STATE * max(pilot.problem.num_detectors, 1))
     states = 2 ** round(
@@ -127,10 +122,10 @@ def _cheapest_style(pilot: Pilot, beam: float, probes: int) -> SparseContractor:
     for shots in (max(probes // 16, 1), probes):
         if pilot.cost(rewinding, shots) > _DEAREST_REWINDING * pilot.cost(best, probes):
             return plain
-    return min(rewinding, _turned(rewinding), key=lambda c: pilot.cost(c, probes))
+    return min(rewinding, turned(rewinding), key=lambda c: pilot.cost(c, probes))
 
 
-def _turned(contractor: SparseContractor) -> SparseContractor:
+def turned(contractor: SparseContractor) -> SparseContractor:
     return replace(
         contractor, direction="forward" if contractor.direction == "backward" else "backward"
     )
@@ -142,7 +137,7 @@ def _widened(contractor: SparseContractor, nats: float) -> SparseContractor:
     return replace(contractor, beam=contractor.beam + nats, margin=margin, max_states=states)
 
 
-def _fault_cost(priors: np.ndarray) -> float:
+def fault_cost(priors: np.ndarray) -> float:
     """Minus the log-odds of the faults that happen, on average."""
     ranked = np.sort(priors, axis=1)
     odds = ranked[:, :-1] / ranked[:, -1:]

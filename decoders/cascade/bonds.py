@@ -2,13 +2,20 @@
 
 import contextlib
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from decoders.cascade.beams import fault_cost
 from decoders.cascade.pilot import Pilot
 from tncontract import BoundaryMPSContractor, Contractor, ExactContractor, TooLargeError
 
-_FIRST_CHIS = (4, 6, 8, 12, 16)
+_FIRST_CHIS = (3, 4, 5, 6, 8, 12, 16)
 _GROWTH, _LAST_CHI = 1.65, 24  # chi grows by this factor until it is at least that
+# A smaller chi can lose a class unnoticed, so it must save time and truncate only slightly.
+_SAFE_CHI, _NEGLIGIBLE_COST, _SLIGHT = 4, 1e6, 0.7
+_RARE_FAULTS, _LAST_CHI_IF_RARE = 5.0, 10  # the first in nats
 _PILOT_COST, _LEAST_SHOTS, _MOST_SHOTS = 4e9, 32, 256
 _EXACT_SOURCES = 200  # with more, exact contraction is not worth planning
 _DEAREST_STAGE = 1e11
@@ -16,46 +23,51 @@ _DEAREST_STAGE = 1e11
 
 class Ladder(NamedTuple):
     contractors: list[Contractor]
-    careful: list[Contractor]  # the same with cross-checks, which only analysis needs
+    careful: list[Contractor]  # the same, sweeping along both axes
     cost: float  # of an average shot
     passed: float  # the share of shots that its first rung leaves in doubt
 
 
 def tune_bonds(pilot: Pilot) -> Ladder:
     """The ladder whose first chi makes a shot cheapest on average."""
-    exact, exact_cost = exact_stage(pilot)
-
-    def ladder(chi: int, cross_check: bool) -> list[Contractor]:
-        rungs: list[BoundaryMPSContractor] = []
-        while not rungs or rungs[-1].chi < _LAST_CHI:
-            precision = "double" if chi >= _LAST_CHI else "single"
-            rung = BoundaryMPSContractor(chi, precision=precision, cross_check=cross_check)
-            if pilot.cost(rung, 1) >= min(exact_cost, _DEAREST_STAGE):
-                break
-            rungs.append(rung)
-            chi = 2 * round(_GROWTH * chi / 2)
-        return [*rungs, *exact]
-
-    best = Ladder(exact, exact, exact_cost, 0.0)
+    best = exact = exact_ladder(pilot)
     for chi in _FIRST_CHIS:
-        rungs = ladder(chi, False)
-        if not rungs or (first := pilot.cost(rungs[0], 1)) >= best.cost:
+        sweeps = _sweeps(pilot, chi, min(exact.cost, _DEAREST_STAGE))
+        if not sweeps or (first := pilot.cost(sweeps[0], 1)) >= best.cost:
             break
-        shots = int(min(max(_PILOT_COST / first, _LEAST_SHOTS), _MOST_SHOTS))
-        passed = (shots - pilot.run(rungs[0], shots).trusted.sum() + 0.25) / shots
+        shots = int(np.clip(_PILOT_COST / first, _LEAST_SHOTS, _MOST_SHOTS))
+        trial = pilot.run(sweeps[0], shots)
+        if chi < _SAFE_CHI and (first < _NEGLIGIBLE_COST or not np.median(trial.error) < _SLIGHT):
+            continue
+        passed, rungs = (shots - trial.trusted.sum() + 0.25) / shots, [*sweeps, *exact.contractors]
         # Each later stage is taken to pass on the same share of what it gets.
         cost = sum(pilot.cost(rung, 1) * passed**number for number, rung in enumerate(rungs))
-        best = min(
-            best, Ladder(rungs, ladder(chi, True), cost, passed), key=lambda option: option.cost
-        )
+        if cost < best.cost:
+            careful = [replace(sweep, direction="both") for sweep in sweeps]
+            best = Ladder(rungs, [*careful, *exact.contractors], cost, passed)
     return best
 
 
-def exact_stage(pilot: Pilot) -> tuple[list[Contractor], float]:
-    """Exact contraction, if it is affordable, and its cost."""
+def exact_ladder(pilot: Pilot) -> Ladder:
+    """Exact contraction alone or, if that is not affordable, nothing at an infinite cost."""
     if len(pilot.problem.priors) <= _EXACT_SOURCES:
         with contextlib.suppress(TooLargeError):
             exact = pilot.stage(ExactContractor()).contractor
             if pilot.cost(exact, 1) < _DEAREST_STAGE:
-                return [exact], pilot.cost(exact, 1)
-    return [], math.inf
+                return Ladder([exact], [exact], pilot.cost(exact, 1), 0.0)
+    return Ladder([], [], math.inf, 0.0)
+
+
+def _sweeps(pilot: Pilot, chi: int, dearest: float) -> list[BoundaryMPSContractor]:
+    """Where faults are rare, what defeats a sweep is a chain of them along its front. A larger
+    chi hardly helps with that, so then the ladder is short."""
+    rare = fault_cost(pilot.problem.priors) > _RARE_FAULTS
+    last, sweeps = _LAST_CHI_IF_RARE if rare else _LAST_CHI, list[BoundaryMPSContractor]()
+    while not sweeps or sweeps[-1].chi < last:
+        precision = "double" if chi >= last or (rare and sweeps) else "single"
+        sweep = BoundaryMPSContractor(chi, precision=precision, cross_check=False)
+        if pilot.cost(sweep, 1) >= dearest:
+            break
+        sweeps.append(sweep)
+        chi = 2 * round(_GROWTH * chi / 2)
+    return sweeps

@@ -23,6 +23,7 @@ class Trial(NamedTuple):
     listed_gap: np.ndarray
     margin: np.ndarray
     trusted: np.ndarray
+    error: np.ndarray
 
 
 class Pilot:
@@ -54,5 +55,7 @@ class Pilot:
         """What a contractor makes of the first shots."""
         feasibility = self.problem.feasibility(self.syndromes(shots), None)
         verdicts = self.stage(contractor).assess(feasibility, None, np.arange(shots))
-        columns = zip(*((v.own, v.listed_gap, v.margin, v.lead.trusted) for v in verdicts))
+        columns = zip(
+            *((v.own, v.listed_gap, v.margin, v.lead.trusted, v.lead.error) for v in verdicts)
+        )
         return Trial(*map(np.concatenate, columns))

@@ -2,53 +2,86 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from codes.problem import DecodingProblem
-from decoders.cascade.beams import Beams, sharp_beams, tune_beams, tune_screen
-from decoders.cascade.bonds import Ladder, exact_stage, tune_bonds
+from decoders.cascade.beams import Beams, sharp_beams, tune_beams
+from decoders.cascade.bonds import Ladder, exact_ladder, tune_bonds
 from decoders.cascade.pilot import Pilot
+from decoders.cascade.screen import Screen, tune_screen
 from decoders.likelihood.single import DQMLDecoder
 from decoders.likelihood.verdicts import Verdict, is_trusted
 from tncontract import BoundaryMPSContractor, SparseContractor, TooLargeError
 
-_LEAST_RATE = 1e-4  # no effort is spent on telling smaller failure rates apart
 _MARGIN_OVER_GAP = 5.5  # a sweep's margin must exceed a gap by this much to resolve it
-_SHARP_STAGES = 3
-# A grid is given up, as on a torus, if its first stage passes on this share and a sweep is cheaper.
-_STRUGGLING, _FAR_CHEAPER = 0.5, 10
-_DEAR_PER_SOURCE, _BEARABLE_EXACT = 3e6, 3e9  # or if it costs the first, and exactness the second
-_FEW_SOURCES, _CHEAP_EXACT = 40, 2e6
+_SHARP_STAGES = _CAREFUL_STAGES = 3
+# A grid struggles, as on a torus, if its first stage passes on so many shots or it costs so much.
+_STRUGGLING_SHARE, _STRUGGLING_COST = 0.5, 3e6  # the second per source
+_FAR_CHEAPER = 10  # it is then given up for a sparse sweep that costs this many times less,
+_BEARABLE_EXACT = 3e9  # unless exact contraction costs no more than this
+_FEW_SOURCES, _CHEAP_EXACT = 40, 2e6  # without a grid, exact contraction must be this cheap
+_QUIET_SHOTS, _QUIET_SHARE = 512, 0.015
+Stages = Sequence[DQMLDecoder]
 
 
 class Step(NamedTuple):
     stage: DQMLDecoder
     settles: Callable[[Verdict], np.ndarray]  # which shots go no further
+    takes: np.ndarray | None = None  # per shot of the batch; the others pass it by
 
 
-class CosetCascade:
-    """One ladder that estimates every class, for deciding and for sharpening alike.
+class Cascade(ABC):
+    """``stages`` is passed back to the methods, since a user may have changed the decoder's."""
 
-    In front may stand a *screen*: a sparse sweep that settles the shots that are beyond doubt.
-    """
+    stages: tuple[DQMLDecoder, ...]
 
-    def __init__(self, pilot: Pilot, ladder: Ladder, screen: DQMLDecoder | None = None) -> None:
+    @abstractmethod
+    def deciding(self, stages: Stages, syndromes: np.ndarray, own_priors: bool) -> list[Step]:
+        """The steps that find the classes. Tuning holds only for the problem's own priors."""
+
+    @abstractmethod
+    def sharpening(self, stages: Stages, gap: float) -> Stages:
+        """The stages that make gaps below so many nats accurate."""
+
+    def last_resort(self, syndromes: np.ndarray) -> np.ndarray | None:
+        """Classes for shots that every step left in doubt, if there is a better guess."""
+        return None
+
+
+class CosetCascade(Cascade):
+    """One ladder that estimates every class, perhaps behind a screen."""
+
+    def __init__(self, pilot: Pilot, ladder: Ladder, screen: Screen | None = None) -> None:
         made = {rung: pilot.stage(rung) for rung in {*ladder.contractors, *ladder.careful}}
         self.stages, self.screen = tuple(map(made.__getitem__, ladder.contractors)), screen
         self._careful = dict(zip(self.stages, map(made.__getitem__, ladder.careful)))
+        self._quiet_weight = np.quantile(pilot.syndromes(_QUIET_SHOTS).sum(axis=1), _QUIET_SHARE)
 
-    def deciding(self, stages: tuple[DQMLDecoder, ...], own_priors: bool) -> list[Step]:
-        screens = [self.screen] if self.screen and not own_priors else []
-        return [Step(stage, is_trusted) for stage in (*screens, *stages)]
+    def deciding(self, stages: Stages, syndromes: np.ndarray, own_priors: bool) -> list[Step]:
+        careful = self.sharpening(stages, 0)[:_CAREFUL_STAGES]
+        if self.screen and not own_priors:  # few shots get past it, and they are the odd ones
+            first = Step(self.screen.stage, functools.partial(self.screen.settles, syndromes))
+            return [first, *(Step(stage, is_trusted) for stage in careful)]
+        # A quiet shot may be one long chain of faults, which a sweep along one axis can miss.
+        quiet = syndromes.sum(axis=1) < self._quiet_weight
+        return [
+            *(Step(stage, is_trusted, ~quiet) for stage in stages),
+            *(Step(stage, is_trusted, quiet) for stage in careful),
+        ]
 
-    def sharpening(self, stages: tuple[DQMLDecoder, ...], gap: float) -> list[DQMLDecoder]:
+    def sharpening(self, stages: Stages, gap: float) -> Stages:
         return [self._careful.get(stage, stage) for stage in stages]
 
+    def last_resort(self, syndromes: np.ndarray) -> np.ndarray | None:
+        """Where noise is low enough for a screen, the lightest error is nearly always right."""
+        return self.screen.matched_classes(syndromes) if self.screen else None
 
-class SparseCascade:
+
+class SparseCascade(Cascade):
     """Narrow beams that are tuned to decide, and wide ones that make gaps accurate."""
 
     def __init__(self, pilot: Pilot, beams: Beams) -> None:
@@ -56,12 +89,12 @@ class SparseCascade:
         self._made: dict[SparseContractor, DQMLDecoder] = {}
         self.stages = tuple(map(pilot.stage, beams.contractors))
 
-    def deciding(self, stages: tuple[DQMLDecoder, ...], own_priors: bool) -> list[Step]:
-        if own_priors:  # the tuning holds for the problem's own priors only
+    def deciding(self, stages: Stages, syndromes: np.ndarray, own_priors: bool) -> list[Step]:
+        if own_priors:
             return [Step(stage, is_trusted) for stage in self.sharpening(stages, 0)]
         return [Step(stage, rule.settles) for stage, rule in zip(stages, self._beams.patience)]
 
-    def sharpening(self, stages: tuple[DQMLDecoder, ...], gap: float) -> list[DQMLDecoder]:
+    def sharpening(self, stages: Stages, gap: float) -> Stages:
         least = max(gap + _MARGIN_OVER_GAP, self._beams.contractors[0].margin or 0)
         able = [c for c in self._sharp if c.margin is not None and c.margin >= least]
         for contractor in (chosen := able[:_SHARP_STAGES] or self._sharp[-1:]):
@@ -74,36 +107,29 @@ class SparseCascade:
         return sharp_beams(self._pilot, self._beams.contractors[0])
 
 
-Cascade = CosetCascade | SparseCascade
-
-
 def choose_cascade(problem: DecodingProblem) -> Cascade:
     pilots = [Pilot(problem, picture.compact()) for picture in problem.pictures]
     parities = next(pilot for pilot in pilots if pilot.suits(SparseContractor))
-    for pilot in (pilot for pilot in pilots if pilot is not parities):
+    for pilot in pilots:
         with contextlib.suppress(TooLargeError):
-            if pilot.suits(BoundaryMPSContractor):
-                rungs, _, cost, passed = ladder = tune_bonds(pilot)
-                struggles = passed > _STRUGGLING or cost > _DEAR_PER_SOURCE * len(problem.priors)
-                if (
-                    struggles
-                    and exact_stage(pilot)[1] > _BEARABLE_EXACT
-                    and (beams := tune_beams(parities, _LEAST_RATE, cost / _FAR_CHEAPER))
-                ):
-                    return SparseCascade(parities, beams)
-                if rungs:
-                    return CosetCascade(pilot, ladder, _screen(parities, cost))
-            elif len(problem.priors) <= _FEW_SOURCES:
-                rungs, cost = exact_stage(pilot)
-                if cost < _CHEAP_EXACT:
-                    return CosetCascade(pilot, Ladder(rungs, rungs, cost, 0))
-    beams = tune_beams(parities, _LEAST_RATE)
+            if pilot is not parities and (cascade := _instead_of_parities(pilot, parities)):
+                return cascade
+    beams = tune_beams(parities)
     assert beams is not None
     return SparseCascade(parities, beams)
 
 
-def _screen(pilot: Pilot, cost_behind: float) -> DQMLDecoder | None:
-    with contextlib.suppress(TooLargeError):
-        if contractor := tune_screen(pilot, cost_behind):
-            return pilot.stage(contractor)
-    return None
+def _instead_of_parities(pilot: Pilot, parities: Pilot) -> Cascade | None:
+    sources = len(pilot.problem.priors)
+    if not pilot.suits(BoundaryMPSContractor):
+        if sources <= _FEW_SOURCES and (exact := exact_ladder(pilot)).cost < _CHEAP_EXACT:
+            return CosetCascade(pilot, exact)
+        return None
+    ladder = tune_bonds(pilot)
+    struggles = ladder.passed > _STRUGGLING_SHARE or ladder.cost > _STRUGGLING_COST * sources
+    has_no_way_out = struggles and exact_ladder(pilot).cost > _BEARABLE_EXACT
+    if has_no_way_out and (beams := tune_beams(parities, ladder.cost / _FAR_CHEAPER)):
+        return SparseCascade(parities, beams)
+    if not ladder.contractors:
+        return None
+    return CosetCascade(pilot, ladder, tune_screen(parities, ladder.cost))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from codes.edges import MatchingGraph
+from codes.problem import DecodingProblem
 
 _LEAST_PROBABILITY = 1e-30  # an impossible fault keeps a heavy edge, so that matching cannot fail
 _MOST_PROBABILITY, _MOST_CORRELATED = 1 - 1e-9, 0.499
@@ -75,3 +76,13 @@ def shots_by_priors(priors: np.ndarray) -> list[list[int]]:
     for shot, own in enumerate(priors):
         groups.setdefault(own.tobytes(), []).append(shot)
     return list(groups.values())
+
+
+def logical_matcher(problem: DecodingProblem, correlated: bool) -> Matcher:
+    """One that answers with the logical bits only, which is PyMatching's fast way."""
+    graph, readout = problem.matching_graph(problem.priors), problem.readout.toarray().T
+    flips = [np.flatnonzero(np.bitwise_xor.reduce(readout[list(bits)])) for bits in graph.flips]
+    frame = problem.logical_bits(graph.frame_answer)
+    return Matcher(
+        graph._replace(flips=[x.tolist() for x in flips], frame_answer=frame), correlated
+    )

@@ -1,0 +1,53 @@
+"""At low noise, a cheap way to settle the shots that are beyond doubt.
+
+A narrow sparse sweep can miss a long chain of errors that lies along its front, and matching is
+blind to degeneracy and to correlations. Where both give the same class with a clear lead, it holds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from codes.edges import NotMatchableError
+from decoders.cascade.beams import Patience, fault_cost, turned
+from decoders.cascade.pilot import Pilot
+from decoders.likelihood.single import DQMLDecoder
+from decoders.likelihood.verdicts import Verdict
+from decoders.matching.matcher import Matcher, logical_matcher
+from tncontract import SparseContractor, TooLargeError
+
+_CLEAR = Patience(margin=5.0, gap=3.0)
+_LEAST_BEAM, _MOST_BEAM, _BEAM_OVER_FAULT = 7, 60, 2
+_STATES, _SHOTS = 512, 256
+_MATCHING_COST = 700  # per detector
+
+
+class Screen(NamedTuple):
+    stage: DQMLDecoder
+    matcher: Matcher
+
+    def matched_classes(self, syndromes: np.ndarray) -> np.ndarray:
+        flips = self.matcher.match(syndromes)
+        return flips @ 2 ** np.arange(flips.shape[1])
+
+    def settles(self, syndromes: np.ndarray, verdict: Verdict) -> np.ndarray:
+        agree = self.matched_classes(syndromes[verdict.shots]) == verdict.words[:, 0]
+        return agree & _CLEAR.settles(verdict)
+
+
+def tune_screen(pilot: Pilot, cost_behind: float) -> Screen | None:
+    """A screen, if matching applies and it pays for itself."""
+    beam = int(
+        np.clip(fault_cost(pilot.problem.priors) + _BEAM_OVER_FAULT, _LEAST_BEAM, _MOST_BEAM)
+    )
+    sweep = SparseContractor(beam, _STATES, margin=_CLEAR.margin + 0.01)
+    try:
+        if pilot.cost(sweep, 4) > 2 * cost_behind:
+            return None
+        matcher = logical_matcher(pilot.problem, correlated=False)
+    except (NotMatchableError, TooLargeError):
+        return None
+    sweep = min(sweep, turned(sweep), key=lambda contractor: pilot.cost(contractor, _SHOTS // 4))
+    passed = 1 - _CLEAR.settles(pilot.run(sweep, _SHOTS)).mean()
+    cost = pilot.cost(sweep, _SHOTS) + _MATCHING_COST * pilot.problem.num_detectors
+    return Screen(pilot.stage(sweep), matcher) if cost < (1 - passed) * cost_behind else None
