@@ -1,17 +1,19 @@
 """Lines of text in any encoding. Every reader of text gets its lines from here."""
 
-import codecs
 import io
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _LONGEST_LINE = 2**22
+
+
+def encoding_of(start: bytes) -> str:
+    """From a file's first bytes. A byte-order mark is then read as a character."""
+    for name in _MARKED:
+        if start.startswith("\ufeff".encode(name)):
+            return name
+    return "utf-16-be" if start[:1] == b"\0" else "utf-16-le" if 0 in start[:2] else "utf-8"
 
 
 def read_lines(stream: BinaryIO) -> Iterator[str]:
@@ -21,11 +23,7 @@ def read_lines(stream: BinaryIO) -> Iterator[str]:
     """
     source: Any = stream
     buffered = source if hasattr(source, "peek") else io.BufferedReader(source)
-    start = buffered.peek(4)[:4]
-    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in start[:2]:
-        encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
-    text = io.TextIOWrapper(buffered, encoding=encoding, errors="replace")
+    text = io.TextIOWrapper(buffered, encoding=encoding_of(buffered.peek(4)), errors="replace")
     try:
         while line := text.readline(_LONGEST_LINE):
             yield line.strip("\ufeff\x1a")

@@ -1,12 +1,16 @@
 """Decoders for any code or error model with any contractor, and Monte Carlo studies of them."""
 
-from decoders.base import Decoder, ImpossibleSyndromeWarning
-from decoders.cascade.auto import AutoDecoder
-from decoders.likelihood.result import Decoding
-from decoders.likelihood.single import DQMLDecoder
-from decoders.matching.decoder import MatchingDecoder
-from decoders.names.decoders import get_decoder
-from decoders.sinter import SinterDecoder, sinter_decoders
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from decoders.base import Decoder, ImpossibleSyndromeWarning
+    from decoders.cascade.auto import AutoDecoder
+    from decoders.likelihood.result import Decoding
+    from decoders.likelihood.single import DQMLDecoder
+    from decoders.matching.decoder import MatchingDecoder
+    from decoders.names.decoders import get_decoder
+    from decoders.sinter import SinterDecoder, sinter_decoders
 
 __all__ = [
     "AutoDecoder",
@@ -19,3 +23,17 @@ __all__ = [
     "get_decoder",
     "sinter_decoders",
 ]
+_HOMES = ("base", "likelihood.single", "names.decoders", "sinter")
+
+
+def __getattr__(name: str) -> Any:
+    """Names load on first use, so that the command line is ready for Ctrl-C before numpy loads."""
+    for home in _HOMES if name in __all__ else ():
+        if found := getattr(importlib.import_module(f"decoders.{home}"), name, None):
+            globals()[name] = found
+            return found
+    raise AttributeError(f"module 'decoders' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

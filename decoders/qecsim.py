@@ -35,6 +35,12 @@ class QecsimDecoder(_QecsimDecoder):
         noise = PauliNoise(error_model.probability_distribution(error_probability))
         return _decoder(self.spec, code, noise).decode(syndrome).astype(int)
 
+    def decode_ftp(self, *_: Any, **__: Any) -> np.ndarray:
+        raise ValueError(
+            "QecsimDecoder takes perfect syndromes, so it works with run and not with run_ftp; "
+            "for faulty measurements give AutoDecoder a stim circuit or an ErrorModel"
+        )
+
     @property
     def label(self) -> str:
         return f"tncontract {self.spec}"

@@ -15,11 +15,13 @@ from tncontract.networks.structure import Structure
 from tncontract.options import check_choice, check_integer
 from tncontract.uncertainty import (
     DISAGREEMENT,
+    MOST_EXCESS,
     STIFF,
-    STIFF_DISAGREEMENT,
+    crosswise_doubt,
     distance,
     doubting_zeros,
     mps_log_error,
+    stiff_doubt,
 )
 
 _VISIT_COST = 150  # of one site in one pass, beside its multiply-adds
@@ -38,7 +40,7 @@ class BoundaryMPSContractor(VectorisedContractor):
     Args:
         chi: The largest bond of the MPS. Time grows as ``chi ** 3``.
         direction: ``"columns"`` sweeps from left to right, ``"rows"`` from top to bottom.
-            ``"both"`` keeps the larger value of the two, since truncation mostly loses weight.
+            ``"both"`` keeps, for each network, the value of the one that lost less.
         sweeps: Passes of the fit that compresses each column.
         cross_check: If chi limits any bond, sweep along the other axis too, and add the difference
             to ``log_error``. Without this, rare large errors go unnoticed.
@@ -74,27 +76,35 @@ class BoundaryMPSContractor(VectorisedContractor):
         return cost * self._dtype(batch).itemsize / 4
 
     def _contract(self, batch: NetworkBatch) -> Contractions:
-        (direction, _, _), *others = self._sweeps(batch)
-        log_abs, phase, discarded, _ = self._sweep(batch, direction, backward=False)
-        contrast, doubt = batch.tables.contrast(batch.choices), np.zeros(len(batch))
+        contrast, dtype = batch.tables.contrast(batch.choices), self._dtype(batch)
+        (first, _, _), *others = self._sweeps(batch)
+        found, doubt = self._sweep(batch, first, backward=False), np.zeros(len(batch))
         for direction, backward, networks in others:
             competes = self.direction == "both" and not backward
             if not (self.estimate_error or competes):
                 doubt[networks] = np.inf
                 continue
-            second = self._sweep(batch[networks], direction, backward)
-            apart = distance((log_abs[networks], phase[networks]), second[:2])
-            doubt[networks] += apart * (STIFF_DISAGREEMENT if backward else DISAGREEMENT)
+            other = self._sweep(batch[networks], direction, backward)
             if competes:
-                larger = second.log_abs > log_abs
-                for mine, theirs in zip((log_abs, phase, discarded), second[:3]):
-                    mine[larger] = theirs[larger]
-        log_error = mps_log_error(discarded, self._dtype(batch), contrast) + doubt
+                found, other = _better_and_worse(found, other, dtype, contrast)
+            apart = distance((found.log_abs[networks], found.phase[networks]), other[:2])
+            if backward:
+                doubt[networks] += stiff_doubt(apart)
+            elif batch.tables.is_signed or batch.structure.plan(_cuts_wide_bonds, first):
+                doubt += DISAGREEMENT * apart
+            else:
+                other_error = mps_log_error(other.discarded, dtype, contrast)
+                doubt += crosswise_doubt(apart, other_error, other.log_abs > found.log_abs)
+        log_abs, phase, discarded, _ = found
+        log_error = mps_log_error(discarded, dtype, contrast) + doubt
         if self.chi == 1:  # with one direction kept, nothing hints at the size of the others
             log_error[discarded > 0] = np.inf
-        log_error = doubting_zeros(log_abs, log_error)
-        log_abs += batch.tables.log_scale(batch.choices)
-        return Contractions(log_abs, phase=phase, truncation_error=discarded, log_error=log_error)
+        return Contractions(
+            log_abs + batch.tables.log_scale(batch.choices),
+            phase=phase,
+            truncation_error=discarded,
+            log_error=doubting_zeros(log_abs, log_error),
+        )
 
     def _sweeps(self, batch: NetworkBatch) -> Iterator[tuple[str, bool, np.ndarray]]:
         """The first sweep and any second opinions: a direction, whether backward, and for whom."""
@@ -116,6 +126,20 @@ class BoundaryMPSContractor(VectorisedContractor):
         tables = batch.tables
         sharing = find_sharing(plan, batch.choices, tables.most_options)
         return sweep(plan, batch.values(self._dtype(batch)), int(self.sweeps), sharing)
+
+
+def _better_and_worse(
+    first: Swept, second: Swept, dtype: np.dtype, contrast: np.ndarray
+) -> list[Swept]:
+    """Per network, the sweep that is surer to have kept the weight, and the other."""
+    floors = [
+        s.log_abs - np.minimum(mps_log_error(s.discarded, dtype, contrast), MOST_EXCESS)
+        for s in (first, second)
+    ]
+    swap = floors[1] > floors[0]
+    pairs = list(zip(first[:3], second[:3]))
+    columns = [[np.where(mask, b, a) for a, b in pairs] for mask in (swap, ~swap)]
+    return [Swept(log_abs, phase, discarded, []) for log_abs, phase, discarded in columns]
 
 
 def _cuts_wide_bonds(structure: Structure, direction: str) -> bool:

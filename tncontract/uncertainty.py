@@ -10,7 +10,8 @@ import numpy as np
 
 STIFF = np.log(1e3)  # past this contrast, a contractor's own diagnostics are not enough
 # Two sweeps that both lost the leading term are closer than either is right, hence these factors.
-DISAGREEMENT, STIFF_DISAGREEMENT = 2, 10
+DISAGREEMENT, _STIFF_DISAGREEMENT = 2, 10
+MOST_EXCESS = 2.0  # nats by which truncation overestimates a value, at most
 _SURELY_ZERO = 1e-3
 NOISE_ULPS = 16  # a sum this many roundings above zero may be nothing but them
 _MILD = np.log(30)
@@ -22,6 +23,26 @@ def mps_log_error(discarded: np.ndarray, dtype: np.dtype, contrast: np.ndarray) 
     error = 4 * np.sqrt(discarded + float(np.finfo(dtype).eps) ** 2)
     error *= 1 + error  # a relative error near 1 is a large one in the logarithm
     return np.minimum(error * np.exp(np.clip(contrast - _MILD, 0, 100)), error + contrast)
+
+
+def crosswise_doubt(apart: np.ndarray, other_error: np.ndarray, is_above: np.ndarray) -> np.ndarray:
+    """What the distance to a sweep along the other axis adds to a value's error.
+
+    Truncation loses weight far more often than it invents any. So the other sweep's own error can
+    explain why it is far below this one, but not why it is far above.
+    """
+    explained = np.minimum(other_error, np.where(is_above, MOST_EXCESS, 1e300))
+    unexplained = np.maximum(apart - explained, 0)
+    return np.where(is_above, DISAGREEMENT * unexplained, 0.5 * _tempered(unexplained))
+
+
+def stiff_doubt(apart: np.ndarray) -> np.ndarray:
+    """What the distance to a sweep from the opposite side adds, where contrast is high."""
+    return np.maximum(_STIFF_DISAGREEMENT * _tempered(apart), 2 * apart)
+
+
+def _tempered(apart: np.ndarray) -> np.ndarray:
+    return np.minimum(apart, np.sqrt(apart))
 
 
 def doubting_zeros(log_abs: np.ndarray, log_error: np.ndarray) -> np.ndarray:

@@ -19,12 +19,14 @@ from tncontract import SparseContractor, TooLargeError
 _CLEAR = Patience(margin=5.0, gap=3.0)
 _LEAST_BEAM, _MOST_BEAM, _BEAM_OVER_FAULT = 7, 60, 2
 _STATES, _SHOTS = 512, 256
-_MATCHING_COST = 700  # per detector
+_MATCHING_COST, _LEAST_SAVING = 700, 1e5  # the first per detector
+_EXTRA_FAULTS = 1.9
 
 
 class Screen(NamedTuple):
     stage: DQMLDecoder
     matcher: Matcher
+    most_caution: float  # a shot that calls for more has far more faults than the priors expect
 
     def matched_classes(self, syndromes: np.ndarray) -> np.ndarray:
         flips = self.matcher.match(syndromes)
@@ -32,14 +34,13 @@ class Screen(NamedTuple):
 
     def settles(self, syndromes: np.ndarray, verdict: Verdict) -> np.ndarray:
         agree = self.matched_classes(syndromes[verdict.shots]) == verdict.words[:, 0]
-        return agree & _CLEAR.settles(verdict)
+        return agree & _CLEAR.settles(verdict) & (verdict.caution <= self.most_caution)
 
 
 def tune_screen(pilot: Pilot, cost_behind: float) -> Screen | None:
     """A screen, if matching applies and it pays for itself."""
-    beam = int(
-        np.clip(fault_cost(pilot.problem.priors) + _BEAM_OVER_FAULT, _LEAST_BEAM, _MOST_BEAM)
-    )
+    typical = fault_cost(pilot.problem.priors)
+    beam = int(np.clip(typical + _BEAM_OVER_FAULT, _LEAST_BEAM, _MOST_BEAM))
     sweep = SparseContractor(beam, _STATES, margin=_CLEAR.margin + 0.01)
     try:
         if pilot.cost(sweep, 4) > 2 * cost_behind:
@@ -50,4 +51,6 @@ def tune_screen(pilot: Pilot, cost_behind: float) -> Screen | None:
     sweep = min(sweep, turned(sweep), key=lambda contractor: pilot.cost(contractor, _SHOTS // 4))
     passed = 1 - _CLEAR.settles(pilot.run(sweep, _SHOTS)).mean()
     cost = pilot.cost(sweep, _SHOTS) + _MATCHING_COST * pilot.problem.num_detectors
-    return Screen(pilot.stage(sweep), matcher) if cost < (1 - passed) * cost_behind else None
+    if cost + _LEAST_SAVING > (1 - passed) * cost_behind:
+        return None
+    return Screen(pilot.stage(sweep), matcher, _CLEAR.margin + _EXTRA_FAULTS * typical)

@@ -59,10 +59,13 @@ class CosetCascade(Cascade):
         made = {rung: pilot.stage(rung) for rung in {*ladder.contractors, *ladder.careful}}
         self.stages, self.screen = tuple(map(made.__getitem__, ladder.contractors)), screen
         self._careful = dict(zip(self.stages, map(made.__getitem__, ladder.careful)))
+        # Past the first few, rungs seldom settle an odd shot, unless they lead up to exactness.
+        cheap = pilot.cost(ladder.careful[-1], 1) < _BEARABLE_EXACT
+        self._careful_stages = None if cheap else _CAREFUL_STAGES
         self._quiet_weight = np.quantile(pilot.syndromes(_QUIET_SHOTS).sum(axis=1), _QUIET_SHARE)
 
     def deciding(self, stages: Stages, syndromes: np.ndarray, own_priors: bool) -> list[Step]:
-        careful = self.sharpening(stages, 0)[:_CAREFUL_STAGES]
+        careful = self.sharpening(stages, 0)[: self._careful_stages]
         if self.screen and not own_priors:  # few shots get past it, and they are the odd ones
             first = Step(self.screen.stage, functools.partial(self.screen.settles, syndromes))
             return [first, *(Step(stage, is_trusted) for stage in careful)]

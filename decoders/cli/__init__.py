@@ -3,13 +3,13 @@
 import argparse
 import logging
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
-
-from decoders.cli import analysis, decode, postselect, simulate
-from tncontract import __version__
 
 
 class _Parser(argparse.ArgumentParser):
@@ -18,9 +18,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="tncontract", description="Tensor-network decoders for quantum codes and circuits."
-    )
+    from decoders.cli import analysis, decode, postselect, simulate
+    from tncontract import __version__
+
+    parser = _Parser(prog="tncontract", description="Tensor-network decoders for quantum codes.")
     parser.add_argument("--version", action="version", version=f"tncontract {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for add in (
@@ -39,9 +40,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(message)s")
     logging.getLogger("tncontract").setLevel(logging.INFO)
     try:
-        with warnings.catch_warnings():
+        with _on_ctrl_c(_leave_at_once):  # nothing is open yet, and imports garble exceptions
+            parser = build_parser()
+        with warnings.catch_warnings(), _interruptible():
             warnings.showwarning = _show_warning
-            arguments = build_parser().parse_args(argv)
+            arguments = parser.parse_args(argv)
             arguments.run(arguments)
     except KeyboardInterrupt:
         _say("interrupted")
@@ -49,6 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except MemoryError:
+        _say("error: out of memory; use a smaller problem, or fewer workers")
+        return 2
     except (ValueError, OSError) as error:
         named = isinstance(error, OSError) and error.filename
         _say(
@@ -60,9 +66,55 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+@contextmanager
+def _on_ctrl_c(handler: Callable[..., None]) -> Iterator[None]:
+    ours = threading.current_thread() is threading.main_thread()
+    if ours := ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _leave_at_once(*_: Any) -> NoReturn:
+    _say("interrupted")
+    os._exit(130)
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """While a library loads or a kernel compiles, Ctrl-C can turn into another error, or land in
+    a callback that swallows it. It still counts as Ctrl-C."""
+    pressed, report = threading.Event(), sys.unraisablehook
+
+    def interrupt(*_: Any) -> NoReturn:
+        pressed.set()
+        raise KeyboardInterrupt
+
+    def repeat(swallowed: Any) -> None:
+        if not pressed.is_set():
+            return report(swallowed)
+        timer = threading.Timer(0.05, signal.raise_signal, [signal.SIGINT])
+        timer.daemon = True
+        timer.start()
+
+    sys.unraisablehook = repeat
+    try:
+        with _on_ctrl_c(interrupt):
+            yield
+    except Exception:
+        if pressed.is_set():
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        sys.unraisablehook = report
+
+
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     _say(f"warning: {message}")
 
 
 def _say(message: str) -> None:
-    print("tncontract:", " ".join(message.split()), file=sys.stderr)
+    print("tncontract:", " ".join(message.split()), file=sys.stderr, flush=True)

@@ -25,9 +25,9 @@ def read_npy(stream: BinaryIO, record: Record) -> Blocks:
             else npy.read_array_header_2_0
         )
         shape, by_columns, dtype = read_header(stream)
-    except ValueError as error:
+    except Exception as error:  # numpy parses the header as Python, and lets any error through
         raise FileFormatError(name, None, f"is not a .npy file: {error}") from None
-    if shape[-1:] != (m,) or len(shape) > 2 or dtype.kind not in "biuf":
+    if shape[-1:] != (m,) or len(shape) > 2 or shape[0] < 0 or dtype.kind not in "biuf":
         raise FileFormatError(
             name, None, f"expected numbers of shape (shots, {m}), got {dtype} of shape {shape}"
         )
@@ -40,7 +40,7 @@ def read_npy(stream: BinaryIO, record: Record) -> Blocks:
 
     def read(count: int, offset: int | None = None) -> np.ndarray:
         if offset is not None:
-            stream.seek(data + offset * dtype.itemsize)
+            stream.seek(min(data + offset * dtype.itemsize, 2**40))
         raw = stream.read(count * dtype.itemsize)
         if len(raw) < count * dtype.itemsize:
             raise FileFormatError(
@@ -59,6 +59,11 @@ def read_npy(stream: BinaryIO, record: Record) -> Blocks:
             cause = f"shot {start + shot} must hold only 0 and 1, got {block[shot, bit]}"
             raise FileFormatError(name, None, cause)
         yield block
+    if by_columns:
+        stream.seek(data + shots * m * dtype.itemsize)
+    if stream.read(1):
+        cause = f"has more data than the {shots} shots of its header; save them as one array"
+        raise FileFormatError(name, None, cause)
 
 
 def _bit(cell: str) -> int | None:
@@ -88,10 +93,11 @@ def read_csv(stream: BinaryIO, record: Record) -> Blocks:
 
     expected = f"{m} bits, one per {record.noun}, or a header such as s0,s1,...,s{m - 1}"
     rows = table_rows(read_lines(stream), name, is_first_row, expected)
-    line, first = next(rows)
+    first_row = next(rows)
+    first = first_row.cells
     header = _header_order(first, m)
     places = header or list(range(len(first) - m, len(first)))
-    for line, cells in rows if header else itertools.chain([(line, first)], rows):  # noqa: B020
+    for line, cells, _ in rows if header else itertools.chain([first_row], rows):
         if header and cells == first:  # files joined end to end
             continue
         if not max(places) < len(cells) <= len(first):

@@ -9,89 +9,138 @@ import numpy as np
 from codes import PauliNoise
 from codes.noise import as_probabilities
 from codes.text import read_lines
-from decoders.files.text import FileFormatError, Path, number, table_rows
+from decoders.files.text import FileFormatError, Path, Row, number, table_rows
 
 _EXPECTED = "a header that names the columns X, Y and Z, or the four probabilities I, X, Y, Z"
 
 
-class _Row(NamedTuple):
-    line: int
-    qubit: float
-    probabilities: np.ndarray
+class _Table(NamedTuple):
+    name: str
+    header: Row
+    roles: list[str]  # of each column: i, x, y, z, qubit, or nothing
+    rows: list[Row]
+
+    def column(self, place: int) -> list[str]:
+        return [row.cells[place] if place < len(row.cells) else "" for row in self.rows]
 
 
 def read_noise(path: Path, n: int | None = None) -> PauliNoise:
     """Read one row per qubit; ``n`` is the number of rows to insist on.
 
     The header names the columns X, Y and Z (or px, p_x and so on) in any order. An I column is
-    optional, and so is a ``qubit`` column that numbers the rows from 0 or from 1. Without a
-    header, the columns are I, X, Y, Z.
+    optional. Without a header, the columns are I, X, Y, Z. The rows are in the order of the qubits,
+    unless a column named ``qubit``, or else the first column, numbers them from 0 or from 1.
     """
-    name = str(path)
+    table = _read_table(path)
+    if len(table.rows) > 2 and "i" in table.roles:  # a column i may be an index instead
+        place = table.roles.index("i")
+        table.roles[place] = "" if _distinct_numbers(table.column(place)) else "i"
+    probabilities = [_parse(table, row) for row in table.rows]
+    if not probabilities or n not in (None, len(probabilities)):
+        cause = (
+            f"has {len(probabilities)} rows of probabilities; expected {n or 'some'}, one per qubit"
+        )
+        raise FileFormatError(table.name, None, cause)
+    return PauliNoise(np.array(probabilities)[_order(table)])
+
+
+def _read_table(path: Path) -> _Table:
     with open(path, "rb") as stream:
-        rows = table_rows(read_lines(stream), name, _is_first_row, _EXPECTED)
-        line, first = next(rows)
-        columns = [_column(cell) for cell in first]
-        percent = ["x" in columns and "%" in cell for cell in first]
-        if "x" in columns:
-            rows = (row for row in rows if row[1] != first)  # files joined end to end repeat it
-        else:
-            columns = [""] * (len(first) - 4) + list("ixyz")
-            rows = itertools.chain([(line, first)], rows)
-        for column in filter(None, columns):
-            if columns.count(column) > 1:
-                raise FileFormatError(name, line, f"two columns are named {column}")
-        parsed = [_parse(name, line, columns, cells, percent) for line, cells in rows]
-    if not parsed or n not in (None, len(parsed)):
-        cause = f"has {len(parsed)} rows of probabilities; expected {n or 'some'}, one per qubit"
-        raise FileFormatError(name, None, cause)
-    if "qubit" in columns:
-        parsed.sort(key=lambda row: row.qubit)
-        _check_numbering(name, parsed)
-    return PauliNoise([row.probabilities for row in parsed])
+        first, *rows = table_rows(read_lines(stream), str(path), _is_first_row, _EXPECTED)
+    if "x" not in (roles := _roles(first.cells)):
+        blank = first._replace(cells=[""] * len(first.cells))
+        return _Table(
+            str(path), blank, [""] * (len(first.cells) - 4) + list("ixyz"), [first, *rows]
+        )
+    for role in filter(None, roles):
+        if roles.count(role) > 1:
+            raise FileFormatError(str(path), first.line, f"two columns are named {role}")
+    # Files that are joined end to end repeat the header.
+    return _Table(str(path), first, roles, [row for row in rows if row.cells != first.cells])
 
 
-def _check_numbering(name: str, rows: list[_Row]) -> None:
-    for expected, (line, qubit, _) in enumerate(rows, start=int(rows[0].qubit == 1)):
-        if qubit == expected - 1 >= 0:
-            raise FileFormatError(name, line, f"qubit {qubit:g} is listed twice")
-        if qubit != expected:
-            raise FileFormatError(name, line, f"expected qubit {expected}, got {qubit:g}")
-
-
-def _column(cell: str) -> str:
-    word = re.sub(r"[\W_]", "", cell.lower())
-    if word in ("q", "qubit", "qubitid", "qubitindex"):
-        return "qubit"
-    match = re.fullmatch(r"(?:p|prob|probability)?([ixyz])", word)
-    return match[1] if match else ""
+def _roles(cells: list[str]) -> list[str]:
+    """Beside px, py and pz, a bare x, y or z is a coordinate."""
+    words = [re.sub(r"[\W_]", "", cell.lower()) for cell in cells]
+    matches = [re.fullmatch(r"(p|prob|probability)?([ixyz])", word) for word in words]
+    prefixed = {match[2] for match in matches if match and match[1]} >= {*"xyz"}
+    letters = [m[2] if m and (m[1] or not prefixed or m[2] == "i") else "" for m in matches]
+    named = [word in ("q", "qubit", "qubitid", "qubitindex") for word in words]
+    return ["qubit" if is_named else letter for is_named, letter in zip(named, letters)]
 
 
 def _is_first_row(cells: list[str]) -> bool:
     filled = [number(cell) for cell in cells if cell]
-    return {*"xyz"} <= set(map(_column, cells)) or (len(filled) == 4 and None not in filled)
+    return {*"xyz"} <= set(_roles(cells)) or (len(filled) == 4 and None not in filled)
 
 
-def _parse(name: str, line: int, columns: list[str], cells: list[str], percent: list[bool]) -> _Row:
-    if len(cells) > len(columns):
-        raise FileFormatError(
-            name, line, f"has {len(cells)} cells, but the table has {len(columns)} columns"
-        )
-    values = {}
-    for column, cell, in_percent in zip(
-        columns, itertools.chain(cells, itertools.repeat("")), percent
-    ):
-        value = number(cell.removesuffix("%") + "%" if in_percent else cell)
-        if column and value is None:
-            raise FileFormatError(
-                name, line, f"the column {column} must hold a number, got {cell!r}"
-            )
-        values[column] = value or 0.0
+def _parse(table: _Table, row: Row) -> np.ndarray:
+    if len(row.cells) > len(table.roles):
+        cause = f"has {len(row.cells)} cells, but the table has {len(table.roles)} columns"
+        raise FileFormatError(table.name, row.line, cause)
+    values, cells = {}, itertools.chain(row.cells, itertools.repeat(""))
+    for role, title, cell in zip(table.roles, table.header.cells, cells):
+        value = number(cell.removesuffix("%") + "%" if "%" in title else cell)
+        if role and value is None:
+            cause = f"the column {role} must hold a number, got {cell!r}"
+            raise FileFormatError(table.name, row.line, cause)
+        values[role] = value or 0.0
     errors = [values[letter] for letter in "xyz"]
     try:
-        row = as_probabilities(
+        return as_probabilities(
             [values.get("i", max(1 - sum(errors), 0)), *errors], "the probabilities of I, X, Y, Z"
         )
     except ValueError as error:
-        raise FileFormatError(name, line, str(error)) from None
-    return _Row(line, values.get("qubit", 0), row)
+        raise FileFormatError(table.name, row.line, str(error)) from None
+
+
+def _distinct_numbers(cells: list[str]) -> list[int] | None:
+    """Whole numbers, bare or as in ``Q7``, if the cells are such and no two are the same."""
+    values = [number(re.sub(r"^[^\W\d]+[ \[(-]?|[\])]$", "", cell)) for cell in cells]
+    numbers = [int(value) for value in values if value is not None and value.is_integer()]
+    return numbers if len(set(numbers)) == len(cells) else None
+
+
+def _order(table: _Table) -> np.ndarray:
+    """The row of each qubit. A column's values tell whether it may number the qubits."""
+    if "qubit" in table.roles:
+        return _checked_numbering(
+            table, [number(c) or 0 for c in table.column(table.roles.index("qubit"))]
+        )
+    count, suspects = len(table.rows), {}
+    for place, title in enumerate(table.header.cells):
+        numbers = None if table.roles[place] else _distinct_numbers(table.column(place))
+        if numbers and (
+            max(numbers) - min(numbers) < count
+            or place == 0
+            or not title
+            or re.search(r"qubit|index|\bid|_id", title.lower())
+        ):
+            suspects[place] = numbers
+    if all(numbers == sorted(numbers) for numbers in suspects.values()):
+        return np.arange(count)
+    first = suspects.get(0, [])
+    if (
+        all(numbers == first for numbers in suspects.values())
+        and min(first) in (0, 1)
+        and max(first) - min(first) < count
+    ):
+        return np.argsort(first)
+    place = next(place for place, numbers in suspects.items() if numbers != sorted(numbers))
+    raise FileFormatError(
+        table.name,
+        table.header.line,
+        f"column {place + 1} ({table.header.cells[place] or 'unnamed'}) may number the qubits, and "
+        "is out of order; number them from 0 in a column named qubit, or remove this one",
+    )
+
+
+def _checked_numbering(table: _Table, qubits: list[float]) -> np.ndarray:
+    order = np.argsort(qubits, kind="stable")
+    for expected, place in enumerate(order, start=int(min(qubits) == 1)):
+        line, qubit = table.rows[place].line, qubits[place]
+        if qubit == expected - 1 >= 0:
+            raise FileFormatError(table.name, line, f"qubit {qubit:g} is listed twice")
+        if qubit != expected:
+            raise FileFormatError(table.name, line, f"expected qubit {expected}, got {qubit:g}")
+    return order

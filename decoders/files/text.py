@@ -1,16 +1,21 @@
 """Tables as people save them. Every reader of a table gets its cells from here."""
 
 import csv
+import itertools
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from os import PathLike
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 Path = str | PathLike[str]
 
 _DELIMITERS = ";\t|, "  # the comma comes late, since beside the others it is a decimal mark
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
-_TITLE_LINES = 20
+_TITLE_LINES, _NOTE_LINES = 20, 100
+_COMMENT = re.compile(r"\s*#\s")  # unlike a spreadsheet's #N/A
+_OPENS_QUOTE = re.compile(r'(^|[;\t|, ])"([^"]|"")*$')
+_CLOSES_QUOTE = re.compile(r'([^"]|"")*"([;\t|, ]|$)')
 
 
 class FileFormatError(ValueError):
@@ -33,38 +38,95 @@ def number(cell: str) -> float | None:
     return float(text) / 100 if cell.endswith("%") else float(text)
 
 
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    delimiter: str
+
+
 def table_rows(
     lines: Iterable[str], name: str, is_first_row: Callable[[list[str]], bool], expected: str
-) -> Iterator[tuple[int, list[str]]]:
-    """The line number and the cells of each row, starting at the first row of the table.
+) -> Iterator[Row]:
+    """The rows of a table, from its header or its first row of data on.
 
-    That row fixes the delimiter. Blank rows, and titles above the table, are passed over, but
-    never a line that looks like data.
+    Blank rows, comments, and titles above the table are passed over, but never a line that looks
+    like data.
     """
-    delimiter = None
+    records = _records(lines)
+    first = _first_row(records, name, is_first_row, expected)
+    header = None
+    for line, text in records:
+        commented = text.lstrip().startswith("#")
+        again = commented and _split(text, first.delimiter) == first.cells
+        if _COMMENT.match(text) and not is_first_row(_split(text, first.delimiter)):
+            continue
+        if header is None:
+            yield (header := _fitted(first, text))
+        yield Row(line, header.cells if again else _split(text, header.delimiter), header.delimiter)
+    if header is None:
+        yield _fitted(first, "")
+
+
+def _records(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Numbered lines that are not blank. Those of a quoted cell with line breaks are joined."""
+    numbered, ahead = enumerate(lines, start=1), deque[tuple[int, str]]()
+    while item := (ahead.popleft() if ahead else next(numbered, None)):
+        line, text = item
+        if text.count('"') % 2 and _OPENS_QUOTE.search(text):
+            ahead.extend(itertools.islice(numbered, _NOTE_LINES - len(ahead)))
+            for count, (_, more) in enumerate(ahead, start=1):
+                if more.count('"') % 2:
+                    for _ in range(count if _CLOSES_QUOTE.match(more) else 0):
+                        text += ahead.popleft()[1]
+                    break
+        if text.strip().strip(_DELIMITERS + '"'):
+            yield line, text
+
+
+def _first_row(
+    records: Iterator[tuple[int, str]],
+    name: str,
+    is_first_row: Callable[[list[str]], bool],
+    expected: str,
+) -> Row:
     titles: list[tuple[int, str]] = []
 
     def refuse(line: int, text: str) -> NoReturn:
         raise FileFormatError(name, line, f"expected {expected}, got {shorten(text)}")
 
-    for line, text in enumerate(lines, start=1):
-        if not text.strip().strip(_DELIMITERS + '"'):
-            continue
-        if delimiter is None:
-            splits = {candidate: _split(text, candidate) for candidate in _DELIMITERS}
-            delimiter = next((key for key, cells in splits.items() if is_first_row(cells)), None)
-            if delimiter is None:
-                titles.append((line, text))
-                if len(titles) > _TITLE_LINES or any(map(_looks_like_data, splits.items())):
-                    refuse(line, text)
-                continue
+    for line, text in records:
+        splits = {candidate: _split(text, candidate) for candidate in _DELIMITERS}
+        delimiter = next((key for key, cells in splits.items() if is_first_row(cells)), None)
+        if delimiter is not None:
             # Without a header, a line as wide as the table is a broken row or an unknown header.
             for title in titles if _looks_like_data((delimiter, splits[delimiter])) else ():
-                if len(_split(title[1], delimiter)) >= len(splits[delimiter]):
+                if len(_split(_uncommented(title[1]), delimiter)) >= len(splits[delimiter]):
                     refuse(*title)
-        yield line, _split(text, delimiter)
-    if delimiter is None:
-        raise FileFormatError(name, None, f"found no table; expected {expected}")
+            return Row(line, splits[delimiter], delimiter)
+        titles.append((line, text))
+        if len(titles) > _TITLE_LINES or any(map(_looks_like_data, splits.items())):
+            refuse(line, text)
+    raise FileFormatError(name, None, f"found no table; expected {expected}")
+
+
+def _fitted(first: Row, text: str) -> Row:
+    """The first row with the delimiter of the next one, and without a # that heads no column.
+
+    np.savetxt writes its header after a #, with any delimiter that the user happened to type.
+    """
+    cells = first.cells
+    if not cells[0].startswith("#"):
+        return first
+    bare = _uncommented(cells[0]).strip()
+    options = [[bare, *cells[1:]]] if bare else [cells[1:], cells]
+    for delimiter, option in itertools.product(first.delimiter + _DELIMITERS, options):
+        if len(_split(text, delimiter)) == len(option):
+            return Row(first.line, option, delimiter)
+    return first._replace(cells=options[0 if first.delimiter == " " else -1])
+
+
+def _uncommented(text: str) -> str:
+    return text.lstrip().lstrip("#")
 
 
 def _looks_like_data(split: tuple[str, list[str]]) -> bool:

@@ -25,6 +25,7 @@ class Verdict(ABC):
         own: Its log-probability.
         listed_gap: Its lead over the best rival that has an estimate.
         margin: Its lead over whatever was pruned.
+        caution: How much of that margin trust sets aside.
         possible: Whether any class may have a probability above zero.
     """
 
@@ -36,6 +37,10 @@ class Verdict(ABC):
     possible: np.ndarray
     iterations: np.ndarray | int = 0
     residuals: np.ndarray | float = 0.0
+
+    @property
+    def caution(self) -> np.ndarray | float:
+        return 0.0
 
     @property
     @abstractmethod
@@ -130,6 +135,11 @@ class _Pruned(Verdict):
         self.possible = np.maximum(logs[0], entries.log_floor) > -np.inf
         found = np.maximum(self.own, -1e300)
         self.listed_gap, self.margin = found - self._rival, found - entries.log_floor
+
+    @property
+    def caution(self) -> np.ndarray:
+        missing, floor = self._entries.log_missing, self._entries.log_floor
+        return np.subtract(missing, floor, out=np.zeros(len(floor)), where=np.isfinite(floor))
 
     @functools.cached_property
     def _log_pruned(self) -> np.ndarray:

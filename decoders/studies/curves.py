@@ -126,7 +126,7 @@ def _separate(
     """Split by each key in turn, unless it only follows the distance, as the rounds may."""
     if not keys:
         series = series_of(rows[0], named)
-        yield series._replace(code=series.code + suffix), rows
+        yield series._replace(code=(series.code + suffix).lstrip(",")), rows
         return
     key, *others = keys
     by_value = _split(rows, lambda row: repr(_about(row).get(key)))

@@ -5,10 +5,13 @@ import pickle
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from codes import StabilizerCode
 from codes.origins import as_problem
 from codes.problem import DecodingProblem
-from decoders.names.circuits import get_circuit
+from codes.stabilizer import variant_of
+from decoders.names.circuits import GENERATED, get_circuit
 from decoders.names.decoders import describe_decoder, make_decoder
 from decoders.names.problems import get_code, get_noise
 from decoders.studies.ids import options_in_id
@@ -53,7 +56,7 @@ class Resolver:
         return Job(
             strong_id=digest(errors, metadata, decoder, options_in_id(decoder, options)),
             decoder=decoder,
-            metadata=metadata,
+            metadata=metadata | _further_labels(task, problem),
             pickled_problem=self._pickles[errors],
             pickled_decoder=pickle_for_workers(task.decoder),
             shot_bits=problem.num_detectors + problem.answer_bits,
@@ -95,3 +98,32 @@ class Resolver:
             model, labels = get_circuit(task.circuit, *key[1:])
             self._circuits[key] = model, {"noise": "circuit", **labels, "seed": self._seed}
         return self._circuits[key]
+
+
+def _further_labels(task: Task, problem: DecodingProblem) -> dict[str, Any]:
+    """What keeps objects of one class, and files of one name, apart in plots. Not in the id."""
+    if task.circuit is not None:
+        return (
+            {}
+            if isinstance(task.circuit, str) and task.circuit in GENERATED
+            else {"circuit_id": digest(*problem.fingerprint)[:8]}
+        )
+    labels: dict[str, Any] = {}
+    if not isinstance(task.code, str) or os.path.isfile(task.code):
+        labels["code_id"] = problem.fingerprint[0][:8]
+    if not isinstance(task.code, str) and (variant := variant_of(task.code)):
+        labels |= {"code": variant} if "deformed" in variant else {"variant": variant}
+    if not isinstance(task.noise, str) and task.p is not None:
+        rates = task.noise.probabilities[..., 1:]
+        shares = rates / (rates.sum() or 1)
+        labels["noise_id"] = digest([f"{share:.6g}" for share in shares.flat])[:8]
+        labels["noise_shape"] = _ranking(shares) if shares.ndim == 1 else "per qubit"
+    return labels
+
+
+def _ranking(shares: np.ndarray) -> str:
+    """Such as ``z>x=y``, or ``x`` for bit flips."""
+    levels = sorted(set(shares.round(9)) - {0}, reverse=True)
+    return ">".join(
+        "=".join("xyz"[i] for i in np.flatnonzero(shares.round(9) == x)) for x in levels
+    )

@@ -28,6 +28,8 @@ class Progress:
         self, job: Job, saved: "TaskStats | None", max_shots: int, max_errors: float
     ) -> None:
         self.job, self.max_shots, self.max_errors = job, max_shots, max_errors
+        # sinter adds up a task's rows only if their labels agree, so saved ones stay as they are.
+        self._labels = saved.json_metadata if saved else job.metadata
         self.total = saved or self._row(0, 0, 0, 0.0)
         self._issued = self.total.shots
         self._early: dict[int, Outcome] = {}
@@ -80,7 +82,7 @@ class Progress:
         return TaskStats(
             strong_id=self.job.strong_id,
             decoder=self.job.decoder,
-            json_metadata=self.job.metadata,
+            json_metadata=self._labels,
             shots=shots,
             errors=errors,
             seconds=seconds,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from decoders.studies.jobs import Resolver
 from decoders.studies.progress import Progress
-from decoders.studies.results import ResultsFile
+from decoders.studies.results_file import ResultsFile
 from decoders.studies.sampling import Outcome, run_shots
 from decoders.studies.tasks import Task
 from decoders.studies.workers import Workers, open_workers
@@ -84,13 +84,14 @@ def simulate(
             if file:
                 file.append(row)
             bar.set_postfix_str(
-                "d={d} p={p} ".format(**row.json_metadata) + row.decoder, refresh=False
+                "d={d} p={p} ".format(**tracks[row.strong_id].job.metadata) + row.decoder,
+                refresh=False,
             )
             bar.update(min(done(), len(tracks)) - bar.n)
 
         if done() < len(tracks):
             _run(list(tracks.values()), stack.enter_context(pool), record)
-    return [track.total for track in tracks.values()]
+    return [track.total.with_edits(json_metadata=track.job.metadata) for track in tracks.values()]
 
 
 def _run(tracks: list[Progress], workers: Workers, record: Callable[["TaskStats"], None]) -> None:

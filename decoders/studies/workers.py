@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
@@ -17,6 +18,7 @@ from tncontract.options import check_integer
 from tncontract.threads import available_cores
 
 Workers = tuple[Executor, Callable[[], int]]  # and how many jobs it can run at once just now
+_MOST_WORKERS = 61 if sys.platform == "win32" else 4096
 
 
 def open_workers(workers: int | None, scheduler: Any) -> AbstractContextManager[Workers]:
@@ -25,6 +27,11 @@ def open_workers(workers: int | None, scheduler: Any) -> AbstractContextManager[
             raise ValueError("give either workers or a scheduler: a cluster has its own workers")
         return _cluster(scheduler)
     count = available_cores() if workers is None else check_integer("workers", workers)
+    if count > _MOST_WORKERS:
+        raise ValueError(
+            f"workers must be at most {_MOST_WORKERS}, got {count}; there are {available_cores()} "
+            "cores here, and a cluster takes a scheduler"
+        )
     return _this_process() if count == 1 else _processes(count)
 
 
@@ -97,6 +104,9 @@ def _cluster(scheduler: Any) -> Iterator[Workers]:
     with ExitStack() as stack:
         client = scheduler
         if isinstance(scheduler, str):
+            for log in map(logging.getLogger, ("distributed", "distributed.client")):
+                stack.callback(log.setLevel, log.level)
+                log.setLevel(logging.CRITICAL)  # it logs tracebacks of what is reported below
             client = stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
         executor = client.get_executor(pure=False)
         stack.callback(executor.shutdown, wait=False)  # cancels what is still running

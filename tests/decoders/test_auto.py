@@ -80,13 +80,15 @@ def test_on_a_code_decoding_gives_the_answers_of_analysis(placed):
     assert (decoder.decode_batch(syndromes) == decoder.analyze(syndromes).corrections).all()
 
 
-def test_only_doubtful_shots_go_on():
+def test_only_doubtful_shots_go_on(monkeypatch):
     code = PlanarCode(9)
     decoder, syndromes = AutoDecoder(code, NOISE), sample_syndromes(code, NOISE, 600)
-    first, final = decoder.stages[0].analyze(syndromes), decoder.analyze(syndromes)
-    stayed = (first.log_probabilities == final.log_probabilities).all(axis=1)
-    assert 0.3 < stayed.mean() < 1 and first.trusted[stayed].all()
-    assert final.trusted.mean() > 0.99
+    first, second, seen = decoder.stages[0].analyze(syndromes), decoder.stages[1], []
+    assess = second.assess
+    monkeypatch.setattr(second, "assess", lambda *args: seen.extend(args[2]) or assess(*args))
+    decoder.decode_batch(syndromes)
+    assert 0 < len(seen) < 60 and not first.trusted[seen].any()
+    assert decoder.analyze(syndromes).trusted.mean() > 0.99
 
 
 def test_what_the_last_stage_cannot_settle_is_untrusted():
@@ -140,3 +142,24 @@ def test_the_posterior_is_calibrated():
         assert abs(failed[chosen].sum() - predicted[chosen].sum()) < 3.5 * np.sqrt(
             predicted[chosen].sum()
         )
+
+
+@pytest.mark.parametrize("p", [0.08, 0.02, 1e-3, 1e-6])
+def test_half_a_logical_operator_is_corrected_under_any_prior(p):
+    code, rng = PlanarCode(15), np.random.default_rng(0)
+    errors = np.full((40, code.n), "I")
+    for shot, error in enumerate(errors):
+        line = np.flatnonzero(code.qubit_coords[:, shot % 2] == 2 * rng.integers(15))
+        qubits = line[rng.integers(9) :][:7] if shot % 4 < 2 else rng.choice(line, 7, replace=False)
+        error[qubits] = np.where(rng.random(7) < shot / 80, "Y", "XZ"[shot % 2])
+    errors = ["".join(error) for error in errors]
+    corrections = AutoDecoder(code, PauliNoise.depolarizing(p)).decode_batch(code.syndrome(errors))
+    assert (code.logical_class(corrections) == code.logical_class(errors)).all()
+
+
+def test_at_low_noise_analysis_still_estimates_every_coset():
+    code, noise = PlanarCode(7), PauliNoise.depolarizing(0.01)
+    syndromes, decoder = sample_syndromes(code, noise, 100), AutoDecoder(code, noise)
+    found, exact = decoder.analyze(syndromes), get_decoder("exact", code, noise).analyze(syndromes)
+    assert np.median(np.abs(found.log_probabilities - exact.log_probabilities)) < 0.1
+    assert exact.gap.mean() > 20 and (decoder.decode_batch(syndromes) == found.corrections).all()

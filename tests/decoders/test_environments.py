@@ -142,3 +142,21 @@ decoder.decode_batch(syndromes)
             assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
         finally:
             process.kill()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+@pytest.mark.parametrize("library", ["numpy", "sinter", "numba"])
+def test_ctrl_c_while_a_library_loads(library):
+    script = f"""
+import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler)
+class Presser:
+    def find_spec(self, name, *_):
+        if name == "{library}":
+            try: signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt: raise ImportError("as C extensions report it")
+sys.meta_path.insert(0, Presser())
+from decoders.cli import main
+sys.exit(main("simulate -d 9 -p 0.1 --workers 1 --quiet".split()))
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (130, "tncontract: interrupted\n")

@@ -5,7 +5,7 @@ import pytest
 import stim
 from oracles import sample_syndromes
 
-from codes import PauliNoise, PlanarCode, pauli_string
+from codes import PauliNoise, PlanarCode, RotatedCode, pauli_string
 from decoders import ImpossibleSyndromeWarning, get_decoder
 from decoders.files import FileFormatError, decode_file, read_noise, read_syndromes, syndromes
 
@@ -197,3 +197,89 @@ def test_impossible_shots_are_numbered_through_the_whole_file(tmp_path, save):
     source = save("s.01", ("0" * 12 + "\n") * 23 + "1" * 12)
     with pytest.warns(ImpossibleSyndromeWarning, match="shot 23:"):
         decode_file(get_decoder("mwpm", CODE, PauliNoise.bit_flip(0.1)), source, tmp_path / "c.txt")
+
+
+@pytest.mark.parametrize(
+    ("typed", "delimiter"), [(" ", " "), (" ", ","), (",", " "), (", ", ","), (" ", "\t")]
+)
+@pytest.mark.parametrize("extra", [0, 1])
+def test_the_header_of_savetxt(tmp_path, typed, delimiter, extra):
+    def saved(names, rows):
+        np.savetxt(
+            path := tmp_path / "t.csv",
+            np.pad(rows, ((0, 0), (0, extra))),
+            delimiter=delimiter,
+            header=typed.join(names[: 3 + extra]),
+        )
+        path.write_text(2 * path.read_text() + "# the end\n")
+        return path
+
+    rates, bits = [[0.01, 0.02, 0.03], [0.04, 0.05, 0.06]], [[1, 0, 0], [0, 1, 1]]
+    assert (
+        read_noise(saved(["px", "py", "pz", "p_leak"], rates)).probabilities[:, 1:].tolist()
+        == 2 * rates
+    )
+    assert read(saved(["s0", "s1", "s2", "obs"], bits), 3).tolist() == 2 * bits
+
+
+@pytest.mark.parametrize("delimiter", ", ")
+@pytest.mark.parametrize("name", ["", "index", "id", "data_qubit", "#", "i", "anything"])
+@pytest.mark.parametrize("form", ["{}", "Q{}", "{}.0"])
+def test_a_first_column_that_numbers_the_qubits_is_used(save, name, delimiter, form):
+    rows = [
+        [name or '""', "px", "py", "pz"],
+        *([form.format(q), f"0.{q}", "0", "0"] for q in (2, 0, 1)),
+    ]
+    noise = read_noise(save("n.csv", "\n".join(map(delimiter.join, rows))))
+    assert noise.probabilities[:, 1].tolist() == [0, 0.1, 0.2]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "px,py,pz,whatever\n0.2,0,0,2\n0,0,0,0\n0.1,0,0,1\n",
+        ",site,px,py,pz\n0,2,0.2,0,0\n1,0,0,0,0\n2,1,0.1,0,0\n",
+        "chip,px,py,pz\n17,0.2,0,0\n3,0,0,0\n8,0.1,0,0\n",
+    ],
+)
+def test_another_column_that_may_number_them_is_refused(save, text):
+    with pytest.raises(FileFormatError, match="may number the qubits"):
+        read_noise(save("n.csv", text))
+
+
+def test_coordinates_and_measurements_beside_the_rates(save):
+    text = "qubit,x,y,px,py,pz,T1\n1,3,1,0.1,0.2,0.3,52\n0,1,1,0,0,0.5,48\n"
+    assert read_noise(save("n.csv", text)).probabilities[:, 1:].tolist() == [
+        [0, 0, 0.5],
+        [0.1, 0.2, 0.3],
+    ]
+
+
+def test_a_quoted_note_with_line_breaks(save):
+    text = 's0,s1,"lab\nnote"\n1,0,"two\n\n0,0,lines, ""quoted"""\n0,1,a 5" disk\n1,1,3" too\n'
+    assert read(save("s.csv", text), 2).tolist() == [[1, 0], [0, 1], [1, 1]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (npy(np.eye(3)) * 2, "more data than the 3 shots"),
+        (npy(np.asfortranarray(np.ones((2, 3)))) + b"0", "more data"),
+        (npy(np.eye(3)).replace(b"(3, 3)", b"(3, 3 "), "not a .npy file"),
+        (npy(np.eye(3)).replace(b"(3, 3)", b"(-3,3)"), "expected numbers"),
+        (npy(np.eye(3)).replace(b"'<f8'", b"(),  "), "not a .npy file"),
+    ],
+)
+def test_an_npy_file_that_is_not_what_its_header_says(save, content, message):
+    with pytest.raises(FileFormatError, match=message):
+        read(save("s.npy", content), 3)
+
+
+def test_a_b8_file_with_an_appended_observable(tmp_path, save):
+    code = RotatedCode(5)
+    bits, decoder = sample_syndromes(code, NOISE, 300), get_decoder("mwpm", code, NOISE)
+    source = save("s.b8", np.packbits(np.hstack([bits, bits[:, :1]]), 1, "little").tobytes())
+    with pytest.raises(FileFormatError, match="--appended-observables"):
+        decode_file(decoder, source, tmp_path / "c.npy")
+    assert decode_file(decoder, source, tmp_path / "c.npy", appended_observables=1) == 300
+    assert (np.load(tmp_path / "c.npy") == decoder.decode_batch(bits)).all()

@@ -55,3 +55,10 @@ def test_the_true_error_is_never_read():
     assert not QecsimDecoder("exact").decode(code, np.zeros(6, int), **context).any()
     with pytest.raises(ValueError, match="needs error_model"):
         QecsimDecoder().decode(code, np.zeros(6, int))
+
+
+def test_faulty_measurements_are_refused_with_a_remedy():
+    from qecsim.models.generic import BitFlipErrorModel
+
+    with pytest.raises(ValueError, match="stim circuit"):
+        app.run_ftp(SteaneCode(), 2, BitFlipErrorModel(), QecsimDecoder(), 0.1, max_runs=1)

@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import subprocess
@@ -23,7 +24,7 @@ from decoders.studies import (
     threshold,
 )
 from decoders.studies.jobs import Resolver
-from decoders.studies.results import ResultsFile
+from decoders.studies.results_file import ResultsFile
 from tncontract import get_contractor
 
 TASKS = sweep("rotated", [3, 5], "depolarizing", [0.1], ["mwpm", "bp"])
@@ -133,6 +134,7 @@ def test_a_point_listed_twice_runs_once(tmp_path):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*cut short")
 def test_a_file_torn_at_any_byte_resumes(tmp_path):
     out, tasks = tmp_path / "stats.csv", TASKS[1:2]
     expected, whole = run(tasks, out=out, max_shots=40), out.read_bytes()
@@ -301,12 +303,36 @@ def test_no_crossing(ps, message):
 
 
 def test_different_tasks_with_one_label_are_not_added_up():
-    noises = (PauliNoise.bit_flip(0.1), PauliNoise.depolarizing(0.1))
-    results = simulate(
-        [Task("planar", 3, noise, 0.1, "mwpm") for noise in noises], max_shots=9, workers=1
-    )
     with pytest.raises(ValueError, match="two different tasks"):
-        plot(results)
+        plot([sinter.TaskStats(name, "mwpm", {"d": 3, "p": 0.1}, 9, 1) for name in "ab"])
+
+
+@posix
+def test_a_lost_scheduler_gets_one_line(tmp_path):
+    out, dask = tmp_path / "s.csv", [sys.executable, "-m", "distributed.cli.dask_scheduler"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    processes = [
+        subprocess.Popen(
+            [*dask, *local, "--port", "0", "--scheduler-file", tmp_path / "at"], **quiet
+        )
+    ]
+    try:
+        wait_for(lambda: (tmp_path / "at").exists() and (tmp_path / "at").read_text().endswith("}"))
+        address = json.loads((tmp_path / "at").read_text())["address"]
+        worker = [*dask[:2], "distributed.cli.dask_worker", address, *local, "--nthreads", "1"]
+        processes.append(subprocess.Popen([*worker, "--no-nanny"], **quiet))
+        study = [*command(out, 10**12), "--scheduler", address]
+        processes.append(subprocess.Popen(study, stderr=subprocess.PIPE, text=True))
+        wait_for(lambda: out.exists() and out.read_text().count("\n") > 2)
+        processes[0].kill()
+        message = processes[2].communicate(timeout=90)[1]
+    finally:
+        for process in processes:
+            process.kill()
+    assert processes[2].returncode == 2 and message.count("\n") == 1, message
+    assert "saved results are intact" in message
+    assert_resumes(out)
 
 
 def test_zero_failures_are_drawn_as_upper_bounds():

@@ -1,5 +1,5 @@
 """Compiled arithmetic. Each kernel runs a set of independent problems, one per vector lane.
 
-Kernels do not check their arguments: only planned indices reach them. Apart from `memory` and
-`records`, these modules import numba, so they are imported on first use.
+Kernels do not check their arguments: only planned indices reach them. Apart from `memory` and the
+records, these modules import numba, so they are imported on first use.
 """

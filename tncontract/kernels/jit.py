@@ -3,11 +3,14 @@
 import hashlib
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+
+from tncontract.kernels.cache import ForgivingCache
 
 _log = logging.getLogger("tncontract")
 _entry_points: set[Any] = set()
@@ -28,7 +31,8 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def _source_digest() -> str:
     folder = Path(__file__).parent
-    sources = [*sorted(folder.glob("*.py")), folder.parent / "planning" / "program.py"]
+    sources = sorted(folder.glob("*.py"))
+    sources += [folder.parent / name for name in ("planning/program.py", "networks/tables.py")]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
@@ -36,10 +40,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, keeping the machine code on disk if possible."""
     # numba's cache watches only the kernel's own file, so name it after all that it is made from.
     function.__qualname__ += f"_{_source_digest()}"
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
-        compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
+        compiled._cache = ForgivingCache(function)
     _entry_points.add(compiled)
     return compiled
 

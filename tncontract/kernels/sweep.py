@@ -95,11 +95,13 @@ def _visit(
 
     weakest = constant(old, 0.0)
     basis = at(guesses, site.guess)
-    if stage != _GUESS and site.complete:
-        basis = at(new, site.new) if stage == _FINAL else first
+    # Any basis fits a complete site. Until the end the random one is kept: Gram-Schmidt needs its
+    # columns mixed, or a dependent one could come first and turn into noise.
+    if stage == _FINAL and site.complete:
+        basis = at(new, site.new)
         for i in range(y * y):
             fill(basis, i, 1.0 if i % (y + 1) == 0 else 0.0)
-    elif stage != _GUESS:
+    elif stage != _GUESS and not site.complete:
         # basis[y, r, x] = far[d][y, b] second[d r][x, b]
         basis = at(new, site.new) if stage == _FINAL else first
         sum_products(

@@ -1,0 +1,107 @@
+"""Appending to a results file safely, in whatever form it was last saved."""
+
+import csv
+import io
+import json
+import os
+import sys
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from codes.text import encoding_of, read_lines
+from decoders.files.text import FileFormatError, Path
+from decoders.studies.results import COLUMNS, add_rows
+
+if TYPE_CHECKING:
+    from sinter import TaskStats
+
+
+class ResultsFile:
+    """A results file, locked against other runs, to which whole rows are appended.
+
+    Attributes:
+        saved: The totals that the file held when it was opened, by strong id.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.saved: dict[str, TaskStats] = {}
+        self._name = str(path)
+        self._columns, self._delimiter, self._line_end, self._encoding = COLUMNS, ",", "\n", "utf-8"
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise ValueError(f"{path} is not a regular file; choose another for the results")
+        self._file = open(path, "a+b", buffering=0)  # noqa: SIM115
+        try:
+            self._lock()
+            self._resume()
+        except BaseException:
+            self._file.close()
+            raise
+
+    def __enter__(self) -> "ResultsFile":
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self._file.close()
+
+    def append(self, row: "TaskStats") -> None:
+        """Write one row. sinter's own writer would round away the seconds of a fast decoder."""
+        values = {name: getattr(row, name) for name in COLUMNS} | {"seconds": f"{row.seconds:.6f}"}
+        for name in ("json_metadata", "custom_counts"):
+            values[name] = json.dumps(values[name], separators=(",", ":"), sort_keys=True)
+        text = io.StringIO()
+        writer = csv.writer(text, delimiter=self._delimiter, lineterminator=self._line_end)
+        writer.writerow(values.get(name, "") for name in self._columns)
+        self._write(text.getvalue().encode(self._encoding))
+
+    def _lock(self) -> None:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                self._file.seek(2**31 - 2)  # past the data, which other programs may then read
+                msvcrt.locking(self._file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise ValueError(
+                f"another run is writing to {self._name}; wait for it, or choose another file"
+            ) from None
+        except OSError as error:  # some cluster file systems have no locks
+            warnings.warn(
+                f"cannot lock {self._name} ({error.strerror}); start no second run on it",
+                stacklevel=2,
+            )
+
+    def _resume(self) -> None:
+        self._file.seek(0)
+        data, header = self._file.readall(), ",".join(COLUMNS).encode()
+        if header.startswith(data):  # new, or cut short within the header
+            self._write(header[len(data) :] + b"\n")
+            return
+        try:
+            reading = add_rows(self.saved, read_lines(io.BytesIO(data)), self._name)
+        except FileFormatError as error:
+            name, line, cause = error.args
+            raise FileFormatError(name, line, f"{cause}. The file is unchanged") from None
+        self._columns, self._delimiter = reading.header.cells, reading.header.delimiter
+        self._encoding = encoding_of(data)
+        cr, lf = ("\r".encode(self._encoding), "\n".encode(self._encoding))
+        self._line_end = "\r\n" if cr + lf in data else "\n"
+        whole = max(data.rfind(lf), data.rfind(cr)) + len(lf)
+        if reading.torn:
+            self._file.truncate(whole)
+        elif not data.endswith((cr, lf)):
+            self._write(self._line_end.encode(self._encoding))
+
+    def _write(self, data: bytes) -> None:
+        size = os.fstat(self._file.fileno()).st_size
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            self._file.truncate(size)
+            message = f"{error.strerror}. Saved rows are intact: make room, and run again to resume"
+            raise OSError(error.errno, message, self._name) from None
