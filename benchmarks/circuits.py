@@ -309,8 +309,8 @@ def floor():
         rows.append((f"d={d}", *(e.measure(e.auto())[0] for e in experiments)))
     table(["miscorrected of 20,000 clusters", "prior 1e-3", "1e-4", "1e-5", "1e-6"], rows)
     experiment = Experiment(generated(5, 5e-4), 3_000_000)
-    ours, wide = (experiment.measure(d)[0] for d in (experiment.auto(), experiment.sparse(15)))
-    print(f"d=5, p=0.0005, 3,000,000 shots: {ours} failures, and {wide} with a beam of 15.\n")
+    ours, wide = (experiment.measure(d)[0] for d in (experiment.auto(), experiment.sparse(14)))
+    print(f"d=5, p=0.0005, 3,000,000 shots: {ours} failures, and {wide} with a beam of 14.\n")
 
 
 def scaling():

@@ -48,8 +48,8 @@ class Shots:
 
     def pymatching(self, correlated, count):
         """PyMatching's own decode_batch, on its fast path that predicts the observables only."""
-        matching = logical_matcher(as_problem(self.code, self.noise), correlated).matching
-        syndromes = self.syndromes[:count]
+        matcher = logical_matcher(as_problem(self.code, self.noise), correlated)
+        matching, syndromes = matcher.matching, matcher.graph.defects(self.syndromes[:count])
         return lambda: matching.decode_batch(syndromes, enable_correlations=correlated), len(
             syndromes
         )

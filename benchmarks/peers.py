@@ -22,12 +22,9 @@ def planar():
     )
     theirs.peer_classes(PlanarMPSDecoder(2), 1)  # fills qecsim's caches
     cases = [  # the spec, its shots, and the chi of qecsim that it is compared with
-        (f"fused:{SINGLE}", 128, 8),
-        ("fused", 128, 8),
         (f"bmps:chi=8,{SINGLE}", 96, 8),
         ("bmps:chi=8", 96, 8),
-        (f"bmps:chi=16,{SINGLE}", 32, 16),
-        ("blockbp:block_size=2,fuse=3", 1, 16),
+        ("bmps:chi=16", 32, 16),
     ]
     calls = {spec: ours.ours(spec, count) for spec, count, _ in cases}
     times = milliseconds_each(

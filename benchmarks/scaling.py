@@ -1,8 +1,6 @@
-"""Threads, latency, growth with the code, and how much of the CPU the kernels use."""
+"""Threads, latency, growth with the code, and the cost of analysis."""
 
-import cProfile
 import functools
-import pstats
 
 import numba
 import numpy as np
@@ -11,8 +9,6 @@ from common import SINGLE, Shots, milliseconds_each, run, seconds, table
 from codes import PauliNoise, PlanarCode
 from decoders import get_decoder
 from tncontract import using_threads
-from tncontract.boundary import plan_sweep
-from tncontract.bp.dense_plan import DensePlan
 from tncontract.kernels.lanes import fma, load, pointer, store
 from tncontract.kernels.memory import vectors
 from tncontract.threads import parallel_map
@@ -87,61 +83,33 @@ def _on_threads(call, count):
         return 1e3 * seconds(call)
 
 
-def _planned(shots):
-    """Multiply-adds per shot, for decoders that do a fixed amount of work."""
-    structure, work = shots.code._networks.structure, {}
-    for chi in (8, 16):  # two sweeps per shot, each one guessing pass and two fitting ones
-        guessing, fitting = structure.plan(plan_sweep, chi, "columns", False).operations
-        work[f"bmps:chi={chi},{SINGLE}"] = 2 * (guessing + 2 * fitting)
-    for k in (4, 6):  # four cosets, each block updated ten times
-        work[f"fused:block_size={k},tol=0,{SINGLE}"] = 40 * structure.plan(DensePlan, k).operations
-    return work
-
-
 def distance():
     """All 20 rounds are run. d = 79 has 10.3 times the qubits of d = 25."""
     small, large = (Shots(PlanarCode(d), NOISE, count) for d, count in ((25, 160), (79, 16)))
     rows = []
     for spec in (f"fused:block_size=4,tol=0,{SINGLE}", f"bmps:chi=8,{SINGLE}"):
         times = milliseconds_each({25: small.ours(spec, 160), 79: large.ours(spec, 16)}, repeats=5)
-        work = _planned(large)[spec] / _planned(small)[spec]
-        rows.append((f"`{spec}`", *times.values(), times[79] / times[25], work))
-    table(["ms per shot", "d=25", "d=79", "ratio", "ratio of multiply-adds"], rows)
+        rows.append((f"`{spec}`", times[79] / times[25]))
+    table(["decoder", "time at d=79 over d=25"], rows)
 
 
-def kernels():
-    """d = 25: the profile of decode_batch, and the planned multiply-adds per second of kernel."""
-    shots, rows = Shots(PlanarCode(25), NOISE, 128), []
-    work = _planned(shots)
-    peak = 1e-6 / milliseconds_each({"peak": _peak()}, repeats=5)["peak"]
-    for spec, operations in (
-        work | {"auto": None, f"fused:warm_start=true,{SINGLE}": None}
-    ).items():
-        (call, count), profile = shots.ours(spec, 128), cProfile.Profile()
-        with using_threads(1):
-            profile.runcall(call)
-        stats = pstats.Stats(profile)
-        own = {name: entry[2] for (_, _, name), entry in stats.stats.items()}
-        kernel = own.get("sweep_columns", 0) + own.get("update_blocks", 0)
-        matching = sum(time for name, time in own.items() if "pymatching" in name)
-        shares = [
-            f"{share / stats.total_tt:.0%}"
-            for share in (kernel, matching, stats.total_tt - kernel - matching)
-        ]
-        rate = 1e-9 * operations * count / kernel if operations else None
-        rows.append((f"`{spec}`", *shares, *((rate, f"{rate / peak:.0%}") if rate else "--")))
-    table(
-        [
-            "decoder",
-            "kernels",
-            "PyMatching",
-            "Python and numpy",
-            "G multiply-adds/s",
-            f"of the peak, {peak:.0f} G/s",
-        ],
-        rows,
-    )
+def analysis():
+    """d = 25: what the estimates of error add."""
+    shots, rows = Shots(PlanarCode(25), NOISE, 512), []
+    for spec in SPECS[:3]:
+        decoder, syndromes = (
+            get_decoder(spec, shots.code, NOISE),
+            shots.syndromes[: 512 if spec == "auto" else 96],
+        )
+        decoder.analyze(syndromes[:1])
+        calls = {
+            call: (functools.partial(call, syndromes), 1)
+            for call in (decoder.decode_batch, decoder.analyze)
+        }
+        quick, careful = milliseconds_each(calls).values()
+        rows.append((f"`{spec}`", careful / quick))
+    table(["decoder", "analyze over decode_batch"], rows)
 
 
 if __name__ == "__main__":
-    run(threads, latency, distance, kernels)
+    run(threads, latency, distance, analysis)

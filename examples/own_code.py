@@ -10,17 +10,12 @@ def holed_code(d):
     qubits = [(r, c) for r, c in cells if (r + c) % 2 == 0]
     hole = (d // 2 * 2, d // 2 * 2 - 1)  # a Z check near the middle
 
-    def pauli(letter, support):
-        return "".join(letter if qubit in support else "I" for qubit in qubits)
-
     def check(r, c):
-        return pauli("X" if r % 2 else "Z", {(r - 1, c), (r + 1, c), (r, c - 1), (r, c + 1)})
+        support = {(r - 1, c), (r + 1, c), (r, c - 1), (r, c + 1)}
+        return "".join("ZX"[r % 2] if qubit in support else "I" for qubit in qubits)
 
     stabilizers = [check(r, c) for r, c in cells if (r + c) % 2 and (r, c) != hole]
-    across = pauli("X", {(0, c) for c in range(side)})
-    down = pauli("Z", {(r, side - 1) for r in range(side)})
-    to_hole = pauli("X", {(hole[0], c) for c in range(hole[1])})
-    return StabilizerCode(stabilizers, [across, to_hole], [down, check(*hole)], qubits)
+    return StabilizerCode(stabilizers, qubit_coords=qubits)
 
 
 if __name__ == "__main__":

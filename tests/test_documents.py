@@ -107,9 +107,11 @@ def test_ising(capsys):
     aligned = (spins[:, 1:] * spins[:, :-1]).sum(axis=(1, 2)) + (
         spins[:, :, 1:] * spins[:, :, :-1]
     ).sum(axis=(1, 2))
-    network = runpy.run_path(ROOT / "examples/ising.py")["ising_network"](3, 0.4)
-    assert get_contractor("exact").contract(network).value == pytest.approx(
-        np.exp(0.4 * aligned).sum()
+    example, weights = runpy.run_path(ROOT / "examples/ising.py"), np.exp(0.4 * aligned)
+    network, exact = example["ising_network"](3, 0.4), get_contractor("exact")
+    assert exact.contract(network).value == pytest.approx(weights.sum())
+    assert example["correlation"](exact, network, 0.4) == pytest.approx(
+        np.average(spins[:, 0, 1] * spins[:, 1, 1], weights=weights)
     )
 
 
