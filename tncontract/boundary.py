@@ -24,7 +24,7 @@ from tncontract.uncertainty import (
     stiff_doubt,
 )
 
-_VISIT_COST = 150  # of one site in one pass, beside its multiply-adds
+_VISIT_COST = 400  # of one site in one pass, beside its multiply-adds
 
 
 @dataclass(frozen=True)
