@@ -50,7 +50,7 @@ class CodeProblem(DecodingProblem):
         return self.code._digest, self.priors.tolist()
 
     def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
-        return self.code._pure_errors(syndromes) ^ gf2.combine(self._generators, logical_bits)
+        return gf2.add_rows(self.code._pure_errors(syndromes), self._generators, logical_bits)
 
     def class_name(self, number: int) -> str:
         return "".join(LETTERS[number >> 2 * i & 3] for i in reversed(range(self.code.k)))

@@ -49,7 +49,7 @@ class CosetPicture(Picture):
         return most, min(most, _SHOTS_PER_VECTOR)
 
     def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
-        return self._code._pure_errors(syndromes) ^ gf2.combine(self._generators, logical_bits)
+        return gf2.add_rows(self._code._pure_errors(syndromes), self._generators, logical_bits)
 
     def compact(self) -> "CosetPicture":
         """With pairs of grid columns merged, if their qubits interleave.

@@ -23,10 +23,14 @@ def multiply(matrix: sparse.csr_array, vectors: np.ndarray) -> np.ndarray:
 
 def combine(rows: np.ndarray, selections: np.ndarray) -> np.ndarray:
     """For each selection of a few dense rows, their sum."""
-    total = np.zeros((len(selections), rows.shape[1]), np.uint8)
+    return add_rows(np.zeros((len(selections), rows.shape[1]), np.uint8), rows, selections)
+
+
+def add_rows(totals: np.ndarray, rows: np.ndarray, selections: np.ndarray) -> np.ndarray:
+    """Add to each of ``totals``, in place, its selection of ``rows``."""
     for row, selected in zip(rows, selections.T):
-        total[selected > 0] ^= row
-    return total
+        totals[np.ix_(selected > 0, row > 0)] ^= 1
+    return totals
 
 
 def combine_sparse(rows: sparse.csr_array, selections: np.ndarray) -> np.ndarray:
