@@ -33,9 +33,8 @@ def draw_code(
     )
     if letters.ndim != 1:
         raise ValueError(f"expected one correction, got {len(letters)}")
-    nudge = (
-        0.25 * (np.ptp(code.qubit_coords) or 1) / np.sqrt(code.n)
-    )  # for qubits that share a spot
+    # Qubits that share a spot are drawn a little apart.
+    nudge = 0.25 * (np.ptp(code.qubit_coords) or 1) / np.sqrt(code.n)
     points = code.qubit_coords[:, ::-1] + nudge * layer_numbers(code.qubit_coords)[:, None]
     ax = _axes(ax, repr(code))
     size = min(300, 16000 / code.n)

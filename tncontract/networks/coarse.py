@@ -94,9 +94,8 @@ def _fuse(block: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
         line = row[0]
         for tensor in row[1:]:
             line = _join(line, tensor)
-        rows.append(
-            line.transpose(0, 4, 3, 2, 1)
-        )  # mirrored in the diagonal, rows join like columns
+        # Mirrored in the diagonal, rows join like columns.
+        rows.append(line.transpose(0, 4, 3, 2, 1))
     whole = rows[0]
     for line in rows[1:]:
         whole = _join(whole, line)
