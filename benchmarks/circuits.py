@@ -77,6 +77,12 @@ class Experiment:
 
         return self.sinter(tesseract_decoder.make_tesseract_sinter_decoders_dict()[preset])
 
+    def fastest_tesseract(self):
+        presets = [
+            f"tesseract-short-beam-sparsify-{kind}-code-like" for kind in ("surface", "color")
+        ]
+        return min(map(self.tesseract, presets), key=lambda decode: self.measure(decode, 2)[2])
+
     def chromobius(self):
         import chromobius
 
@@ -149,12 +155,7 @@ def tesseract():
         experiment = Experiment(name, shots)
         failures, _, ours = experiment.measure(experiment.auto())
         default = experiment.measure(experiment.tesseract("tesseract"), 8)[2]
-        fastest = min(
-            experiment.measure(
-                experiment.tesseract(f"tesseract-short-beam-sparsify-{kind}-code-like"), 4
-            )[2]
-            for kind in ("surface", "color")
-        )
+        fastest = experiment.measure(experiment.fastest_tesseract(), 4)[2]
         bounds = "{:.2e} to {:.2e}".format(*interval(failures, shots))
         rows.append(
             (
@@ -318,7 +319,7 @@ def scaling():
         Experiment(generated(5, 0.003, rounds), 100_000 // rounds) for rounds in (25, 250)
     )
     calls = {e: (functools.partial(e.sparse(8), e.events), len(e.events)) for e in (short, long)}
-    times = milliseconds_each(calls)
+    times = milliseconds_each(calls, repeats=7)
     print(f"Ten times the rounds at beam 8: {times[long] / times[short]:.1f} times the time.")
     experiment = Experiment("surface_d5_p0.002", 100_000)
     decode, events = experiment.auto(), experiment.events
@@ -342,16 +343,11 @@ def figure():
     }
     handles = {}
     for ax, (title, e) in zip(drawing.subplots(1, 3), panels.items()):
-        kind = "color" if "colour" in title else "surface"
-        peers = {"chromobius": (e.chromobius(), "v", "#e6820d")} if kind == "color" else {
+        peers = {"chromobius": (e.chromobius(), "v", "#e6820d")} if "colour" in title else {
             "matching": (e.matching(False), "s", "0.6"),
             "correlated matching": (e.matching(), "s", "0.1"),
         }  # fmt: skip
-        peers["Tesseract, fastest preset"] = (
-            e.tesseract(f"tesseract-short-beam-sparsify-{kind}-code-like"),
-            "D",
-            "#2171b5",
-        )
+        peers["Tesseract, fastest preset"] = (e.fastest_tesseract(), "D", "#2171b5")
         for name, (decode, marker, colour) in (
             peers | {"AutoDecoder": (e.auto(), "*", "#d62728")}
         ).items():
