@@ -12,6 +12,9 @@ from decoders.files.stim_formats import Blocks, Record
 from decoders.files.text import FileFormatError, number, shorten, table_rows
 
 _NPY_ENTRIES = 2**21
+_OBSERVABLE = re.compile(
+    r"(l|logical|obs|observable|actual|flip)(s|_flips?)?[\W_]*\d*\W*", re.IGNORECASE
+)
 _WORDS = {"0": 0, "1": 1, "false": 0, "true": 1}
 
 
@@ -27,6 +30,8 @@ def read_npy(stream: BinaryIO, record: Record) -> Blocks:
         shape, by_columns, dtype = read_header(stream)
     except Exception as error:  # numpy parses the header as Python, and lets any error through
         raise FileFormatError(name, None, f"is not a .npy file: {error}") from None
+    if m == 1 and len(shape) == 1:
+        shape = (*shape, 1)
     if shape[-1:] != (m,) or len(shape) > 2 or shape[0] < 0 or dtype.kind not in "biuf":
         raise FileFormatError(
             name, None, f"expected numbers of shape (shots, {m}), got {dtype} of shape {shape}"
@@ -71,7 +76,23 @@ def _bit(cell: str) -> int | None:
     return int(value) if value in (0, 1) else None
 
 
-def _header_order(cells: list[str], m: int) -> list[int] | None:
+def _header_order(cells: list[str], record: Record) -> list[int] | None:
+    """Where each bit of a record is, if the cells are a header."""
+    if places := _numbered(cells, record.width):
+        return places
+    if record.noun == "observable":
+        return _observables(cells, record.bits)
+    bits, more = _numbered(cells, record.bits), _observables(cells, record.appended or 0)
+    return bits + more if bits and more else None
+
+
+def _observables(cells: list[str], count: int) -> list[int] | None:
+    named = [cell if _OBSERVABLE.fullmatch(cell) else "" for cell in cells]
+    places = [place for place, cell in enumerate(named) if cell]
+    return places if len(places) == count == 1 else _numbered(named, count)
+
+
+def _numbered(cells: list[str], m: int) -> list[int] | None:
     """Where each bit is, if the cells are names that number the bits from 0 or 1."""
     groups: dict[str, list[tuple[int, int]]] = {}
     for place, cell in enumerate(cells):
@@ -89,13 +110,13 @@ def read_csv(stream: BinaryIO, record: Record) -> Blocks:
 
     def is_first_row(cells: list[str]) -> bool:
         bits = [_bit(cell) for cell in itertools.dropwhile(lambda cell: not cell, cells)]
-        return (len(bits) == m and None not in bits) or _header_order(cells, m) is not None
+        return (len(bits) == m and None not in bits) or _header_order(cells, record) is not None
 
     expected = f"{m} bits, one per {record.noun}, or a header such as s0,s1,...,s{m - 1}"
     rows = table_rows(read_lines(stream), name, is_first_row, expected)
     first_row = next(rows)
     first = first_row.cells
-    header = _header_order(first, m)
+    header = _header_order(first, record)
     places = header or list(range(len(first) - m, len(first)))
     for line, cells, _ in rows if header else itertools.chain([first_row], rows):
         if header and cells == first:  # files joined end to end

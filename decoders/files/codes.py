@@ -47,7 +47,11 @@ def _from_text(path: Path) -> StabilizerCode:
     generators: list[np.ndarray] = []
     with open(path, "rb") as stream:
         for line, whole in enumerate(read_lines(stream), start=1):
-            text = re.sub(r"""[\[\]"']""", "", whole.partition("#")[0]).strip()
+            text = re.sub(r"""[\[\]"']""", "", whole.partition("#")[0])
+            cells = [cell.strip() for cell in re.split("[,;\t]", text.rstrip(",;\t\r\n "))]
+            if "" in cells and max(map(len, cells)) == 1 < len("".join(cells)):
+                raise FileFormatError(str(path), line, "a cell is empty; write I for the identity")
+            text = text.strip()
             items = (
                 [text]
                 if _BITS.fullmatch(text)

@@ -11,6 +11,7 @@ from codes.noise import as_probabilities
 from codes.text import read_lines
 from decoders.files.text import FileFormatError, Path, Row, number, table_rows
 
+_INDEX_TITLE = re.compile(r"qubit|index|\bid|_id|^#?$|^i$|^unnamed", re.IGNORECASE)
 _EXPECTED = "a header that names the columns X, Y and Z, or the four probabilities I, X, Y, Z"
 
 
@@ -29,12 +30,14 @@ def read_noise(path: Path, n: int | None = None) -> PauliNoise:
 
     The header names the columns X, Y and Z (or px, p_x and so on) in any order. An I column is
     optional. Without a header, the columns are I, X, Y, Z. The rows are in the order of the qubits,
-    unless a column named ``qubit``, or else the first column, numbers them from 0 or from 1.
+    unless a column named ``qubit``, or else a first column of indices, numbers them from 0 or 1.
     """
     table = _read_table(path)
     if len(table.rows) > 2 and "i" in table.roles:  # a column i may be an index instead
         place = table.roles.index("i")
-        table.roles[place] = "" if _distinct_numbers(table.column(place)) else "i"
+        table.roles[place] = (
+            "" if len(set(_whole_numbers(table.column(place)))) == len(table.rows) else "i"
+        )
     probabilities = [_parse(table, row) for row in table.rows]
     if not probabilities or n not in (None, len(probabilities)):
         cause = (
@@ -94,27 +97,27 @@ def _parse(table: _Table, row: Row) -> np.ndarray:
         raise FileFormatError(table.name, row.line, str(error)) from None
 
 
-def _distinct_numbers(cells: list[str]) -> list[int] | None:
-    """Whole numbers, bare or as in ``Q7``, if the cells are such and no two are the same."""
+def _whole_numbers(cells: list[str]) -> list[int]:
+    """Of the cells that hold one, bare or as in ``Q7``."""
     values = [number(re.sub(r"^[^\W\d]+[ \[(-]?|[\])]$", "", cell)) for cell in cells]
-    numbers = [int(value) for value in values if value is not None and value.is_integer()]
-    return numbers if len(set(numbers)) == len(cells) else None
+    return [int(value) for value in values if value is not None and value.is_integer()]
 
 
 def _order(table: _Table) -> np.ndarray:
-    """The row of each qubit. A column's values tell whether it may number the qubits."""
+    """The row of each qubit. A column's values tell whether it may number the qubits.
+
+    Its name only decides between using it and refusing the file.
+    """
     if "qubit" in table.roles:
         return _checked_numbering(
             table, [number(c) or 0 for c in table.column(table.roles.index("qubit"))]
         )
     count, suspects = len(table.rows), {}
     for place, title in enumerate(table.header.cells):
-        numbers = None if table.roles[place] else _distinct_numbers(table.column(place))
-        if numbers and (
-            max(numbers) - min(numbers) < count
-            or place == 0
-            or not title
-            or re.search(r"qubit|index|\bid|_id", title.lower())
+        numbers = [] if table.roles[place] else _whole_numbers(table.column(place))
+        distinct = len(set(numbers))
+        if (distinct == count and (place == 0 or max(numbers) - min(numbers) < count)) or (
+            2 * distinct > count and _INDEX_TITLE.search(title)
         ):
             suspects[place] = numbers
     if all(numbers == sorted(numbers) for numbers in suspects.values()):
@@ -122,8 +125,8 @@ def _order(table: _Table) -> np.ndarray:
     first = suspects.get(0, [])
     if (
         all(numbers == first for numbers in suspects.values())
-        and min(first) in (0, 1)
-        and max(first) - min(first) < count
+        and sorted(first) in (list(range(count)), list(range(1, count + 1)))
+        and _INDEX_TITLE.search(table.header.cells[0])
     ):
         return np.argsort(first)
     place = next(place for place, numbers in suspects.items() if numbers != sorted(numbers))

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -70,6 +71,7 @@ def _row(record: Record, line: int, targets: list[tuple[str, int]]) -> np.ndarra
 
 
 def read_dets(stream: BinaryIO, record: Record) -> Blocks:
+    kinds = set()
     for line, text, ended in _content(stream):
         first, *words = text.upper().split()
         if first != "SHOT":
@@ -81,6 +83,7 @@ def read_dets(stream: BinaryIO, record: Record) -> Blocks:
             if not re.fullmatch(r"[DL][0-9]{1,9}", word):
                 raise record.refuse(line, f"expected a detector such as D3, got {shorten(word)}")
             index = int(word[1:])
+            kinds.add(word[0])
             if word[0] == ("L" if record.noun == "observable" else "D"):
                 targets.append((word, index if index < record.bits else -1))
             elif record.appended:
@@ -90,6 +93,8 @@ def read_dets(stream: BinaryIO, record: Record) -> Blocks:
                 f"{record.name} has no final line break; is its last shot whole?", stacklevel=2
             )
         yield _row(record, line, targets)
+    if record.noun == "observable" and kinds == {"D"}:
+        warnings.warn(f"{record.name} lists detectors but no observable flip", stacklevel=2)
 
 
 def read_hits(stream: BinaryIO, record: Record) -> Blocks:
@@ -111,10 +116,10 @@ def _units(
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Blocks of units of ``size`` bytes and that many shots, each with its first shot's number."""
     first, step = 0, max(BLOCK_BYTES // size, 1) * size
+    extra = _ExtraByte(record, size, possible=record.appended is None and shots == 1)
     while data := stream.read(step):
         units = np.frombuffer(data, np.uint8, len(data) // size * size).reshape(-1, size)
-        if not first and record.appended is None and shots == 1:
-            _refuse_an_extra_byte(np.frombuffer(data, np.uint8), size, record)
+        extra.weigh(np.frombuffer(data, np.uint8))
         if len(data) % size:
             cause = (
                 f"shot {first + len(units) * shots} ends after {len(data) % size} of {size} bytes"
@@ -124,16 +129,40 @@ def _units(
             )
         yield first, units
         first += len(units) * shots
+    extra.warn_if_undecided()
 
 
-def _refuse_an_extra_byte(data: np.ndarray, size: int, record: Record) -> None:
-    """b8 has no separators, so only its statistics can show that each shot is a byte longer."""
-    high = np.bitwise_count(data >> 2)
-    if not high[size :: size + 1].any() and high.sum() > _TELLING_BITS * size:
-        raise record.refuse(
-            None,
-            f"seems to have {size + 1} bytes to a shot, not {size}. Give the number of observables "
-            "that follow each shot, or 0, with --appended-observables",
+@dataclass
+class _ExtraByte:
+    """b8 has no separators, so only its statistics can show that each shot is a byte longer.
+
+    Such a byte, of one or two observables, would never have one of its high bits set.
+    """
+
+    record: Record
+    size: int
+    possible: bool
+    seen: int = 0  # bytes
+    high_bits: int = 0
+
+    def weigh(self, data: np.ndarray) -> None:
+        if not self.possible:
+            return
+        high, period = np.bitwise_count(data >> 2), self.size + 1
+        self.possible = not high[(self.size - self.seen) % period :: period].any()
+        self.seen, self.high_bits = self.seen + len(data), self.high_bits + int(high.sum())
+        if self.possible and self.high_bits > _TELLING_BITS * self.size:
+            raise self.record.refuse(None, f"seems to have {self._remedy()}")
+
+    def warn_if_undecided(self) -> None:
+        fits = self.seen and self.seen % (self.size + 1) == 0
+        if self.possible and fits and self.record.width % 8 in (0, 7):  # else padding would tell
+            warnings.warn(f"{self.record.name} may also have {self._remedy()}", stacklevel=2)
+
+    def _remedy(self) -> str:
+        return (
+            f"{self.size + 1} bytes to a shot, not {self.size}. Give the number of observables "
+            "that follow each shot, or 0, with --appended-observables"
         )
 
 

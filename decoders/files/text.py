@@ -54,15 +54,33 @@ def table_rows(
     """
     records = _records(lines)
     first = _first_row(records, name, is_first_row, expected)
-    header = None
+    header, low_numbers = None, set[float]()
     for line, text in records:
         commented = text.lstrip().startswith("#")
-        again = commented and _split(text, first.delimiter) == first.cells
-        if _COMMENT.match(text) and not is_first_row(_split(text, first.delimiter)):
+        cells = _split(text, first.delimiter) if commented else []
+        if _COMMENT.match(text) and not (
+            is_first_row(cells) or _looks_like_data((first.delimiter, cells))
+        ):
             continue
         if header is None:
             yield (header := _fitted(first, text))
-        yield Row(line, header.cells if again else _split(text, header.delimiter), header.delimiter)
+        if commented and cells == first.cells:
+            low_numbers.clear()
+            yield header._replace(line=line)
+            continue
+        cells = _split(text, header.delimiter)
+        if (
+            header.cells[0] == "#"
+            and first.delimiter == " "
+            and (value := number(cells[0])) is not None
+        ):
+            # A # heads a column only if that numbers the rows, so holds neither bits nor rates.
+            if value in low_numbers or not value.is_integer():
+                raise FileFormatError(
+                    name, first.line, "the header has one name too few for its table"
+                )
+            low_numbers |= {value} & {0, 1}
+        yield Row(line, cells, header.delimiter)
     if header is None:
         yield _fitted(first, "")
 

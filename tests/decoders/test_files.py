@@ -8,6 +8,7 @@ from oracles import sample_syndromes
 from codes import PauliNoise, PlanarCode, RotatedCode, pauli_string
 from decoders import ImpossibleSyndromeWarning, get_decoder
 from decoders.files import FileFormatError, decode_file, read_noise, read_syndromes, syndromes
+from decoders.files.codes import read_code
 
 CODE, NOISE = PlanarCode(3), PauliNoise.depolarizing(0.2)
 BITS = sample_syndromes(CODE, NOISE, 25)
@@ -100,6 +101,7 @@ def test_csv_files_as_people_save_them(save, how):
         ",0,1,2\n0,1,0,0\n1,0,0,1\n",
         "TRUE;FALSE;FALSE\nFALSE;FALSE;TRUE",
         "1 0 0\n0  0 1\n",
+        "shot,s0,s1,s2\n# 1,1,0,0\n# a remark\n# 2,0,0,1\n",
     ],
 )
 def test_other_tables_of_bits(save, text):
@@ -124,6 +126,7 @@ def test_other_tables_of_bits(save, text):
         ("s.csv", "0,x,0\n0,1,0\n", "line 1: expected 3 bits"),
         ("s.csv", "x,1,0\n0,1,0\n", "line 1: expected 3 bits"),
         ("s.csv", "0,1,0,1\n", "line 1: expected 3 bits"),
+        ("s.csv", "# s0 s1 s2\n1 0 0 1\n0 1 0 0\n0 1 1 0\n", "line 1: .* one name too few"),
         ("s.npy", npy(np.zeros((2, 4))), r"shape \(shots, 3\)"),
         ("s.npy", npy(np.eye(3) * [1, 1, 2]), "shot 2 must hold only 0 and 1"),
         ("s.npy", npy(np.eye(3))[:-1], "ends before"),
@@ -146,6 +149,7 @@ def test_wrong_syndromes(save, name, content, message):
         ("x,y,z\n-0.1,0.5,0\n", "line 2: .* not be negative"),
         ("x,y,z,px\n0,0,0,0\n", "line 1: two columns are named x"),
         ("q,x,y,z\n0,0,0,0\n0,0,0,0\n", "line 3: qubit 0 is listed twice"),
+        ("# px py pz\n.1 .01 .02 .5\n.1 0 0 0\n", "line 1: .* one name too few"),
         ("x,y,z\n0,0,0\n", "has 1 rows .* expected 2"),
     ],
 )
@@ -223,7 +227,7 @@ def test_the_header_of_savetxt(tmp_path, typed, delimiter, extra):
 
 
 @pytest.mark.parametrize("delimiter", ", ")
-@pytest.mark.parametrize("name", ["", "index", "id", "data_qubit", "#", "i", "anything"])
+@pytest.mark.parametrize("name", ["", "index", "id", "data_qubit", "#", "i"])
 @pytest.mark.parametrize("form", ["{}", "Q{}", "{}.0"])
 def test_a_first_column_that_numbers_the_qubits_is_used(save, name, delimiter, form):
     rows = [
@@ -239,6 +243,9 @@ def test_a_first_column_that_numbers_the_qubits_is_used(save, name, delimiter, f
     [
         "px,py,pz,whatever\n0.2,0,0,2\n0,0,0,0\n0.1,0,0,1\n",
         ",site,px,py,pz\n0,2,0.2,0,0\n1,0,0,0,0\n2,1,0.1,0,0\n",
+        "rank,px,py,pz\n3,0.2,0,0\n1,0,0,0\n2,0.1,0,0\n",
+        "x,y,px,py,pz\n2,0,0.2,0,0\n0,0,0,0,0\n1,0,0.1,0,0\n",
+        "id,px,py,pz\n2,0.2,0,0\n0,0,0,0\n0,0.1,0,0\n",
         "chip,px,py,pz\n17,0.2,0,0\n3,0,0,0\n8,0.1,0,0\n",
     ],
 )
@@ -283,3 +290,37 @@ def test_a_b8_file_with_an_appended_observable(tmp_path, save):
         decode_file(decoder, source, tmp_path / "c.npy")
     assert decode_file(decoder, source, tmp_path / "c.npy", appended_observables=1) == 300
     assert (np.load(tmp_path / "c.npy") == decoder.decode_batch(bits)).all()
+
+
+def test_a_quiet_b8_file_that_fits_two_widths_gets_a_warning(save):
+    bits = sample_syndromes(RotatedCode(5), PauliNoise.depolarizing(0.001), 300)
+    source = save("s.b8", np.packbits(np.pad(bits, ((0, 0), (0, 1))), 1, "little").tobytes())
+    with pytest.warns(UserWarning, match="may also have 4 bytes to a shot"):
+        read(source, 24)
+    assert len(next(read_syndromes(source, 24, appended_observables=1))) > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "bits", "appended", "noun"),
+    [
+        ("s.csv", "obs,D0\n0,1\n1,0\n", 1, 1, "detector"),
+        ("s.csv", "L1,L0\n0,1\n1,0\n", 2, 0, "observable"),
+        ("s.csv", "obs\n1\n0\n0\n1\n", 1, 0, "observable"),
+        ("s.npy", npy(np.array([1, 0, 0, 1])), 1, 0, "observable"),
+    ],
+)
+def test_observables_in_tables(save, name, content, bits, appended, noun):
+    batches = syndromes.read_shots(save(name, content), bits, None, appended, noun)
+    assert np.concatenate(list(batches)).ravel().tolist() == [1, 0, 0, 1]
+
+
+def test_detections_given_as_the_true_flips_get_a_warning(save):
+    with pytest.warns(UserWarning, match="no observable flip"):
+        list(syndromes.read_shots(save("s.dets", "shot D1\n"), 1, None, 0, "observable"))
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_a_code_with_empty_cells_is_refused(save, delimiter):
+    assert read_code(save("c.csv", "Z,Z,I,\nI,Z,Z,\n".replace(",", delimiter))).n == 3
+    with pytest.raises(FileFormatError, match="line 2: a cell is empty"):
+        read_code(save("c.csv", "Z,Z,\n,Z,Z\n".replace(",", delimiter)))
