@@ -86,7 +86,7 @@ def load_stim_file(path: str | os.PathLike[str]) -> Any:
         raise ValueError("expected a path; wrap text in stim.Circuit or stim.DetectorErrorModel")
     with open(path, "rb") as stream:
         text = "".join(read_lines(stream))
-    is_model = bool(_DEM_LINE.search(re.sub("#.*", "", text)))
+    is_model = bool(_DEM_LINE.search(re.sub(r"\[.*?\]|#.*", "", text)))
     try:
         loaded = (stim.DetectorErrorModel if is_model else stim.Circuit)(text + "\n")
     except (ValueError, IndexError) as error:

@@ -108,9 +108,8 @@ def sharp_beams(pilot: Pilot, first: SparseContractor) -> list[SparseContractor]
 
 def _cheapest_style(pilot: Pilot, beam: float, probes: int) -> SparseContractor:
     """The cheaper direction, with rewinding unless falls are so common that it does not pay."""
-    wider = SparseContractor(
-        beam + _RUNG / 2, _PROBE_STATES
-    )  # a beam that dies would hide its cost
+    # A beam that dies would hide its cost, so the probe is somewhat wider.
+    wider = SparseContractor(beam + _RUNG / 2, _PROBE_STATES)
     best = min(wider, turned(wider), key=lambda c: pilot.cost(c, probes))
     # A few hard shots could take most of the time, so they get only so many states.
     typical = pilot.cost(best, probes) / (_COST_PER_STATE * max(pilot.problem.num_detectors, 1))

@@ -68,7 +68,9 @@ def _labels_in_name(path: str | os.PathLike[str]) -> dict[str, Any]:
     """From a name such as ``memory,d=5,p=0.001,b=x.stim``, as sinter's users write them."""
     stem = re.sub(r"\.[A-Za-z]+$", "", os.path.basename(path))
     labels, words = {}, []
-    for piece in re.split(r",|_(?=[dpr]=)", stem):
+    if "," not in stem:
+        stem = re.sub(r"_(?=[dpr]=)", ",", stem)
+    for piece in re.sub(r"(=[-+\d.e]*\d)_(?=[A-Za-z])", r"\1,", stem).split(","):
         key, equals, text = piece.partition("=")
         if equals and key not in ("seed", ""):
             value = parse_value(text)

@@ -14,6 +14,7 @@ from decoders.cascade.auto import AutoDecoder
 from decoders.likelihood.single import DQMLDecoder
 from decoders.matching.decoder import MatchingDecoder
 from tncontract import Contractor
+from tncontract.loading import pickle_for_workers
 from tncontract.options import check_choice
 from tncontract.registry import BUILT_IN, contractor_factory, contractor_names, make_contractor
 from tncontract.specs import (
@@ -71,21 +72,24 @@ def _describe_object(contractor: Contractor) -> tuple[str, dict[str, Any]]:
     for name, factory in BUILT_IN.items():
         if type(contractor) is factory and dataclasses.is_dataclass(contractor):
             return describe_decoder(describe(name, [factory], dataclasses.asdict(contractor))[0])
-    state = {
-        key: value for key, value in getattr(contractor, "__dict__", {}).items() if key[0] != "_"
-    }
+    state = contractor.__getstate__() or {}
+    attributes = state if isinstance(state, dict) else {"_": state}
     shown = {
         key: value if isinstance(value, bool | int | float | str | None) else _fingerprint(value)
-        for key, value in state.items()
+        for key, value in attributes.items()
+        if key[0] != "_"
     }
+    if private := {key: value for key, value in attributes.items() if key[0] == "_"}:
+        shown["private"] = _fingerprint(private)
     return describe(type(contractor).__name__, [type(contractor)], shown)[0], {}
 
 
 def _fingerprint(value: Any) -> str:
     try:
-        return hashlib.sha256(pickle.dumps(value, protocol=4)).hexdigest()[:8]
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return getattr(value, "__qualname__", type(value).__name__)
+        pickled = pickle.dumps(value, protocol=4)
+    except (pickle.PicklingError, AttributeError, TypeError):  # such as a lambda
+        pickled = pickle_for_workers(value)
+    return hashlib.sha256(pickled).hexdigest()[:8]
 
 
 def _split(name: str, options: dict[str, Any]) -> tuple[Contractor, dict[str, Any]]:

@@ -123,7 +123,7 @@ def _split(rows: Iterable["TaskStats"], key: Callable[["TaskStats"], Any]) -> li
 def _separate(
     rows: Rows, keys: list[str], named: list[str], suffix: str = ""
 ) -> Iterator[tuple[Series, Rows]]:
-    """Split by each key in turn, unless it only follows the distance, as the rounds may."""
+    """Split by each key in turn, unless it only follows the distance or the error rate."""
     if not keys:
         series = series_of(rows[0], named)
         yield series._replace(code=(series.code + suffix).lstrip(",")), rows
@@ -156,12 +156,11 @@ def _follows(key: str, rows: Rows, by_value: list[Rows]) -> bool:
 
     if key == "circuit_id":
         return is_function_of("dp")
-    if (
-        key == "noise_id"
-        and len(by_value) >= 3
-        and all(places(part, "p") == 1 for part in by_value)
-    ):
-        return is_function_of("dp")  # the shape of the noise changes with its rate
+    if len(by_value) >= 3 and all(places(part, "p") == 1 for part in by_value):
+        if key == "noise_id":  # the shape of the noise changes with its rate
+            return is_function_of("dp")
+        if is_function_of("p"):
+            return True
     return is_function_of("d") and len(by_value) == places(rows, "d")
 
 

@@ -2,12 +2,12 @@
 
 import os
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from codes import StabilizerCode
+from codes import ErrorModel, StabilizerCode
 from codes.origins import as_problem
 from codes.problem import DecodingProblem
 from codes.stabilizer import variant_of
@@ -39,16 +39,21 @@ class Resolver:
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._codes: dict[Any, tuple[StabilizerCode, str]] = {}
-        self._circuits: dict[Any, tuple[DecodingProblem, dict[str, Any]]] = {}
+        self._circuits: dict[Any, tuple[ErrorModel, dict[str, Any]]] = {}
         self._pickles: dict[Any, bytes] = {}
         self._checked: set[tuple[str, str]] = set()
 
     def job(self, task: Task) -> Job:
         """Also sets the decoder up once per code, so that a refusal comes before any work."""
+        if isinstance(task.code, os.PathLike):
+            task = replace(task, code=os.fspath(task.code))
+        if isinstance(task.noise, os.PathLike):
+            task = replace(task, noise=os.fspath(task.noise))
         problem, metadata = self._problem(task)
+        pickled_decoder = pickle_for_workers(task.decoder)
         decoder, options = describe_decoder(task.decoder)
         if (problem.fingerprint[0], decoder) not in self._checked:
-            make_decoder(task.decoder, problem)
+            make_decoder(pickle.loads(pickled_decoder), problem)  # use may change an object's id
             self._checked.add((problem.fingerprint[0], decoder))
         errors = digest(self._seed, *problem.fingerprint)
         if errors not in self._pickles:
@@ -58,7 +63,7 @@ class Resolver:
             decoder=decoder,
             metadata=metadata | _further_labels(task, problem),
             pickled_problem=self._pickles[errors],
-            pickled_decoder=pickle_for_workers(task.decoder),
+            pickled_decoder=pickled_decoder,
             shot_bits=problem.num_detectors + problem.answer_bits,
             entropy=int(errors, 16),
         )
@@ -90,14 +95,16 @@ class Resolver:
         }
 
     def _circuit(self, task: Task) -> tuple[DecodingProblem, dict[str, Any]]:
-        if (task.code, task.noise) != (Task.code, Task.noise):
-            raise ValueError("a circuit holds its own code and noise; give neither beside it")
         named = isinstance(task.circuit, str | os.PathLike)
+        label = {} if task.code == Task.code else {"code": task.code}
+        if task.noise != Task.noise or (label and (named or not isinstance(task.code, str))):
+            raise ValueError("a circuit holds its own code and noise; give neither beside it")
         key = task.circuit if named else id(task.circuit), task.distance, task.p, task.rounds
         if key not in self._circuits:
             model, labels = get_circuit(task.circuit, *key[1:])
             self._circuits[key] = model, {"noise": "circuit", **labels, "seed": self._seed}
-        return self._circuits[key]
+        model, metadata = self._circuits[key]
+        return model, metadata | label
 
 
 def _further_labels(task: Task, problem: DecodingProblem) -> dict[str, Any]:

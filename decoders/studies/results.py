@@ -62,7 +62,7 @@ def add_rows(totals: dict[str, "TaskStats"], lines: Iterable[str], name: str) ->
             continue
         try:
             known = totals.get(stats.strong_id)
-            totals[stats.strong_id] = stats if known is None else known + stats
+            totals[stats.strong_id] = stats if known is None else _sum(known, stats)
         except ValueError as error:
             raise _damaged(name, row, error) from None
     if torn:
@@ -70,6 +70,20 @@ def add_rows(totals: dict[str, "TaskStats"], lines: Iterable[str], name: str) ->
             f"{name}, line {len(lines)}: this row is cut short, and is left out", stacklevel=3
         )
     return Reading(header, torn)
+
+
+def _sum(first: "TaskStats", second: "TaskStats") -> "TaskStats":
+    """A task's rows may come with and without the labels that are not in its id."""
+    plain, full = sorted((first, second), key=lambda stats: len(str(stats.json_metadata)))
+    about, more = plain.json_metadata, full.json_metadata
+    if (
+        isinstance(about, dict)
+        and isinstance(more, dict)
+        and (more.keys() - about.keys()) & {"code_id", "noise_id"}
+        and all(more.get(key) == value for key, value in about.items() if key != "code")
+    ):
+        plain = plain.with_edits(json_metadata=more)
+    return plain + full
 
 
 def _is_header(cells: list[str]) -> bool:

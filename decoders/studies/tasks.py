@@ -17,6 +17,7 @@ class Task:
 
     Attributes:
         code: A name such as ``"color:tiling=4.8.8"``, ``"module:function"``, or a code itself.
+            Beside a circuit object, a label that joins the circuits of one family into curves.
         distance: Given to the named code; with a code object, only a label.
         noise: A name such as ``"biased:eta=100"``, a CSV file's path, or a noise model itself.
         p: Given to the named noise; with a noise object, only a label.

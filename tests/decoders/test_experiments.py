@@ -12,7 +12,9 @@ import stim
 from models import memory
 
 from decoders import AutoDecoder, SinterDecoder
+from decoders.names.circuits import get_circuit
 from decoders.studies import Task, plot, read_results, simulate, sweep
+from decoders.studies.curves import group_results
 from decoders.studies.postselection import tradeoff
 
 FORMATS = ["01", "b8", "r8", "ptb64", "hits", "dets"]
@@ -192,3 +194,34 @@ def test_postselect(lab, problem):
 def test_postselection_never_parts_shots_with_one_gap():
     curve = tradeoff(np.array([3, 1, 1, 5.0]), np.array([False, True, False, False]))
     assert np.transpose(curve).tolist() == [[1, 4, 1], [3, 2, 0], [5, 1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("name", "more"),
+    [
+        ("d=3_p=1e-2_b=z", {"b": "z"}),
+        ("d=3,p=0.01,meas_p=0.1", {"meas_p": 0.1}),
+        ("d=3_p=0.01_again", {"code": "again"}),
+    ],
+)
+def test_underscores_in_file_names(tmp_path, name, more):
+    (path := tmp_path / f"{name}.stim").write_text("X_ERROR(0.1) 0\nM 0\nDETECTOR[my D1] rec[-1]")
+    assert get_circuit(path, None, None, None)[1] == {
+        "code": "circuit",
+        "d": 3,
+        "p": 0.01,
+        "r": None,
+        **more,
+    }
+
+
+def test_circuit_objects_are_joined_into_curves_by_a_label():
+    tasks = [
+        Task(
+            b, 3, p=p, decoder="mwpm", circuit=memory(3, p, task=f"surface_code:rotated_memory_{b}")
+        )
+        for b in "xz"
+        for p in (0.01, 0.02)
+    ]
+    curves = group_results(simulate(tasks, max_shots=10, workers=1))
+    assert {series.code: len(points) for series, points in curves.items()} == {"x": 2, "z": 2}

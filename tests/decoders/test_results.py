@@ -134,3 +134,18 @@ def test_users_text_stays_text():
         "_mine",
         "$_$",
     ]
+
+
+def test_what_only_follows_the_error_rate_does_not_part_a_curve():
+    results = [stats(d=d, p=p, pm=5 * p) for d in (3, 5) for p in (0.01, 0.02, 0.03)]
+    assert [len(points) for points in group_results(results).values()] == [6]
+
+
+def test_rows_of_an_object_with_and_without_its_further_labels_add_up(tmp_path):
+    task = Task(RotatedCode(3).deformed("ZYX"), 3, PauliNoise.depolarizing(0.1), 0.1, "mwpm")
+    (new,) = run([task], out=tmp_path / "new.csv")
+    about = {"code": "_PlainCode", "d": 3, "noise": "custom", "p": 0.1, "seed": 0}
+    released = new.with_edits(json_metadata=about).to_csv_line()
+    (tmp_path / "old.csv").write_text(f"{sinter.CSV_HEADER}\n{released}\n")
+    (total,) = read_results(tmp_path / "old.csv", tmp_path / "new.csv")
+    assert (total.shots, total.json_metadata) == (120, new.json_metadata)

@@ -364,3 +364,19 @@ def test_a_contractor_of_ones_own_enters_as_an_object_or_a_file(tmp_path):
     assert results[0].errors == results[1].errors == results[2].errors < results[3].errors
     path.write_text(OWN_CONTRACTOR.format(more=", novelty=0"))
     assert Resolver(0).job(tasks[1]).strong_id == results[1].strong_id
+
+
+def test_contractors_that_differ_only_in_private_are_two_tasks(tmp_path):
+    source = OWN_CONTRACTOR.format(more="").replace("self.chi", "self._chi")
+    (path := tmp_path / "mine.py").write_text(source)
+    decoders = [get_contractor(f"{path}:Mine:chi={chi}") for chi in (1, 8, 8)]
+    tasks = sweep("rotated", [5], ps=[0.15], decoders=decoders)
+    small, large = simulate(tasks, max_shots=200, workers=1)
+    assert large.errors < small.errors
+
+
+def test_files_may_be_named_by_path_objects(tmp_path):
+    (code := tmp_path / "code.txt").write_text("ZZI\nIZZ\n")
+    (noise := tmp_path / "noise.csv").write_text("x,y,z\n" + 3 * "0.1,0,0\n")
+    tasks = [Task(code, noise=noise), Task(str(code), noise=str(noise))]
+    assert len({Resolver(0).job(task).strong_id for task in tasks}) == 1
