@@ -1,4 +1,4 @@
-"""Instructions other than arithmetic: atomic counters, waiting, bits, and denormals."""
+"""Instructions other than arithmetic: atomic counters, waiting, caches, bits, and denormals."""
 
 import platform
 from typing import Any
@@ -49,6 +49,19 @@ def pause(_: Any) -> Any:
         )
 
     return types.none(), emit
+
+
+@intrinsic
+def prefetch(_: Any, p: Any, index: Any) -> Any:
+    """Start to bring ``p[index]`` into the cache. It may lie outside the array."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> None:
+        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        address = builder.bitcast(builder.gep(args[0], [args[1]]), cgutils.voidptr_t)
+        builder.call(function, [address, _I32(0), _I32(3), _I32(1)])  # to read, to keep, data
+
+    return types.none(p, types.intp), emit
 
 
 @intrinsic

@@ -7,7 +7,7 @@ every likely subset of its faults, keeps those whose closing checks are 0, and a
 
 from typing import Any, NamedTuple
 
-from tncontract.kernels.cpu import count_bits, lowest_bit
+from tncontract.kernels.cpu import count_bits, lowest_bit, prefetch
 from tncontract.kernels.jit import inlined
 from tncontract.kernels.lanes import (
     Pointer,
@@ -21,6 +21,8 @@ from tncontract.kernels.lanes import (
 )
 from tncontract.kernels.sparse_records import LANES, Steps
 from tncontract.kernels.sparse_states import States, find, keep_largest, key_of, meets, put
+
+_PER_CACHE_LINE = 8
 
 
 class Step(NamedTuple):
@@ -196,3 +198,17 @@ def step_of(steps: Steps, number: int, words: Any) -> Step:
         touch_ratio=pointer(steps.touch_ratio),
         touch_gain=pointer(steps.touch_gain),
     )
+
+
+@inlined
+def prefetch_step(step: Step, words: Any) -> None:
+    """The tables of a long experiment do not fit in the cache, and a sweep skips through them."""
+    for line in range(0, LANES, _PER_CACHE_LINE):
+        prefetch(step.base, line)
+        prefetch(step.exclusive, line)
+        touch = step.first_touch[0] + line
+        prefetch(step.touch_lanes, touch)
+        prefetch(step.touch_ratio, touch)
+        prefetch(step.touch_gain, touch)
+        for word in range(len(words)):
+            prefetch(step.flips, word * LANES + line)

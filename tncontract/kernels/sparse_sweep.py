@@ -11,11 +11,19 @@ from tncontract.kernels.lanes import Pointer, advance, pointer
 from tncontract.kernels.sparse_records import BOOKMARKS, LANES, Found, Limits, Steps
 from tncontract.kernels.sparse_rewind import History, bookmark, restore, widen
 from tncontract.kernels.sparse_states import States, keep_largest, meets
-from tncontract.kernels.sparse_step import Step, branch, lead_with_the_best, merge, step_of
+from tncontract.kernels.sparse_step import (
+    Step,
+    branch,
+    lead_with_the_best,
+    merge,
+    prefetch_step,
+    step_of,
+)
 
 _REACH = 1e-4  # how far the best score may fall in a step; if nothing closes, it tries further
 _FUTILE = 256  # children per state, none of which closes, after which it gives up
 _SCORE_RANGE, _LEAST_CUT = 1e20, 1e-240
+_AHEAD = 12  # steps between fetching a table and using it
 _WORK_PER_CALL = 2**21  # a twentieth of a second or so, after which Ctrl-C gets its turn
 _integer: Any = np.int64  # numba would compile each helper once more for a plain literal
 
@@ -106,6 +114,7 @@ def _cross(
             number += 1
             history.bests[number] = best
             continue
+        prefetch_step(step_of(steps, min(number + _AHEAD, total - 1), words), words)
         count, pruned, visits = _advance(step, count, best, cut, limits, space, words)
         if count > limits.states:
             count, _, pruned = keep_largest(states, count, limits.states, count, words)
