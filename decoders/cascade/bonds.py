@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from decoders.cascade.beams import fault_cost
-from decoders.cascade.pilot import Pilot
+from decoders.cascade.pilot import Pilot, Trial
+from decoders.likelihood.estimates import NEGLIGIBLE
+from decoders.likelihood.verdicts import Verdict
 from tncontract import BoundaryMPSContractor, Contractor, ExactContractor, TooLargeError
 
 _FIRST_CHIS = (3, 4, 5, 6, 8, 12, 16)
@@ -19,6 +21,7 @@ _RARE_FAULTS, _LAST_CHI_IF_RARE = 5.0, 10  # the first in nats
 _PILOT_COST, _LEAST_SHOTS, _MOST_SHOTS = 4e9, 32, 256
 _EXACT_SOURCES = 200  # with more, exact contraction is not worth planning
 _DEAREST_STAGE = 1e11
+_SMALL_SOURCES, _MOST_WARINESS, _CLEAR_LEAD = 490, 6.0, 11.0  # the last in nats
 
 
 class Ladder(NamedTuple):
@@ -26,6 +29,18 @@ class Ladder(NamedTuple):
     careful: list[Contractor]  # the same, sweeping along both axes
     cost: float  # of an average shot
     passed: float  # the share of shots that its first rung leaves in doubt
+
+
+def is_clear(verdict: Verdict | Trial, sources: int) -> np.ndarray:
+    """Whether a rung that has others behind it may settle a shot.
+
+    On a large grid a small chi now and then loses a class by far more than its estimated error.
+    There the lead must be several times that error, or else very large.
+    """
+    lead, wariness = verdict.lead, np.clip((sources / _SMALL_SOURCES) ** 2, 1, _MOST_WARINESS)
+    with np.errstate(invalid="ignore"):
+        needed = np.fmin(wariness * (lead.gap - lead.least), _CLEAR_LEAD)
+    return lead.trusted & (lead.gap + NEGLIGIBLE >= needed)
 
 
 def tune_bonds(pilot: Pilot) -> Ladder:
@@ -37,9 +52,12 @@ def tune_bonds(pilot: Pilot) -> Ladder:
             break
         shots = int(np.clip(_PILOT_COST / first, _LEAST_SHOTS, _MOST_SHOTS))
         trial = pilot.run(sweeps[0], shots)
-        if chi < _SAFE_CHI and (first < _NEGLIGIBLE_COST or not np.median(trial.error) < _SLIGHT):
+        if chi < _SAFE_CHI and (
+            first < _NEGLIGIBLE_COST or not np.median(trial.lead.error) < _SLIGHT
+        ):
             continue
-        passed, rungs = (shots - trial.trusted.sum() + 0.25) / shots, [*sweeps, *exact.contractors]
+        clear = is_clear(trial, len(pilot.problem.priors))
+        passed, rungs = (shots - clear.sum() + 0.25) / shots, [*sweeps, *exact.contractors]
         # Each later stage is taken to pass on the same share of what it gets.
         cost = sum(pilot.cost(rung, 1) * passed**number for number, rung in enumerate(rungs))
         if cost < best.cost:

@@ -10,6 +10,7 @@ import numpy as np
 from codes.pictures import Picture
 from codes.problem import DecodingProblem
 from decoders.likelihood.single import DQMLDecoder
+from decoders.likelihood.trust import Lead
 from tncontract import Contractor
 
 DECODER_COST = 30_000  # what a shot costs outside the contractor, in the unit of `estimate_cost`
@@ -22,8 +23,7 @@ class Trial(NamedTuple):
     own: np.ndarray
     listed_gap: np.ndarray
     margin: np.ndarray
-    trusted: np.ndarray
-    error: np.ndarray
+    lead: Lead
 
 
 class Pilot:
@@ -55,7 +55,6 @@ class Pilot:
         """What a contractor makes of the first shots."""
         feasibility = self.problem.feasibility(self.syndromes(shots), None)
         verdicts = self.stage(contractor).assess(feasibility, None, np.arange(shots))
-        columns = zip(
-            *((v.own, v.listed_gap, v.margin, v.lead.trusted, v.lead.error) for v in verdicts)
-        )
-        return Trial(*map(np.concatenate, columns))
+        columns = zip(*((v.own, v.listed_gap, v.margin, *v.lead) for v in verdicts))
+        own, listed_gap, margin, *lead = map(np.concatenate, columns)
+        return Trial(own, listed_gap, margin, Lead(*lead))

@@ -10,7 +10,7 @@ import numpy as np
 
 from codes.problem import DecodingProblem
 from decoders.cascade.beams import Beams, sharp_beams, tune_beams
-from decoders.cascade.bonds import Ladder, exact_ladder, tune_bonds
+from decoders.cascade.bonds import Ladder, exact_ladder, is_clear, tune_bonds
 from decoders.cascade.pilot import Pilot
 from decoders.cascade.screen import Screen, tune_screen
 from decoders.likelihood.single import DQMLDecoder
@@ -62,6 +62,7 @@ class CosetCascade(Cascade):
         # Past the first few, rungs seldom settle an odd shot, unless they lead up to exactness.
         cheap = pilot.cost(ladder.careful[-1], 1) < _BEARABLE_EXACT
         self._careful_stages = None if cheap else _CAREFUL_STAGES
+        self._is_clear = functools.partial(is_clear, sources=len(pilot.problem.priors))
         self._quiet_weight = np.quantile(pilot.syndromes(_QUIET_SHOTS).sum(axis=1), _QUIET_SHARE)
 
     def deciding(self, stages: Stages, syndromes: np.ndarray, own_priors: bool) -> list[Step]:
@@ -72,7 +73,8 @@ class CosetCascade(Cascade):
         # A quiet shot may be one long chain of faults, which a sweep along one axis can miss.
         quiet = syndromes.sum(axis=1) < self._quiet_weight
         return [
-            *(Step(stage, is_trusted, ~quiet) for stage in stages),
+            *(Step(stage, self._is_clear, ~quiet) for stage in stages[:-1]),
+            *(Step(stage, is_trusted, ~quiet) for stage in stages[-1:]),
             *(Step(stage, is_trusted, quiet) for stage in careful),
         ]
 
