@@ -21,6 +21,9 @@ _LEAST_BEAM, _MOST_BEAM, _BEAM_OVER_FAULT = 7, 60, 2
 _STATES, _SHOTS = 512, 256
 _MATCHING_COST, _LEAST_SAVING = 700, 1e5  # the first per detector
 _EXTRA_FAULTS = 1.9
+_COMMON_FAULTS = (
+    4.8  # nats; with cheaper faults, plain matching shares too many of the sweep's mistakes
+)
 
 
 class Screen(NamedTuple):
@@ -45,7 +48,7 @@ def tune_screen(pilot: Pilot, cost_behind: float) -> Screen | None:
     try:
         if pilot.cost(sweep, 4) > 2 * cost_behind:
             return None
-        matcher = logical_matcher(pilot.problem, correlated=False)
+        matcher = logical_matcher(pilot.problem, correlated=typical < _COMMON_FAULTS)
     except (NotMatchableError, TooLargeError):
         return None
     sweep = min(sweep, turned(sweep), key=lambda contractor: pilot.cost(contractor, _SHOTS // 4))
