@@ -8,7 +8,7 @@ from tncontract.kernels.indexing import gather, scatter
 from tncontract.kernels.lanes import pointer
 from tncontract.kernels.linalg import orthonormalise
 from tncontract.kernels.memory import lane_count
-from tncontract.kernels.tiles import sum_products
+from tncontract.kernels.tiles import NARROW, WIDE, products_with
 
 pytestmark = pytest.mark.parametrize("dtype", [np.dtype("float32"), np.dtype("complex128")])
 
@@ -19,7 +19,7 @@ def random_lanes(dtype, *shape):
 
 
 @numba.njit
-def multiply(c, a, b, terms):
+def multiply(sum_products, c, a, b, terms):
     rows, cols, depth = a.shape[1], b.shape[1], a.shape[2]
     left, right = (pointer(a), rows * depth, depth, 1), (pointer(b), cols * depth, depth, 1)
     sum_products(rows, cols, depth, (pointer(c), rows * cols, cols), left, right, pointer(terms))
@@ -36,7 +36,9 @@ def move(vectors, source, target, starts):
     scatter(pointer(vectors), len(vectors), pointer(target), pointer(starts))
 
 
-def test_every_tile_shape(dtype):
+@pytest.mark.parametrize("tiling", [WIDE, NARROW])
+def test_every_tile_shape(dtype, tiling):
+    sum_products = products_with(tiling)
     terms = np.array([3, 2, 0, 1, 1, 0, 0, 1, 1, 1], np.int32)
     for rows, cols, depth in np.ndindex(7, 11, 3):
         a, b = (
@@ -44,7 +46,7 @@ def test_every_tile_shape(dtype):
             random_lanes(dtype, 2, cols + 1, depth + 1),
         )
         c = random_lanes(dtype, 3, rows + 1, cols + 1)
-        multiply(c, a, b, terms)
+        multiply(sum_products, c, a, b, terms)
         products = np.einsum("sikl,tjkl->stijl", a, b)
         np.testing.assert_allclose(
             c, [products[0, 1] + products[1, 0], 0 * c[0], products[1, 1]], atol=1e-4

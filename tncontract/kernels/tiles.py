@@ -9,22 +9,33 @@ A stack of matrices is described by a tuple, with strides counted in vectors:
 products and, for each of those, which matrix of ``a`` and which of ``b``.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from tncontract.kernels.cpu import has_wide_registers
 from tncontract.kernels.jit import helper, inlined
 from tncontract.kernels.lanes import Pointer, VectorType, at, emit_address, emit_fma, emit_load
 
 Stack = Any
 _index = cgutils.intp_t
-_STRIP = 8  # columns of the tile that scales and adds whole matrices
+
+
+class Tiling(NamedTuple):
+    """The largest tiles whose sums stay in registers."""
+
+    columns: tuple[int, ...]  # for a tile of 1 row, of 2 rows, and so on
+    strip: int  # columns of the tile that scales and adds whole matrices
+
+
+WIDE = Tiling((4, 4, 4, 4), 8)  # for 32 registers that hold a vector each
+NARROW = Tiling((4, 3, 2), 5)  # for CPUs with room for 8 vectors or fewer
 
 
 @contextmanager
@@ -75,44 +86,58 @@ def _emit_tile(
             builder.store(builder.load(total), emit_address(builder, kind, row, _index(j)), align=4)
 
 
-@intrinsic
-def _tile(_: Any, rows: Any, cols: Any, depth: Any, c: Any, a: Any, b: Any, terms: Any) -> Any:
-    """One tile of every result: up to 4 x 4, or a strip of 1 x 8 with depth 1."""
+def _tile_for(tiling: Tiling) -> Any:
+    shapes = [(m, n + 1) for m, most in enumerate(tiling.columns, 1) for n in range(most)]
 
-    def emit(_: Any, builder: Any, __: Any, args: Any) -> None:
-        done = builder.append_basic_block()
-        switch = builder.switch(builder.add(builder.mul(args[0], _index(16)), args[1]), done)
-        for m, n in [*product(range(1, 5), repeat=2), (1, _STRIP)]:
-            case = builder.append_basic_block()
-            switch.add_case(_index(16 * m + n), case)
-            builder.position_at_end(case)
-            k = _index(1) if n == _STRIP else args[2]
-            _emit_tile(builder, VectorType(c[0].dtype), m, n, k, *args[3:])
-            builder.branch(done)
-        builder.position_at_end(done)
+    @intrinsic
+    def tile(_: Any, rows: Any, cols: Any, depth: Any, c: Any, a: Any, b: Any, terms: Any) -> Any:
+        """One tile of every result. A strip has depth 1."""
 
-    return types.none(types.intp, types.intp, types.intp, c, a, b, terms), emit
+        def emit(_: Any, builder: Any, __: Any, args: Any) -> None:
+            done = builder.append_basic_block()
+            switch = builder.switch(builder.add(builder.mul(args[0], _index(16)), args[1]), done)
+            for m, n in [*shapes, (1, tiling.strip)]:
+                case = builder.append_basic_block()
+                switch.add_case(_index(16 * m + n), case)
+                builder.position_at_end(case)
+                k = _index(1) if n == tiling.strip else args[2]
+                _emit_tile(builder, VectorType(c[0].dtype), m, n, k, *args[3:])
+                builder.branch(done)
+            builder.position_at_end(done)
+
+        return types.none(types.intp, types.intp, types.intp, c, a, b, terms), emit
+
+    return tile
 
 
 @inlined
-def _tile_size(remaining: int) -> int:
-    return 3 if remaining == 5 or remaining == 6 else min(remaining, 4)
+def _side(remaining: int, most: int) -> int:
+    """The next tile's side. Two nearly equal tiles beat a full one and a sliver."""
+    return most - 1 if most < remaining <= 2 * (most - 1) else min(remaining, most)
 
 
-@helper
-def sum_products(
-    rows: int, cols: int, depth: int, c: Stack, a: Stack, b: Stack, terms: Pointer
-) -> None:
-    """c[r][i, j] = the sum, over the terms (s, t) of r and over k, of a[s][i, k] * b[t][j, k]."""
-    i = 0
-    while i < rows:
-        m, j = _tile_size(rows - i), 0
-        while j < cols:
-            strip = m == 1 and depth == 1 and cols - j >= _STRIP
-            n = _STRIP if strip else _tile_size(cols - j)
-            c_tile = (at(c[0], i * c[2] + j), c[1], c[2])
-            a_rows = (at(a[0], i * a[2]), a[1], a[2], a[3])
-            b_cols = (at(b[0], j * b[2]), b[1], b[2], b[3])
-            _tile(m, n, depth, c_tile, a_rows, b_cols, terms)
-            j += n
-        i += m
+def products_with(tiling: Tiling) -> Callable[..., None]:
+    tile, (columns, strip) = _tile_for(tiling), tiling
+
+    def sum_products(
+        rows: int, cols: int, depth: int, c: Stack, a: Stack, b: Stack, terms: Pointer
+    ) -> None:
+        """c[r][i, j] = the sum, over r's terms (s, t) and over k, of a[s][i, k] * b[t][j, k]."""
+        i = 0
+        while i < rows:
+            m, j = _side(rows - i, len(columns)), 0
+            while j < cols:
+                is_strip = m == 1 and depth == 1 and cols - j >= strip
+                n = strip if is_strip else _side(cols - j, columns[m - 1])
+                c_tile = (at(c[0], i * c[2] + j), c[1], c[2])
+                a_rows = (at(a[0], i * a[2]), a[1], a[2], a[3])
+                b_cols = (at(b[0], j * b[2]), b[1], b[2], b[3])
+                tile(m, n, depth, c_tile, a_rows, b_cols, terms)
+                j += n
+            i += m
+
+    sum_products.__qualname__ += f"_{strip}"  # numba names machine code by this
+    return helper(sum_products)
+
+
+sum_products = products_with(WIDE if has_wide_registers() else NARROW)

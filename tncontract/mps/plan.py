@@ -12,7 +12,7 @@ from tncontract.kernels.records import Buffers, Site, Totals
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
 from tncontract.networks.structure import ZERO, Pattern
 
-_TILE = 4  # the side of the largest tile of `tncontract.kernels.tiles`
+_TILE = 4  # the side from which a product of matrices fills the kernels' tiles
 
 
 def bond_sizes(limits: Sequence[int], physical: Sequence[int]) -> list[int]:
