@@ -56,9 +56,13 @@ def flags():
     }
 
 
-def classes(name, spec):
+def shots(name):
     code, noise = CODES[name], PauliNoise.depolarizing(0.13)
-    syndromes = code.syndrome(noise.sample(code.n, 60, rng=7))
+    return code, noise, code.syndrome(noise.sample(code.n, 60, rng=7))
+
+
+def classes(name, spec):
+    code, noise, syndromes = shots(name)
     corrections = get_decoder(spec, code, noise).decode_batch(syndromes)
     return "".join(map(str, code.logical_class(corrections)))
 

@@ -6,9 +6,11 @@ import runpy
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sinter
 
+from decoders import get_decoder
 from decoders.studies import read_results, simulate
 from tncontract import BoundaryMPSContractor, registry
 
@@ -46,7 +48,14 @@ def test_every_released_flag_is_still_taken():
 
 @pytest.mark.parametrize(("case", "expected"), released("classes.json").items())
 def test_the_same_classes_on_seeded_shots(case, expected):
-    assert NOW["classes"](*case.split()) == expected
+    """Between classes that tie exactly, rounding decides, and that varies with the CPU."""
+    name, spec = case.split()
+    now, before = (
+        np.array(list(map(int, text))) for text in (NOW["classes"](name, spec), expected)
+    )
+    code, noise, syndromes = NOW["shots"](name)
+    logs = get_decoder("exact", code, noise).analyze(syndromes).log_probabilities
+    np.testing.assert_allclose(logs[range(60), now], logs[range(60), before], rtol=1e-12)
 
 
 def test_a_released_results_file_opens_whole_and_is_extended(tmp_path):
@@ -65,7 +74,8 @@ def test_a_released_results_file_opens_whole_and_is_extended(tmp_path):
     for row in fresh:
         assert extended[row.strong_id].shots == 150
         if row.decoder in ("exact", "mwpm", "bp"):
-            assert extended[row.strong_id].errors == row.errors
+            ties = 2 if row.decoder == "exact" else 0
+            assert abs(extended[row.strong_id].errors - row.errors) <= ties
 
 
 def test_an_id_survives_a_new_option_with_a_default(monkeypatch):
