@@ -8,7 +8,7 @@ from tncontract.kernels.indexing import gather, scatter
 from tncontract.kernels.lanes import pointer
 from tncontract.kernels.linalg import orthonormalise
 from tncontract.kernels.memory import lane_count
-from tncontract.kernels.tiles import NARROW, WIDE, products_with
+from tncontract.kernels.tiles import NARROW, WIDE, products_with, sum_multiples
 
 pytestmark = pytest.mark.parametrize("dtype", [np.dtype("float32"), np.dtype("complex128")])
 
@@ -23,6 +23,11 @@ def multiply(sum_products, c, a, b, terms):
     rows, cols, depth = a.shape[1], b.shape[1], a.shape[2]
     left, right = (pointer(a), rows * depth, depth, 1), (pointer(b), cols * depth, depth, 1)
     sum_products(rows, cols, depth, (pointer(c), rows * cols, cols), left, right, pointer(terms))
+
+
+@numba.njit
+def combine(count, c, weights, b, terms):
+    sum_multiples(count, c.shape[1], pointer(c), pointer(weights), pointer(b), pointer(terms))
 
 
 @numba.njit
@@ -51,6 +56,16 @@ def test_every_tile_shape(dtype, tiling):
         np.testing.assert_allclose(
             c, [products[0, 1] + products[1, 0], 0 * c[0], products[1, 1]], atol=1e-4
         )
+
+
+def test_sums_of_one_to_eleven_multiples(dtype):
+    weights, b, c = (random_lanes(dtype, *shape) for shape in ((5,), (6, 8), (11, 8)))
+    lists = [np.random.default_rng(n).integers((5, 6), size=(n, 2)) for n in range(1, 12)]
+    terms = np.concatenate([[11], *([len(pairs), *pairs.flat] for pairs in lists)])
+    expected = c.copy()
+    expected[:, :7] = [sum(weights[s] * b[t, :7] for s, t in pairs) for pairs in lists]
+    combine(7, c, weights, b, terms.astype(np.int32))
+    np.testing.assert_allclose(c, expected, atol=1e-4)
 
 
 def test_gram_schmidt_is_qr_and_zeroes_null_columns(dtype):

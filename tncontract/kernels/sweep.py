@@ -39,7 +39,7 @@ from tncontract.kernels.lanes import (
 )
 from tncontract.kernels.linalg import fill, orthonormalise, rescale
 from tncontract.kernels.records import Buffers, Sharing, Site, Totals
-from tncontract.kernels.tiles import sum_products
+from tncontract.kernels.tiles import sum_multiples, sum_products
 from tncontract.networks.tables import Values
 
 DOWNWARD, UPWARD = 0, 1
@@ -88,10 +88,7 @@ def _visit(
             terms,
         )  # fmt: skip
     else:
-        entries = (tensor, one, one, one)
-        sum_products(
-            one, x * b, one, (second, block, one), entries, (first, block, one, one), terms
-        )
+        sum_multiples(x * b, block, second, tensor, first, terms)
 
     weakest = constant(old, 0.0)
     basis = at(guesses, site.guess)

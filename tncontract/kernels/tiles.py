@@ -1,5 +1,7 @@
 """Sums of small matrix products, with each tile of the result held in registers.
 
+Where the left factors are single numbers, `sum_multiples` is faster.
+
 A stack of matrices is described by a tuple, with strides counted in vectors:
 
     operand   (pointer, stride between matrices, stride along the kept axis, along the summed axis)
@@ -12,7 +14,7 @@ products and, for each of those, which matrix of ``a`` and which of ``b``.
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 from llvmlite import ir
 from numba import types
@@ -21,21 +23,28 @@ from numba.extending import intrinsic
 
 from tncontract.kernels.cpu import has_wide_registers
 from tncontract.kernels.jit import helper, inlined
-from tncontract.kernels.lanes import Pointer, VectorType, at, emit_address, emit_fma, emit_load
+from tncontract.kernels.lanes import (
+    Pointer,
+    Vector,
+    VectorType,
+    advance,
+    at,
+    emit_address,
+    emit_fma,
+    emit_load,
+    fma,
+    load,
+    store,
+    zero,
+)
 
 Stack = Any
 _index = cgutils.intp_t
 
-
-class Tiling(NamedTuple):
-    """The largest tiles whose sums stay in registers."""
-
-    columns: tuple[int, ...]  # for a tile of 1 row, of 2 rows, and so on
-    strip: int  # columns of the tile that scales and adds whole matrices
-
-
-WIDE = Tiling((4, 4, 4, 4), 8)  # for 32 registers that hold a vector each
-NARROW = Tiling((4, 3, 2), 5)  # for CPUs with room for 8 vectors or fewer
+# The most columns that leave a tile's sums in registers, for a tile of 1 row, of 2 rows, and so on.
+Tiling = tuple[int, ...]
+WIDE = (4, 4, 4, 4)  # for 32 registers that hold a vector each
+NARROW = (4, 3, 2)  # for CPUs with room for 8 vectors or fewer
 
 
 @contextmanager
@@ -87,21 +96,20 @@ def _emit_tile(
 
 
 def _tile_for(tiling: Tiling) -> Any:
-    shapes = [(m, n + 1) for m, most in enumerate(tiling.columns, 1) for n in range(most)]
+    shapes = [(m, n + 1) for m, most in enumerate(tiling, 1) for n in range(most)]
 
     @intrinsic
     def tile(_: Any, rows: Any, cols: Any, depth: Any, c: Any, a: Any, b: Any, terms: Any) -> Any:
-        """One tile of every result. A strip has depth 1."""
+        """One tile of every result."""
 
         def emit(_: Any, builder: Any, __: Any, args: Any) -> None:
             done = builder.append_basic_block()
             switch = builder.switch(builder.add(builder.mul(args[0], _index(16)), args[1]), done)
-            for m, n in [*shapes, (1, tiling.strip)]:
+            for m, n in shapes:
                 case = builder.append_basic_block()
                 switch.add_case(_index(16 * m + n), case)
                 builder.position_at_end(case)
-                k = _index(1) if n == tiling.strip else args[2]
-                _emit_tile(builder, VectorType(c[0].dtype), m, n, k, *args[3:])
+                _emit_tile(builder, VectorType(c[0].dtype), m, n, *args[2:])
                 builder.branch(done)
             builder.position_at_end(done)
 
@@ -117,7 +125,7 @@ def _side(remaining: int, most: int) -> int:
 
 
 def products_with(tiling: Tiling) -> Callable[..., None]:
-    tile, (columns, strip) = _tile_for(tiling), tiling
+    tile = _tile_for(tiling)
 
     def sum_products(
         rows: int, cols: int, depth: int, c: Stack, a: Stack, b: Stack, terms: Pointer
@@ -125,10 +133,9 @@ def products_with(tiling: Tiling) -> Callable[..., None]:
         """c[r][i, j] = the sum, over r's terms (s, t) and over k, of a[s][i, k] * b[t][j, k]."""
         i = 0
         while i < rows:
-            m, j = _side(rows - i, len(columns)), 0
+            m, j = _side(rows - i, len(tiling)), 0
             while j < cols:
-                is_strip = m == 1 and depth == 1 and cols - j >= strip
-                n = strip if is_strip else _side(cols - j, columns[m - 1])
+                n = _side(cols - j, tiling[m - 1])
                 c_tile = (at(c[0], i * c[2] + j), c[1], c[2])
                 a_rows = (at(a[0], i * a[2]), a[1], a[2], a[3])
                 b_cols = (at(b[0], j * b[2]), b[1], b[2], b[3])
@@ -136,8 +143,45 @@ def products_with(tiling: Tiling) -> Callable[..., None]:
                 j += n
             i += m
 
-    sum_products.__qualname__ += f"_{strip}"  # numba names machine code by this
+    sum_products.__qualname__ += f"_{len(tiling)}"  # numba names machine code by this
     return helper(sum_products)
 
 
 sum_products = products_with(WIDE if has_wide_registers() else NARROW)
+
+
+@inlined
+def _term(weights: Pointer, b: Pointer, stride: int, terms: Pointer, i: int) -> tuple[Vector, Any]:
+    return load(weights, terms[2 * i]), at(b, terms[2 * i + 1] * stride)
+
+
+@helper
+def sum_multiples(
+    count: int, stride: int, c: Pointer, weights: Pointer, b: Pointer, terms: Pointer
+) -> None:
+    """c[r][i] = the sum, over r's terms (s, t), of weights[s] * b[t][i]. Every r has a term.
+
+    The rows of c and b have ``count`` vectors, and start ``stride`` apart.
+    """
+    results, terms = terms[0], advance(terms, 1)
+    for result in range(results):
+        length, terms, row = terms[0], advance(terms, 1), at(c, result * stride)
+        done = 0
+        while done < length:
+            w, p = _term(weights, b, stride, terms, done)
+            x, q = _term(weights, b, stride, terms, min(done + 1, length - 1))
+            if done + 4 <= length:
+                y, r = _term(weights, b, stride, terms, done + 2)
+                z, s = _term(weights, b, stride, terms, done + 3)
+                for i in range(count):
+                    total = fma(w, load(p, i), load(row, i) if done else zero(c))
+                    total = fma(y, load(r, i), fma(x, load(q, i), total))
+                    store(row, i, fma(z, load(s, i), total))
+                done += 4
+            else:
+                x = x if done + 1 < length else zero(c)
+                for i in range(count):
+                    total = fma(w, load(p, i), load(row, i) if done else zero(c))
+                    store(row, i, fma(x, load(q, i), total))
+                done += 2
+        terms = advance(terms, 2 * length)
