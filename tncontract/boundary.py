@@ -94,7 +94,8 @@ class BoundaryMPSContractor(VectorisedContractor):
                 doubt += DISAGREEMENT * apart
             else:
                 other_error = mps_log_error(other.discarded, dtype, contrast)
-                doubt += crosswise_doubt(apart, other_error, other.log_abs > found.log_abs)
+                is_above = other.log_abs > found.log_abs
+                doubt += crosswise_doubt(apart, other_error, is_above, contrast)
         log_abs, phase, discarded, _ = found
         log_error = mps_log_error(discarded, dtype, contrast) + doubt
         if self.chi == 1:  # with one direction kept, nothing hints at the size of the others

@@ -25,13 +25,17 @@ def mps_log_error(discarded: np.ndarray, dtype: np.dtype, contrast: np.ndarray) 
     return np.minimum(error * np.exp(np.clip(contrast - _MILD, 0, 100)), error + contrast)
 
 
-def crosswise_doubt(apart: np.ndarray, other_error: np.ndarray, is_above: np.ndarray) -> np.ndarray:
+def crosswise_doubt(
+    apart: np.ndarray, other_error: np.ndarray, is_above: np.ndarray, contrast: np.ndarray
+) -> np.ndarray:
     """What the distance to a sweep along the other axis adds to a value's error.
 
     Truncation loses weight far more often than it invents any. So the other sweep's own error can
-    explain why it is far below this one, but not why it is far above.
+    explain why it is far below this one, but not why it is far above. Where contrast is high,
+    two sweeps can lose the same term, and a third that is above them at all may have kept it.
     """
-    explained = np.minimum(other_error, np.where(is_above, MOST_EXCESS, 1e300))
+    excess = np.where(contrast > STIFF, 0, MOST_EXCESS)
+    explained = np.minimum(other_error, np.where(is_above, excess, 1e300))
     unexplained = np.maximum(apart - explained, 0)
     return np.where(is_above, DISAGREEMENT * unexplained, 0.5 * _tempered(unexplained))
 
