@@ -95,6 +95,21 @@ def noise():
     table(["times correlated matching, at p =", *rates], rows)
 
 
+def excess():
+    """What AutoDecoder's speed costs in failures, which only large samples can show."""
+    rows = []
+    for d, p, count in (
+        (9, 0.05, 200_000),
+        (13, 0.12, 40_000),
+        (17, 0.13, 30_000),
+        (25, 0.13, 40_000),
+    ):
+        shots = Shots(PlanarCode(d), PauliNoise.depolarizing(p), count)
+        failures = map(shots.failures, ("auto", f"{BEST},cross_check=false"))
+        rows.append((f"d={d}, p={p}", f"{count:,}", *failures))
+    table(["failures", "shots", "AutoDecoder", "boundary MPS chi=16"], rows)
+
+
 def hard():
     """Errors just lighter than half a logical operator, along a row or a column."""
     rows, rng = [], np.random.default_rng(14)
@@ -163,4 +178,4 @@ def elsewhere():
 
 
 if __name__ == "__main__":
-    run(planar, noise, hard, mps_time, mps_failures, elsewhere)
+    run(planar, noise, excess, hard, mps_time, mps_failures, elsewhere)

@@ -9,7 +9,9 @@ import numpy as np
 
 from decoders.cascade.beams import fault_cost
 from decoders.cascade.pilot import Pilot, Trial
+from decoders.cascade.referee import Referee, find_referee
 from decoders.likelihood.estimates import NEGLIGIBLE
+from decoders.likelihood.trust import Lead
 from decoders.likelihood.verdicts import Verdict
 from tncontract import BoundaryMPSContractor, Contractor, ExactContractor, TooLargeError
 
@@ -21,7 +23,38 @@ _RARE_FAULTS, _LAST_CHI_IF_RARE = 5.0, 10  # the first in nats
 _PILOT_COST, _LEAST_SHOTS, _MOST_SHOTS = 4e9, 32, 256
 _EXACT_SOURCES = 200  # with more, exact contraction is not worth planning
 _DEAREST_STAGE = 1e11
-_SMALL_SOURCES, _MOST_WARINESS, _CLEAR_LEAD = 490, 6.0, 11.0  # the last in nats
+_SMALL_SOURCES, _MOST_WARINESS = 490, 3.0
+_WIDEST_GAP = 30.0  # nats; a rival whose estimate is negative would make the gap infinite
+
+
+class Clearance(NamedTuple):
+    """When a rung that has others behind it settles a shot.
+
+    On a large grid a small chi now and then loses a class by far more than its estimated error, so
+    the lead must be several times that error. If matching gives the same class, less will do.
+    """
+
+    wariness: float = 1.0
+    referee: Referee | None = None
+
+    def at(self, rung: int) -> "Clearance":
+        return self._replace(wariness=self.wariness ** (1 / (1 + rung)))
+
+    def triage(self, lead: Lead) -> tuple[np.ndarray, np.ndarray]:
+        """The shots that are clear, and those that the referee's agreement would settle."""
+        with np.errstate(invalid="ignore"):
+            gap = np.minimum(lead.gap, _WIDEST_GAP)
+            gap, error = gap + NEGLIGIBLE, gap - lead.least
+            clear = lead.trusted & ~(gap < self.wariness * error)
+            backed = gap > (2 + self.wariness) / 4 * error
+            return clear, ~clear & backed & (self.referee is not None)
+
+    def settles(self, syndromes: np.ndarray, verdict: Verdict | Trial) -> np.ndarray:
+        settled, asked = self.triage(verdict.lead)
+        if self.referee and asked.any():
+            matched = self.referee.classes(syndromes[verdict.shots[asked]])
+            settled[asked] = matched == verdict.words[asked, 0]
+        return settled
 
 
 class Ladder(NamedTuple):
@@ -29,23 +62,15 @@ class Ladder(NamedTuple):
     careful: list[Contractor]  # the same, sweeping along both axes
     cost: float  # of an average shot
     passed: float  # the share of shots that its first rung leaves in doubt
-
-
-def is_clear(verdict: Verdict | Trial, sources: int) -> np.ndarray:
-    """Whether a rung that has others behind it may settle a shot.
-
-    On a large grid a small chi now and then loses a class by far more than its estimated error.
-    There the lead must be several times that error, or else very large.
-    """
-    lead, wariness = verdict.lead, np.clip((sources / _SMALL_SOURCES) ** 2, 1, _MOST_WARINESS)
-    with np.errstate(invalid="ignore"):
-        needed = np.fmin(wariness * (lead.gap - lead.least), _CLEAR_LEAD)
-    return lead.trusted & (lead.gap + NEGLIGIBLE >= needed)
+    clearance: Clearance = Clearance()
 
 
 def tune_bonds(pilot: Pilot) -> Ladder:
     """The ladder whose first chi makes a shot cheapest on average."""
     best = exact = exact_ladder(pilot)
+    wariness = np.clip((len(pilot.problem.priors) / _SMALL_SOURCES) ** 2, 1, _MOST_WARINESS)
+    referee = find_referee(pilot, correlated=True)
+    clearance = Clearance(float(wariness), referee)
     for chi in _FIRST_CHIS:
         sweeps = _sweeps(pilot, chi, min(exact.cost, _DEAREST_STAGE))
         if not sweeps or (first := pilot.cost(sweeps[0], 1)) >= best.cost:
@@ -56,13 +81,16 @@ def tune_bonds(pilot: Pilot) -> Ladder:
             first < _NEGLIGIBLE_COST or not np.median(trial.lead.error) < _SLIGHT
         ):
             continue
-        clear = is_clear(trial, len(pilot.problem.priors))
-        passed, rungs = (shots - clear.sum() + 0.25) / shots, [*sweeps, *exact.contractors]
-        # Each later stage is taken to pass on the same share of what it gets.
-        cost = sum(pilot.cost(rung, 1) * passed**number for number, rung in enumerate(rungs))
+        settled = clearance.settles(pilot.syndromes(shots), trial)
+        passed, rungs = (shots - settled.sum() + 0.25) / shots, [*sweeps, *exact.contractors]
+        # A later rung passes on less of what it gets, unless the first one passes on nearly all.
+        later = passed * (1 + passed) / 2
+        cost = first + passed * sum(pilot.cost(r, 1) * later**i for i, r in enumerate(rungs[1:]))
+        if referee:
+            cost += referee.cost * clearance.triage(trial.lead)[1].mean()
         if cost < best.cost:
             careful = [replace(sweep, direction="both") for sweep in sweeps]
-            best = Ladder(rungs, [*careful, *exact.contractors], cost, passed)
+            best = Ladder(rungs, [*careful, *exact.contractors], cost, passed, clearance)
     return best
 
 

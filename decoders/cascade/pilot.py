@@ -20,6 +20,8 @@ _ENTROPY = 2402
 class Trial(NamedTuple):
     """Per shot, as in a `Verdict`."""
 
+    shots: np.ndarray
+    words: np.ndarray
     own: np.ndarray
     listed_gap: np.ndarray
     margin: np.ndarray
@@ -55,6 +57,6 @@ class Pilot:
         """What a contractor makes of the first shots."""
         feasibility = self.problem.feasibility(self.syndromes(shots), None)
         verdicts = self.stage(contractor).assess(feasibility, None, np.arange(shots))
-        columns = zip(*((v.own, v.listed_gap, v.margin, *v.lead) for v in verdicts))
-        own, listed_gap, margin, *lead = map(np.concatenate, columns)
-        return Trial(own, listed_gap, margin, Lead(*lead))
+        columns = zip(*((v.words, v.own, v.listed_gap, v.margin, *v.lead) for v in verdicts))
+        words, own, listed_gap, margin, *lead = map(np.concatenate, columns)
+        return Trial(np.arange(shots), words, own, listed_gap, margin, Lead(*lead))

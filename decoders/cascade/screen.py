@@ -8,35 +8,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codes.edges import NotMatchableError
 from decoders.cascade.beams import Patience, fault_cost, turned
 from decoders.cascade.pilot import Pilot
+from decoders.cascade.referee import Referee, find_referee
 from decoders.likelihood.single import DQMLDecoder
 from decoders.likelihood.verdicts import Verdict
-from decoders.matching.matcher import Matcher, logical_matcher
 from tncontract import SparseContractor, TooLargeError
 
 _CLEAR = Patience(margin=5.0, gap=3.0)
 _LEAST_BEAM, _MOST_BEAM, _BEAM_OVER_FAULT = 7, 60, 2
 _STATES, _SHOTS = 512, 256
-_MATCHING_COST, _LEAST_SAVING = 700, 1e5  # the first per detector
+_LEAST_SAVING = 1e5
 _EXTRA_FAULTS = 1.9
-_COMMON_FAULTS = (
-    4.8  # nats; with cheaper faults, plain matching shares too many of the sweep's mistakes
-)
+# With faults cheaper than this many nats, plain matching shares too many of the sweep's mistakes.
+_COMMON_FAULTS = 4.8
 
 
 class Screen(NamedTuple):
     stage: DQMLDecoder
-    matcher: Matcher
+    referee: Referee
     most_caution: float  # a shot that calls for more has far more faults than the priors expect
 
-    def matched_classes(self, syndromes: np.ndarray) -> np.ndarray:
-        flips = self.matcher.match(syndromes)
-        return flips @ 2 ** np.arange(flips.shape[1])
-
     def settles(self, syndromes: np.ndarray, verdict: Verdict) -> np.ndarray:
-        agree = self.matched_classes(syndromes[verdict.shots]) == verdict.words[:, 0]
+        agree = self.referee.classes(syndromes[verdict.shots]) == verdict.words[:, 0]
         return agree & _CLEAR.settles(verdict) & (verdict.caution <= self.most_caution)
 
 
@@ -48,12 +42,13 @@ def tune_screen(pilot: Pilot, cost_behind: float) -> Screen | None:
     try:
         if pilot.cost(sweep, 4) > 2 * cost_behind:
             return None
-        matcher = logical_matcher(pilot.problem, correlated=typical < _COMMON_FAULTS)
-    except (NotMatchableError, TooLargeError):
+    except TooLargeError:
+        return None
+    if not (referee := find_referee(pilot, correlated=typical < _COMMON_FAULTS)):
         return None
     sweep = min(sweep, turned(sweep), key=lambda contractor: pilot.cost(contractor, _SHOTS // 4))
     passed = 1 - _CLEAR.settles(pilot.run(sweep, _SHOTS)).mean()
-    cost = pilot.cost(sweep, _SHOTS) + _MATCHING_COST * pilot.problem.num_detectors
+    cost = pilot.cost(sweep, _SHOTS) + referee.cost
     if cost + _LEAST_SAVING > (1 - passed) * cost_behind:
         return None
-    return Screen(pilot.stage(sweep), matcher, _CLEAR.margin + _EXTRA_FAULTS * typical)
+    return Screen(pilot.stage(sweep), referee, _CLEAR.margin + _EXTRA_FAULTS * typical)

@@ -10,7 +10,7 @@ import numpy as np
 
 from codes.problem import DecodingProblem
 from decoders.cascade.beams import Beams, sharp_beams, tune_beams
-from decoders.cascade.bonds import Ladder, exact_ladder, is_clear, tune_bonds
+from decoders.cascade.bonds import Ladder, exact_ladder, tune_bonds
 from decoders.cascade.pilot import Pilot
 from decoders.cascade.screen import Screen, tune_screen
 from decoders.likelihood.single import DQMLDecoder
@@ -25,6 +25,7 @@ _FAR_CHEAPER = 10  # it is then given up for a sparse sweep that costs this many
 _BEARABLE_EXACT = 3e9  # unless exact contraction costs no more than this
 _FEW_SOURCES, _CHEAP_EXACT = 40, 2e6  # without a grid, exact contraction must be this cheap
 _QUIET_SHOTS, _QUIET_SHARE = 512, 0.015
+_CHAIN_WEIGHT = 2.0  # detectors that a chain can fire, per detector of the grid's side
 Stages = Sequence[DQMLDecoder]
 
 
@@ -62,8 +63,9 @@ class CosetCascade(Cascade):
         # Past the first few, rungs seldom settle an odd shot, unless they lead up to exactness.
         cheap = pilot.cost(ladder.careful[-1], 1) < _BEARABLE_EXACT
         self._careful_stages = None if cheap else _CAREFUL_STAGES
-        self._is_clear = functools.partial(is_clear, sources=len(pilot.problem.priors))
-        self._quiet_weight = np.quantile(pilot.syndromes(_QUIET_SHOTS).sum(axis=1), _QUIET_SHARE)
+        self._clearance = ladder.clearance
+        unusual = np.quantile(pilot.syndromes(_QUIET_SHOTS).sum(axis=1), _QUIET_SHARE)
+        self._quiet_weight = min(unusual, _CHAIN_WEIGHT * pilot.problem.num_detectors**0.5)
 
     def deciding(self, stages: Stages, syndromes: np.ndarray, own_priors: bool) -> list[Step]:
         careful = self.sharpening(stages, 0)[: self._careful_stages]
@@ -72,8 +74,10 @@ class CosetCascade(Cascade):
             return [first, *(Step(stage, is_trusted) for stage in careful)]
         # A quiet shot may be one long chain of faults, which a sweep along one axis can miss.
         quiet = syndromes.sum(axis=1) < self._quiet_weight
+        clearance = self._clearance._replace(referee=None) if own_priors else self._clearance
+        rules = [functools.partial(clearance.at(i).settles, syndromes) for i in range(len(stages))]
         return [
-            *(Step(stage, self._is_clear, ~quiet) for stage in stages[:-1]),
+            *(Step(stage, rule, ~quiet) for stage, rule in zip(stages[:-1], rules)),
             *(Step(stage, is_trusted, ~quiet) for stage in stages[-1:]),
             *(Step(stage, is_trusted, quiet) for stage in careful),
         ]
@@ -83,7 +87,7 @@ class CosetCascade(Cascade):
 
     def last_resort(self, syndromes: np.ndarray) -> np.ndarray | None:
         """Where noise is low enough for a screen, the lightest error is nearly always right."""
-        return self.screen.matched_classes(syndromes) if self.screen else None
+        return self.screen.referee.classes(syndromes) if self.screen else None
 
 
 class SparseCascade(Cascade):

@@ -14,6 +14,8 @@ from codes import (
     XZZXCode,
 )
 from decoders import AutoDecoder, DQMLDecoder, get_decoder
+from decoders.cascade.bonds import Clearance
+from decoders.likelihood.trust import Lead
 from tncontract import ExactContractor
 
 NOISE = PauliNoise.depolarizing(0.1)
@@ -89,6 +91,37 @@ def test_only_doubtful_shots_go_on(monkeypatch):
     decoder.decode_batch(syndromes)
     assert 0 < len(seen) < 60 and not first.trusted[seen].any()
     assert decoder.analyze(syndromes).trusted.mean() > 0.99
+
+
+def test_a_class_that_a_small_chi_loses_on_a_large_grid_is_found():
+    code, noise = PlanarCode(25), PauliNoise.depolarizing(0.13)
+    errors = noise.sample(code.n, 11_535, rng=11)[[2030, 6134, 7709, 9262, 11_135, 11_534]]
+    syndromes, truth = code.syndrome(errors), code.logical_class(errors)
+    decoder = AutoDecoder(code, noise)
+    first = decoder.stages[0].analyze(syndromes)
+    assert (first.trusted & (first.classes != truth)).sum() > 3
+    assert (code.logical_class(decoder.decode_batch(syndromes)) == truth).all()
+
+
+def test_how_large_a_lead_settles_a_shot():
+    gap, error = np.array([[9, 2], [5, 2], [2, 2], [np.inf, np.inf], [np.inf, np.inf]]).T
+    least = np.array([7, 3, 0, 1, np.inf])  # the fourth has a rival with a negative estimate
+    lead = Lead(gap, least, gap, error, trusted=least >= 0)
+    assert Clearance(1.0).triage(lead)[0].all()
+    clear, asked = Clearance(3.0, referee="any").triage(lead)
+    assert clear.tolist() == [1, 0, 0, 0, 1] and asked.tolist() == [0, 1, 0, 0, 0]
+    assert not Clearance(3.0).triage(lead)[1].any()
+
+
+@pytest.mark.parametrize(("p", "shots"), [(0.05, 30_000), (0.12, 4000)])
+def test_matching_as_a_second_opinion_does_not_lend_its_mistakes(p, shots):
+    code, noise = PlanarCode(7), PauliNoise.depolarizing(p)
+    syndromes = sample_syndromes(code, noise, shots)
+    best, auto, matched = (
+        code.logical_class(get_decoder(spec, code, noise).decode_batch(syndromes))
+        for spec in ("bmps:chi=8,precision=single,cross_check=false", "auto", "mwpm-correlated")
+    )
+    assert (auto != best).sum() < 0.1 * (matched != best).sum()
 
 
 def test_what_the_last_stage_cannot_settle_is_untrusted():
