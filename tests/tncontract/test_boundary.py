@@ -17,6 +17,18 @@ def test_enough_chi_is_exact(network, direction, sweeps):
     assert result.truncation_error == 0
 
 
+@pytest.mark.parametrize("kind", ["signed", "complex"])
+def test_large_uneven_tensors_in_either_order_of_products(kind):
+    rng, orders = np.random.default_rng(0), set()
+    for _ in range(40):
+        network = random_grid(4, 3, kind, rng, max_bond=7)
+        result = BoundaryMPSContractor(49).contract(network)
+        assert result.value == pytest.approx(einsum_value(network), rel=1e-8)
+        sites = plan_sweep(NetworkBatch.from_networks([network]).structure, 49, "columns", False).sites
+        orders |= set(sites["thin_u"][sites["dense_l"] > 0] > 1)
+    assert orders == {False, True}
+
+
 @pytest.mark.parametrize("chi", [2, 3, 5])
 def test_one_truncation_matches_the_svd(chi):
     rng = np.random.default_rng(chi)

@@ -32,6 +32,7 @@ class Site(NamedTuple):
     dense_l: int  # if the tensor is large and has no zeros, the size of its leg l; otherwise 0
     tensor_l: int  # and then its strides
     tensor_r: int
+    thin_u: int  # if it is cheaper for such a tensor to meet the old MPS first, the size of u
     truncated: int  # whether chi limits the bond y
     complete: int  # whether y = r x, so that any basis is the best one
     needless: int  # whether the next pass does without the environment that this visit makes

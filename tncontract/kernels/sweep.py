@@ -22,7 +22,7 @@ import numpy as np
 
 from tncontract.kernels.cpu import flush_denormals, restore_denormals
 from tncontract.kernels.indexing import gather
-from tncontract.kernels.jit import helper, kernel
+from tncontract.kernels.jit import helper, inlined, kernel
 from tncontract.kernels.lanes import (
     Pointer,
     Vector,
@@ -57,30 +57,38 @@ class _Space(NamedTuple):
     second: Pointer
 
 
-@helper
-def _visit(
-    site: Site, stage: int, integers: Pointer, space: _Space, old: Pointer, new: Pointer
-) -> tuple[Vector, Vector]:
-    """Move the environment past one row. Returns the exponent taken out, and the weakest weight."""
-    guesses, values, environments, first, second = space
-    a, b, x, y, r = site.a, site.b, site.x, site.y, site.r
-    near, far = at(environments, site.near), at(environments, site.far)
-    block = x * b | 1  # an odd stride keeps the matrices in different cache sets
-    one = np.int64(1)
-
-    # first[u l][x, b] = near[u][x, a] old[l][a, b]
-    old_site = (at(old, site.old), site.old_l, site.old_b, site.old_a)
+@inlined
+def _meet_old_first(site: Site, block: int, integers: Pointer, space: _Space, old: Pointer) -> None:
+    """`_meet_near_first` in another order, for a = 1."""
+    b, x, r, one = site.b, site.x, site.r, np.int64(1)
+    # first[u d][r, b] = T[u, r, d, l] old[l][b]
     sum_products(
-        x,
-        b,
-        a,
-        (first, block, b),
-        (near, x * a, a, one),
-        old_site,
-        advance(integers, site.with_old),
-    )
+        r, b, site.dense_l, (space.first, r * b, b),
+        (at(space.values, site.values), one, site.tensor_r, site.tensor_l),
+        (at(old, site.old), one, site.old_b, site.old_l), advance(integers, site.with_old),
+    )  # fmt: skip
+    # second[d r][x, b] = near[u][x] first[u d][r, b]
+    sum_products(
+        x, b, site.thin_u, (space.second, block, b),
+        (at(space.environments, site.near), one, one, x), (space.first, b, one, site.d * r * b),
+        advance(integers, site.with_tensor),
+    )  # fmt: skip
+
+
+@inlined
+def _meet_near_first(
+    site: Site, block: int, integers: Pointer, space: _Space, old: Pointer
+) -> None:
+    """Set ``second`` to the near environment times the old tensor and the column's."""
+    a, b, x, r, one = site.a, site.b, site.x, site.r, np.int64(1)
+    first, second = space.first, space.second
+    # first[u l][x, b] = near[u][x, a] old[l][a, b]
+    sum_products(
+        x, b, a, (first, block, b), (at(space.environments, site.near), x * a, a, one),
+        (at(old, site.old), site.old_l, site.old_b, site.old_a), advance(integers, site.with_old),
+    )  # fmt: skip
     # second[d r][x, b] = T[u, r, d, l] first[u l][x, b], over the non-zero entries of T
-    tensor, terms = at(values, site.values), advance(integers, site.with_tensor)
+    tensor, terms = at(space.values, site.values), advance(integers, site.with_tensor)
     if site.dense_l:
         sum_products(
             r, x * b, site.dense_l, (second, r * block, block),
@@ -89,6 +97,21 @@ def _visit(
         )  # fmt: skip
     else:
         sum_multiples(x * b, block, second, tensor, first, terms)
+
+
+@helper
+def _visit(
+    site: Site, stage: int, integers: Pointer, space: _Space, old: Pointer, new: Pointer
+) -> tuple[Vector, Vector]:
+    """Move the environment past one row. Returns the exponent taken out, and the weakest weight."""
+    guesses, _, environments, first, second = space
+    b, x, y, r, one = site.b, site.x, site.y, site.r, np.int64(1)
+    far = at(environments, site.far)
+    block = x * b | 1  # an odd stride keeps the matrices in different cache sets
+    if site.thin_u:
+        _meet_old_first(site, block, integers, space, old)
+    else:
+        _meet_near_first(site, block, integers, space, old)
 
     weakest = constant(old, 0.0)
     basis = at(guesses, site.guess)

@@ -31,22 +31,24 @@ class SweepPlan:
     Attributes:
         shapes: The (upper bond, physical, lower bond) of each tensor of the final MPS.
         operations: Multiply-adds per network, in the first pass and in each later one.
+        last_pass: Multiply-adds with the grid's own tensors in the last pass, which goes down.
         memory: Bytes of workspace.
     """
 
     def __init__(self, cells: Sequence[Sequence[Pattern]], indices: np.ndarray, chi: int) -> None:
         self._pool = Pool()
-        self._terms: dict[tuple[Pattern, bool], tuple[dict[str, int], list[int]]] = {}
+        self._terms: dict[tuple[Pattern, bool, bool], tuple[dict[str, int], list[int]]] = {}
         self._guesses: dict[tuple[int, int], int] = {}
         self._needs = dict.fromkeys(("guess", "values", "environments", "scratch", "mps"), 0)
         self._columns: dict[Any, Any] = {}
-        self.operations = [0, 0]
+        self.operations, self.last_pass = [0, 0], 0
         records, old = [], (1,) * (len(cells) + 1)
         for column in zip(*cells):
             if (column, old) not in self._columns:
                 self._columns[column, old] = self._plan_column(column, old, chi)
             sites, old, operations = self._columns[column, old]
             records.append(sites)
+            self.last_pass += int((sites[0]["x"] * sites[0]["b"].astype(float)) @ sites[0]["width"])
             self.operations = [total + more for total, more in zip(self.operations, operations)]
         self.shapes = [
             (old[i], cell.slots.shape[RIGHT], old[i + 1]) for i, cell in enumerate(column)
@@ -88,7 +90,9 @@ class SweepPlan:
             for i in reversed(rows) if upward else rows:
                 near, far = (i + 1, i) if upward else (i, i + 1)
                 a, b, x, y, r = old[near], old[far], new[near], new[far], right[i]
-                terms, (pairs_in, entries, pairs_out) = self._plan_terms(column[i], upward)
+                terms, (pairs_in, entries, pairs_out) = self._plan_terms(
+                    column[i], upward, a == 1 < x
+                )
                 # The next pass comes from the far side, and needs none while bases are complete.
                 ahead = range(i) if upward else range(i + 1, len(column))
                 needless = all(new[j + upward] == right[j] * new[j + 1 - upward] for j in ahead)
@@ -101,7 +105,8 @@ class SweepPlan:
                     truncated=chi == y < exact[far], complete=y == r * x, needless=needless,
                     **terms,
                 ))  # fmt: skip
-                self._lay_out("scratch", [max(max(pairs_in, pairs_out) * (x * b | 1), y * r * x)])
+                blocks = max(pairs_in, pairs_out) * (x * b | 1)
+                self._lay_out("scratch", [max(blocks, y * r * x, terms["thin_u"] * pairs_out * b)])
                 guessing += x * b * (pairs_in * a + entries + pairs_out * y)
                 fitting += x * b * pairs_out * y + 3 * r * x * y * y // 2
         sites = as_records(records, Site._fields).reshape(2, -1)
@@ -118,9 +123,11 @@ class SweepPlan:
             self._needs["guess"] += columns * length
         return self._guesses[columns, length]
 
-    def _plan_terms(self, cell: Pattern, upward: bool) -> tuple[dict[str, int], list[int]]:
+    def _plan_terms(
+        self, cell: Pattern, upward: bool, thin: bool
+    ) -> tuple[dict[str, int], list[int]]:
         """List the products at one site, leaving out those that meet only zeros of its tensor."""
-        if (cell, upward) not in self._terms:
+        if (cell, upward, thin) not in self._terms:
             slots = cell.slots.transpose(DOWN, RIGHT, UP, LEFT) if upward else cell.slots
             up, right, down, left = np.nonzero(slots != ZERO)
             _, rights, downs, lefts = slots.shape
@@ -134,14 +141,18 @@ class SweepPlan:
                 "with_basis": _term_list(downs, outs // rights, outs % rights, each_out),
             }
             counts = [len(ins), len(up), len(outs)]
-            layout = {"dense_l": 0, "tensor_l": 0, "tensor_r": 0}
+            layout = {"dense_l": 0, "tensor_l": 0, "tensor_r": 0, "thin_u": 0}
             if strides := _strides(slots):  # one product of matrices for each u and d
                 u, d = np.indices((len(slots), downs)).reshape(2, -1)
                 lists["with_tensor"] = _term_list(downs, d, slots[u, 0, d, 0], u)
-                layout = {"dense_l": lefts, "tensor_l": strides[LEFT], "tensor_r": strides[RIGHT]}
+                layout |= {"dense_l": lefts, "tensor_l": strides[LEFT], "tensor_r": strides[RIGHT]}
+                if thin:
+                    lists["with_old"] = _term_list(len(u), u * downs + d, slots[u, 0, d, 0], 0 * u)
+                    lists["with_tensor"] = _term_list(len(outs), each_out, 0 * each_out, each_out)
+                    layout["thin_u"] = len(slots)
             offsets = {name: self._pool.add(terms) for name, terms in lists.items()} | layout
-            self._terms[cell, upward] = offsets, counts
-        return self._terms[cell, upward]
+            self._terms[cell, upward, thin] = offsets, counts
+        return self._terms[cell, upward, thin]
 
 
 def _strides(slots: np.ndarray) -> list[int] | None:
