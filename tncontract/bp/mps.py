@@ -9,7 +9,7 @@ import numpy as np
 from tncontract.bp.loop import Messages, Terms, start_vector
 from tncontract.bp.mps_plan import SIDES, FramedBlock, MPSPlan, Shape, plan_compression
 from tncontract.contraction import log_and_phase
-from tncontract.mps.algebra import MPS, add, overlap
+from tncontract.mps.algebra import MPS, add, mirror, overlap
 from tncontract.mps.sweep import Swept, sweep
 from tncontract.networks import NetworkBatch
 from tncontract.networks.coarse import Coarsening
@@ -54,7 +54,10 @@ class MPSMessages(Messages):
                 if len(senders) and max(map(math.prod, shapes)) > 1:
                     receivers, opposite = self._plan.beside[senders, side], (side + 2) % 4
                     jobs = _read_only(choices[np.tile(sends, len(active))])
-                    sent = sweep(framed.send[side], Values(values, starts, jobs), framed.passes)
+                    plan, mirrored = framed.send[side]
+                    sent = sweep(plan, Values(values, starts, jobs), framed.passes)
+                    if mirrored:
+                        sent = sent._replace(boundary=mirror(sent.boundary))
                     old = self._read(active, receivers, opposite, shapes)
                     new, change = self._damp(sent, old, damping, framed.passes)
                     self._write(active, receivers, opposite, new)

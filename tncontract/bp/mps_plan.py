@@ -4,6 +4,7 @@ import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,13 @@ Cells = tuple[tuple[Pattern, ...], ...]
 Shape = tuple[int, int, int]  # (left bond, physical, right bond)
 SIDES = (UP, RIGHT, DOWN, LEFT)
 _SHORT_SIDE, _WIDE_CHI = 3, 16
+_MIRRORED_SHARE = 0.5
 _CORNER = Pattern.dense((1, 1, 1, 1))
+
+
+class Sending(NamedTuple):
+    plan: SweepPlan
+    mirrored: bool  # whether the sweep gives the message from its last tensor to its first
 
 
 class FramedBlock:
@@ -53,15 +60,28 @@ class FramedBlock:
         return self._plan(self._frame[0], UP, RIGHT, DOWN, LEFT)
 
     @functools.cached_property
-    def send(self) -> list[SweepPlan]:
+    def send(self) -> list[Sending]:
         """Per side, the sweep that gives the outgoing message."""
         sites = self._frame[0]
         return [
-            self._plan(sites.T[:, :0:-1], LEFT, UP, RIGHT, DOWN),
-            self._plan(sites[:, :-1], UP, RIGHT, DOWN, LEFT),
-            self._plan(sites.T[:, :-1], LEFT, DOWN, RIGHT, UP),
-            self._plan(sites[:, :0:-1], UP, LEFT, DOWN, RIGHT),
+            self._plan_sending(sites.T[:, :0:-1], LEFT, UP, RIGHT, DOWN),
+            self._plan_sending(sites[:, :-1], UP, RIGHT, DOWN, LEFT),
+            self._plan_sending(sites.T[:, :-1], LEFT, DOWN, RIGHT, UP),
+            self._plan_sending(sites[:, :0:-1], UP, LEFT, DOWN, RIGHT),
         ]
+
+    @property
+    def sweeps(self) -> list[SweepPlan]:
+        return [self.trace, *(sending.plan for sending in self.send)]
+
+    def _plan_sending(
+        self, sites: np.ndarray, up: int, right: int, down: int, left: int
+    ) -> Sending:
+        """Mirrored, a sweep may meet its largest tensors where the bonds are small."""
+        plain = self._plan(sites, up, right, down, left)
+        mirrored = self._plan(sites[::-1], down, right, up, left)
+        pays = mirrored.last_pass < _MIRRORED_SHARE * plain.last_pass
+        return Sending(mirrored if pays else plain, pays)
 
     @functools.cached_property
     def _frame(self) -> tuple[np.ndarray, list[Pattern]]:
@@ -148,7 +168,7 @@ class MPSPlan:
         return sum(
             len(blocks) * (sweep.operations[0] + framed.passes * sweep.operations[1])
             for framed, blocks in self.groups
-            for sweep in framed.send
+            for sweep, _ in framed.send
         )
 
     @functools.cached_property
@@ -159,11 +179,11 @@ class MPSPlan:
                 physical = [shape[1] for shape in shapes]
                 if shapes != message_shapes(physical, self.chi + 1):
                     return True
-        return any(s.truncates for framed, _ in self.groups for s in (framed.trace, *framed.send))
+        return any(s.truncates for framed, _ in self.groups for s in framed.sweeps)
 
     def memory(self) -> Iterator[int]:
         """Bytes for the messages and plans; then, since it takes the plans, for the sweeps too."""
         stored = 64 * self.entries + 256 * sum(framed.entries for framed, _ in self.groups)
         yield stored
         for framed, _ in self.groups:
-            yield stored + max(sweep.memory for sweep in (framed.trace, *framed.send))
+            yield stored + max(sweep.memory for sweep in framed.sweeps)

@@ -33,3 +33,8 @@ def add(first: MPS, first_weight: np.ndarray, second: MPS, second_weight: np.nda
     tensors[0] = weighted[:, :1] + weighted[:, 1:]
     tensors[-1] = tensors[-1][..., :1] + tensors[-1][..., 1:]
     return tensors
+
+
+def mirror(state: MPS) -> MPS:
+    """The same state with its sites in reverse order."""
+    return [tensor.transpose(0, 3, 2, 1) for tensor in reversed(state)]
