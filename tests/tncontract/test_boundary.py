@@ -24,7 +24,8 @@ def test_large_uneven_tensors_in_either_order_of_products(kind):
         network = random_grid(4, 3, kind, rng, max_bond=7)
         result = BoundaryMPSContractor(49).contract(network)
         assert result.value == pytest.approx(einsum_value(network), rel=1e-8)
-        sites = plan_sweep(NetworkBatch.from_networks([network]).structure, 49, "columns", False).sites
+        structure = NetworkBatch.from_networks([network]).structure
+        sites = plan_sweep(structure, 49, "columns", False).sites
         orders |= set(sites["thin_u"][sites["dense_l"] > 0] > 1)
     assert orders == {False, True}
 
