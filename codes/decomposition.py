@@ -18,6 +18,7 @@ _MOST_DETECTORS = 10  # of a fault whose split is searched for
 class Splits(NamedTuple):
     edges: list[Effect]
     ways: list[tuple[int, float, tuple[int, ...]]]  # a fault, a share of it, and its edges
+    guessed: bool
 
 
 def split_faults(
@@ -36,7 +37,8 @@ def split_faults(
             edges = [edge for part in split for edge in _as_edges(fault, part, known) if edge[0]]
             share = weight / total if total else 1 / len(options)
             ways.append((fault, share, tuple(numbers.setdefault(e, len(numbers)) for e in edges)))
-    return Splits(list(numbers), ways)
+    advised = any(len(split) > 1 for options in suggested.values() for _, split in options)
+    return Splits(list(numbers), ways, not advised and any(len(edges) > 1 for *_, edges in ways))
 
 
 def graph_of_faults(
@@ -56,6 +58,7 @@ def graph_of_faults(
         faults=faults,
         frame_syndrome=gf2.multiply(checks, frame),
         frame_answer=gf2.multiply(observables, frame),
+        guessed=splits.guessed,
     )
 
 

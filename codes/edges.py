@@ -20,6 +20,7 @@ class MatchingGraph(NamedTuple):
     faults: Sequence[tuple[float, Sequence[int]]]  # the probability and the edges of each
     frame_syndrome: np.ndarray
     frame_answer: np.ndarray
+    guessed: bool = False  # whether faults had to be split with nothing to say how
 
     def defects(self, syndromes: np.ndarray) -> np.ndarray:
         return (syndromes ^ self.frame_syndrome).take(self.nodes, axis=1)

@@ -1,5 +1,6 @@
 """Minimum-weight perfect matching, the baseline."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,12 @@ class MatchingDecoder(ProblemDecoder):
         check_choice("correlated", correlated, (True, False))
         self.correlated = bool(correlated)
         self._matcher = self._make_matcher(self.problem.priors)
+        if self._matcher.graph.guessed:
+            warnings.warn(
+                "this model does not say how its faults split into edges, so matching guesses and "
+                "may fail more often; give it the circuit, or a model made with decompose_errors",
+                stacklevel=2,
+            )
 
     def __repr__(self) -> str:
         return f"MatchingDecoder({self.problem!r}, correlated={self.correlated})"

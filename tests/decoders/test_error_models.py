@@ -195,6 +195,7 @@ def test_pairs_of_neighbouring_faults_are_corrected_at_distance_5(p):
 
 @pytest.mark.parametrize("correlated", [False, True])
 @pytest.mark.parametrize("form", ["circuit", "decomposed", "whole faults"])
+@pytest.mark.filterwarnings("ignore:this model does not say how")
 def test_matching_is_pymatchings(form, correlated):
     circuit = memory(5, 0.005)
     dem, events = (

@@ -1,13 +1,23 @@
 import itertools
+import warnings
 
 import numpy as np
 import pytest
+from models import memory
 from oracles import all_syndromes, five_qubit_code, probabilities_of, sample_syndromes, toric_code
 
-from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, XZZXCode
+from codes import (
+    ColorCode,
+    ErrorModel,
+    PauliNoise,
+    PlanarCode,
+    RotatedCode,
+    StabilizerCode,
+    XZZXCode,
+)
 from codes.origins import as_problem
 from codes.paulis import from_letters, to_letters
-from decoders import MatchingDecoder, get_decoder
+from decoders import AutoDecoder, MatchingDecoder, get_decoder
 from decoders.matching.warm_start import LikelyErrors
 
 NOISE = PauliNoise.depolarizing(0.1)
@@ -110,3 +120,14 @@ def test_per_shot_priors_act_like_that_noise_in_the_constructor(spec):
     given = get_decoder(spec, code, base).decode_batch(syndromes, priors)
     assert (given == get_decoder(spec, code, erased).decode_batch(syndromes)).all()
     assert np.count_nonzero(code.logical_class(given ^ errors)) < 15
+
+
+def test_matching_says_when_it_guesses_how_faults_split():
+    circuit = memory(3, 0.01)
+    with pytest.warns(UserWarning, match=r"guesses.*decompose_errors"):
+        MatchingDecoder(circuit.detector_error_model())
+    only_edges = ErrorModel([[1, 1, 0], [0, 1, 1]], [0.1] * 3, [[1, 0, 0]])
+    with warnings.catch_warnings(action="error"):
+        for model in (circuit, circuit.detector_error_model(decompose_errors=True), only_edges):
+            MatchingDecoder(model)
+        AutoDecoder(circuit.detector_error_model()).decode(np.zeros(circuit.num_detectors, bool))
