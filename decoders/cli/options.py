@@ -1,6 +1,7 @@
 """The options and the output that subcommands share."""
 
 import os
+import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from codes.origins import as_problem
 from codes.problem import DecodingProblem
 from decoders.names.circuits import get_circuit
-from decoders.names.problems import CODES, get_code, get_noise
+from decoders.names.problems import CODES, get_code, get_noise, is_code_file
 from decoders.studies import interval
 
 
@@ -61,10 +62,21 @@ def get_problem(args: Namespace) -> DecodingProblem:
         if args.rounds is not None:
             raise ValueError("--rounds is for circuits; a code has perfect syndromes")
         code = get_code(args.code, args.distance)[0]
+        if is_code_file(args.code):
+            _warn_if_given(args.code, {"--distance": args.distance})
         return as_problem(code, get_noise(args.noise, args.p, code.n)[0])
     if (args.code, args.noise) != ("planar", "depolarizing"):
         raise ValueError("a circuit holds its own code and noise; give neither beside it")
-    return get_circuit(args.circuit, args.distance, args.p, args.rounds)[0]
+    model = get_circuit(args.circuit, args.distance, args.p, args.rounds)[0]
+    if os.path.exists(args.circuit):
+        flags = {"--distance": args.distance, "-p": args.p, "--rounds": args.rounds}
+        _warn_if_given(args.circuit, flags)
+    return model
+
+
+def _warn_if_given(path: str, flags: dict[str, Any]) -> None:
+    if given := [flag for flag, value in flags.items() if value is not None]:
+        warnings.warn(f"{path} is used as it is; ignoring {' and '.join(given)}", stacklevel=1)
 
 
 def input_files(args: Namespace) -> list[str]:

@@ -6,6 +6,7 @@ from glob import glob
 from typing import Any
 
 from decoders.cli.options import add_problem, format_rate, print_table
+from decoders.names.problems import is_code_file
 from decoders.studies import simulate, sweep
 from decoders.studies.curves import per_round, rounds_of, series_of
 
@@ -51,6 +52,8 @@ def add_simulate(commands: Any) -> None:
 
 
 def _run(args: Namespace) -> None:
+    if len(args.distance) > 1 and any(map(is_code_file, args.code)):
+        raise ValueError("a code file is fixed, so --distance only labels it; give one value")
     results = simulate(
         sweep(
             args.code,

@@ -53,7 +53,7 @@ NOISES: dict[str, Callable[..., PauliNoise]] = {
 
 def get_code(spec: str, distance: int | None) -> tuple[StabilizerCode, str]:
     """The code of a name, a file or ``module:function``, and the spec in its standard spelling."""
-    if spec not in CODES and (os.path.isfile(spec) or spec.lower().endswith((".npz", ".txt"))):
+    if is_code_file(spec):
         return read_code(spec), os.path.basename(spec)
     name, options = parse_spec(spec, CODES)
     if is_reference(name):
@@ -89,6 +89,10 @@ def _build(
 ) -> tuple[T, str]:
     built = call_with_options(name, factory, first, **options)
     return built, describe(name, [factory], options)[0]
+
+
+def is_code_file(spec: str) -> bool:
+    return spec not in CODES and (os.path.isfile(spec) or spec.lower().endswith((".npz", ".txt")))
 
 
 def is_noise_file(spec: str) -> bool:

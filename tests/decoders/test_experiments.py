@@ -172,6 +172,7 @@ def test_sinters_interface_with_no_shots(expected):
         ("simulate --circuit color_code:memory_xyz -d 4 -p 0.1", "cannot generate"),
         ("simulate --circuit m.dem --code color", "give neither"),
         ("simulate --circuit m.dem -p 0.1 0.2", "only labels"),
+        ("simulate --code c.txt -d 3 5 -p 0.1", "only labels"),
         ("simulate -d 3 -p 0.1 --rounds 3", "for circuits"),
         ("decode --dem none.dem", "No such file"),
         ("decode --dem m.dem --out m.dem", "given twice"),
@@ -181,6 +182,16 @@ def test_sinters_interface_with_no_shots(expected):
 def test_a_mistake_gets_one_line(lab, line, cause):
     status, out, err = lab(line)
     assert (status, out, len(err.splitlines())) == (2, "", 1) and cause in err
+
+
+@pytest.mark.parametrize(
+    ("problem", "flag"), [("--dem m.dem", "-p 0.2"), ("--code c.txt -p 0.1", "--distance 3")]
+)
+def test_a_flag_that_cannot_change_a_file_gets_a_warning(lab, problem, flag):
+    Path("c.txt").write_text("ZZI\nIZZ\n")
+    status, out, err = lab(f"postselect {problem} {flag} --shots 20")
+    assert status == 0 and f"ignoring {flag.split()[0]}" in err
+    assert lab(f"postselect {problem} --shots 20") == (0, out, "")
 
 
 @pytest.mark.parametrize("problem", ["--dem m.dem", "--code rotated -d 3 -p 0.15"])
