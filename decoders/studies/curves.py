@@ -1,5 +1,6 @@
 """Failure rates with their intervals, grouped into curves."""
 
+import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -81,6 +82,9 @@ def series_of(row: "TaskStats", also: Iterable[str] = ()) -> Series:
 
 def group_results(results: Iterable["TaskStats"]) -> dict[Series, list[Point]]:
     """Group results, adding up only the runs of a point that differ in nothing but their seed."""
+    results = [results] if isinstance(results, str | os.PathLike) else list(results)
+    if any(isinstance(row, str | os.PathLike) for row in results):
+        raise TypeError("expected results, got a path; pass read_results(path)")
     groups = _split(results, lambda row: repr(series_of(row)))
     grouped: dict[Series, list[Point]] = {}
     for rows in groups:

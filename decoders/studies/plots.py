@@ -90,7 +90,9 @@ def _plottable(grouped: Grouped, x: str, per_round: bool) -> Grouped:
         }
         if not any(kept.values()):
             raise ValueError(
-                f"no result has a {meaning} in its metadata, so there is nothing to plot"
+                f"no result has a {meaning} in its metadata, so there is nothing to plot; name "
+                "circuit files like d=5,p=0.001,r=5.stim, or label tasks with -d, -p and --rounds "
+                "(in a Task: distance, p and rounds)"
             )
         if lacking := [" ".join(series) for series in grouped if kept[series] != grouped[series]]:
             warnings.warn(

@@ -2,13 +2,14 @@
 
 import csv
 import io
+from pathlib import Path
 
 import pytest
 import sinter
 
 from codes import ColorCode, PauliNoise, RotatedCode, StabilizerCode
 from decoders.files import FileFormatError
-from decoders.studies import Task, plot, read_results, simulate, sweep
+from decoders.studies import Task, plot, read_results, simulate, sweep, threshold
 from decoders.studies.curves import group_results
 
 TASKS = sweep("rotated", [3, 5], ps=[0.1], decoders="mwpm")
@@ -121,8 +122,15 @@ def test_a_code_without_a_distance_and_a_noise_without_a_rate():
     ]
     with pytest.warns(UserWarning, match="no physical error rate p are left out: mine n.csv"):
         assert plot(results).axes[0].lines[-1].get_xdata().tolist() == [0.1, 0.2]
-    with pytest.raises(ValueError, match="no result has a distance"):
+    with pytest.raises(ValueError, match=r"no result has a distance.*label tasks with -d"):
         plot(results[:2], "d")
+
+
+@pytest.mark.parametrize("analyse", [plot, threshold])
+@pytest.mark.parametrize("path", ["stats.csv", Path("stats.csv"), ["a.csv", "b.csv"]])
+def test_a_path_in_place_of_results(analyse, path):
+    with pytest.raises(TypeError, match="read_results"):
+        analyse(path)
 
 
 def test_users_text_stays_text():
