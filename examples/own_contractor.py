@@ -15,7 +15,8 @@ class EinsumContractor(Contractor):
         return Contraction.from_value(opt_einsum.contract(*operands, [], optimize="greedy"))
 
 
-code, noise = RotatedCode(5), PauliNoise.depolarizing(0.1)
-errors = noise.sample(code.n, 50, rng=1)
-corrections = DQMLDecoder(code, noise, EinsumContractor()).decode_batch(code.syndrome(errors))
-print((code.logical_class(errors ^ corrections) != 0).sum(), "failures in 50 shots")
+if __name__ == "__main__":
+    code, noise = RotatedCode(5), PauliNoise.depolarizing(0.1)
+    errors = noise.sample(code.n, 50, rng=1)
+    corrections = DQMLDecoder(code, noise, EinsumContractor()).decode_batch(code.syndrome(errors))
+    print((code.logical_class(errors ^ corrections) != 0).sum(), "failures in 50 shots")
