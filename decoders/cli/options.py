@@ -62,21 +62,29 @@ def get_problem(args: Namespace) -> DecodingProblem:
         if args.rounds is not None:
             raise ValueError("--rounds is for circuits; a code has perfect syndromes")
         code = get_code(args.code, args.distance)[0]
-        if is_code_file(args.code):
-            _warn_if_given(args.code, {"--distance": args.distance})
+        _warn_of_labels(args, "code", args.code)
         return as_problem(code, get_noise(args.noise, args.p, code.n)[0])
     if (args.code, args.noise) != ("planar", "depolarizing"):
         raise ValueError("a circuit holds its own code and noise; give neither beside it")
     model = get_circuit(args.circuit, args.distance, args.p, args.rounds)[0]
-    if os.path.exists(args.circuit):
-        flags = {"--distance": args.distance, "-p": args.p, "--rounds": args.rounds}
-        _warn_if_given(args.circuit, flags)
+    _warn_of_labels(args, "circuit", args.circuit)
     return model
 
 
-def _warn_if_given(path: str, flags: dict[str, Any]) -> None:
-    if given := [flag for flag, value in flags.items() if value is not None]:
-        warnings.warn(f"{path} is used as it is; ignoring {' and '.join(given)}", stacklevel=1)
+def label_flags(args: Namespace, kind: str, spec: str) -> dict[str, Any]:
+    """The flags that can only label this code or circuit, since it is a file, and their values."""
+    if kind == "code" and is_code_file(spec):
+        return {"--distance": args.distance}
+    if kind == "circuit" and os.path.exists(spec):
+        return {"--distance": args.distance, "-p": args.p, "--rounds": args.rounds}
+    return {}
+
+
+def _warn_of_labels(args: Namespace, kind: str, spec: str) -> None:
+    if given := [
+        flag for flag, value in label_flags(args, kind, spec).items() if value is not None
+    ]:
+        warnings.warn(f"{spec} is used as it is; ignoring {' and '.join(given)}", stacklevel=1)
 
 
 def input_files(args: Namespace) -> list[str]:

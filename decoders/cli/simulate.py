@@ -5,8 +5,7 @@ from argparse import Namespace
 from glob import glob
 from typing import Any
 
-from decoders.cli.options import add_problem, format_rate, print_table
-from decoders.names.problems import is_code_file
+from decoders.cli.options import add_problem, format_rate, label_flags, print_table
 from decoders.studies import simulate, sweep
 from decoders.studies.curves import per_round, rounds_of, series_of
 
@@ -52,8 +51,9 @@ def add_simulate(commands: Any) -> None:
 
 
 def _run(args: Namespace) -> None:
-    if len(args.distance) > 1 and any(map(is_code_file, args.code)):
-        raise ValueError("a code file is fixed, so --distance only labels it; give one value")
+    circuits = _circuits(args)
+    _check_labels(args, "code", args.code)
+    _check_labels(args, "circuit", [spec for spec in circuits if spec])
     results = simulate(
         sweep(
             args.code,
@@ -61,7 +61,7 @@ def _run(args: Namespace) -> None:
             args.noise,
             args.p,
             args.decoder,
-            circuits=_circuits(args),
+            circuits=circuits,
             rounds=args.rounds,
         ),
         max_shots=args.max_shots,
@@ -102,8 +102,13 @@ def _circuits(args: Namespace) -> list[str | None]:
     found: list[str | None] = []
     for spec in args.circuit:
         found += [spec] if spec is None or os.path.exists(spec) else sorted(glob(spec)) or [spec]
-    labels = {"--distance": args.distance, "-p": args.p, "--rounds": args.rounds}
-    for flag, values in labels.items():
-        if len(values) > 1 and any(spec and os.path.exists(spec) for spec in found):
-            raise ValueError(f"a circuit file is fixed, so {flag} only labels it; give one value")
     return found
+
+
+def _check_labels(args: Namespace, kind: str, specs: list[str]) -> None:
+    for spec in specs:
+        for flag, values in label_flags(args, kind, spec).items():
+            if len(values) > 1:
+                raise ValueError(
+                    f"a {kind} file is fixed, so {flag} only labels it; give one value"
+                )
