@@ -9,7 +9,7 @@ import numpy as np
 
 from decoders.cascade.beams import fault_cost
 from decoders.cascade.pilot import Pilot, Trial
-from decoders.cascade.referee import Referee, find_referee
+from decoders.cascade.referee import Referee
 from decoders.likelihood.estimates import NEGLIGIBLE
 from decoders.likelihood.trust import Lead
 from decoders.likelihood.verdicts import Verdict
@@ -52,8 +52,8 @@ class Clearance(NamedTuple):
     def settles(self, syndromes: np.ndarray, verdict: Verdict | Trial) -> np.ndarray:
         settled, asked = self.triage(verdict.lead)
         if self.referee and asked.any():
-            matched = self.referee.classes(syndromes[verdict.shots[asked]])
-            settled[asked] = matched == verdict.words[asked, 0]
+            shots = verdict.shots[asked]
+            settled[asked] = self.referee.agrees(syndromes[shots], verdict.words[asked])
         return settled
 
 
@@ -65,11 +65,10 @@ class Ladder(NamedTuple):
     clearance: Clearance = Clearance()
 
 
-def tune_bonds(pilot: Pilot) -> Ladder:
+def tune_bonds(pilot: Pilot, referee: Referee | None) -> Ladder:
     """The ladder whose first chi makes a shot cheapest on average."""
     best = exact = exact_ladder(pilot)
     wariness = np.clip((len(pilot.problem.priors) / _SMALL_SOURCES) ** 2, 1, _MOST_WARINESS)
-    referee = find_referee(pilot, correlated=True)
     clearance = Clearance(float(wariness), referee)
     for chi in _FIRST_CHIS:
         sweeps = _sweeps(pilot, chi, min(exact.cost, _DEAREST_STAGE))

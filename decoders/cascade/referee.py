@@ -21,6 +21,9 @@ class Referee(NamedTuple):
         flips = self.matcher.match(syndromes)
         return flips @ 2 ** np.arange(flips.shape[1])
 
+    def agrees(self, syndromes: np.ndarray, words: np.ndarray) -> np.ndarray:
+        return self.classes(syndromes) == words[:, 0]
+
 
 def find_referee(pilot: Pilot, correlated: bool) -> Referee | None:
     """None if matching does not apply to the problem."""

@@ -30,11 +30,11 @@ class Screen(NamedTuple):
     most_caution: float  # a shot that calls for more has far more faults than the priors expect
 
     def settles(self, syndromes: np.ndarray, verdict: Verdict) -> np.ndarray:
-        agree = self.referee.classes(syndromes[verdict.shots]) == verdict.words[:, 0]
+        agree = self.referee.agrees(syndromes[verdict.shots], verdict.words)
         return agree & _CLEAR.settles(verdict) & (verdict.caution <= self.most_caution)
 
 
-def tune_screen(pilot: Pilot, cost_behind: float) -> Screen | None:
+def tune_screen(pilot: Pilot, cost_behind: float, correlated: Referee | None) -> Screen | None:
     """A screen, if matching applies and it pays for itself."""
     typical = fault_cost(pilot.problem.priors)
     beam = int(np.clip(typical + _BEAM_OVER_FAULT, _LEAST_BEAM, _MOST_BEAM))
@@ -44,7 +44,8 @@ def tune_screen(pilot: Pilot, cost_behind: float) -> Screen | None:
             return None
     except TooLargeError:
         return None
-    if not (referee := find_referee(pilot, correlated=typical < _COMMON_FAULTS)):
+    referee = correlated if typical < _COMMON_FAULTS else find_referee(pilot, correlated=False)
+    if not referee:
         return None
     sweep = min(sweep, turned(sweep), key=lambda contractor: pilot.cost(contractor, _SHOTS // 4))
     passed = 1 - _CLEAR.settles(pilot.run(sweep, _SHOTS)).mean()

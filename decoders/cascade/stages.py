@@ -12,6 +12,7 @@ from codes.problem import DecodingProblem
 from decoders.cascade.beams import Beams, sharp_beams, tune_beams
 from decoders.cascade.bonds import Ladder, exact_ladder, tune_bonds
 from decoders.cascade.pilot import Pilot
+from decoders.cascade.referee import find_referee
 from decoders.cascade.screen import Screen, tune_screen
 from decoders.likelihood.single import DQMLDecoder
 from decoders.likelihood.verdicts import Verdict, is_trusted
@@ -134,11 +135,12 @@ def _instead_of_parities(pilot: Pilot, parities: Pilot) -> Cascade | None:
         if sources <= _FEW_SOURCES and (exact := exact_ladder(pilot)).cost < _CHEAP_EXACT:
             return CosetCascade(pilot, exact)
         return None
-    ladder = tune_bonds(pilot)
+    referee = find_referee(pilot, correlated=True)
+    ladder = tune_bonds(pilot, referee)
     struggles = ladder.passed > _STRUGGLING_SHARE or ladder.cost > _STRUGGLING_COST * sources
     has_no_way_out = struggles and exact_ladder(pilot).cost > _BEARABLE_EXACT
     if has_no_way_out and (beams := tune_beams(parities, ladder.cost / _FAR_CHEAPER)):
         return SparseCascade(parities, beams)
     if not ladder.contractors:
         return None
-    return CosetCascade(pilot, ladder, tune_screen(parities, ladder.cost))
+    return CosetCascade(pilot, ladder, tune_screen(parities, ladder.cost, referee))
