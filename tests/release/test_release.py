@@ -1,4 +1,4 @@
-"""Programs and results files of the release keep working."""
+"""Programs and results files of each release keep working."""
 
 import dataclasses
 import json
@@ -18,13 +18,24 @@ HERE = Path(__file__).parent
 NOW = runpy.run_path(HERE / "surface.py")
 
 
-def released(name):
-    return json.loads((HERE / name).read_text())
+each_release = pytest.mark.parametrize("release", ["1ec1e18", "04be582"])
 
 
-def test_every_released_call_still_binds_in_the_same_way():
+def released(release, name):
+    return json.loads((HERE / release / name).read_text())
+
+
+@each_release
+def test_every_released_class_is_still_of_its_kind(release):
+    now = NOW["kinds"]()
+    for name, kind in released(release, "kinds.json").items():
+        assert set(kind) <= set(now[name]), name
+
+
+@each_release
+def test_every_released_call_still_binds_in_the_same_way(release):
     now = NOW["signatures"]()
-    for name, old in released("signatures.json").items():
+    for name, old in released(release, "signatures.json").items():
         assert name in now
         new = now[name] or []
         places = {parameter[0]: place for place, parameter in enumerate(new)}
@@ -37,8 +48,9 @@ def test_every_released_call_still_binds_in_the_same_way():
         assert old is None or required <= {parameter[0] for parameter in old}, name
 
 
-def test_every_released_flag_is_still_taken():
-    now, before = NOW["flags"](), released("flags.json")
+@each_release
+def test_every_released_flag_is_still_taken(release):
+    now, before = NOW["flags"](), released(release, "flags.json")
     for flag, (nargs, required, choices) in before.items():
         assert now[flag][0] == nargs and now[flag][1] <= required, flag
         assert set(choices) <= set(now[flag][2]), flag
@@ -46,7 +58,7 @@ def test_every_released_flag_is_still_taken():
     assert not [f for f in now.keys() - before.keys() if now[f][1] and f.split()[0] in commands]
 
 
-@pytest.mark.parametrize(("case", "expected"), released("classes.json").items())
+@pytest.mark.parametrize(("case", "expected"), released("1ec1e18", "classes.json").items())
 def test_the_same_classes_on_seeded_shots(case, expected):
     """Between classes that tie exactly, rounding decides, and that varies with the CPU."""
     name, spec = case.split()
@@ -58,18 +70,19 @@ def test_the_same_classes_on_seeded_shots(case, expected):
     np.testing.assert_allclose(logs[range(60), now], logs[range(60), before], rtol=1e-12)
 
 
-def test_a_released_results_file_opens_whole_and_is_extended(tmp_path):
-    out = Path(shutil.copy(HERE / "results_v1.csv", tmp_path))
+@each_release
+def test_a_released_results_file_opens_whole_and_is_extended(release, tmp_path):
+    out = Path(shutil.copy(HERE / release / "results.csv", tmp_path))
     before, saved = out.read_bytes(), read_results(out)
     assert saved == sinter.read_stats_from_csv_files(out)
-    assert [row.shots for row in saved] == [100] * len(NOW["tasks"]())
+    assert [row.shots for row in saved] == [100] * len(NOW["tasks"](release))
 
-    simulate(NOW["tasks"](), max_shots=100, seed=3, out=out, workers=1)
+    simulate(NOW["tasks"](release), max_shots=100, seed=3, out=out, workers=1)
     assert out.read_bytes() == before
-    simulate(NOW["tasks"](), max_shots=150, seed=3, out=out, workers=1)
+    simulate(NOW["tasks"](release), max_shots=150, seed=3, out=out, workers=1)
     assert out.read_bytes().startswith(before)
     extended = {row.strong_id: row for row in sinter.read_stats_from_csv_files(out)}
-    fresh = simulate(NOW["tasks"](), max_shots=150, seed=3, workers=1)
+    fresh = simulate(NOW["tasks"](release), max_shots=150, seed=3, workers=1)
     assert list(extended) == [row.strong_id for row in saved] == [row.strong_id for row in fresh]
     for row in fresh:
         assert extended[row.strong_id].shots == 150
@@ -84,9 +97,9 @@ def test_an_id_survives_a_new_option_with_a_default(monkeypatch):
         novelty: int = 1
 
     def strong_id(spec):
-        task = dataclasses.replace(NOW["tasks"]()[0], decoder=spec)
+        task = dataclasses.replace(NOW["tasks"]("1ec1e18")[0], decoder=spec)
         return simulate([task], max_shots=1, seed=3, workers=1)[0].strong_id
 
     monkeypatch.setitem(registry.BUILT_IN, "bmps", Later)
-    saved = {row.decoder: row.strong_id for row in read_results(HERE / "results_v1.csv")}
+    saved = {row.decoder: row.strong_id for row in read_results(HERE / "1ec1e18/results.csv")}
     assert strong_id("bmps:chi=4") == saved["bmps:chi=4"] != strong_id("bmps:chi=4,novelty=2")
