@@ -9,7 +9,7 @@ from common import DOCS, SINGLE, WARM, Shots, milliseconds_each, run, table
 from matplotlib.figure import Figure
 
 from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, XZZXCode
-from codes.paulis import from_letters
+from codes.families.paulis import from_letters
 from decoders import AutoDecoder
 from decoders.studies import interval
 

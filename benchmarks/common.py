@@ -12,7 +12,7 @@ from qecsim.models.generic import DepolarizingErrorModel
 from threadpoolctl import threadpool_limits
 
 from codes import PauliNoise
-from codes.origins import as_problem
+from codes.problems.origins import as_problem
 from decoders import get_decoder
 from decoders.matching.matcher import logical_matcher
 from decoders.qecsim import from_qecsim

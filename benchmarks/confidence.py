@@ -8,7 +8,7 @@ from common import SINGLE, WARM, generated, run, table
 from scipy.stats import poisson
 
 from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, ToricCode
-from codes.origins import as_problem
+from codes.problems.origins import as_problem
 from decoders import get_decoder
 
 WIDE = "sparse:beam=17,margin=15,max_states=60000"

@@ -5,7 +5,7 @@ import stim
 from common import Shots, milliseconds_each, run, table
 
 from codes import CSSCode, PauliNoise, PlanarCode, StabilizerCode, ToricCode
-from codes.origins import as_problem
+from codes.problems.origins import as_problem
 
 
 def bicycle(rows):

@@ -1,14 +1,14 @@
 """What is to be decoded: codes, noise and error models, and their networks."""
 
-from codes.color import ColorCode
-from codes.css import CSSCode
-from codes.drawing import draw_code, draw_network
-from codes.error_model import ErrorModel
-from codes.layout import Layout
-from codes.noise import PauliNoise
-from codes.paulis import pauli_string
-from codes.stabilizer import StabilizerCode
-from codes.surface import PlanarCode, RotatedCode, ToricCode, XZZXCode
+from codes.families.color import ColorCode
+from codes.families.css import CSSCode
+from codes.families.drawing import draw_code, draw_network
+from codes.families.noise import PauliNoise
+from codes.families.paulis import pauli_string
+from codes.families.stabilizer import StabilizerCode
+from codes.families.surface import PlanarCode, RotatedCode, ToricCode, XZZXCode
+from codes.geometry.layout import Layout
+from codes.problems.error_model import ErrorModel
 
 __all__ = [
     "CSSCode",

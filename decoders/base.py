@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from codes.origins import as_problem
-from codes.paulis import as_bits
+from codes.families.paulis import as_bits
+from codes.problems.origins import as_problem
 
 
 class Decoder(ABC):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from codes.constraints import Feasibility
+from codes.problems.constraints import Feasibility
 from decoders.base import Answers, warn_if_impossible
 from decoders.cascade.stages import Cascade, Step, choose_cascade
 from decoders.likelihood.base import LikelihoodDecoder

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codes.pictures import Picture
-from codes.problem import DecodingProblem
+from codes.problems.pictures import Picture
+from codes.problems.problem import DecodingProblem
 from decoders.likelihood.single import DQMLDecoder
 from decoders.likelihood.trust import Lead
 from tncontract import Contractor

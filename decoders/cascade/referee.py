@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codes.edges import NotMatchableError
+from codes.graphs.edges import NotMatchableError
 from decoders.cascade.pilot import Pilot
 from decoders.matching.matcher import Matcher, logical_matcher
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codes.problem import DecodingProblem
+from codes.problems.problem import DecodingProblem
 from decoders.cascade.beams import Beams, sharp_beams, tune_beams
 from decoders.cascade.bonds import Ladder, exact_ladder, tune_bonds
 from decoders.cascade.pilot import Pilot

@@ -6,8 +6,8 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from codes.origins import as_problem
-from codes.problem import DecodingProblem
+from codes.problems.origins import as_problem
+from codes.problems.problem import DecodingProblem
 from decoders.names.circuits import get_circuit
 from decoders.names.problems import CODES, get_code, get_noise, is_code_file
 from decoders.studies import interval

@@ -7,7 +7,7 @@ import zlib
 import numpy as np
 
 from codes import CSSCode, StabilizerCode
-from codes.paulis import as_paulis
+from codes.families.paulis import as_paulis
 from codes.text import read_lines
 from decoders.files.text import FileFormatError, Path, shorten
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from codes import PauliNoise
-from codes.noise import as_probabilities
+from codes.families.noise import as_probabilities
 from codes.text import read_lines
 from decoders.files.text import FileFormatError, Path, Row, number, table_rows
 

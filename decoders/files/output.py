@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from codes.paulis import LETTERS, to_letters
+from codes.families.paulis import LETTERS, to_letters
 from decoders.files.text import Path
 
 

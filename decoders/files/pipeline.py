@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codes.problem import DecodingProblem
+from codes.problems.problem import DecodingProblem
 from decoders.base import ImpossibleSyndromeWarning, ProblemDecoder
 from decoders.files.output import WRITERS, check_distinct_files, whole_file, write_npy_header
 from decoders.files.syndromes import Shots, read_shots

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codes.constraints import Feasibility
+from codes.problems.constraints import Feasibility
 from tncontract import Contractions
 
 NEGLIGIBLE = 0.05  # an error in a log-probability that can only break a tie

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from codes.constraints import Feasibility
-from codes.pictures import Picture
+from codes.problems.constraints import Feasibility
+from codes.problems.pictures import Picture
 from decoders.likelihood.verdicts import Verdict, is_trusted
 from tncontract import TooLargeError
 from tncontract.networks.open import MAX_CLOSED_BITS

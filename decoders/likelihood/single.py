@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from codes.constraints import Feasibility
-from codes.pictures import Picture
+from codes.problems.constraints import Feasibility
+from codes.problems.pictures import Picture
 from decoders.base import Answers
 from decoders.likelihood.base import LikelihoodDecoder
 from decoders.likelihood.choice import RULES

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from codes.constraints import Feasibility
+from codes.problems.constraints import Feasibility
 from decoders.likelihood.choice import RULES
 from decoders.likelihood.estimates import NEGLIGIBLE, Estimates, read_estimates
 from decoders.likelihood.trust import Lead, Range, judge, ranges

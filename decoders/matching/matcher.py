@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from codes.edges import MatchingGraph
-from codes.problem import DecodingProblem
+from codes.graphs.edges import MatchingGraph
+from codes.problems.problem import DecodingProblem
 
 _LEAST_PROBABILITY = 1e-30  # an impossible fault keeps a heavy edge, so that matching cannot fail
 _MOST_PROBABILITY, _MOST_CORRELATED = 1 - 1e-9, 0.499

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from codes import gf2
-from codes.edges import NotMatchableError
-from codes.problem import DecodingProblem
+from codes.graphs.edges import NotMatchableError
+from codes.problems.problem import DecodingProblem
 from decoders.matching.matcher import Matcher, shots_by_priors
 
 

@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from codes import ErrorModel
-from codes.stim_models import check_model_size
+from codes.problems.stim_models import check_model_size
 from tncontract.options import check_choice, check_integer, check_number
 from tncontract.specs import parse_value
 

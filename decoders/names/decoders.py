@@ -7,8 +7,8 @@ import pickle
 from collections.abc import Callable
 from typing import Any
 
-from codes.origins import as_problem
-from codes.problem import DecodingProblem
+from codes.problems.origins import as_problem
+from codes.problems.problem import DecodingProblem
 from decoders.base import Decoder, ProblemDecoder
 from decoders.cascade.auto import AutoDecoder
 from decoders.likelihood.single import DQMLDecoder

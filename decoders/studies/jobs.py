@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from codes import ErrorModel, StabilizerCode
-from codes.origins import as_problem
-from codes.problem import DecodingProblem
-from codes.stabilizer import variant_of
+from codes.families.stabilizer import variant_of
+from codes.problems.origins import as_problem
+from codes.problems.problem import DecodingProblem
 from decoders.names.circuits import GENERATED, get_circuit
 from decoders.names.decoders import describe_decoder, make_decoder
 from decoders.names.problems import get_code, get_noise

@@ -15,8 +15,8 @@ from codes import (
     StabilizerCode,
     XZZXCode,
 )
-from codes.origins import as_problem
-from codes.paulis import from_letters, to_letters
+from codes.families.paulis import from_letters, to_letters
+from codes.problems.origins import as_problem
 from decoders import AutoDecoder, MatchingDecoder, get_decoder
 from decoders.matching.warm_start import LikelyErrors
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from codes.paulis import LETTERS, as_bits, as_paulis, to_letters
-from codes.placement import layer_numbers
-from codes.stabilizer import StabilizerCode
+from codes.families.paulis import LETTERS, as_bits, as_paulis, to_letters
+from codes.families.stabilizer import StabilizerCode
+from codes.geometry.placement import layer_numbers
 from tncontract.networks.network import DOWN, RIGHT
 from tncontract.networks.structure import Structure
 from tncontract.options import check_integer

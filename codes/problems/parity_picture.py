@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from codes.pictures import Picture
+from codes.problems.pictures import Picture
 from tncontract.networks import ParityNetwork
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_structure import ParityStructure
 
 if TYPE_CHECKING:
-    from codes.problem import DecodingProblem
+    from codes.problems.problem import DecodingProblem
 
 _MOST_SHOTS, _BITS_PER_CHUNK, _PRIORS_PER_CHUNK = 2048, 2**21, 2**20
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from codes import gf2
-from codes.paulis import as_bits, as_paulis, dual
+from codes.families.paulis import as_bits, as_paulis, dual
 from tncontract.options import TooLargeError
 
 MAX_QUBITS = 30_000

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from codes import gf2
-from codes.edges import MatchingGraph, NotMatchableError
+from codes.graphs.edges import MatchingGraph, NotMatchableError
 
 Effect = tuple[tuple[int, ...], tuple[int, ...]]  # the detectors and the observables flipped
 Suggestions = Mapping[Effect, Sequence[tuple[float, Sequence[Effect]]]]

@@ -6,8 +6,8 @@ from itertools import combinations, count
 
 import numpy as np
 
-from codes.layout import Cell, Edge
-from codes.routing import find_routes
+from codes.geometry.layout import Cell, Edge
+from codes.geometry.routing import find_routes
 
 _MAX_CELLS_PER_QUBIT = 6
 _SMALL_BOND_BITS = 2  # up to here, a smaller grid is worth more than smaller bonds

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from codes.layout import Cell, Layout
-from codes.paulis import css_matrix
-from codes.stabilizer import StabilizerCode, deform
-from codes.validation import check_size
+from codes.families.paulis import css_matrix
+from codes.families.stabilizer import StabilizerCode, deform
+from codes.families.validation import check_size
+from codes.geometry.layout import Cell, Layout
 from tncontract.options import check_integer
 
 

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from codes.layout import Cell, Edge, Layout, checked_cells, checked_route
-from codes.placement import place
-from codes.routing import find_routes
+from codes.geometry.layout import Cell, Edge, Layout, checked_cells, checked_route
+from codes.geometry.placement import place
+from codes.geometry.routing import find_routes
 from tncontract.networks import NetworkBatch
 from tncontract.networks.structure import ZERO, Pattern, Structure
 from tncontract.networks.tables import Tables

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from codes import gf2
-from codes.stabilizer import StabilizerCode
+from codes.families.stabilizer import StabilizerCode
 from tncontract.networks.parity_structure import as_bit_matrix
 
 

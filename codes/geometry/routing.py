@@ -4,7 +4,7 @@ import functools
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from codes.layout import Cell, Edge
+from codes.geometry.layout import Cell, Edge
 
 # What one more bit multiplies an edge's cost by. Horizontal edges become the physical legs of a
 # boundary MPS that sweeps by columns, where a bit that crosses twice wastes half of chi.

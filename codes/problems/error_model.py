@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from codes import gf2
-from codes.decomposition import Splits, graph_of_faults, split_faults
-from codes.edges import MatchingGraph
-from codes.parity_picture import ParityPicture
-from codes.problem import DecodingProblem
-from codes.stim_models import StimModel, check_model_size, read_stim
+from codes.graphs.decomposition import Splits, graph_of_faults, split_faults
+from codes.graphs.edges import MatchingGraph
+from codes.problems.parity_picture import ParityPicture
+from codes.problems.problem import DecodingProblem
+from codes.problems.stim_models import StimModel, check_model_size, read_stim
 from tncontract.networks.parity_structure import as_bit_matrix, as_chances
 from tncontract.options import check_integer
 

@@ -5,12 +5,12 @@ import functools
 import numpy as np
 
 from codes import gf2
-from codes.cosets import CosetNetworks
-from codes.layout import Layout
-from codes.logicals import class_generators
-from codes.paulis import to_letters
-from codes.pictures import Picture
-from codes.stabilizer import StabilizerCode
+from codes.families.logicals import class_generators
+from codes.families.paulis import to_letters
+from codes.families.stabilizer import StabilizerCode
+from codes.geometry.cosets import CosetNetworks
+from codes.geometry.layout import Layout
+from codes.problems.pictures import Picture
 from tncontract.networks import GridNetwork, TensorNetwork
 from tncontract.networks.open import MAX_CLOSED_BITS, ListedBatch
 from tncontract.networks.tables import Tables

@@ -3,8 +3,8 @@
 import numpy as np
 
 from codes import gf2
-from codes.cosets import CosetNetworks
-from codes.stabilizer import StabilizerCode
+from codes.families.stabilizer import StabilizerCode
+from codes.geometry.cosets import CosetNetworks
 
 
 def class_generators(code: StabilizerCode, networks: CosetNetworks | None = None) -> np.ndarray:

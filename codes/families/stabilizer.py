@@ -9,18 +9,18 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from codes import gf2
-from codes.cosets import CosetNetworks
-from codes.derivation import derive_logicals
-from codes.layout import Layout
-from codes.noise import PauliNoise
-from codes.paulis import LETTERS, as_paulis, dual, to_letters
-from codes.validation import (
+from codes.families.derivation import derive_logicals
+from codes.families.noise import PauliNoise
+from codes.families.paulis import LETTERS, as_paulis, dual, to_letters
+from codes.families.validation import (
     as_coordinates,
     as_operators,
     check_logicals,
     count_logical_qubits,
     count_qubits,
 )
+from codes.geometry.cosets import CosetNetworks
+from codes.geometry.layout import Layout
 from tncontract.networks import TensorNetwork
 from tncontract.specs import digest
 

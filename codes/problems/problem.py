@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from codes import gf2
-from codes.constraints import Constraints, Feasibility
-from codes.edges import MatchingGraph
-from codes.paulis import as_bits
-from codes.pictures import Picture
+from codes.families.paulis import as_bits
+from codes.graphs.edges import MatchingGraph
+from codes.problems.constraints import Constraints, Feasibility
+from codes.problems.pictures import Picture
 
 
 class DecodingProblem(ABC):

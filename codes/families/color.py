@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codes.layout import Cell, Layout
-from codes.paulis import css_matrix
-from codes.stabilizer import StabilizerCode
-from codes.validation import check_size
+from codes.families.paulis import css_matrix
+from codes.families.stabilizer import StabilizerCode
+from codes.families.validation import check_size
+from codes.geometry.layout import Cell, Layout
 from tncontract.options import check_choice, check_integer
 
 

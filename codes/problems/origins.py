@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from codes.code_problem import CodeProblem
-from codes.error_model import ErrorModel
-from codes.problem import DecodingProblem
-from codes.stabilizer import StabilizerCode
+from codes.families.stabilizer import StabilizerCode
+from codes.problems.code_problem import CodeProblem
+from codes.problems.error_model import ErrorModel
+from codes.problems.problem import DecodingProblem
 
 
 def as_problem(origin: Any, noise: Any = None) -> DecodingProblem:

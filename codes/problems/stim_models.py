@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from codes import gf2
-from codes.decomposition import Effect, Suggestions
+from codes.graphs.decomposition import Effect, Suggestions
 from codes.text import read_lines
 from tncontract.options import TooLargeError
 

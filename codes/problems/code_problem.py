@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from codes import gf2
-from codes.coset_picture import CosetPicture
-from codes.edges import MatchingGraph, NotMatchableError
-from codes.logicals import class_generators
-from codes.noise import PauliNoise, as_probabilities
-from codes.parity_picture import ParityPicture
-from codes.paulis import LETTERS, from_letters
-from codes.problem import DecodingProblem
-from codes.stabilizer import StabilizerCode
+from codes.families.logicals import class_generators
+from codes.families.noise import PauliNoise, as_probabilities
+from codes.families.paulis import LETTERS, from_letters
+from codes.families.stabilizer import StabilizerCode
+from codes.graphs.edges import MatchingGraph, NotMatchableError
+from codes.problems.coset_picture import CosetPicture
+from codes.problems.parity_picture import ParityPicture
+from codes.problems.problem import DecodingProblem
 
 
 class CodeProblem(DecodingProblem):

@@ -1,0 +1,1 @@
+"""The code families, with their algebra and their noise."""

@@ -1,0 +1,1 @@
+"""Matching graphs: faults split into edges."""

@@ -1,0 +1,1 @@
+"""Decoding problems and error models, and the networks that they are written as."""
