@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tncontract.networks.explanations import Explanations
+
 
 @dataclass(frozen=True)
 class Contraction:
@@ -122,12 +124,18 @@ class LargestEntries(NamedTuple):
         keys: (entries, tables, words) The open bits of each, in 64-bit words.
         log_floor: (tables,) The level at which terms were pruned; ``-inf`` if none was.
         log_missing: (tables,) A cautious estimate of what any one entry, listed or not, may lack.
+        cost: (tables,) The work that each took, in the unit of `Contractor.estimate_cost`.
+        explanations: If they were asked for, one of each of the two largest entries.
+        log_spread: (tables,) How far the ratio of two listed entries may be off besides.
     """
 
     log_values: np.ndarray
     keys: np.ndarray
     log_floor: np.ndarray
     log_missing: np.ndarray
+    cost: np.ndarray
+    explanations: Explanations | None = None
+    log_spread: np.ndarray | float = 0.0
 
 
 def log_and_phase(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

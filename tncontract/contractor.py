@@ -46,6 +46,18 @@ class Contractor(ABC):
             raise ValueError(f"{self!r} gave {len(results)} results for {len(networks)} networks")
         return results
 
+    def trace_open(self, batch: OpenBatch, seeds: np.ndarray) -> LargestEntries:
+        """`contract_open`, with the same values and with explanations.
+
+        Args:
+            seeds: (tables,) Integers. Where one is 0 the explanations are likely ones, and
+                elsewhere they are drawn from the posterior.
+        """
+        raise ValueError(
+            f"{type(self).__name__} sums over the faults without noting them; use "
+            "SparseContractor (sparse), or the decoder auto"
+        )
+
     def estimate_cost(self, batch: OpenBatch) -> float:
         """About what one table like these costs, in single-precision multiply-adds of a kernel.
 

@@ -3,7 +3,7 @@
 import functools
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,6 +16,35 @@ R = TypeVar("R")
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 _abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+
+
+class Lazy:
+    """Makes things on first use, and only once however many threads ask. Pickling drops them."""
+
+    def __init__(self) -> None:
+        self._made: dict[tuple[Callable[..., Any], tuple[Hashable, ...]], Any] = {}
+        self._lock = threading.RLock()
+
+    def once(self, make: Callable[..., T], *options: Hashable) -> T:
+        """``make(self, *options)``. Other threads wait for it, so it runs on this one alone."""
+        key = (make, options)
+        if key not in self._made:
+            with self._lock, using_threads(1):
+                if key not in self._made:
+                    self._made[key] = make(self, *options)
+        return self._made[key]
+
+    def forget(self, is_unwanted: Callable[..., bool]) -> None:
+        """``is_unwanted`` gets each ``make`` and its options."""
+        with self._lock:
+            self._made = {key: made for key, made in self._made.items() if not is_unwanted(*key)}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in ("_made", "_lock")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Lazy.__init__(self)
+        vars(self).update(state)
 
 
 def available_cores() -> int:

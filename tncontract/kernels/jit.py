@@ -15,8 +15,10 @@ from tncontract.kernels.cache import ForgivingCache
 _log = logging.getLogger("tncontract")
 _entry_points: set[Any] = set()
 
-# Kernels allocate nothing, so they need no reference counting.
+# Most kernels allocate nothing, so they need no reference counting.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_ALLOCATING = _OPTIONS | {"_nrt": True}
+integer: Any = numba.int64  # for a literal, which would make numba compile its callee once more
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -29,6 +31,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
 
 
+def allocating(function: Callable[..., Any]) -> Any:
+    """A helper that makes arrays. Only its like, and an `allocating_kernel`, may call it."""
+    return numba.njit(no_cpython_wrapper=True, **_ALLOCATING)(function)
+
+
 def _source_digest() -> str:
     folder = Path(__file__).parent
     sources = sorted(folder.glob("*.py"))
@@ -38,9 +45,18 @@ def _source_digest() -> str:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, keeping the machine code on disk if possible."""
+    return _entry_point(function, _OPTIONS)
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that makes arrays."""
+    return _entry_point(function, _ALLOCATING)
+
+
+def _entry_point(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     # numba's cache watches only the kernel's own file, so name it after all that it is made from.
     function.__qualname__ += f"_{_source_digest()}"
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**options)(function)
     with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
         compiled._cache = ForgivingCache(function)
     _entry_points.add(compiled)

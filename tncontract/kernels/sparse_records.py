@@ -1,4 +1,7 @@
-"""What Python hands to the kernels of the sparse sweep, field by field."""
+"""What Python hands to the kernels of the sparse sweep, field by field.
+
+A *move* adds an outcome to a source, and is written as ``source * outcomes + outcome``.
+"""
 
 from typing import NamedTuple
 
@@ -6,6 +9,7 @@ import numpy as np
 
 LANES = 16  # faults in a step: two vectors of doubles
 BOOKMARKS = 12  # places to which a sweep can go back
+TRACED = 2  # the entries of a table that get an explanation: the largest and the next
 
 
 class Faults(NamedTuple):
@@ -20,37 +24,61 @@ class Faults(NamedTuple):
     checks: int
 
 
-class Schedule(NamedTuple):
-    """The faults under some priors, counted from the *frame*: each group's likeliest outcome."""
+class Odds(NamedTuple):
+    """The faults under some priors, counted from the *frame*: each source's likeliest outcome."""
 
     odds: np.ndarray  # per fault, against the frame, and so at most 1
-    lane_of: np.ndarray  # per fault; -1 if it is impossible
-    step_bounds: np.ndarray  # the first fault of each step
+    moves: np.ndarray  # per fault, that of the likeliest source in its group
+    likeliest: np.ndarray  # per source, its outcome in the frame
+    frame_chances: np.ndarray  # per group, the probability of its outcome in the frame
     frame: np.ndarray  # per row, whether the frame flips it
-    log_frame: float = 0.0  # its probability
+
+
+class Schedule(NamedTuple):
+    """Which faults share a step."""
+
+    lane_of: np.ndarray  # per fault; -1 if it has none, because it is impossible
+    step_bounds: np.ndarray  # the first fault of each step
 
 
 class Steps(NamedTuple):
     """The tables of a sweep. A *touch* is a check that some lane of a step flips."""
 
-    base: np.ndarray  # (steps, lanes) the odds, times the weights of the checks that it flips
-    likeliest: np.ndarray  # (steps,) the largest of those
-    lanes: np.ndarray  # (steps,) as bits, the lanes in use
+    # These depend on the schedule alone.
     exclusive: np.ndarray  # (steps, lanes) as bits, the lanes of the same group
     flips: np.ndarray  # (steps, lanes, words)
     touched: np.ndarray  # (steps, words)
     closing: np.ndarray  # (steps, words)
-    first_touch: np.ndarray  # (steps, words) touches are numbered by step, then by slot
+    first_touch: np.ndarray  # (steps, words) touches are numbered by step, backward, then by slot
     touch_lanes: np.ndarray  # as bits, the lanes that flip the check
-    touch_ratio: np.ndarray  # its weight after the step over that before
-    touch_gain: np.ndarray  # its weight to the power -2
+    touch_check: np.ndarray
     opens: np.ndarray  # per check, the first step that touches it, or -1
-    log_opening: np.ndarray  # per check, the weight that it then gets
-    slots: np.ndarray
-    frame: np.ndarray
-    log_frame: float
-    log_usual: float  # few networks that are drawn from the priors have a smaller value
-    fault_cost: float  # minus the log-odds of a typical fault
+    # These depend on the odds too.
+    base: np.ndarray  # (steps, lanes) the odds, times the weights of the checks that it flips
+    likeliest: np.ndarray  # (steps,) the largest of those
+    lanes: np.ndarray  # (steps,) as bits, the lanes of possible faults
+    touch_ratio: np.ndarray  # the check's weight after the step over that before
+    touch_gain: np.ndarray  # its weight to the power -2
+    opening: np.ndarray  # per check, the weight that it gets when it opens
+    to_come: np.ndarray  # (2, checks) room for the odds of the faults ahead, and for the weights
+
+
+class Tables(NamedTuple):
+    """All that a sweep knows of a network but its parities."""
+
+    faults: Faults
+    odds: Odds
+    schedule: Schedule
+    steps: Steps
+    log_frame: float  # the probability of the frame
+
+
+class Changes(NamedTuple):
+    """Priors that hold for one network only. Without any, ``bounds`` is empty."""
+
+    bounds: np.ndarray  # network n has the changes from bounds[n] to bounds[n + 1]
+    sources: np.ndarray
+    chances: np.ndarray  # (changes, outcomes)
 
 
 class Limits(NamedTuple):
@@ -61,32 +89,77 @@ class Limits(NamedTuple):
     children: int  # room for them
     stride: int  # steps between bookmarks
     reach: int  # the least number of steps to go back
+    work: float  # states to visit; past half of this the sweep hurries
 
-    def sizes(self, steps: int, words: int) -> tuple[int, int, int]:
-        """Of the kernel's integers, reals and hash table."""
-        room, saved = self.children + self.states + 1, BOOKMARKS * self.states
-        integers = room + (3 * room + saved + 1 + steps) * words + BOOKMARKS
-        return integers, LANES + 4 * room + saved + 2 * BOOKMARKS + 3 * steps + 1, 8 * self.children
+
+class Traces(NamedTuple):
+    """Where a sweep notes the faults behind its states. It notes none if ``arena`` is empty."""
+
+    arena: np.ndarray
+    seeds: np.ndarray  # per network: 0 keeps the likeliest history, any other draws one by weight
+    moves: np.ndarray  # of the explanations that one call finds, one after another
+    counts: np.ndarray  # (networks, TRACED) of moves; -1 where there is no such entry
 
 
 class Found(NamedTuple):
     """Per network, what is left at the end of the sweep."""
 
-    scores: np.ndarray  # (most entries, networks), the best first, and zero in spare places
+    scores: np.ndarray  # (most entries, networks), the best two first, and zero in spare places
     keys: np.ndarray  # (most entries, networks, output words)
     counts: np.ndarray  # of entries
     log_scale: np.ndarray  # of the scores
     exposure: np.ndarray  # the largest ratio of a recently pruned score to the best one, or 0
-    surprise: np.ndarray  # how far the value is below the usual, up to two faults' cost
     work: np.ndarray  # states visited
 
+    @classmethod
+    def empty(cls, entries: int, networks: int, output_words: int) -> "Found":
+        return cls(
+            scores=np.zeros((entries, networks)),
+            keys=np.zeros((entries, networks, output_words), np.int64),
+            counts=np.zeros(networks, np.int64),
+            log_scale=np.zeros(networks),
+            exposure=np.zeros(networks),
+            work=np.zeros(networks, np.int64),
+        )
+
     def replaced(self, networks: np.ndarray, other: "Found") -> "Found":
-        """With the results of some networks taken from another sweep."""
+        """With the results of some networks taken from another sweep, and the work added."""
         extra = max(len(other.scores) - len(self.scores), 0)
         scores, keys = (np.pad(x, [(0, extra)] + [(0, 0)] * (x.ndim - 1)) for x in self[:2])
         scores[:, networks] = 0
         scores[: len(other.scores), networks] = other.scores
         keys[: len(other.keys), networks] = other.keys
-        for mine, theirs in zip(self[2:], other[2:]):
-            mine[networks] = theirs
+        self.counts[networks] = other.counts
+        self.log_scale[networks] = other.log_scale
+        self.exposure[networks] = other.exposure
+        self.work[networks] += other.work
         return self._replace(scores=scores, keys=keys)
+
+
+class Moves(NamedTuple):
+    """A parity network as the focus reads it."""
+
+    row_bounds: np.ndarray  # move i flips rows[row_bounds[i] : row_bounds[i + 1]], in order
+    rows: np.ndarray  # the checks are numbered first, then the outputs
+    first_bounds: np.ndarray  # likewise the moves whose first check is c; then those without any
+    firsts: np.ndarray
+    nearest: np.ndarray  # (checks, some) the checks that most often flip together with each
+    checks: int
+    outputs: int
+
+
+class Proposals(NamedTuple):
+    """Several explanations of each network."""
+
+    starts: np.ndarray  # (networks, proposals) in ``moves``
+    counts: np.ndarray  # -1 where a proposal is missing
+    moves: np.ndarray
+
+
+class Settings(NamedTuple):
+    """Of a focus."""
+
+    beam: float
+    states: int
+    work: float
+    padding: int  # about how many neighbours of the strings' checks join the region

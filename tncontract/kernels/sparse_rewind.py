@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from tncontract.kernels.jit import helper, inlined
 from tncontract.kernels.lanes import Pointer
 from tncontract.kernels.sparse_records import BOOKMARKS, Limits
-from tncontract.kernels.sparse_states import States, key_of, put
+from tncontract.kernels.sparse_states import States, put
 
 _WIDENING = 0.05  # three nats at a time, since the fall may go away once the lost state is back
 
@@ -37,8 +37,7 @@ def bookmark(
 ) -> None:
     mark, unit = number // limits.stride % BOOKMARKS, 1 / history.bests[number]
     for i in range(count):
-        key = key_of(states, i, words)
-        put(history.states, mark * limits.states + i, key, states.scores[i] * unit, words)
+        put(history.states, mark * limits.states + i, states, i, states.scores[i] * unit, words)
     history.counts[mark], history.ghosts[mark] = count, ghost * unit
     history.exposures[mark] = exposure
 
@@ -51,8 +50,7 @@ def restore(
     mark, best = number // limits.stride % BOOKMARKS, history.bests[number]
     for i in range(history.counts[mark]):
         saved = mark * limits.states + i
-        key = key_of(history.states, saved, words)
-        put(states, i, key, history.states.scores[saved] * best, words)
+        put(states, i, history.states, saved, history.states.scores[saved] * best, words)
     return history.counts[mark], history.ghosts[mark] * best, history.exposures[mark]
 
 

@@ -17,6 +17,7 @@ _BISECTIONS = 14
 class States(NamedTuple):
     keys: Pointer
     scores: Pointer
+    trails: Pointer  # see `sparse_trails`
     lanes: Pointer  # as bits, the faults of this step that may still be added
 
 
@@ -34,10 +35,35 @@ def meets(key: Pointer, mask: Pointer, words: Any) -> bool:
 
 
 @inlined
-def put(states: States, index: int, key: Pointer, score: float, words: Any) -> None:
+def put(states: States, index: int, origin: States, place: int, score: float, words: Any) -> None:
+    """Copy a state from some list, with a new score."""
     states.scores[index] = score
+    states.trails[index] = origin.trails[place]
     for word in range(len(words)):
-        states.keys[index * len(words) + word] = key[word]
+        states.keys[index * len(words) + word] = origin.keys[place * len(words) + word]
+
+
+@inlined
+def lead_with_the_best(states: States, first: int, count: int, words: Any) -> float:
+    """Swap the best of the states from ``first`` on into that place, and return its score."""
+    best, place = 0.0, first
+    for i in range(first, count):
+        if states.scores[i] > best:
+            best, place = states.scores[i], i
+    put(states, count, states, first, states.scores[first], words)
+    put(states, first, states, place, best, words)
+    put(states, place, states, count, states.scores[count], words)
+    return best
+
+
+@inlined
+def unite(states: States, count: int, union: Pointer, words: Any) -> None:
+    """Find the bits that are set in some state."""
+    for word in range(len(words)):
+        bits = 0
+        for i in range(count):
+            bits |= states.keys[i * len(words) + word]
+        union[word] = bits
 
 
 @inlined
@@ -80,7 +106,7 @@ def keep_largest(
         score = states.scores[i]
         tied = low < score <= high and spare > 0
         if score > high or tied:
-            put(states, kept, key_of(states, i, words), score, words)
+            put(states, kept, states, i, score, words)
             states.lanes[kept] = states.lanes[i]
             kept, before, spare = kept + 1, before + (i < cursor), spare - tied
         else:

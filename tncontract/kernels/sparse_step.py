@@ -21,6 +21,7 @@ from tncontract.kernels.lanes import (
 )
 from tncontract.kernels.sparse_records import LANES, Steps
 from tncontract.kernels.sparse_states import States, find, keep_largest, key_of, meets, put
+from tncontract.kernels.sparse_trails import takes_over
 
 _PER_CACHE_LINE = 8
 
@@ -42,6 +43,7 @@ class Step(NamedTuple):
 
 class Outcome(NamedTuple):
     children: int
+    visited: int  # those, and the ones that had to make room
     best: float  # among the states and children that close
     threshold: float
     lost: bool  # whether a possible child was passed over
@@ -80,22 +82,23 @@ def branch(
 
     ``kept`` gets each state's new score without any fault, or 0 if it cannot close that way.
     """
-    made, visit, best, passed_over = 0, -count, 0.0, 0
+    made, visit, best, passed_over, visited = 0, -count, 0.0, 0, 0
     while visit < made:
         if made + LANES > room:
+            visited += made
             made, cursor, dropped = keep_largest(children, made, made // 2, max(visit, 0), words)
             visit, threshold, passed_over = min(visit, cursor), max(threshold, dropped), 1
             continue
         if visit < 0:
             key, allowed = key_of(states, visit + count, words), step.lanes
             low, high, ratio = _score_children(step, key, words)
-            score = states.scores[visit + count] * ratio
+            score, trail = states.scores[visit + count] * ratio, states.trails[visit + count]
             closed = kept[visit + count] = 0.0 if meets(key, step.closing, words) else score
             best, threshold = max(best, closed), max(threshold, closed * cut)
         else:
             key, allowed = key_of(children, visit, words), children.lanes[visit]
             low, high, _ = _score_children(step, key, words)
-            score = children.scores[visit]
+            score, trail = children.scores[visit], children.trails[visit]
         visit += 1
         factor, bar = constant(vector, score), constant(vector, threshold)
         low, high = low * factor, high * factor
@@ -110,10 +113,18 @@ def branch(
             for word in range(len(words)):
                 child[word] = key[word] ^ step.flips[lane * len(words) + word]
             children.scores[made] = vector[lane]
+            children.trails[made] = trail | 1 << lane
             children.lanes[made] = allowed & ~step.exclusive[lane]
             closed = 0.0 if meets(child, step.closing, words) else vector[lane]
             best, threshold, made = max(best, closed), max(threshold, closed * cut), made + 1
-    return Outcome(made, best, threshold, passed_over != 0)
+    return Outcome(made, visited + made, best, threshold, passed_over != 0)
+
+
+@inlined
+def _add(merged: States, index: int, score: float, trail: int, dice: Pointer) -> None:
+    total = merged.scores[index] + score
+    merged.scores[index] = total
+    merged.trails[index] = trail if takes_over(score, total, dice) else merged.trails[index]
 
 
 @inlined
@@ -126,6 +137,7 @@ def merge(
     outcome: Outcome,
     table: Pointer,
     merged: States,
+    dice: Pointer,
     words: Any,
 ) -> tuple[int, bool]:
     """Add up equal states, which makes this maximum likelihood. Returns how many are left, and
@@ -134,7 +146,7 @@ def merge(
     if not outcome.children:
         lost = False
         for i in range(count):
-            put(states, size, key_of(states, i, words), kept[i], words)
+            put(states, size, states, i, kept[i], words)
             size += kept[i] > 0 and kept[i] >= outcome.threshold
             lost |= 0 < kept[i] < outcome.threshold
         return size, lost
@@ -147,41 +159,23 @@ def merge(
         if not meets(key, step.closing, words):
             cell = find(table, mask, merged, key, words)
             if table[cell] < 0:
-                put(merged, size, key, children.scores[i], words)
+                put(merged, size, children, i, children.scores[i], words)
                 table[cell], size = size, size + 1
             else:
-                merged.scores[table[cell]] += children.scores[i]
+                _add(merged, table[cell], children.scores[i], children.trails[i], dice)
     for i in range(count):  # these differ from each other, so they need not enter the table
         key, score = key_of(states, i, words), kept[i]
         index = table[find(table, mask, merged, key, words)]
         if index >= 0:
-            merged.scores[index] += score
+            _add(merged, index, score, states.trails[i], dice)
         else:
-            put(merged, size, key, score, words)
+            put(merged, size, states, i, score, words)
             size += score > 0
     count = 0
     for i in range(size):
-        put(states, count, key_of(merged, i, words), merged.scores[i], words)
+        put(states, count, merged, i, merged.scores[i], words)
         count += merged.scores[i] >= outcome.threshold
     return count, count < size
-
-
-@inlined
-def lead_with_the_best(states: States, count: int, union: Pointer, words: Any) -> float:
-    """Swap the best state to the front and return its score. ``union`` gets all set bits."""
-    best, place = 0.0, 0
-    for word in range(len(words)):
-        bits = 0
-        for i in range(count):
-            bits |= states.keys[i * len(words) + word]
-        union[word] = bits
-    for i in range(count):
-        if states.scores[i] > best:
-            best, place = states.scores[i], i
-    put(states, count, states.keys, states.scores[0], words)
-    put(states, 0, key_of(states, place, words), best, words)
-    put(states, place, key_of(states, count, words), states.scores[count], words)
-    return best
 
 
 @inlined

@@ -13,6 +13,7 @@ from tncontract.networks.network import TensorNetwork
 from tncontract.networks.open import MAX_CLOSED_BITS, OpenBatch
 from tncontract.networks.parity_structure import ParityStructure, as_bit_matrix, as_chances
 from tncontract.networks.parity_tensors import ParityTensors
+from tncontract.networks.priors import Priors
 from tncontract.options import TooLargeError
 
 
@@ -97,11 +98,17 @@ class ParityBatch(OpenBatch, Sequence[TensorNetwork]):
     Attributes:
         parities: (networks, checks) Contiguous uint8.
         priors: (networks, sources, outcomes), or ``None`` for those of the structure.
+        log_factors: (networks,) If given, the sparse contractor adds them to its tables' logs.
     """
 
     def __init__(
-        self, structure: ParityStructure, parities: np.ndarray, priors: np.ndarray | None = None
+        self,
+        structure: ParityStructure,
+        parities: np.ndarray,
+        priors: Priors | None = None,
+        log_factors: np.ndarray | None = None,
     ) -> None:
+        self.log_factors = log_factors
         self.structure, self.parities, self.priors = structure, parities, priors
         self.open_bits = structure.outputs.shape[0]
 
@@ -127,7 +134,7 @@ class ParityBatch(OpenBatch, Sequence[TensorNetwork]):
         parities = np.hstack(
             [self.parities.repeat(count, axis=0), np.tile(settings, (len(self), 1))]
         )
-        priors = None if self.priors is None else self.priors.repeat(count, axis=0)
+        priors = None if self.priors is None else self.priors[np.arange(len(self)).repeat(count)]
         return ParityBatch(self.structure.plan(ParityStructure.closed), parities, priors)
 
     def summed(self) -> "ParityBatch":

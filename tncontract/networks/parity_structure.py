@@ -25,6 +25,7 @@ class ParityStructure(Planned):
         super().__init__()
         self.checks, self.outputs, self.priors = checks, outputs, priors
         self.width = priors.shape[1] // 2
+        self.ordered_like: ParityStructure | None = None
 
     def rows(self) -> sparse.csr_array:
         """The checks, then the outputs."""
@@ -37,12 +38,26 @@ class ParityStructure(Planned):
     def summed(self) -> "ParityStructure":
         return ParityStructure(self.checks, self.outputs[:0], self.priors)
 
+    def with_priors(self, priors: np.ndarray) -> "ParityStructure":
+        """With other priors of about the same size, so that the orders of this one still serve."""
+        twin = ParityStructure(self.checks, self.outputs, priors)
+        twin.ordered_like = self.ordered_like or self
+        return twin
+
     def equals(self, other: "ParityStructure") -> bool:
         return (
             np.array_equal(self.priors, other.priors)
             and (self.checks.shape, self.outputs.shape) == (other.checks.shape, other.outputs.shape)
             and not (self.rows() != other.rows()).nnz
         )
+
+
+def column_hashes(columns: sparse.csc_array) -> np.ndarray:
+    """64 bits for each column of ones. The hash of a sum modulo 2 is the XOR of the hashes."""
+    marks = np.random.default_rng(0).bit_generator.random_raw(columns.shape[0])
+    running = np.zeros(columns.nnz + 1, np.uint64)
+    np.bitwise_xor.accumulate(marks[columns.indices], out=running[1:])
+    return running[columns.indptr[1:]] ^ running[columns.indptr[:-1]]
 
 
 def as_bit_matrix(data: Any, name: str, columns: int | None = None) -> sparse.csr_array:

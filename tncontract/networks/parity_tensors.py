@@ -9,6 +9,7 @@ import numpy as np
 from tncontract.networks.batch import NetworkBatch
 from tncontract.networks.parity_order import check_ranks, first_ranks, source_touches
 from tncontract.networks.parity_structure import ParityStructure
+from tncontract.networks.priors import Priors
 from tncontract.networks.structure import ZERO, Pattern, Structure
 from tncontract.networks.tables import Tables
 from tncontract.options import TooLargeError
@@ -50,7 +51,7 @@ class ParityTensors:
         columns, left = rows.tocsc(), np.diff(rows.indptr)
         for row in np.flatnonzero(left == 0).tolist():
             self._finish(row)
-        firsts = first_ranks(source_touches(structure).tocsc(), structure.plan(check_ranks))
+        firsts = first_ranks(source_touches(structure).tocsc(), check_ranks(structure))
         for source in np.argsort(firsts, kind="stable").tolist():
             bits = range(source * width, (source + 1) * width)
             self._prior_sites[source] = self._add(Pattern.dense((2,) * width), *reversed(bits))
@@ -64,13 +65,13 @@ class ParityTensors:
         self.indices = tuple(self._indices)
         self._structure = Structure(self._patterns, self.indices)
 
-    def batch(self, parities: np.ndarray, priors: np.ndarray | None) -> NetworkBatch:
+    def batch(self, parities: np.ndarray, priors: Priors | None) -> NetworkBatch:
         choices = np.zeros((len(parities), len(self._patterns)), np.int32)
         choices[:, self._parity_sites] = parities
         if priors is None or not len(priors):
             return NetworkBatch.assemble(self._structure, self._shared_tables, choices)
         choices[:, self._prior_sites] = np.arange(len(priors))[:, None]
-        return NetworkBatch.assemble(self._structure, self._tables(priors), choices)
+        return NetworkBatch.assemble(self._structure, self._tables(np.asarray(priors)), choices)
 
     @functools.cached_property
     def _shared_tables(self) -> Tables:

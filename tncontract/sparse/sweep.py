@@ -3,24 +3,24 @@
 import math
 import threading
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tncontract.kernels.sparse_records import LANES, Found, Limits, Steps
+from tncontract.kernels.sparse_records import TRACED, Changes, Found, Limits, Odds, Tables, Traces
+from tncontract.networks.explanations import MISSING, Explanations
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_structure import ParityStructure
+from tncontract.networks.priors import SparsePriors
 from tncontract.options import require_memory
 from tncontract.sparse.plan import SparsePlan
 from tncontract.threads import checkpoint
 
-_WIDEST = 550.0  # nats; a double holds no more
-_CHILDREN_PER_STATE, _SPARE_CHILDREN = 6, 2048
-_NEARLY_EXACT = 30.0  # nats; in a wider beam, all the subsets of a step need room
-_MOST_ENTRIES, _MOST_WIDENED = 4096, 2**16
+MOST_ENTRIES = 4096
+_MOST_WIDENED = 2**16
 _UNROLLED_WORDS = 2  # up to here, each number of words has a kernel of its own
-# A lifetime is the number of steps for which a check stays open.
-_FADING, _BOOKMARKS_PER_LIFETIME = 3.0, 5  # the first in nats per lifetime
-_REACH = 1.6  # lifetimes
+_FIRST_NODES, _SPARE_MOVES = 2**18, 2**16
+_REMEDY = "a smaller max_states or model"
 
 _local = threading.local()
 
@@ -30,71 +30,166 @@ class Beam(NamedTuple):
     margin: float | None
     states: int
     backward: bool
+    axis: int
+    work: float
     max_memory: float
 
     def widened(self, nats: float) -> "Beam":
+        """Each attempt gets half the work of the last, so that together they are bounded too."""
         states = max(self.states, min(2 * self.states + 64, _MOST_WIDENED))
-        return self._replace(nats=self.nats + nats, states=states)
+        return self._replace(nats=self.nats + nats, states=states, work=self.work / 2)
 
 
-def sweep(batch: ParityBatch, beam: Beam) -> Found:
-    from tncontract.kernels.sparse_sweep import sweep_states
+class Prepared(NamedTuple):
+    tables: Tables
+    limits: Limits
+    sizes: tuple[int, int, int]
+    memory: int
+
+
+class Swept(NamedTuple):
+    found: Found
+    explanations: Explanations | None
+
+
+def sweep(batch: ParityBatch, beam: Beam, seeds: np.ndarray | None, owner: object) -> Swept:
+    """With ``seeds``, also find explanations. The tables live as long as ``owner``."""
+    from tncontract.kernels.sparse_batch import Patches, sweep_states
 
     structure, count, priors = batch.structure, len(batch), batch.priors
-    plan = structure.plan(SparsePlan, beam.backward)
-    words: Any = (0,) * plan.words if plan.words <= _UNROLLED_WORDS else np.empty(plan.words)
-    most = min(2**batch.open_bits, beam.states, _MOST_ENTRIES)
-    found = Found(
-        scores=np.zeros((most, count)),
-        keys=np.zeros((most, count, plan.output_words), np.int64),
-        counts=np.empty(count, np.int64),
-        log_scale=np.empty(count),
-        exposure=np.empty(count),
-        surprise=np.empty(count),
-        work=np.empty(count, np.int64),
+    plan = structure.plan(SparsePlan, beam.backward, beam.axis)
+    found = Found.empty(
+        min(2**batch.open_bits, beam.states, MOST_ENTRIES), count, plan.output_words
     )
-    if priors is None:
-        steps, limits, sizes = structure.plan(_prepare, beam)
-    done = 0
+    patches = Patches(changes_of(None), np.empty((0, 0)), plan.group_of)
+    if not isinstance(priors, np.ndarray):
+        prepared = _kept(structure, beam, priors is not None, owner)
+    if isinstance(priors, SparsePriors):
+        prepared = prepared._replace(tables=_own_copy(prepared.tables))
+        patches = Patches(changes_of(priors), np.array(structure.priors), plan.group_of)
+    tracer, done = Tracer(seeds, len(structure.priors), _FIRST_NODES), 0
     while done < count:
         checkpoint()
-        if priors is not None:
-            steps, limits, sizes = _prepare(structure, beam, priors[done])
-        parities = batch.parities if priors is None else batch.parities[: done + 1]
-        done = sweep_states(steps, parities, limits, *_workspace(sizes), found, words, done)
-    if most <= 2:
+        parities = batch.parities
+        if isinstance(priors, np.ndarray):
+            prepared = _prepare(structure, beam, priors[done], reserve=False)
+            parities = parities[: done + 1]
+        tables, limits, sizes, memory = prepared
+        reached, moves = sweep_states(
+            tables, parities, patches, limits, _workspace(sizes), found, tracer.traces,
+            as_words(plan.words), done,
+        )  # fmt: skip
+        tracer.collect(moves)
+        if reached == done:
+            tracer.enlarge(beam.max_memory - memory)
+        done = reached
+    return Swept(trimmed(found), tracer.explanations())
+
+
+class Tracer:
+    """Collects the explanations that a kernel finds, call after call."""
+
+    def __init__(self, seeds: np.ndarray | None, sources: int, nodes: int) -> None:
+        self._is_wanted, self._moves = seeds is not None, [np.empty(0, np.int64)]
+        self.traces = _NO_TRACES
+        if seeds is not None:
+            self.traces = Traces(
+                arena=np.empty(nodes, np.int64),
+                seeds=np.array(seeds, np.int64),
+                moves=np.empty(2 * TRACED * sources + _SPARE_MOVES, np.int64),
+                counts=np.full((len(seeds), TRACED), MISSING),
+            )
+
+    def collect(self, moves: int) -> None:
+        if moves:
+            self._moves.append(self.traces.moves[:moves].copy())
+
+    def enlarge(self, spare_memory: float) -> None:
+        from tncontract.kernels.sparse_trails import NODE_BITS
+
+        nodes = 4 * len(self.traces.arena)
+        most = max(min(spare_memory, 8 * 2**NODE_BITS), 1)
+        require_memory("Tracing the faults of this sweep", 8 * nodes, most, _REMEDY)
+        self.traces = self.traces._replace(arena=np.empty(nodes, np.int64))
+
+    def explanations(self) -> Explanations | None:
+        if not self._is_wanted:
+            return None
+        return Explanations(self.traces.counts, np.concatenate(self._moves))
+
+
+_NOTHING = np.empty(0, np.int64)
+_NO_TRACES = Traces(_NOTHING, _NOTHING, _NOTHING, np.empty((0, TRACED), np.int64))
+_NO_CHANGES = Changes(_NOTHING, _NOTHING, np.empty((0, 0)))
+
+
+def changes_of(priors: SparsePriors | None) -> Changes:
+    """The chances are copied, since kernels swap them in and out."""
+    if priors is None:
+        return _NO_CHANGES
+    sources = np.ascontiguousarray(priors.sources, np.int64)
+    return Changes(priors.bounds, sources, np.array(priors.chances, order="C"))
+
+
+def as_words(count: int) -> Any:
+    """What tells a kernel how many words a state has."""
+    return (0,) * count if count <= _UNROLLED_WORDS else np.empty(count)
+
+
+def trimmed(found: Found) -> Found:
+    if len(found.scores) <= TRACED:
         return found
     used = max(found.counts.max(initial=0), 1)
     return found._replace(scores=found.scores[:used], keys=found.keys[:used])
 
 
-def _prepare(
-    structure: ParityStructure, beam: Beam, priors: np.ndarray | None = None
-) -> tuple[Steps, Limits, tuple[int, int, int]]:
-    plan, nats = structure.plan(SparsePlan, beam.backward), float(min(beam.nats, _WIDEST))
-    schedule = plan.schedule(structure.priors if priors is None else priors, nats)
-    steps, states = len(schedule.step_bounds) - 1, int(min(beam.states, 2**plan.state_bits))
-    lifetime = max(plan.lifetime * steps, 1)
-    limits = Limits(
-        cut=math.exp(-nats),
-        exposure=math.inf if beam.margin is None else math.exp(-min(beam.margin, _WIDEST)),
-        fading=math.exp(-_FADING / lifetime),
-        states=states,
-        children=(_CHILDREN_PER_STATE if nats < _NEARLY_EXACT else LANES) * states
-        + _SPARE_CHILDREN,
-        reach=int(lifetime * _REACH),
-        stride=math.ceil(lifetime / _BOOKMARKS_PER_LIFETIME),
+def _kept(structure: ParityStructure, beam: Beam, reserve: bool, owner: object) -> Prepared:
+    """One set of tables for each kind of priors. Those of a widened beam have no owner."""
+    kept = {} if owner is None else structure.plan(_owners).setdefault(owner, {})
+    if (beam, reserve) not in kept:
+        kept[beam, reserve] = _prepare(structure, beam, structure.priors, reserve)
+    return kept[beam, reserve]
+
+
+def _owners(_: ParityStructure) -> WeakKeyDictionary[Any, dict[tuple[Beam, bool], Prepared]]:
+    return WeakKeyDictionary()
+
+
+def _prepare(structure: ParityStructure, beam: Beam, priors: np.ndarray, reserve: bool) -> Prepared:
+    from tncontract.kernels.sparse_space import WIDEST, make_limits, space_sizes
+    from tncontract.kernels.sparse_tables import make_schedule, make_tables
+
+    plan = structure.plan(SparsePlan, beam.backward, beam.axis)
+    nats = float(min(beam.nats, WIDEST))
+    priors = np.array(priors, order="C", copy=None if priors.flags.writeable else True)
+    odds, schedule, log_frame = make_schedule(plan.faults, priors, nats, reserve)
+    steps = len(schedule.step_bounds) - 1
+    limits = make_limits(
+        beam=nats,
+        margin=-math.inf if beam.margin is None else float(beam.margin),
+        states=int(min(beam.states, 2**plan.state_bits)),
+        lifetime=max(plan.lifetime * steps, 1),
+        work=float(beam.work),
     )
-    sizes = limits.sizes(steps, plan.words)
-    needed = 8 * sum(sizes) + plan.table_bytes(schedule)
-    require_memory("SparseContractor", needed, beam.max_memory, "a smaller max_states or model")
-    return plan.tabulate(schedule), limits, sizes
+    sizes = space_sizes(limits, steps, plan.words)
+    memory = 8 * sum(sizes) + plan.table_bytes(steps)
+    require_memory("SparseContractor", memory, beam.max_memory, _REMEDY)
+    tables = make_tables(plan.faults, odds, schedule, log_frame, plan.words)
+    return Prepared(tables, limits, sizes, memory)
 
 
-def _workspace(sizes: tuple[int, int, int]) -> list[np.ndarray]:
+def _own_copy(tables: Tables) -> Tables:
+    """Of all that depends on the priors."""
+    fields = tables.steps._fields
+    weighted = {name: getattr(tables.steps, name).copy() for name in fields[fields.index("base") :]}
+    odds = Odds(*map(np.copy, tables.odds))
+    return tables._replace(odds=odds, steps=tables.steps._replace(**weighted))
+
+
+def _workspace(sizes: tuple[int, int, int]) -> tuple[np.ndarray, ...]:
     """This thread's own. It is kept, since fresh memory costs more than a quiet shot does."""
     arrays = getattr(_local, "arrays", None)
     if arrays is None or any(len(array) < size for array, size in zip(arrays, sizes)):
         largest = np.maximum(sizes, list(map(len, arrays)) if arrays else 0)
-        arrays = _local.arrays = list(map(np.empty, largest, (np.int64, float, np.int32)))
+        arrays = _local.arrays = tuple(map(np.empty, largest, (np.int64, float, np.int32)))
     return arrays

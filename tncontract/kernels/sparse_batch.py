@@ -1,0 +1,99 @@
+"""The sparse sweep of one network after another."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tncontract.kernels.cpu import flush_denormals, restore_denormals
+from tncontract.kernels.jit import helper, integer, kernel
+from tncontract.kernels.lanes import advance, pointer
+from tncontract.kernels.sparse_odds import update_group
+from tncontract.kernels.sparse_records import TRACED, Changes, Found, Limits, Tables, Traces
+from tncontract.kernels.sparse_space import lay_out
+from tncontract.kernels.sparse_sweep import ARENA_FULL, report, sweep_one
+from tncontract.kernels.sparse_tables import least_weight, weigh
+from tncontract.kernels.sparse_trails import trace
+
+WORK_PER_CALL = 2**21  # a twentieth of a second or so, after which Ctrl-C gets its turn
+
+
+class Patches(NamedTuple):
+    """What it takes to change the tables for one network, and to change them back."""
+
+    changes: Changes
+    priors: np.ndarray  # (sources, outcomes) those in force
+    group_of: np.ndarray  # per source
+
+
+@helper
+def swap_priors(changes: Changes, network: int, priors: np.ndarray) -> None:
+    """Exchange a network's own priors with those in force. Doing so twice changes nothing."""
+    for change in range(changes.bounds[network], changes.bounds[network + 1]):
+        source = changes.sources[change]
+        for outcome in range(priors.shape[1]):
+            own = changes.chances[change, outcome]
+            changes.chances[change, outcome] = priors[source, outcome]
+            priors[source, outcome] = own
+
+
+@helper
+def _swap_odds(tables: Tables, patches: Patches, network: int, room: Any) -> float:
+    """Likewise for the groups that they touch. Returns the change in the frame's log."""
+    changes, product, log_product = patches.changes, 1.0, 0.0
+    swap_priors(changes, network, patches.priors)
+    for change in range(changes.bounds[network], changes.bounds[network + 1]):
+        group = patches.group_of[changes.sources[change]]
+        product *= update_group(tables.faults, group, patches.priors, tables.odds, room)
+        if not 1e-200 < product < 1e200:
+            log_product, product = log_product + math.log(product), 1.0
+    return log_product + math.log(product)
+
+
+@kernel
+def sweep_states(
+    tables: Tables,
+    parities: np.ndarray,
+    patches: Patches,
+    limits: Limits,
+    workspace: tuple[np.ndarray, np.ndarray, np.ndarray],
+    found: Found,
+    traces: Traces,
+    words: Any,
+    start: int,
+) -> tuple[int, int]:
+    """Sweep networks from ``start`` on until enough work is done.
+
+    Returns the next network, which is ``start`` only if the arena is too small for it, and the
+    number of moves that were traced.
+    """
+    mode, total = flush_denormals(), len(tables.steps.lanes)
+    integers, reals, table = pointer(workspace[0]), pointer(workspace[1]), pointer(workspace[2])
+    space, history = lay_out(integers, reals, table, limits, total, len(words))
+    is_patched, is_traced = len(patches.changes.bounds) > 0, len(traces.arena) > 0
+    least = least_weight(tables.faults) if is_patched else 0.0
+    last_end = len(traces.moves) - 2 * TRACED * len(tables.odds.likeliest)
+    network, work, end = start, 0, integer(0)
+    while network < len(parities) and work < WORK_PER_CALL and (end <= last_end or not is_traced):
+        log_frame = tables.log_frame
+        if is_patched:
+            log_frame += _swap_odds(tables, patches, network, space.vector)
+            weigh(tables.odds, tables.schedule, tables.steps, least)
+        space.dice[0] = traces.seeds[network] if is_traced else 0
+        own = advance(pointer(parities), network * parities.shape[1])
+        crossing = sweep_one(tables, own, limits, space, history, traces.arena, words)
+        if crossing.states != ARENA_FULL:
+            count = report(crossing, space, found, network, words)
+            found.log_scale[network] += log_frame
+            for entry in range(min(count, TRACED) if is_traced else 0):
+                before = end
+                end = trace(tables, traces.arena, space.states.trails[entry], traces.moves, end)
+                traces.counts[network, entry] = end - before
+        if is_patched:
+            _swap_odds(tables, patches, network, space.vector)
+        if crossing.states == ARENA_FULL:
+            break
+        network += 1
+        work += crossing.work + total // 8
+    restore_denormals(mode)
+    return network, end

@@ -1,0 +1,89 @@
+"""Settings of a parity network's sources that meet its parities."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from tncontract.ragged import bounds_of, runs
+
+MISSING = -1
+
+
+class Explanations(NamedTuple):
+    """Some explanations of each network of a batch.
+
+    An explanation is the sum of its *moves*, and the move ``source * outcomes + outcome`` adds that
+    outcome to that source.
+
+    Attributes:
+        counts: (networks, columns) The number of moves in each, or `MISSING`.
+        moves: Of all of them, row by row.
+    """
+
+    counts: np.ndarray
+    moves: np.ndarray
+
+    @classmethod
+    def missing(cls, networks: int, columns: int = 1) -> "Explanations":
+        return cls(np.full((networks, columns), MISSING), np.empty(0, np.int64))
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Explanations"]) -> "Explanations":
+        """The networks of one part after another."""
+        return cls(*map(np.concatenate, zip(*parts)))
+
+    @classmethod
+    def in_order(
+        cls, parts: Sequence["Explanations"], places: Sequence[np.ndarray]
+    ) -> "Explanations":
+        """From parts whose networks have these places in the whole."""
+        return cls.stacked(parts).take(np.argsort(np.concatenate(places)))
+
+    @classmethod
+    def side_by_side(cls, parts: Sequence["Explanations"]) -> "Explanations":
+        """The columns of one part after another."""
+        offsets = bounds_of(np.array([len(part.moves) for part in parts]))
+        starts = np.hstack([part.starts + offset for part, offset in zip(parts, offsets)])
+        counts = np.hstack([part.counts for part in parts])
+        return _gathered(np.concatenate([part.moves for part in parts]), starts, counts)
+
+    @property
+    def starts(self) -> np.ndarray:
+        return bounds_of(np.maximum(self.counts, 0).ravel())[:-1].reshape(self.counts.shape)
+
+    def take(self, networks: np.ndarray, columns: slice = slice(None)) -> "Explanations":
+        return _gathered(self.moves, self.starts[networks, columns], self.counts[networks, columns])
+
+    def replaced(self, networks: np.ndarray, other: "Explanations") -> "Explanations":
+        rows = np.arange(len(self.counts))
+        rows[networks] = len(rows) + np.arange(len(networks))
+        return Explanations.stacked([self, other]).take(rows)
+
+    def distances(self) -> np.ndarray:
+        """(networks,) In how many moves the first two columns differ."""
+        counts, moves = self.take(np.arange(len(self.counts)), slice(2))
+        sizes = np.maximum(counts, 0).sum(axis=1)
+        keys = np.sort(np.repeat(np.arange(len(sizes)) << 32, sizes) + moves)
+        shared = np.bincount(keys[1:][np.diff(keys) == 0] >> 32, minlength=len(sizes))
+        return (sizes - 2 * shared) * (counts >= 0).all(axis=1)
+
+    def bits(self, sources: int, width: int) -> sparse.csr_array:
+        """(networks, sources * width) The bits that the first column's explanations set."""
+        counts, moves = self.take(np.arange(len(self.counts)), slice(1))
+        networks = np.repeat(np.arange(len(counts)), np.maximum(counts[:, 0], 0))
+        places, bits = np.nonzero(moves[:, None] >> np.arange(width) & 1)
+        columns = (moves[places] >> width) * width + bits
+        ones = np.ones(len(places), np.uint8)
+        total = sparse.csr_array(
+            (ones, (networks[places], columns)), (len(counts), sources * width)
+        )
+        total.data &= 1
+        total.eliminate_zeros()
+        return total
+
+
+def _gathered(moves: np.ndarray, starts: np.ndarray, counts: np.ndarray) -> Explanations:
+    stops = starts + np.maximum(counts, 0)
+    return Explanations(np.array(counts), moves[runs(starts.ravel(), stops.ravel())])
