@@ -8,18 +8,24 @@ import numpy as np
 
 from tncontract.contraction import Contraction, Contractions, LargestEntries
 from tncontract.contractor import Contractor
-from tncontract.kernels.sparse_records import Found
+from tncontract.kernels.sparse_records import Found, Settings
 from tncontract.networks import ParityNetwork, TensorNetwork
+from tncontract.networks.explanations import Explanations
 from tncontract.networks.open import OpenBatch
 from tncontract.networks.parity import ParityBatch
+from tncontract.networks.parity_order import AXES
 from tncontract.options import check_choice, check_integer, check_number
-from tncontract.sparse.sweep import Beam, sweep
+from tncontract.sparse.focus import focus
+from tncontract.sparse.surprise import surprise
+from tncontract.sparse.sweep import Beam, Swept, sweep
 from tncontract.threads import parallel_map, slices
 from tncontract.uncertainty import sparse_log_error, sparse_log_missing
 
 _WIDENINGS = (3, 6, 12, 24, 48, 450)  # nats, added one after another to a beam that dies
 _CHUNK = 1024
-_STATE_COST, _STEP_COST = 700, 100  # of a visit, in multiply-adds
+_WEIGHING = 50  # times as long as skipping a step, for priors of a network's own
+_MOST_FOCUS_WORK = 2**23
+STATE_COST, _STEP_COST = 700, 100  # of a visit, in multiply-adds
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,9 @@ class SparseContractor(Contractor):
         margin: In nats. Where the best state falls so far that it leads what was lately pruned
             by less than this, the sweep goes back and widens the beam for that stretch only.
         direction: ``"forward"`` or ``"backward"`` through the order that it finds for the checks.
+        axis: Which order: 0 is the narrowest, and 1 and 2 cross it and each other.
+        max_work: About the most states to visit for one network, rewinds included. Past half of
+            that, the sweep keeps only as many states as the rest allows.
         max_memory: Bytes per thread; a larger need is refused.
     """
 
@@ -45,6 +54,8 @@ class SparseContractor(Contractor):
     _: KW_ONLY
     margin: float | None = None
     direction: str = "forward"
+    axis: int = 0
+    max_work: float = math.inf
     max_memory: float = 2**30
 
     def __post_init__(self) -> None:
@@ -53,6 +64,9 @@ class SparseContractor(Contractor):
             check_number("margin", self.margin, -math.inf, self.beam)
         check_integer("max_states", self.max_states)
         check_choice("direction", self.direction, ("forward", "backward"))
+        check_integer("axis", self.axis, least=0)
+        check_choice("axis", self.axis, range(AXES))
+        check_number("max_work", self.max_work, 1, math.inf)
         check_number("max_memory", self.max_memory, 1, math.inf)
 
     def contract(self, network: TensorNetwork) -> Contraction:
@@ -64,22 +78,41 @@ class SparseContractor(Contractor):
         return Contractions.concatenate(parallel_map(self._totals, parts))
 
     def contract_open(self, batch: OpenBatch) -> LargestEntries:
-        found = self._sweep(batch)
-        with np.errstate(divide="ignore"):
-            logs = np.log(found.scores) + found.log_scale
-            floor = np.log(found.exposure) + np.maximum(logs[0], -1e300)
-        return LargestEntries(
-            logs, found.keys, floor, sparse_log_missing(floor, found.work, found.surprise)
-        )
+        return self._entries(self._checked(batch), None)
+
+    def trace_open(self, batch: OpenBatch, seeds: np.ndarray) -> LargestEntries:
+        return self._entries(self._checked(batch), seeds)
+
+    def focus_open(
+        self, batch: OpenBatch, proposals: Explanations, seeds: np.ndarray, padding: int
+    ) -> LargestEntries:
+        """`trace_open`, summing only over the region in which some explanations differ.
+
+        Each table needs at least one of them. Its entries all lack one unknown factor, and their
+        errors cover only what was pruned inside the region. About ``padding`` neighbours of
+        the checks on which the explanations differ join the region.
+        """
+        work = min(self.max_work, _MOST_FOCUS_WORK)
+        settings = Settings(float(self.beam), int(self.max_states), float(work), padding)
+        networks = self._checked(batch)
+        found, explanations = focus(networks, proposals, settings, seeds)
+        surprises = surprise(networks, found)
+        entries = _as_entries(networks, found, explanations, surprises, steps=0)
+        return entries._replace(log_spread=surprises)
 
     def estimate_cost(self, batch: OpenBatch) -> float:
         """The work depends on the parities, so this sweeps the batch and counts."""
-        work = self._sweep(batch).work
-        assert isinstance(batch, ParityBatch)
-        return _STATE_COST * work.sum() / max(len(work), 1) + _STEP_COST * batch.parities.shape[1]
+        return float(self.contract_open(batch).cost.sum()) / max(len(batch), 1)
+
+    def _entries(self, batch: ParityBatch, seeds: np.ndarray | None) -> LargestEntries:
+        found, explanations = self._sweep(batch, seeds)
+        return _as_entries(
+            batch, found, explanations, surprise(batch, found), batch.parities.shape[1]
+        )
 
     def _totals(self, batch: ParityBatch) -> Contractions:
-        found = self._sweep(batch, summed=True)
+        batch = batch.summed() if batch.open_bits else batch
+        found = self._sweep(batch, None).found
         with np.errstate(divide="ignore"):
             log_abs = np.log(found.scores.sum(axis=0)) + found.log_scale
         return Contractions(
@@ -87,26 +120,36 @@ class SparseContractor(Contractor):
             converged=found.exposure < np.inf,
             truncation_error=np.minimum(found.exposure, 1),
             log_error=sparse_log_error(
-                found.exposure * np.exp(np.minimum(found.surprise, 600)),
+                found.exposure * np.exp(np.minimum(surprise(batch, found), 600)),
                 found.work + batch.structure.checks.shape[1],
             ),
         )
 
-    def _sweep(self, batch: OpenBatch, summed: bool = False) -> Found:
-        if not isinstance(batch, ParityBatch):
-            raise self._refusal(batch)
-        if summed and batch.open_bits:
-            batch = batch.summed()
+    def _sweep(self, batch: ParityBatch, seeds: np.ndarray | None) -> Swept:
         beam = Beam(
-            self.beam, self.margin, self.max_states, self.direction == "backward", self.max_memory
+            nats=self.beam,
+            margin=self.margin,
+            states=self.max_states,
+            backward=self.direction == "backward",
+            axis=self.axis,
+            work=self.max_work,
+            max_memory=self.max_memory,
         )
-        found = sweep(batch, beam)
+        found, explanations = sweep(batch, beam, seeds, owner=self)
         for nats in _WIDENINGS:
             if found.counts.all() or not len(dead := np.flatnonzero(found.exposure == np.inf)):
                 break
             beam = beam.widened(nats)
-            found = found.replaced(dead, sweep(batch[dead], beam))
-        return found
+            again = sweep(batch[dead], beam, None if seeds is None else seeds[dead], owner=None)
+            found = found.replaced(dead, again.found)
+            if explanations and again.explanations:
+                explanations = explanations.replaced(dead, again.explanations)
+        return Swept(found, explanations)
+
+    def _checked(self, batch: OpenBatch) -> ParityBatch:
+        if not isinstance(batch, ParityBatch):
+            raise self._refusal(batch)
+        return batch
 
     def _pack(self, networks: Sequence[TensorNetwork]) -> list[ParityBatch]:
         """Batches of one, which share their plans where neighbours have equal structures."""
@@ -125,3 +168,19 @@ class SparseContractor(Contractor):
             f"SparseContractor needs a ParityNetwork and got {given!r}; "
             "use ExactContractor, BoundaryMPSContractor or BPContractor"
         )
+
+
+def _as_entries(
+    batch: ParityBatch,
+    found: Found,
+    explanations: Explanations | None,
+    surprises: np.ndarray,
+    steps: int,
+) -> LargestEntries:
+    with np.errstate(divide="ignore"):
+        logs = np.log(found.scores) + found.log_scale
+        logs += 0 if batch.log_factors is None else batch.log_factors
+        floor = np.log(found.exposure) + np.maximum(logs[0], -1e300)
+    missing = sparse_log_missing(floor, found.work, surprises)
+    cost = STATE_COST * found.work + _STEP_COST * steps * (1 if batch.priors is None else _WEIGHING)
+    return LargestEntries(logs, found.keys, floor, missing, cost, explanations)

@@ -1,0 +1,196 @@
+"""The focus: for one network after another, sweep only where its proposals differ."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tncontract.kernels.cpu import flush_denormals, restore_denormals
+from tncontract.kernels.focus_plan import Inside, plan_inside
+from tncontract.kernels.focus_region import (
+    LEAST_CHANCE,
+    Marks,
+    add_moves,
+    add_nearest,
+    add_outputs,
+    add_touching,
+    apply_moves,
+    compare,
+    split_move,
+)
+from tncontract.kernels.jit import allocating, allocating_kernel, helper, integer
+from tncontract.kernels.lanes import pointer
+from tncontract.kernels.sparse_batch import WORK_PER_CALL, swap_priors
+from tncontract.kernels.sparse_odds import divide_into_steps, find_odds
+from tncontract.kernels.sparse_records import (
+    TRACED,
+    Changes,
+    Found,
+    Moves,
+    Proposals,
+    Settings,
+    Tables,
+    Traces,
+)
+from tncontract.kernels.sparse_space import Space, lay_out, make_limits, space_sizes
+from tncontract.kernels.sparse_sweep import Crossing, report, sweep_one
+from tncontract.kernels.sparse_tables import tabulate
+from tncontract.kernels.sparse_trails import trace
+
+_WORK_PER_FAULT = 4  # planning a fault takes as long as visiting this many states
+_THE_BEST = -1  # the trail of the best explanation, where the sweep has lost it
+
+
+@allocating
+def _find_region(
+    network: Moves, priors: np.ndarray, proposals: Proposals, shot: int, padding: int, marks: Marks
+) -> tuple[np.ndarray, int]:
+    """The best explanation that the proposals' pieces make, and the size of the region."""
+    best, size, is_first = proposals.moves[:0], integer(0), True
+    for i in range(proposals.counts.shape[1]):
+        start, count = proposals.starts[shot, i], proposals.counts[shot, i]
+        if count >= 0 and is_first:
+            best, is_first = (
+                add_moves(best, proposals.moves[start : start + count], priors, marks.sums),
+                False,
+            )
+            apply_moves(best, priors, marks.outcomes)
+        elif count >= 0:
+            best, size = compare(
+                network, priors, best, proposals.moves[start : start + count], marks, size
+            )
+    size = add_nearest(network, marks, size, padding)
+    return best, add_touching(network, best, marks, size, size)
+
+
+@helper
+def _keep_the_best(crossing: Crossing, log_frame: float, space: Space, words: Any) -> Crossing:
+    """The best explanation has the value 1 and the key 0. Put it back if the sweep has lost it."""
+    states, count, width = space.states, max(crossing.states, 0), len(words)
+    log_scale = crossing.log_scale + log_frame
+    top, own = 0.0, count
+    for i in range(count):
+        top = max(top, math.log(states.scores[i]) + log_scale)
+        bits = 0
+        for word in range(width):
+            bits |= states.keys[i * width + word]
+        own = own if bits else i
+    for i in range(count):
+        states.scores[i] = math.exp(math.log(states.scores[i]) + log_scale - top)
+    if own == count or states.scores[own] < math.exp(-top) * (1 - 1e-9):
+        states.scores[own], states.trails[own] = math.exp(-top), _THE_BEST
+        for word in range(width):
+            states.keys[own * width + word] = 0
+    return Crossing(max(count, own + 1), top, min(crossing.exposure, 1.0), crossing.work)
+
+
+@helper
+def _log_probability(best: np.ndarray, priors: np.ndarray) -> float:
+    """Over that of no move at all."""
+    total = 0.0
+    for move in best:
+        source, outcome = split_move(move, priors)
+        total += math.log(
+            max(priors[source, outcome], LEAST_CHANCE) / max(priors[source, 0], LEAST_CHANCE)
+        )
+    return total
+
+
+@allocating
+def _sweep_inside(
+    inside: Inside, best: np.ndarray, priors: np.ndarray, marks: Marks, settings: Settings,
+    found: Found, traces: Traces, shot: int, end: int, words: Any,
+) -> int:  # fmt: skip
+    """Fill in one network's entries and explanations. Returns the end of the traced moves."""
+    faults, outcomes = inside.faults, priors.shape[1]
+    odds, log_frame = find_odds(faults, inside.priors)
+    schedule = divide_into_steps(faults, odds.odds, settings.beam, np.bool_(False))
+    tables = Tables(faults, odds, schedule, tabulate(faults, odds, schedule, len(words)), log_frame)
+    total = len(schedule.step_bounds) - 1
+    lifetime = max(total * inside.state_bits / max(faults.checks, 1), 1.0)
+    limits = make_limits(settings.beam, -np.inf, settings.states, lifetime, settings.work)
+    sizes = space_sizes(limits, total, len(words))
+    integers, reals, table = (
+        np.empty(sizes[0], np.int64),
+        np.empty(sizes[1]),
+        np.empty(sizes[2], np.int32),
+    )
+    space, history = lay_out(
+        pointer(integers), pointer(reals), pointer(table), limits, total, len(words)
+    )
+    space.dice[0] = traces.seeds[shot]
+    parities = np.zeros(faults.checks, np.uint8)
+    crossing = sweep_one(tables, pointer(parities), limits, space, history, traces.arena, words)
+    count = report(_keep_the_best(crossing, log_frame, space, words), space, found, shot, words)
+    changed = np.empty(2 * len(inside.sources), np.int64)
+    for entry in range(min(count, TRACED)):
+        trail = space.states.trails[entry]
+        length = (
+            0 if trail == _THE_BEST else trace(tables, traces.arena, trail, changed, integer(0))
+        )
+        for i in range(length):
+            source, outcome = split_move(changed[i], priors)
+            changed[i] = inside.sources[source] * outcomes + outcome
+        explanation = add_moves(best, changed[:length], priors, marks.sums)
+        for move in explanation:
+            traces.moves[end] = move
+            end += 1
+        traces.counts[shot, entry] = len(explanation)
+    _keep_alive(integers, reals, table, parities)
+    return end
+
+
+@helper
+def _keep_alive(*arrays: np.ndarray) -> None:
+    """numba frees an array after its last use, and knows nothing of the pointers into it."""
+
+
+@allocating_kernel
+def focus_states(
+    network: Moves,
+    priors: np.ndarray,
+    changes: Changes,
+    proposals: Proposals,
+    settings: Settings,
+    found: Found,
+    traces: Traces,
+    words: Any,
+    start: int,
+) -> tuple[int, int]:
+    """As `sweep_states`. Values are over the probability of no move at all.
+
+    Where a region's states need more words, its count of entries is left at 0.
+    """
+    mode, is_patched = flush_denormals(), len(changes.bounds) > 0
+    marks = Marks(
+        outcomes=np.zeros(len(priors), np.uint8),
+        sums=np.zeros(len(priors), np.uint8),
+        users=np.full(network.checks, -1, np.int64),
+        places=np.full(network.checks, -1, np.int64),
+        region=np.empty(network.checks, np.int64),
+    )
+    shot, work, end = start, 0, integer(0)
+    last_end = len(traces.moves) - TRACED * len(priors)
+    while shot < len(found.counts) and work < WORK_PER_CALL and end <= last_end:
+        if is_patched:
+            swap_priors(changes, shot, priors)
+        best, size = _find_region(network, priors, proposals, shot, settings.padding, marks)
+        inside = plan_inside(network, priors, marks, size)
+        if inside.state_bits <= 64 * len(words):
+            end = _sweep_inside(
+                inside, best, priors, marks, settings, found, traces, shot, end, words
+            )
+        found.log_scale[shot] += _log_probability(best, priors)
+        found.work[shot] += _WORK_PER_FAULT * (len(inside.sources) + len(best))
+        for entry in range(found.counts[shot]):
+            for move in best:
+                add_outputs(network, move, found.keys[entry], shot)
+        apply_moves(best, priors, marks.outcomes)
+        for check in marks.region[:size]:
+            marks.places[check] = -1
+        if is_patched:
+            swap_priors(changes, shot, priors)
+        work += found.work[shot]
+        shot += 1
+    restore_denormals(mode)
+    return shot, end
