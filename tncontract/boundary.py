@@ -17,6 +17,7 @@ from tncontract.uncertainty import (
     DISAGREEMENT,
     MOST_EXCESS,
     STIFF,
+    UNCHECKED,
     crosswise_doubt,
     distance,
     doubting_zeros,
@@ -95,9 +96,11 @@ class BoundaryMPSContractor(VectorisedContractor):
             else:
                 other_error = mps_log_error(other.discarded, dtype, contrast)
                 is_above = other.log_abs > found.log_abs
-                doubt += crosswise_doubt(apart, other_error, is_above, contrast)
+                doubt += crosswise_doubt(apart, is_above, other_error, found.discarded > 0)
         log_abs, phase, discarded, _ = found
-        log_error = mps_log_error(discarded, dtype, contrast) + doubt
+        is_checked = any(not backward for _, backward, _ in others)
+        factor = np.where(is_checked | (discarded == 0), 1, UNCHECKED)
+        log_error = factor * mps_log_error(discarded, dtype, contrast) + doubt
         if self.chi == 1:  # with one direction kept, nothing hints at the size of the others
             log_error[discarded > 0] = np.inf
         return Contractions(

@@ -12,10 +12,11 @@ STIFF = np.log(1e3)  # past this contrast, a contractor's own diagnostics are no
 # Two sweeps that both lost the leading term are closer than either is right, hence these factors.
 DISAGREEMENT, _STIFF_DISAGREEMENT = 2, 10
 MOST_EXCESS = 2.0  # nats by which truncation overestimates a value, at most
+UNCHECKED = 3  # times the usual error, for a sweep that no other has checked
 _SURELY_ZERO = 1e-3
 NOISE_ULPS = 16  # a sum this many roundings above zero may be nothing but them
 _MILD = np.log(30)
-_PRUNED_CROWD, _QUIET_WORK, _LOSS_PER_VISIT = 5.0, 10_000, 2.0
+PRUNED_CROWD, _QUIET_WORK, _LOSS_PER_VISIT = 5.0, 10_000, 2.0
 
 
 def mps_log_error(discarded: np.ndarray, dtype: np.dtype, contrast: np.ndarray) -> np.ndarray:
@@ -26,18 +27,17 @@ def mps_log_error(discarded: np.ndarray, dtype: np.dtype, contrast: np.ndarray) 
 
 
 def crosswise_doubt(
-    apart: np.ndarray, other_error: np.ndarray, is_above: np.ndarray, contrast: np.ndarray
+    apart: np.ndarray, is_above: np.ndarray, other_error: np.ndarray, truncated: np.ndarray
 ) -> np.ndarray:
     """What the distance to a sweep along the other axis adds to a value's error.
 
-    Truncation loses weight far more often than it invents any. So the other sweep's own error can
-    explain why it is far below this one, but not why it is far above. Where contrast is high,
-    two sweeps can lose the same term, and a third that is above them at all may have kept it.
+    Truncation loses weight far more often than it invents any, so the other sweep counts in full
+    where it is above this one. Where it is below, its own error can explain a large distance. It
+    cannot explain the first nat or two: the sweep that discards less is often the wrong one.
     """
-    excess = np.where(contrast > STIFF, 0, MOST_EXCESS)
-    explained = np.minimum(other_error, np.where(is_above, excess, 1e300))
-    unexplained = np.maximum(apart - explained, 0)
-    return np.where(is_above, DISAGREEMENT * unexplained, 0.5 * _tempered(unexplained))
+    unexplained = np.maximum(apart - np.minimum(other_error, 1e300), 0)
+    below = np.maximum(truncated * np.minimum(apart, MOST_EXCESS), 0.5 * _tempered(unexplained))
+    return np.where(is_above, DISAGREEMENT * apart, below)
 
 
 def stiff_doubt(apart: np.ndarray) -> np.ndarray:
@@ -67,11 +67,11 @@ def sparse_log_missing(log_floor: np.ndarray, work: np.ndarray, surprise: np.nda
     Scores assume that faults are as rare as the priors say. Where the parities show that they are
     not, a pruned state may have been about to gain a fault's worth or two.
     """
-    return log_floor + surprise + (_PRUNED_CROWD + 0.5 * np.log(np.maximum(work / _QUIET_WORK, 1)))
+    return log_floor + surprise + (PRUNED_CROWD + 0.5 * np.log(np.maximum(work / _QUIET_WORK, 1)))
 
 
 def sparse_log_error(exposure: np.ndarray, work: np.ndarray) -> np.ndarray:
     """Each visit may have passed over a state; without a clear lead, the loss has no limit."""
     return np.where(
-        exposure < np.exp(-_PRUNED_CROWD), np.log1p(_LOSS_PER_VISIT * exposure * work), np.inf
+        exposure < np.exp(-PRUNED_CROWD), np.log1p(_LOSS_PER_VISIT * exposure * work), np.inf
     )
