@@ -49,7 +49,10 @@ class Shots:
     def pymatching(self, correlated, count):
         """PyMatching's own decode_batch, on its fast path that predicts the observables only."""
         matcher = logical_matcher(as_problem(self.code, self.noise), correlated)
-        matching, syndromes = matcher.matching, matcher.graph.defects(self.syndromes[:count])
+        matching, syndromes = (
+            matcher.matcher.matching,
+            matcher.graph.defects(self.syndromes[:count]),
+        )
         return lambda: matching.decode_batch(syndromes, enable_correlations=correlated), len(
             syndromes
         )

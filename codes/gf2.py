@@ -5,8 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from tncontract.options import TooLargeError
+from tncontract.ragged import runs
 
 _MOST_BITS, _FEW_SELECTED = 2**34, 0.015
 _BLOCK_BYTES = 2**17  # transposing is fast only within the cache
@@ -44,7 +46,7 @@ def combine_sparse(rows: sparse.csr_array, selections: np.ndarray) -> np.ndarray
         np.searchsorted(owners, np.arange(len(selections) + 1))
     ]
     ones, shape = np.ones(bounds[-1], np.uint8), (len(selections), rows.shape[1])
-    total = sparse.csr_array((ones, rows.indices[_runs(starts, stops)], bounds), shape).toarray()
+    total = sparse.csr_array((ones, rows.indices[runs(starts, stops)], bounds), shape).toarray()
     return np.bitwise_and(total, 1, out=total)
 
 
@@ -53,9 +55,9 @@ def to_bits(numbers: np.ndarray, count: int) -> np.ndarray:
     return (numbers[..., None] >> np.arange(count) & 1).astype(np.uint8)
 
 
-def reduced(matrix: sparse.sparray) -> sparse.csr_array:
+def reduced(matrix: sparse.sparray, copy: bool = True) -> sparse.csr_array:
     """A matrix of integers modulo 2, with sorted indices and no stored zeros."""
-    rows = sparse.csr_array(matrix, copy=True)
+    rows = sparse.csr_array(matrix, copy=copy)
     rows.sum_duplicates()
     rows.data = (rows.data & 1).astype(np.uint8)
     rows.eliminate_zeros()
@@ -65,6 +67,25 @@ def reduced(matrix: sparse.sparray) -> sparse.csr_array:
 def row_relations(matrix: sparse.sparray) -> sparse.csr_array:
     """A basis of the sets of rows that sum to zero. No two of them end in the same row."""
     rows = reduced(matrix)
+    groups = _tied_rows(rows)
+    return reduced(_relations(reduced(groups @ rows)) @ groups)
+
+
+def _tied_rows(rows: sparse.csr_array) -> sparse.csr_array:
+    """(groups, rows), by their last rows. A column with two ones ties its rows together: a relation
+    has both or neither. That leaves next to nothing of a matching graph."""
+    columns, count = rows.tocsc(), rows.shape[0]
+    starts = columns.indptr[:-1][np.diff(columns.indptr) == 2]
+    ends = columns.indices[starts], columns.indices[starts + 1]
+    links = sparse.coo_array((np.ones(len(starts), bool), ends), shape=(count, count))
+    groups, labels = csgraph.connected_components(links, directed=False)
+    lasts = np.zeros(groups, int)
+    np.maximum.at(lasts, labels, np.arange(count))
+    places = np.argsort(np.argsort(lasts))[labels], np.arange(count)
+    return sparse.csr_array((np.ones(count, np.uint8), places), shape=(groups, count))
+
+
+def _relations(rows: sparse.csr_array) -> sparse.csr_array:
     kept = _not_peeled(rows)
     rest = rows[kept]
     columns, rest.indices = np.unique(rest.indices, return_inverse=True)
@@ -87,18 +108,12 @@ def _not_peeled(rows: sparse.csr_array) -> np.ndarray:
     while len(lonely):
         dropped = np.unique(sums[lonely])
         kept[dropped] = False
-        entries = _runs(rows.indptr[dropped], rows.indptr[dropped + 1])
+        entries = runs(rows.indptr[dropped], rows.indptr[dropped + 1])
         columns = rows.indices[entries]
         np.subtract.at(users, columns, 1)
         np.subtract.at(sums, columns, numbers[entries])
         lonely = columns[users[columns] == 1]
     return np.flatnonzero(kept)
-
-
-def _runs(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """The integers of some ranges, one range after another."""
-    lengths = stops - starts
-    return np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum())
 
 
 def pack(matrix: sparse.sparray) -> list[int]:

@@ -1,94 +1,148 @@
-"""Splitting the faults of an error model into edges, for matching."""
+"""Splitting the faults of an error model into edges, for matching.
 
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
+An *effect* is a column with a row for each detector, and then for each observable.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from codes import gf2
-from codes.graphs.edges import MatchingGraph, NotMatchableError
+from codes.graphs.edges import BOUNDARY, MatchingGraph, NotMatchableError, ends_of, frame_moves
+from tncontract.networks.parity_structure import column_hashes
+from tncontract.ragged import bounds_of, owners_of, runs
 
-Effect = tuple[tuple[int, ...], tuple[int, ...]]  # the detectors and the observables flipped
-Suggestions = Mapping[Effect, Sequence[tuple[float, Sequence[Effect]]]]
 _MOST_DETECTORS = 10  # of a fault whose split is searched for
 
 
+class Suggestions(NamedTuple):
+    """Errors with ``^`` parts. Each tells how to split the faults that have its effect."""
+
+    weights: np.ndarray
+    bounds: np.ndarray  # error e has the parts from bounds[e] to bounds[e + 1]
+    parts: sparse.csc_array  # their effects
+
+
 class Splits(NamedTuple):
-    edges: list[Effect]
-    ways: list[tuple[int, float, tuple[int, ...]]]  # a fault, a share of it, and its edges
-    guessed: bool
+    """A fault has one or more ways, and a way some pieces, whose effects add up to its own."""
+
+    pieces: sparse.csc_array  # the effects of the distinct pieces
+    way_bounds: np.ndarray
+    way_pieces: np.ndarray
+    way_faults: np.ndarray  # in order
+    way_shares: np.ndarray  # of the fault's probability
+    guessed: bool = False
 
 
-def split_faults(
-    checks: sparse.csr_array, observables: sparse.csr_array, suggested: Suggestions
-) -> Splits:
-    """As suggested where that gives edges, and otherwise into edges that other faults are."""
-    effects = list(zip(_columns(checks), _columns(observables)))
-    parts = (part for ways in suggested.values() for _, split in ways for part in split)
-    known = {detectors: flips for detectors, flips in (*parts, *effects) if len(detectors) <= 2}
-    numbers: dict[Effect, int] = {}
-    ways = []
-    for fault, effect in enumerate(effects):
-        options = suggested.get(effect) or [(1.0, [effect])]
-        total = sum(weight for weight, _ in options)
-        for weight, split in options:
-            edges = [edge for part in split for edge in _as_edges(fault, part, known) if edge[0]]
-            share = weight / total if total else 1 / len(options)
-            ways.append((fault, share, tuple(numbers.setdefault(e, len(numbers)) for e in edges)))
-    advised = any(len(split) > 1 for options in suggested.values() for _, split in options)
-    return Splits(list(numbers), ways, not advised and any(len(edges) > 1 for *_, edges in ways))
+def suggested_splits(effects: sparse.csc_array, suggested: Suggestions | None) -> Splits:
+    """Every suggestion for a fault's effect is one of its ways. Without any, it stays whole."""
+    faults = effects.shape[1]
+    if suggested is None:
+        suggested = Suggestions(np.empty(0), np.zeros(1, np.int64), effects[:, :0])
+    part_hashes, fault_hashes = column_hashes(suggested.parts), column_hashes(effects)
+    running = np.bitwise_xor.accumulate(np.append(np.uint64(0), part_hashes))
+    error_hashes = running[suggested.bounds[1:]] ^ running[suggested.bounds[:-1]]
+    whole = np.flatnonzero(~np.isin(fault_hashes, error_hashes))
+    whole = whole[np.unique(fault_hashes[whole], return_index=True)[1]]
+    parts = sparse.hstack([suggested.parts, effects[:, whole]], format="csc")
+    bounds = np.append(suggested.bounds, suggested.bounds[-1] + 1 + np.arange(len(whole)))
+    weights = np.append(suggested.weights, np.ones(len(whole))) + 1e-300
+    error_hashes = np.append(error_hashes, fault_hashes[whole])
+
+    order = np.argsort(error_hashes, kind="stable")
+    starts, stops = (
+        np.searchsorted(error_hashes[order], fault_hashes, s) for s in ("left", "right")
+    )
+    errors, way_faults = order[runs(starts, stops)], np.repeat(np.arange(faults), stops - starts)
+    shares = weights[errors] / np.bincount(way_faults, weights[errors], faults)[way_faults]
+    hashes = np.append(part_hashes, fault_hashes[whole])
+    _, firsts, numbers = np.unique(hashes, return_index=True, return_inverse=True)
+    way_pieces = numbers[runs(bounds[errors], bounds[errors + 1])]
+    way_bounds = bounds_of(np.diff(bounds)[errors])
+    return Splits(parts[:, firsts], way_bounds, way_pieces, way_faults, shares)
 
 
-def graph_of_faults(
-    splits: Splits, checks: sparse.csr_array, observables: sparse.csr_array, chances: np.ndarray
-) -> MatchingGraph:
-    frame, rarer = (chances > 0.5).astype(np.uint8), np.minimum(chances, 1 - chances).tolist()
-    faults = [(rarer[fault] * share, edges) for fault, share, edges in splits.ways if edges]
-    marginals = [0.0] * len(splits.edges)
-    for p, edges in faults:
-        for edge in edges:
-            marginals[edge] += p * (1 - 2 * marginals[edge])
-    return MatchingGraph(
-        nodes=np.arange(checks.shape[0]),
-        ends=[detectors for detectors, _ in splits.edges],
-        flips=[flips for _, flips in splits.edges],
-        marginals=marginals,
-        faults=faults,
-        frame_syndrome=gf2.multiply(checks, frame),
-        frame_answer=gf2.multiply(observables, frame),
-        guessed=splits.guessed,
+def split_into_edges(splits: Splits, detectors: int) -> Splits:
+    """Split each piece that is no edge into pieces that are."""
+    checks = splits.pieces[:detectors]
+    sizes, flips = np.diff(checks.indptr), column_hashes(splits.pieces[detectors:])
+    edges = np.flatnonzero(sizes <= 2)
+    known = _Edges(ends_of(checks[:, edges]), edges, flips)
+    found = np.full((len(sizes), min(sizes.max(initial=1), _MOST_DETECTORS) or 1), -1)
+    found[edges, 0] = edges
+    for size in np.unique(sizes[sizes > 2]):
+        pieces = np.flatnonzero(sizes == size)
+        if size <= _MOST_DETECTORS:
+            ends = checks[:, pieces].indices.reshape(-1, size).astype(np.int64)
+            found[pieces, :size] = known.search(ends, flips[pieces])[1]
+        for place in np.flatnonzero(np.isin(splits.way_pieces, pieces[found[pieces, 0] < 0]))[:1]:
+            raise NotMatchableError(
+                f"matching cannot decode this model: fault "
+                f"{splits.way_faults[owners_of(splits.way_bounds)[place]]} flips {size} detectors, "
+                "an edge joins at most 2, and it does not split into other faults' edges; use "
+                "AutoDecoder (auto)"
+            )
+    listed = found[splits.way_pieces]
+    way_bounds = bounds_of((listed >= 0).sum(axis=1))[splits.way_bounds]
+    is_advised = (np.diff(splits.way_bounds) > 1).any()
+    return splits._replace(
+        pieces=splits.pieces[:, edges],
+        way_bounds=way_bounds,
+        way_pieces=np.searchsorted(edges, listed[listed >= 0]),
+        guessed=bool(not is_advised and len(edges) < len(sizes)),
     )
 
 
-def _columns(matrix: sparse.csr_array) -> list[tuple[int, ...]]:
-    columns = matrix.tocsc().sorted_indices()
-    rows = columns.indices.tolist()
-    return [tuple(rows[a:b]) for a, b in pairwise(columns.indptr.tolist())]
+class _Edges:
+    """The pieces that are edges, by their ends."""
+
+    def __init__(self, ends: np.ndarray, pieces: np.ndarray, flips: np.ndarray) -> None:
+        keys, firsts = np.unique(_key(*ends.T), return_index=True)
+        self._keys = np.append(keys, np.iinfo(np.int64).max)
+        self._pieces, self._flips = pieces[firsts], flips
+
+    def search(self, ends: np.ndarray, flips: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For rows of detectors, whether edges with these flips in all cover them, and which."""
+        count, size = ends.shape
+        solved, found = (flips == 0) & (size == 0), np.full((count, size), -1)
+        for partner in [*range(1, size), 0] if size and count else ():
+            rows = np.flatnonzero(~solved)
+            keys = _key(ends[rows, 0], ends[rows, partner] if partner else BOUNDARY)
+            places = np.searchsorted(self._keys, keys)
+            exists = self._keys[places] == keys
+            rows, pieces = rows[exists], self._pieces[places[exists]]
+            rest = np.delete(ends[rows], [0, partner], axis=1)
+            works, others = self.search(rest, flips[rows] ^ self._flips[pieces])
+            solved[rows[works]] = True
+            found[rows[works], : 1 + rest.shape[1]] = np.column_stack([pieces, others])[works]
+        return solved, found
 
 
-def _as_edges(
-    fault: int, effect: Effect, known: dict[tuple[int, ...], tuple[int, ...]]
-) -> list[Effect]:
-    def search(detectors: tuple[int, ...], flips: set[int]) -> list[Effect] | None:
-        if not detectors:
-            return None if flips else []
-        first, *others = detectors
-        for ends in [*((first, other) for other in others), (first,)]:
-            if ends in known:
-                rest = search(tuple(d for d in others if d not in ends), flips ^ {*known[ends]})
-                if rest is not None:
-                    return [(ends, known[ends]), *rest]
-        return None
+def _key(first: np.ndarray, second: np.ndarray | int) -> np.ndarray:
+    return first << 32 | second + 1
 
-    detectors, flips = effect
-    if len(detectors) <= 2:
-        return [effect]
-    if len(detectors) <= _MOST_DETECTORS and (edges := search(detectors, set(flips))):
-        return edges
-    raise NotMatchableError(
-        f"matching cannot decode this model: fault {fault} flips {len(detectors)} detectors, an "
-        "edge joins at most 2, and it does not split into other faults' edges; use AutoDecoder "
-        "(auto)"
+
+def graph_of_faults(
+    splits: Splits, checks: sparse.csr_array, observables: sparse.csr_array, priors: np.ndarray
+) -> MatchingGraph:
+    detectors, chances = checks.shape[0], priors[:, 1]
+    frame = (chances > 0.5).astype(np.uint8)
+    way_chances = np.minimum(chances, 1 - chances)[splits.way_faults] * splits.way_shares
+    with np.errstate(divide="ignore"):  # an edge is on if an odd number of its faults are
+        logs = np.log1p(-2 * way_chances)[owners_of(splits.way_bounds)]
+    marginals = -np.expm1(np.bincount(splits.way_pieces, logs, splits.pieces.shape[1])) / 2
+    return MatchingGraph(
+        nodes=np.arange(detectors),
+        ends=ends_of(splits.pieces[:detectors]),
+        flips=splits.pieces[detectors:].T,
+        marginals=marginals,
+        way_bounds=splits.way_bounds,
+        way_edges=splits.way_pieces,
+        way_chances=way_chances,
+        way_moves=2 * splits.way_faults + 1,
+        frame_moves=frame_moves(priors),
+        frame_syndrome=gf2.multiply(checks, frame),
+        frame_answer=gf2.multiply(observables, frame),
+        guessed=splits.guessed,
     )

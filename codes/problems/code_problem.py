@@ -11,10 +11,12 @@ from codes.families.logicals import class_generators
 from codes.families.noise import PauliNoise, as_probabilities
 from codes.families.paulis import LETTERS, from_letters
 from codes.families.stabilizer import StabilizerCode
-from codes.graphs.edges import MatchingGraph, NotMatchableError
+from codes.graphs.edges import BOUNDARY, MatchingGraph, NotMatchableError, frame_moves
 from codes.problems.coset_picture import CosetPicture
 from codes.problems.parity_picture import ParityPicture
+from codes.problems.pictures import Picture
 from codes.problems.problem import DecodingProblem
+from tncontract.ragged import bounds_of
 
 
 class CodeProblem(DecodingProblem):
@@ -37,10 +39,14 @@ class CodeProblem(DecodingProblem):
         paulis = sparse.vstack(halves, format="csr", dtype=np.uint8)
         self.detectors = gf2.reduced(code._detectors @ paulis)
         self.logicals = gf2.reduced(self.readout @ paulis)
-        self.pictures = [CosetPicture(code, self.priors), ParityPicture(self)]
+        self._cosets = CosetPicture(code, self.priors)
+        self.pictures = [self._cosets, ParityPicture(self)]
 
     def __repr__(self) -> str:
         return f"{self.code!r}, {self.noise!r}"
+
+    def compact_pictures(self) -> list[Picture]:
+        return [self._cosets.compact, self.pictures[1]]
 
     def portable(self) -> "CodeProblem":
         return CodeProblem(self.code._plain, PauliNoise(self.noise.probabilities))
@@ -73,16 +79,23 @@ class CodeProblem(DecodingProblem):
         frame = priors.argmax(axis=1).astype(np.uint8)
         outcomes = np.column_stack([pairs, pairs[:, 0] ^ pairs[:, 1]]) ^ frame[:, None]
         alone, both = np.split(np.take_along_axis(priors, outcomes.astype(int), 1), [2], axis=1)
-        faults: list[tuple[float, tuple[int, ...]]] = []
-        for a, (first, second), joint in zip(range(0, len(ends), 2), alone.tolist(), both.flat):
-            if ends[a] and ends[a + 1]:
-                faults += [(first, (a,)), (second, (a + 1,)), (joint, (a, a + 1))]
-            else:
-                faults += [(first + joint, (a,)), (second + joint, (a + 1,))]
-        nodes, answer = np.array(self.code._independent, dtype=int), from_letters(frame)
-        marginals = (alone + both).ravel().tolist()
+        is_edge = (ends[:, 0] != BOUNDARY).reshape(-1, 2)
+        is_pair = is_edge.all(axis=1, keepdims=True)  # otherwise the product is like one of the two
+        chances = np.hstack([alone + both * ~is_pair, both * is_pair])
+        letters = np.column_stack([pairs, pairs[:, 0] ^ pairs[:, 1]])
+        qubits, answer = np.arange(self.code.n)[:, None], from_letters(frame)
         return MatchingGraph(
-            nodes, ends, flips, marginals, faults, self.code.syndrome(answer), answer
+            nodes=np.array(self.code._independent, dtype=int),
+            ends=ends,
+            flips=flips,
+            marginals=(alone + both).ravel(),
+            way_bounds=bounds_of(np.tile([1, 1, 2], self.code.n)),
+            way_edges=(2 * qubits + [0, 1, 0, 1]).ravel(),
+            way_chances=chances.ravel(),
+            way_moves=(4 * qubits + letters).ravel(),
+            frame_moves=frame_moves(priors),
+            frame_syndrome=self.code.syndrome(answer),
+            frame_answer=answer,
         )
 
     @functools.cached_property
@@ -90,7 +103,7 @@ class CodeProblem(DecodingProblem):
         return class_generators(self.code)
 
     @functools.cached_property
-    def _edges(self) -> tuple[np.ndarray, list[list[int]], list[list[int]]]:
+    def _edges(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
         """Per qubit its two letters, and per edge its ends and its bits of a correction."""
         code = self.code
         columns = code._detectors[code._independent].T.tolil().rows
@@ -106,6 +119,9 @@ class CodeProblem(DecodingProblem):
                         f"flips {len(flipped[letter])} checks, and an edge joins at most 2; "
                         "use AutoDecoder (auto), or DQMLDecoder without warm_start"
                     )
-                ends.append(sorted(flipped[letter]))
+                ends.append([*sorted(flipped[letter]), BOUNDARY, BOUNDARY][:2])
                 flips.append([qubit] * (letter < 3) + [qubit + code.n] * (letter > 1))
-        return np.array(pairs, np.uint8), ends, flips
+        bits = np.concatenate(flips).astype(int)
+        entries = np.ones(len(bits), np.uint8), bits, bounds_of(np.array(list(map(len, flips))))
+        shape = len(flips), self.answer_bits
+        return np.array(pairs, np.uint8), np.array(ends, np.int64), sparse.csr_array(entries, shape)

@@ -2,21 +2,16 @@
 
 import os
 import re
-from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from codes import gf2
-from codes.graphs.decomposition import Effect, Suggestions
+from codes.problems.limits import check_model_size
+from codes.problems.stim_circuits import is_circuit
+from codes.problems.stim_text import read_errors
 from codes.text import read_lines
-from tncontract.options import TooLargeError
 
-MAX_DETECTORS, MAX_FAULTS, MAX_OBSERVABLES = 100_000, 2_000_000, 1024
-_MAX_INSTRUCTIONS = 5_000_000
-_ERROR = re.compile(r"^error(?:\[[^\]\n]*\])?\(([^)]*)\)(.*)", re.MULTILINE)
 _DEM_LINE = re.compile(
     r"^\s*(error|shift_detectors|logical_observable|detector.*\sD\d)", re.I | re.M
 )
@@ -31,29 +26,9 @@ class StimModel(NamedTuple):
     coords: list[list[float]]
     source: Any
 
-    def suggested_splits(self) -> Suggestions:
-        """For each effect, the ``^`` parts of the errors that have it, and their probabilities."""
-        suggestions = defaultdict(list)
-        for probability, targets in _errors(_flat_model(self.source, decompose=True)):
-            parts = [_effect(part) for part in targets.split("^")]
-            suggestions[_effect(targets)].append((probability, parts))
-        return suggestions
 
-
-def check_model_size(detectors: int, faults: int, observables: int) -> None:
-    for count, noun, limit in (
-        (detectors, "detectors", MAX_DETECTORS),
-        (faults, "faults", MAX_FAULTS),
-        (observables, "observables", MAX_OBSERVABLES),
-    ):
-        if count > limit:
-            raise TooLargeError(
-                f"this model has {count:,} {noun} and the limit is {limit:,}; use fewer rounds "
-                "(a smaller repeat count), or PyMatching directly"
-            )
-
-
-def read_stim(source: Any) -> StimModel:
+def as_stim(source: Any) -> Any:
+    """A circuit or a detector error model, from one or from its path."""
     import stim
 
     if isinstance(source, str | os.PathLike):
@@ -63,19 +38,16 @@ def read_stim(source: Any) -> StimModel:
             "expected a StabilizerCode with its noise, an ErrorModel, a stim.Circuit, a "
             f"stim.DetectorErrorModel or the path of either, got {type(source).__name__}"
         )
-    model = _flat_model(source, decompose=False)
-    probabilities, counts, rows, first = [], [], [], {"D": 0, "L": model.num_detectors}
-    for probability, targets in _errors(model):
-        own = [first[word[0]] + int(word[1:]) for word in targets.split() if word != "^"]
-        probabilities.append(probability)
-        counts.append(len(own))
-        rows += own
-    shape = (model.num_detectors + model.num_observables, len(counts))
-    places = np.array(rows, int), np.repeat(np.arange(len(counts)), np.array(counts, int))
-    matrix = gf2.reduced(sparse.csr_array((np.ones(len(rows), np.uint8), places), shape=shape))
+    return source
+
+
+def read_stim(source: Any) -> StimModel:
+    source = as_stim(source)
+    model = error_model_of(source, decompose=False)
+    errors, m = read_errors(model), model.num_detectors
+    effects = errors.effects(m, model.num_observables).tocsr()
     coords = list(model.get_detector_coordinates().values())
-    checks, observables = matrix[: first["L"]], matrix[first["L"] :]
-    return StimModel(checks, np.array(probabilities), observables, coords, source.copy())
+    return StimModel(effects[:m], errors.probabilities, effects[m:], coords, source.copy())
 
 
 def load_stim_file(path: str | os.PathLike[str]) -> Any:
@@ -97,25 +69,33 @@ def load_stim_file(path: str | os.PathLike[str]) -> Any:
     return loaded
 
 
-def _flat_model(source: Any, decompose: bool) -> Any:
-    if (length := _unrolled_length(source)) > _MAX_INSTRUCTIONS:
-        raise TooLargeError(
-            f"with its repeat blocks unrolled this has {length:,} instructions, and the limit is "
-            f"{_MAX_INSTRUCTIONS:,}; use a smaller repeat count (fewer rounds)"
+def error_model_of(source: Any, decompose: bool) -> Any:
+    """The detector error model of a circuit, or the model itself, if it is within the limits."""
+    check_model_size(source.num_detectors, 0, source.num_observables, _unrolled_length(source))
+    model = analyzed(source, decompose)
+    check_model_size(model.num_detectors, model.num_errors, model.num_observables)
+    return model
+
+
+def analyzed(source: Any, decompose: bool) -> Any:
+    """Likewise, but of any size. Repeat blocks stay rolled up."""
+    if not is_circuit(source):
+        return source
+    try:
+        return source.detector_error_model(
+            approximate_disjoint_errors=True,
+            decompose_errors=decompose,
+            ignore_decomposition_failures=decompose,
         )
-    check_model_size(source.num_detectors, 0, source.num_observables)
-    if hasattr(source, "detector_error_model"):
-        try:
-            source = source.detector_error_model(
-                approximate_disjoint_errors=True,
-                decompose_errors=decompose,
-                ignore_decomposition_failures=decompose,
+    except ValueError as error:
+        cause = str(error).strip().splitlines()[0]
+        if "non-deterministic detectors" in str(error):
+            cause += (
+                " If they are gauge detectors, make the model yourself with "
+                "circuit.detector_error_model(allow_gauge_detectors=True), or with "
+                "stim analyze_errors --allow_gauge_detectors, and give that instead."
             )
-        except ValueError as error:
-            cause = str(error).strip().splitlines()[0]
-            raise ValueError(f"stim cannot make an error model of this circuit: {cause}") from error
-    check_model_size(source.num_detectors, source.num_errors, source.num_observables)
-    return source.flattened()
+        raise ValueError(f"stim cannot make an error model of this circuit: {cause}") from error
 
 
 def _unrolled_length(block: Any) -> int:
@@ -127,16 +107,3 @@ def _unrolled_length(block: Any) -> int:
         else 1
         for item in block
     )
-
-
-def _errors(model: Any) -> Iterator[tuple[float, str]]:
-    """From stim's own text, which is exact, and far faster to read than its objects."""
-    return ((float(match[1]), match[2]) for match in _ERROR.finditer(str(model)))
-
-
-def _effect(targets: str) -> Effect:
-    """A target that is listed twice cancels."""
-    flipped: dict[str, set[int]] = {"D": set(), "L": set()}
-    for word in targets.replace("^", "").split():
-        flipped[word[0]] ^= {int(word[1:])}
-    return tuple(sorted(flipped["D"])), tuple(sorted(flipped["L"]))

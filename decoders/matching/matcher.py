@@ -1,88 +1,165 @@
 """PyMatching, on a problem's matching graph."""
 
+import hashlib
 import threading
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from codes import gf2
 from codes.graphs.edges import MatchingGraph
 from codes.problems.problem import DecodingProblem
+from codes.problems.stim_text import joined, model_text, target_texts
+from tncontract.networks.priors import Priors
+from tncontract.ragged import bounds_of
+from tncontract.threads import checkpoint
 
-_LEAST_PROBABILITY = 1e-30  # an impossible fault keeps a heavy edge, so that matching cannot fail
+LEAST_PROBABILITY = 1e-30  # an impossible fault keeps a heavy edge, so that matching cannot fail
 _MOST_PROBABILITY, _MOST_CORRELATED = 1 - 1e-9, 0.499
-_BITS_PER_CALL = 2**16  # PyMatching holds the GIL and defers Ctrl-C
+_BITS_PER_CALL = 2**18  # PyMatching holds the GIL and defers Ctrl-C
+
+
+class MatchedEdges(NamedTuple):
+    ends: np.ndarray  # (edges, 2) of one shot after another
+    bounds: np.ndarray
+
+
+class WeightedEdges(NamedTuple):
+    """A graph without observables, which PyMatching reads many times faster than a model."""
+
+    incidence: sparse.csc_array  # (nodes, edges)
+    weights: np.ndarray
 
 
 class Matcher:
-    """Finds likely answers for syndromes that are possible. Picklable, and safe for threads."""
+    """A ``pymatching.Matching`` that is picklable and safe for threads.
 
-    def __init__(self, graph: MatchingGraph, correlated: bool) -> None:
-        targets = [
-            " ".join([*(f"D{d}" for d in ends), *(f"L{bit}" for bit in flips)]) if ends else ""
-            for ends, flips in zip(graph.ends, graph.flips)
-        ]
-        if correlated:
-            errors = [(p, " ^ ".join(targets[e] for e in edges)) for p, edges in graph.faults]
-        else:
-            errors = list(zip(graph.marginals, targets))
-        # Of parallel edges PyMatching keeps the first one's observables, so sort by probability.
-        errors.sort(key=lambda error: ("^" in error[1], -error[0]))
-        most = _MOST_CORRELATED if correlated else _MOST_PROBABILITY
-        lines = [
-            f"error({min(max(float(p), _LEAST_PROBABILITY), most)!r}) {flips}"
-            for p, flips in errors
-            if flips
-        ]
-        lines += [f"detector D{len(graph.nodes) - 1}"] * bool(len(graph.nodes))
-        lines += [f"logical_observable L{len(graph.frame_answer) - 1}"] * bool(
-            len(graph.frame_answer)
-        )
-        self.graph, self._model, self._correlated = graph, "\n".join(lines), correlated
-        self._local = threading.local()
+    Its methods take *defects*, the bits of the model's own detectors, of shots that are possible.
 
-    def __getstate__(self) -> Any:
-        return self.graph, self._model, self._correlated
+    Args:
+        model: A detector error model that PyMatching takes, its text, or `WeightedEdges`.
+    """
 
-    def __setstate__(self, state: Any) -> None:
-        self.graph, self._model, self._correlated = state
-        self._local = threading.local()
+    def __init__(self, model: Any, correlated: bool) -> None:
+        self._model, self._correlated = model, correlated
+        self._lock = threading.Lock()  # a Matching changes while it decodes
+        self._matching: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Matcher, (self._model, self._correlated)
 
     @property
     def matching(self) -> Any:
-        """This thread's own ``pymatching.Matching``, since one changes while it decodes."""
-        if not hasattr(self._local, "matching"):
-            import pymatching
-            import stim
+        if self._matching is None:
+            self._matching = self._build()
+        return self._matching
 
-            self._local.matching = pymatching.Matching.from_detector_error_model(
-                stim.DetectorErrorModel(self._model), enable_correlations=self._correlated
+    def _build(self) -> Any:
+        import stim
+        from pymatching import Matching
+
+        if isinstance(model := self._model, WeightedEdges):
+            no_flips = sparse.csc_array((0, len(model.weights)), dtype=np.uint8)
+            return Matching.from_check_matrix(
+                model.incidence,
+                model.weights,
+                faults_matrix=no_flips,
+                use_virtual_boundary_node=True,
             )
-        return self._local.matching
+        model = stim.DetectorErrorModel(model) if isinstance(model, str) else model
+        return Matching.from_detector_error_model(model, enable_correlations=self._correlated)
+
+    def flips(self, defects: np.ndarray, bits: int) -> np.ndarray:
+        """(shots, bits)"""
+        flips = np.zeros((len(defects), bits), np.uint8)
+        for chunk in _chunks(defects) if bits else ():
+            with self._lock:
+                flips[chunk] = self.matching.decode_batch(
+                    defects[chunk], enable_correlations=self._correlated
+                )
+        return flips
+
+    def weights(self, packed: np.ndarray) -> np.ndarray:
+        """(shots,) In nats, for defects that are packed as stim packs them."""
+        weights = np.zeros(len(packed))
+        for chunk in _chunks(packed, bits_each=8):
+            with self._lock:
+                weights[chunk] = self.matching.decode_batch(
+                    packed[chunk], return_weights=True, bit_packed_shots=True
+                )[1]
+        return weights
+
+    def edges(self, defects: np.ndarray) -> MatchedEdges:
+        found, counts = [np.empty((0, 2), np.int64)], np.zeros(len(defects), np.int64)
+        for chunk in _chunks(defects):
+            with self._lock:
+                decode = self.matching.decode_to_edges_array
+                own = [decode(row, enable_correlations=self._correlated) for row in defects[chunk]]
+            counts[chunk] = list(map(len, own))
+            found += own
+        return MatchedEdges(np.concatenate(found, dtype=np.int64), bounds_of(counts))
+
+
+def _chunks(rows: np.ndarray, bits_each: int = 1) -> Iterator[slice]:
+    step = max(_BITS_PER_CALL // (bits_each * rows.shape[1] + 1), 1)
+    for start in range(0, len(rows) if rows.size else 0, step):
+        checkpoint()
+        yield slice(start, start + step)
+
+
+class GraphText:
+    """A graph written out for PyMatching, from which matchers with any weights are made."""
+
+    def __init__(self, graph: MatchingGraph, correlated: bool) -> None:
+        self.graph, self._correlated = graph, correlated
+        is_real = sparse.diags_array(graph.ends[:, 0] >= 0, dtype=np.uint8)
+        effects = gf2.reduced(is_real @ sparse.hstack([graph.incidence(), graph.flips], "csr"))
+        targets = target_texts(effects.T, len(graph.nodes))
+        chances, sizes = graph.marginals, np.ones(len(targets))
+        if correlated:
+            targets = joined(" ^ ", targets, graph.way_bounds, graph.way_edges)
+            chances, sizes = graph.way_chances, np.diff(graph.way_bounds)
+        # Of parallel edges PyMatching keeps the first one's observables, so sort by probability.
+        order = [i for i in np.lexsort((-chances, sizes > 1)).tolist() if targets[i]]
+        self._order, self._targets = np.array(order, int), [targets[i] for i in order]
+        self._chances = chances
+
+    def matcher(self, chances: np.ndarray | None = None) -> Matcher:
+        """``chances`` replace those of the ways or, without correlations, of the edges."""
+        most = _MOST_CORRELATED if self._correlated else _MOST_PROBABILITY
+        own = (self._chances if chances is None else chances)[self._order]
+        sizes = len(self.graph.nodes), self.graph.flips.shape[1]
+        text = model_text(own.clip(LEAST_PROBABILITY, most), self._targets, *sizes)
+        return Matcher(text, self._correlated)
+
+
+class AnswerMatcher:
+    """Finds likely answers for syndromes that are possible."""
+
+    def __init__(self, graph: MatchingGraph, correlated: bool) -> None:
+        self.graph, self.matcher = graph, GraphText(graph, correlated).matcher()
 
     def match(self, syndromes: np.ndarray) -> np.ndarray:
-        defects = self.graph.defects(syndromes)
-        answers = np.tile(self.graph.frame_answer, (len(defects), 1))
-        step = max(_BITS_PER_CALL // (defects.shape[1] + 1), 1)
-        for start in range(0, len(defects) if defects.size and answers.size else 0, step):
-            answers[start : start + step] ^= self.matching.decode_batch(
-                defects[start : start + step], enable_correlations=self._correlated
-            )
-        return answers
+        frame = self.graph.frame_answer
+        return frame ^ self.matcher.flips(self.graph.defects(syndromes), len(frame))
 
 
-def shots_by_priors(priors: np.ndarray) -> list[list[int]]:
+def shots_by_priors(priors: Priors) -> list[list[int]]:
     """The shots that have the same priors, and so can share a matcher."""
     groups: dict[bytes, list[int]] = {}
-    for shot, own in enumerate(priors):
-        groups.setdefault(own.tobytes(), []).append(shot)
+    for shot in range(len(priors)):
+        groups.setdefault(hashlib.sha256(priors[shot].tobytes()).digest(), []).append(shot)
     return list(groups.values())
 
 
-def logical_matcher(problem: DecodingProblem, correlated: bool) -> Matcher:
-    """One that answers with the logical bits only, which is PyMatching's fast way."""
-    graph, readout = problem.matching_graph(problem.priors), problem.readout.toarray().T
-    flips = [np.flatnonzero(np.bitwise_xor.reduce(readout[list(bits)])) for bits in graph.flips]
-    frame = problem.logical_bits(graph.frame_answer)
-    return Matcher(
-        graph._replace(flips=[x.tolist() for x in flips], frame_answer=frame), correlated
-    )
+def logical_graph(problem: DecodingProblem, priors: np.ndarray) -> MatchingGraph:
+    """One whose answers are the logical bits only, which is PyMatching's fast way."""
+    graph = problem.matching_graph(priors)
+    flips = gf2.reduced(graph.flips @ problem.readout.T)
+    return graph._replace(flips=flips, frame_answer=problem.logical_bits(graph.frame_answer))
+
+
+def logical_matcher(problem: DecodingProblem, correlated: bool) -> AnswerMatcher:
+    return AnswerMatcher(logical_graph(problem, problem.priors), correlated)

@@ -1,0 +1,127 @@
+"""Making matching answer in a class of our choice.
+
+Multiplying a logical operator by detectors moves it. Where that leaves it flipped by boundary
+edges only, their stretch of the boundary can become a detector: a *switch*. Setting the switches
+then forces the class.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from codes import gf2
+from codes.graphs.edges import BOUNDARY, MatchingGraph
+
+_MOST_BITS, _MOST_SWITCHES = 62, 12
+
+
+class Switches(NamedTuple):
+    """Classes are integers here. The switches are the nodes that follow the graph's own."""
+
+    ends: np.ndarray  # (edges, 2) with the switches in place of the boundary
+    labels: np.ndarray  # per switch, what it adds to the class
+    components: np.ndarray  # per switch, the component whose boundary it is part of
+    node_components: np.ndarray  # numbered alike
+    shifts: np.ndarray  # per node, what a defect there adds to the class
+    frame_class: int
+
+    def offsets(self, defects: np.ndarray) -> np.ndarray:
+        """The class of each shot if no switch is set."""
+        classes = np.full(len(defects), self.frame_class)
+        for shift in np.unique(self.shifts[self.shifts != 0]):
+            parities = np.bitwise_xor.reduce(defects & (self.shifts == shift), axis=1)
+            classes ^= parities * shift
+        return classes
+
+    def settings(self, defects: np.ndarray, classes: np.ndarray) -> np.ndarray:
+        """(shots, switches) The bits that force these classes."""
+        spanned = span_of(self.labels)
+        order = np.argsort(spanned)
+        places = np.searchsorted(spanned[order], classes ^ self.offsets(defects))
+        return gf2.to_bits(order[places % len(order)], len(self.labels))
+
+    def strings(self) -> list[tuple[int, ...]]:
+        """The switches that one string can toggle: any one, or two of the same component."""
+        count = len(self.labels)
+        pairs = itertools.combinations(range(count), 2)
+        joined = [(a, b) for a, b in pairs if self.components[a] == self.components[b]]
+        return [*((switch,) for switch in range(count)), *joined]
+
+
+def span_of(labels: np.ndarray) -> np.ndarray:
+    """Entry j is the sum of the labels that the bits of j select."""
+    return np.bitwise_xor.reduce(gf2.to_bits(np.arange(2 ** len(labels)), len(labels)) * labels, 1)
+
+
+def find_switches(graph: MatchingGraph, readout: sparse.csr_array) -> Switches | None:
+    """``None`` if some logical operator runs through the bulk, as on a torus."""
+    if readout.shape[0] > _MOST_BITS:
+        return None
+    values = 1 << np.arange(readout.shape[0])
+    labels = gf2.reduced(graph.flips @ readout.T) @ values
+    first, second = graph.ends.T
+    inner, outer = second != BOUNDARY, (second == BOUNDARY) & (first != BOUNDARY)
+    components = graph.components()
+    shifts = _potentials(graph.ends[inner], labels[inner], components)
+    if (labels[inner] ^ shifts[first[inner]] ^ shifts[second[inner]]).any():
+        return None
+
+    # In each component the boundary with the smallest label stays one, and gets the label 0.
+    owners = components[first[outer]]
+    least = np.full(len(components), np.iinfo(np.int64).max)
+    np.minimum.at(least, owners, labels[outer] ^ shifts[first[outer]])
+    shifts ^= np.where(least == np.iinfo(np.int64).max, 0, least)[components]
+    labels[outer] ^= shifts[first[outer]]
+    marked = np.flatnonzero(~inner & (labels != 0))
+    switches, numbers = np.unique(labels[marked], return_inverse=True)
+    if len(switches) > _MOST_SWITCHES or gf2.Span(switches.tolist()).relations:
+        return None
+    ends, nodes = graph.ends.copy(), len(graph.nodes)
+    ends[marked, outer[marked].astype(int)] = nodes + numbers
+    joined = graph._replace(nodes=np.arange(nodes + len(switches)), ends=ends).components()
+    frame_class = int(gf2.multiply(readout, graph.frame_answer) @ values)
+    return Switches(ends, switches, joined[nodes:], joined[:nodes], shifts, frame_class)
+
+
+def _potentials(ends: np.ndarray, labels: np.ndarray, components: np.ndarray) -> np.ndarray:
+    """For each node, the sum of the labels on its path to the root of a spanning forest."""
+    root = len(components)
+    roots = np.unique(components, return_index=True)[1]
+    links = np.vstack([ends, np.column_stack([roots, np.full(len(roots), root)])])
+    adjacency = sparse.csr_array((np.ones(len(links), bool), links.T), (root + 1,) * 2)
+    parents = csgraph.breadth_first_order(adjacency, root, directed=False)[1]
+    parents[root] = root
+    sums = np.zeros(root + 1, np.int64)
+    for child, parent in (ends.T, ends.T[::-1]):
+        in_tree = parents[child] == parent
+        sums[child[in_tree]] = labels[in_tree]
+    while (parents != root).any():  # each round doubles the length of the paths that are summed
+        sums, parents = sums ^ sums[parents], parents[parents]
+    return sums[:root]
+
+
+def forced_graph(graph: MatchingGraph, switches: Switches, way_out: float | None) -> MatchingGraph:
+    """The graph with its switches as nodes, whose bits follow those of a syndrome.
+
+    With ``way_out``, each string has a short cut that costs so many nats and flips nothing. A
+    matching takes it if the forced class is further than that behind, which saves it a long search.
+    """
+    nodes, count = len(graph.nodes), len(switches.labels)
+    cuts = [] if way_out is None else [[nodes + s for s in string] for string in switches.strings()]
+    ends = np.array([[*cut, BOUNDARY][:2] for cut in cuts], np.int64).reshape(-1, 2)
+    chances, numbers = np.full(len(cuts), 1 / (1 + np.exp(way_out or 0))), np.arange(len(cuts))
+    no_flips = sparse.csr_array((len(cuts), graph.flips.shape[1]), dtype=np.uint8)
+    return graph._replace(
+        nodes=np.append(graph.nodes, len(graph.frame_syndrome) + np.arange(count)),
+        ends=np.vstack([switches.ends, ends]),
+        flips=sparse.vstack([graph.flips, no_flips], format="csr"),
+        marginals=np.append(graph.marginals, chances),
+        way_bounds=np.append(graph.way_bounds, graph.way_bounds[-1] + 1 + numbers),
+        way_edges=np.append(graph.way_edges, len(graph.ends) + numbers),
+        way_chances=np.append(graph.way_chances, chances),
+        way_moves=np.append(graph.way_moves, 0 * numbers),
+        frame_syndrome=np.pad(graph.frame_syndrome, (0, count)),
+    )
