@@ -9,6 +9,7 @@ from codes.families.stabilizer import StabilizerCode
 from codes.families.surface import PlanarCode, RotatedCode, ToricCode, XZZXCode
 from codes.geometry.layout import Layout
 from codes.problems.error_model import ErrorModel
+from codes.problems.readout import measurement_faults
 
 __all__ = [
     "CSSCode",
@@ -23,5 +24,6 @@ __all__ = [
     "XZZXCode",
     "draw_code",
     "draw_network",
+    "measurement_faults",
     "pauli_string",
 ]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
-_LONGEST_LINE = 2**22
+_LONGEST_LINE = 2**27
 
 
 def encoding_of(start: bytes) -> str:

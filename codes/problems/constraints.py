@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from codes import gf2
+from tncontract.networks.priors import Priors, SparsePriors, supports_of
 
 
 class Constraints:
@@ -33,7 +34,7 @@ class Constraints:
             shape=(detectors.shape[1], len(sources)),
         )
         rows = sparse.vstack([detectors, logicals], format="csr")
-        relations = gf2.row_relations(rows @ steps)
+        relations = gf2.row_relations(rows if width == 1 and priors.all() else rows @ steps)
         usual = gf2.multiply(rows, gf2.to_bits(likeliest, width).ravel())
         expected = gf2.multiply(relations, usual)
         # Each relation has a last row of its own, so those on logical bits are independent there.
@@ -43,6 +44,12 @@ class Constraints:
         self._logical = relations[on_logicals][:, m:]
         self.count = relations.shape[0]
         self.free_bits = logicals.shape[0] - int(on_logicals.sum())
+
+    def survive(self, priors: SparsePriors) -> bool:
+        """Whether these changes of the priors surely leave the constraints as they are."""
+        if (priors.chances > 0).all():
+            return not self.count or bool(priors.base[priors.sources].all())
+        return False
 
     def allow_syndromes(self, syndromes: np.ndarray) -> np.ndarray:
         """Shape (shots,)."""
@@ -87,19 +94,19 @@ class Feasibility:
         syndromes: np.ndarray,
         detectors: sparse.csr_array,
         logicals: sparse.csr_array,
-        priors: np.ndarray,
+        priors: Priors,
     ) -> "Feasibility":
-        supports = priors > 0
-        always, ever = np.asarray(supports.all(axis=0)), np.asarray(supports.any(axis=0))
+        always, ever = supports_of(priors)
         if always.any(axis=1).all():  # if what only some shots allow adds nothing, all are alike
             narrow, wide = (Constraints(detectors, logicals, s) for s in (always, ever))
-            if narrow.count == wide.count and (narrow.complete or (supports == always).all()):
+            if narrow.count == wide.count and (narrow.complete or (ever == always).all()):
                 return cls(syndromes, [narrow])
         numbers: dict[bytes, int] = {}
-        which = np.array([numbers.setdefault(s.tobytes(), len(numbers)) for s in supports])
+        supports = (np.packbits(priors[shot] > 0).tobytes() for shot in range(len(priors)))
+        which = np.array([numbers.setdefault(support, len(numbers)) for support in supports])
         firsts = np.unique(which, return_index=True)[1]
         return cls(
-            syndromes, [Constraints(detectors, logicals, supports[i]) for i in firsts], which
+            syndromes, [Constraints(detectors, logicals, priors[i] > 0) for i in firsts], which
         )
 
     def allowed(self, shots: np.ndarray) -> np.ndarray:

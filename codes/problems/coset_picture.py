@@ -13,6 +13,7 @@ from codes.geometry.layout import Layout
 from codes.problems.pictures import Picture
 from tncontract.networks import GridNetwork, TensorNetwork
 from tncontract.networks.open import MAX_CLOSED_BITS, ListedBatch
+from tncontract.networks.priors import Priors
 from tncontract.networks.tables import Tables
 from tncontract.options import TooLargeError
 
@@ -33,10 +34,14 @@ class CosetPicture(Picture):
         return GridNetwork if placed else TensorNetwork
 
     def networks(
-        self, syndromes: np.ndarray, priors: np.ndarray | None, starts: np.ndarray | None = None
+        self, syndromes: np.ndarray, priors: Priors | None, starts: np.ndarray | None = None
     ) -> ListedBatch:
         operators, builder = self._operators, self._builder
-        tables = self._tables if priors is None or not len(priors) else builder.tables(priors)
+        tables = (
+            self._tables
+            if priors is None or not len(priors)
+            else builder.tables(np.asarray(priors))
+        )
         if starts is None:
             centres = to_letters(self._code._pure_errors(syndromes))[:, None] ^ operators
             return ListedBatch(builder.batch(tables, centres), 2 * self._code.k)
@@ -51,15 +56,12 @@ class CosetPicture(Picture):
     def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
         return gf2.add_rows(self._code._pure_errors(syndromes), self._generators, logical_bits)
 
+    @functools.cached_property
     def compact(self) -> "CosetPicture":
         """With pairs of grid columns merged, if their qubits interleave.
 
         A boundary MPS is then compressed half as often, which is both faster and more accurate.
         """
-        return self._compact
-
-    @functools.cached_property
-    def _compact(self) -> "CosetPicture":
         return CosetPicture(self._code, self._priors, merged=True)
 
     @functools.cached_property

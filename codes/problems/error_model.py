@@ -9,18 +9,25 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from codes import gf2
-from codes.graphs.decomposition import Splits, graph_of_faults, split_faults
-from codes.graphs.edges import MatchingGraph
+from codes.graphs.decomposition import Splits, graph_of_faults, split_into_edges, suggested_splits
+from codes.graphs.edges import MatchingGraph, NotMatchableError
+from codes.problems.flips_problem import FlipsProblem
+from codes.problems.heralds import HeraldedPicture, find_heralds
+from codes.problems.limits import check_model_size
 from codes.problems.parity_picture import ParityPicture
-from codes.problems.problem import DecodingProblem
-from codes.problems.stim_models import StimModel, check_model_size, read_stim
+from codes.problems.pictures import Picture
+from codes.problems.stim_circuits import sample_circuit
+from codes.problems.stim_models import error_model_of, read_stim
+from codes.problems.stim_text import is_graphlike, joined, model_text, read_errors, target_texts
+from codes.problems.timeline import Timeline
 from tncontract.networks.parity_structure import as_bit_matrix, as_chances
+from tncontract.networks.priors import Priors, SparsePriors
 from tncontract.options import check_integer
 
 _MOST_BLOCK_SHOTS, _BLOCK_BITS = 1024, 2**22  # numbered shots are drawn in blocks of this size
 
 
-class ErrorModel(DecodingProblem):
+class ErrorModel(FlipsProblem):
     """Faults that happen independently. They keep the order in which they are given.
 
     Args:
@@ -33,9 +40,6 @@ class ErrorModel(DecodingProblem):
     >>> model.num_detectors, model.num_observables
     (2, 1)
     """
-
-    detector_noun, answer_formats = "detector", ("01", "b8", "dets", "hits", "r8", "csv", "npy")
-    answers_are_flips, analysis_keeps_answers = True, False
 
     def __init__(
         self, checks: Any, probabilities: ArrayLike, observables: Any, *, coords: Any = None
@@ -53,7 +57,8 @@ class ErrorModel(DecodingProblem):
         self.answer_bits = self.num_observables
         self.readout = sparse.csr_array(sparse.identity(self.answer_bits, np.uint8))
         self.pictures = [ParityPicture(self)]
-        self._origin: StimModel | None = None
+        self._is_reweighted = False
+        self._splits: list[Splits] = []  # found on first use, and shared with reweighted models
 
     @classmethod
     def from_stim(cls, source: Any) -> "ErrorModel":
@@ -64,7 +69,7 @@ class ErrorModel(DecodingProblem):
         """
         origin = read_stim(source)
         model = cls(origin.checks, origin.probabilities, origin.observables, coords=origin.coords)
-        model._origin = origin
+        model._source = origin.source
         return model
 
     def __repr__(self) -> str:
@@ -86,6 +91,8 @@ class ErrorModel(DecodingProblem):
         return self._split(np.concatenate([self._draw(size, generator) for size in sizes]))
 
     def sample_shots(self, entropy: int, start: int, shots: int) -> tuple[np.ndarray, np.ndarray]:
+        if self._is_approximated:
+            return sample_circuit(self._source, entropy, start, shots)
         first, skip = divmod(start, self._block)
         blocks = range(first, first + (skip + max(shots, 1) - 1) // self._block + 1)
         rows = [self._draw(self._block, np.random.default_rng([entropy, i])) for i in blocks]
@@ -121,26 +128,80 @@ class ErrorModel(DecodingProblem):
         numbers = [*effects.shape, self.num_detectors], effects.indptr, effects.indices
         chances = self.probabilities.astype("<f4")  # stim's last digits vary between platforms
         arrays = np.concatenate(numbers).astype("<i8"), chances
-        return tuple(hashlib.sha256(array.tobytes()).hexdigest() for array in arrays)
+        digests = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays]
+        return *digests, *self._circuit_digest()
 
-    def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
-        return logical_bits
+    def compact_pictures(self) -> list[Picture]:
+        heralds = find_heralds(self, are_exclusive=self._is_approximated)
+        return [HeraldedPicture(self, heralds)] if heralds else list(self.pictures)
 
-    def class_name(self, number: int) -> str:
-        return "".join(str(number >> i & 1) for i in range(self.num_observables))
+    def timeline(self) -> Timeline:
+        return Timeline(
+            self.to_stim() if self._source is None or self._is_reweighted else self._source
+        )
 
-    def as_priors(self, priors: Any, shots: int) -> np.ndarray:
-        chances, shape = as_chances(priors, "priors"), (shots, len(self.probabilities))
+    def as_priors(self, priors: Any, shots: int) -> Priors:
+        shape = shots, len(self.probabilities)
+        chances = priors if sparse.issparse(priors) else as_chances(priors, "priors")
         if chances.shape != shape:
             raise ValueError(
                 f"priors must have shape (shots, faults) = {shape}, got {chances.shape}"
             )
+        if sparse.issparse(chances):
+            return SparsePriors.of_bits(chances, self.priors)
         return np.stack([1 - chances, chances], axis=-1)
 
     def matching_graph(self, priors: np.ndarray) -> MatchingGraph:
-        return graph_of_faults(self._splits, self.checks, self.observables, priors[:, 1])
+        return graph_of_faults(self._edge_splits, self.checks, self.observables, priors)
 
-    @functools.cached_property
-    def _splits(self) -> Splits:
-        suggested = self._origin.suggested_splits() if self._origin else {}
-        return split_faults(self.checks, self.observables, suggested)
+    def graphlike_model(self) -> Any:
+        if self._source is None or self._is_reweighted:
+            return None
+        model = error_model_of(self._source, decompose=True)
+        return model if is_graphlike(read_errors(model)) else None
+
+    def to_stim(self) -> Any:
+        """A ``stim.DetectorErrorModel`` whose j-th ``error`` is fault j, with the coordinates.
+
+        Faults are split into edges by ``^`` wherever that is possible, so that PyMatching takes
+        the model. A fault that stim splits in several ways gets the likeliest.
+        """
+        import stim
+
+        try:
+            splits = self._edge_splits
+        except NotMatchableError:
+            splits = self._suggested_splits()
+        order = np.lexsort((-splits.way_shares, splits.way_faults))
+        ways = order[np.unique(splits.way_faults[order], return_index=True)[1]]
+        pieces = target_texts(splits.pieces, self.num_detectors)
+        texts = joined(" ^ ", pieces, splits.way_bounds, splits.way_pieces)
+        targets = [texts[way] for way in ways.tolist()]
+        text = model_text(
+            self.probabilities, targets, self.num_detectors, self.num_observables, self.coords
+        )
+        return stim.DetectorErrorModel(text)
+
+    def reweighted(self, probabilities: ArrayLike) -> "ErrorModel":
+        """The same faults, splits and coordinates, with other probabilities."""
+        model = ErrorModel(self.checks, probabilities, self.observables, coords=self.coords)
+        model._source, model._is_reweighted = self._source, True
+        model._is_approximated = False
+        model.parity_structure.ordered_like = (
+            self.parity_structure.ordered_like or self.parity_structure
+        )
+        model._splits = self._splits
+        return model
+
+    @property
+    def _edge_splits(self) -> Splits:
+        if not self._splits:
+            self._splits.append(split_into_edges(self._suggested_splits(), self.num_detectors))
+        return self._splits[0]
+
+    def _suggested_splits(self) -> Splits:
+        suggested = None
+        if self._source is not None:
+            errors = read_errors(error_model_of(self._source, decompose=True))
+            suggested = errors.suggestions(self.num_detectors, self.num_observables)
+        return suggested_splits(self._effects.T, suggested)

@@ -7,7 +7,7 @@ import numpy as np
 from codes.problems.pictures import Picture
 from tncontract.networks import ParityNetwork
 from tncontract.networks.parity import ParityBatch
-from tncontract.networks.parity_structure import ParityStructure
+from tncontract.networks.priors import Priors
 
 if TYPE_CHECKING:
     from codes.problems.problem import DecodingProblem
@@ -20,10 +20,10 @@ class ParityPicture(Picture):
 
     def __init__(self, problem: "DecodingProblem") -> None:
         self._problem = problem
-        self._structure = ParityStructure(problem.detectors, problem.logicals, problem.priors)
+        self._structure = problem.parity_structure
 
     def networks(
-        self, syndromes: np.ndarray, priors: np.ndarray | None, starts: np.ndarray | None = None
+        self, syndromes: np.ndarray, priors: Priors | None, starts: np.ndarray | None = None
     ) -> ParityBatch:
         return ParityBatch(self._structure, syndromes, priors)
 

@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+from scipy import sparse
 
 from codes import gf2
 from tncontract.networks import TensorNetwork
 from tncontract.networks.open import OpenBatch
+from tncontract.networks.priors import Priors
 
 
 class Picture(ABC):
@@ -21,7 +23,7 @@ class Picture(ABC):
 
     @abstractmethod
     def networks(
-        self, syndromes: np.ndarray, priors: np.ndarray | None, starts: np.ndarray | None = None
+        self, syndromes: np.ndarray, priors: Priors | None, starts: np.ndarray | None = None
     ) -> OpenBatch:
         """The networks of checked syndromes, under the problem's priors or one set per shot.
 
@@ -43,6 +45,6 @@ class Picture(ABC):
         answers = self.answers(syndromes.repeat(2**bits, axis=0), classes)
         return answers.reshape(len(syndromes), 2**bits, answers.shape[1])
 
-    def compact(self) -> "Picture":
-        """The same probabilities, drawn for speed and not as custom has it."""
-        return self
+    def completed(self, faults: sparse.csr_array, syndromes: np.ndarray) -> sparse.csr_array:
+        """(shots, faults) From those of its networks' explanations, the problem's own."""
+        return faults

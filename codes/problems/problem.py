@@ -4,7 +4,7 @@ import copy
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,12 @@ from codes.families.paulis import as_bits
 from codes.graphs.edges import MatchingGraph
 from codes.problems.constraints import Constraints, Feasibility
 from codes.problems.pictures import Picture
+from tncontract.networks.explanations import Explanations
+from tncontract.networks.parity_structure import ParityStructure
+from tncontract.networks.priors import Priors, SparsePriors
+
+if TYPE_CHECKING:
+    from codes.problems.timeline import Timeline
 
 
 class DecodingProblem(ABC):
@@ -34,6 +40,7 @@ class DecodingProblem(ABC):
         answer_formats: The file formats that suit answers, the usual one first.
         answers_are_flips: Whether an answer is just its logical bits.
         analysis_keeps_answers: Whether a full analysis must give the very answers of decoding.
+        needs_windows: Whether it is too long to have those matrices, and offers only `timeline`.
     """
 
     detectors: sparse.csr_array
@@ -46,6 +53,7 @@ class DecodingProblem(ABC):
     answer_formats: tuple[str, ...]
     answers_are_flips: bool
     analysis_keeps_answers: bool
+    needs_windows = False
 
     @property
     def num_detectors(self) -> int:
@@ -80,13 +88,15 @@ class DecodingProblem(ABC):
         """The faults as edges, under priors like `priors`. Raises `NotMatchableError`."""
 
     @abstractmethod
-    def as_priors(self, priors: Any, shots: int) -> np.ndarray:
+    def as_priors(self, priors: Any, shots: int) -> Priors:
         """A user's per-shot priors, checked, in the shape (shots, sources, outcomes)."""
 
     def as_syndromes(self, syndromes: Any, bit_packed: bool = False) -> np.ndarray:
         """A user's syndromes, checked, as bits of shape (shots, detectors)."""
         m, noun = self.num_detectors, self.detector_noun
-        bits = self._unpacked(syndromes) if bit_packed else as_bits(syndromes, "syndromes")
+        if bit_packed:
+            return np.unpackbits(self.as_packed(syndromes), axis=1, count=m, bitorder="little")
+        bits = as_bits(syndromes, "syndromes")
         if bits.shape == (0,):
             return bits.reshape(0, m)
         if bits.ndim != 2:
@@ -101,7 +111,8 @@ class DecodingProblem(ABC):
             )
         return np.ascontiguousarray(bits)
 
-    def _unpacked(self, syndromes: Any) -> np.ndarray:
+    def as_packed(self, syndromes: Any) -> np.ndarray:
+        """A user's bit-packed syndromes, checked."""
         packed, m = np.asarray(syndromes), self.num_detectors
         if packed.dtype != np.uint8 or packed.shape[1:] != (-(-m // 8),):
             raise ValueError(
@@ -113,24 +124,45 @@ class DecodingProblem(ABC):
                 f"shot {np.flatnonzero(spare)[0]} has bits past the last of the {m} "
                 f"{self.detector_noun}s; pack with bitorder='little', and without observables"
             )
-        return np.unpackbits(packed, axis=1, count=m, bitorder="little")
+        return packed
+
+    def graphlike_model(self) -> Any:
+        """A detector error model that PyMatching can take as it is, if one is at hand."""
+        return None
+
+    def compact_pictures(self) -> list[Picture]:
+        """The same probabilities as `pictures` give, drawn for speed and not as custom has it."""
+        return list(self.pictures)
+
+    def timeline(self) -> "Timeline":
+        raise ValueError("windows need an order in time, and a code has none; give a circuit")
 
     def portable(self) -> "DecodingProblem":
         """This problem in classes that any process can unpickle."""
         return self
 
-    def drawn_as(self, picture: Picture) -> "DecodingProblem":
-        """This problem, with all that it has derived, but offering only that picture."""
+    def drawn_as(self, pictures: Sequence[Picture]) -> "DecodingProblem":
+        """This problem, with all that it has derived, but offering those pictures."""
         twin = copy.copy(self)
-        twin.pictures = [picture]
+        twin.pictures = pictures
         return twin
+
+    @functools.cached_property
+    def parity_structure(self) -> ParityStructure:
+        return ParityStructure(self.detectors, self.logicals, self.priors)
+
+    def fault_bits(self, explanations: Explanations) -> sparse.csr_array:
+        """(shots, bits of the sources) Those that the first explanation of each shot sets."""
+        return explanations.bits(len(self.priors), self.priors.shape[1] // 2)
 
     def logical_bits(self, answers: np.ndarray) -> np.ndarray:
         return gf2.multiply(self.readout, answers)
 
-    def feasibility(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Feasibility:
+    def feasibility(self, syndromes: np.ndarray, priors: Priors | None) -> Feasibility:
         """Which of these shots, and which of their classes, the faults can produce at all."""
         if priors is None or not len(priors):
+            return Feasibility(syndromes, [self._constraints])
+        if isinstance(priors, SparsePriors) and self._constraints.survive(priors):
             return Feasibility(syndromes, [self._constraints])
         return Feasibility.per_shot(syndromes, self.detectors, self.logicals, priors)
 

@@ -1,0 +1,35 @@
+"""What error models of any length share: their answers are flips of observables."""
+
+import functools
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from codes.problems.problem import DecodingProblem
+from codes.problems.stim_circuits import is_approximated
+
+
+class FlipsProblem(DecodingProblem):
+    detector_noun, answer_formats = "detector", ("01", "b8", "dets", "hits", "r8", "csv", "npy")
+    answers_are_flips, analysis_keeps_answers = True, False
+    _source: Any = None  # stim's circuit or model, if it came from one
+
+    def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
+        return logical_bits
+
+    def class_name(self, number: int) -> str:
+        return "".join(str(number >> i & 1) for i in range(self.num_logical_bits))
+
+    @functools.cached_property
+    def _is_approximated(self) -> bool:
+        """Whether the model only mimics its circuit. Then studies draw their shots from that."""
+        return is_approximated(self._source)
+
+    def _circuit_digest(self) -> list[str]:
+        """The rest of the fingerprint, since two such circuits may share a model."""
+        return (
+            [hashlib.sha256(str(self._source).encode()).hexdigest()]
+            if self._is_approximated
+            else []
+        )

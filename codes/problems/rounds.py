@@ -1,0 +1,75 @@
+"""Finding the rounds of an experiment. A round is a range of detectors."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+_TEMPLATE_REPEATS = 3
+
+
+def time_axis(coords: Sequence[Sequence[float]] | None) -> tuple[int, np.ndarray]:
+    """The coordinate that grows with the detectors' numbers in the most steps, and the detectors
+    at which it steps. Without any, that array is empty."""
+    best = -1, np.empty(0, int)
+    positions = [] if coords is None else [np.ravel(position) for position in coords]
+    known = np.flatnonzero([len(position) for position in positions])
+    for axis in range(min((len(positions[detector]) for detector in known), default=0)):
+        times = np.array([positions[detector][axis] for detector in known], float)
+        before, after = np.maximum.accumulate(times), np.minimum.accumulate(times[::-1])[::-1]
+        steps = known[1:][before[:-1] < after[1:]]
+        if len(steps) >= max(len(best[1]), 1):
+            best = axis, steps
+    return best
+
+
+def round_bounds(model: Any, period: int | None) -> np.ndarray:
+    """Round r of a detector error model has the detectors from ``bounds[r]`` to ``bounds[r + 1]``.
+
+    They are read off a copy with short repeat blocks. Without coordinates a round has ``period``
+    detectors or, if that is not known, those of a repeat block.
+    """
+    import stim
+
+    template, blocks, dropped = stim.DetectorErrorModel(), [], 0
+    for item in model:
+        if item.type == "repeat":
+            body, kept = item.body_copy(), min(item.repeat_count, _TEMPLATE_REPEATS)
+            blocks.append((_shift_of(template), _shift_of(body), item.repeat_count - kept))
+            item = stim.DemRepeatBlock(kept, body)
+        template.append(item)
+    steps = time_axis(list(template.get_detector_coordinates().values()))[1]
+    if not len(steps):
+        size = period or max(blocks, key=lambda block: block[1] * (block[2] + 1), default=(0, 0))[1]
+        if not size:
+            raise ValueError(
+                "windows need an order in time, and this model has none: give its detectors a "
+                "coordinate that grows with their numbers, or write its rounds as a repeat block"
+            )
+        return np.append(np.arange(0, model.num_detectors, size), model.num_detectors)
+    for offset, stride, repeats in blocks:  # put back the repeats that the template left out
+        middle = offset + dropped + stride
+        pattern = steps[(middle <= steps) & (steps < middle + stride)]
+        added = (pattern + stride * np.arange(repeats)[:, None]).ravel()
+        later = steps[steps >= middle] + stride * repeats
+        steps = np.concatenate([steps[steps < middle], added, later])
+        dropped += stride * repeats
+    return np.concatenate([[0], steps, [model.num_detectors]])
+
+
+def _shift_of(block: Any) -> int:
+    """By how much a block shifts the detectors."""
+    return sum(
+        item.repeat_count * _shift_of(item.body_copy())
+        if item.type == "repeat"
+        else item.targets_copy()[0]
+        for item in block
+        if item.type in ("repeat", "shift_detectors")
+    )
+
+
+def repeated_detectors(circuit: Any) -> int | None:
+    """Those of a circuit's longest repeat block."""
+    blocks = [item for item in circuit if hasattr(item, "repeat_count")]
+    longest = max(blocks, key=lambda x: x.repeat_count * x.body_copy().num_detectors, default=None)
+    return longest and longest.body_copy().num_detectors
