@@ -1,21 +1,28 @@
 """The decoder interface, and the input handling that the built-in decoders share."""
 
+import functools
 import warnings
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from codes.families.paulis import as_bits
 from codes.problems.origins import as_problem
+from codes.problems.pictures import Picture
+from decoders.doubts import DoubtCount, ImpossibleSyndromeWarning
+from decoders.explaining import faults_behind
+from tncontract.networks.explanations import Explanations
+from tncontract.networks.priors import Priors
 
 
 class Decoder(ABC):
     """Turns syndromes into corrections (bits ``[x | z]``), or into flips of observables."""
 
     def decode(self, syndrome: ArrayLike) -> np.ndarray:
-        """The answer for one syndrome."""
+        """The answer for one syndrome: bits of shape (detectors,)."""
         bits = as_bits(syndrome, "syndrome")
         if bits.ndim != 1:
             raise ValueError(f"decode takes one syndrome, got shape {bits.shape}; use decode_batch")
@@ -26,29 +33,13 @@ class Decoder(ABC):
         """The answers, one to a row, for syndromes of shape (shots, detectors)."""
 
 
-class ImpossibleSyndromeWarning(UserWarning):
-    """No error that the noise allows has these shots' syndromes. The other shots are unaffected.
-
-    Attributes:
-        shots: Their positions in the batch.
-    """
-
-    def __init__(self, shots: list[int]) -> None:
-        super().__init__(shots)
-        self.shots = shots
-
-    def __str__(self) -> str:
-        more = f" and {len(self.shots) - 10} more" if len(self.shots) > 10 else ""
-        shots = ", ".join(map(str, self.shots[:10]))
-        return (
-            f"impossible syndrome in shot {shots}{more}: it breaks a relation between redundant "
-            "checks, or needs an error of probability 0; its correction is arbitrary"
-        )
-
-
 class Answers(NamedTuple):
+    """Each has a row per shot."""
+
     answers: np.ndarray
-    possible: np.ndarray  # per shot, whether the faults can produce its syndrome
+    possible: np.ndarray  # whether the faults can produce its syndrome
+    doubtful: np.ndarray | None = None  # whether it is untrusted, if the decoder can tell
+    lost: np.ndarray | None = None  # whether the answer is a blind guess, though one is possible
 
 
 class ProblemDecoder(Decoder):
@@ -57,35 +48,88 @@ class ProblemDecoder(Decoder):
     def __init__(self, origin: Any, noise: Any) -> None:
         self.problem = as_problem(origin, noise)
         self.code, self.noise = (getattr(self.problem, name, None) for name in ("code", "noise"))
+        self.doubts = DoubtCount()
+
+    @functools.cached_property
+    def picture(self) -> Picture:
+        """The one whose networks its answers and explanations come from."""
+        return self.problem.pictures[0]
 
     def decode_batch(
-        self, syndromes: ArrayLike, priors: ArrayLike | None = None, *, bit_packed: bool = False
+        self, syndromes: ArrayLike, priors: Any = None, *, bit_packed: bool = False
     ) -> np.ndarray:
-        """A code's corrections, (shots, 2n), or a model's flips, (shots, observables), as uint8.
+        """Decode many shots.
 
         Args:
-            syndromes: Bits of shape (shots, detectors).
+            syndromes: Zeros and ones of shape (shots, detectors), of any numeric or boolean dtype.
             priors: Probabilities that replace the noise shot by shot. For a code those of I, X, Y
-                and Z, shape (shots, n, 4); for an error model one per fault, shape (shots, faults).
-            bit_packed: The syndromes have 8 bits to a byte, the first one least significant, as
-                stim packs them. The result is never packed.
+                and Z, of shape (shots, n, 4). For an error model one per fault, of shape
+                (shots, faults); if that is a scipy sparse array, its stored entries replace the
+                model's and the others stay.
+            bit_packed: The syndromes are uint8 with 8 bits to a byte, the first one least
+                significant, as stim packs them. The result is never packed.
+
+        Returns:
+            uint8. A code's corrections, (shots, 2n), or a model's flips, (shots, observables).
         """
-        answers, possible = self.decode_checked(*self._checked(syndromes, priors, bit_packed))
-        warn_if_impossible(possible)
-        return answers
+        found = self.decode_checked(*self._checked(syndromes, priors, bit_packed))
+        warn_if_impossible(found.possible)
+        self.doubts.add(found.doubtful, found.lost)
+        return found.answers
+
+    def explain(
+        self, detections: ArrayLike, priors: Any = None, *, bit_packed: bool = False
+    ) -> sparse.csr_array:
+        """Likely faults that give exactly these detections, and the flips of `decode_batch`.
+
+        It is for error models, and takes the arguments of `decode_batch`.
+
+        Returns:
+            A ``scipy.sparse.csr_array`` of uint8 and shape (shots, faults), with the faults
+            numbered as for ``priors``. The row of an impossible shot is empty.
+        """
+        found, faults = self.explain_checked(*self._checked(detections, priors, bit_packed))
+        warn_if_impossible(found.possible)
+        self.doubts.add(found.doubtful, found.lost)
+        return faults
 
     @abstractmethod
-    def decode_checked(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Answers:
+    def decode_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Answers:
         """`decode_batch`, for input that the problem has checked, and with no warning."""
+
+    @abstractmethod
+    def trace_checked(
+        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray
+    ) -> tuple[Answers, Explanations]:
+        """`decode_checked`, with an explanation of each shot for which the method has one.
+
+        ``seeds`` are as for `Contractor.trace_open`.
+        """
+
+    def explain_checked(
+        self, syndromes: np.ndarray, priors: Priors | None, flips: np.ndarray | None = None
+    ) -> tuple[Answers, sparse.csr_array]:
+        """`explain`, likewise, with the answers too. Any ``flips`` that are given replace them."""
+        if not self.problem.answers_are_flips:
+            raise ValueError("faults are listed for error models only; a code has its corrections")
+        found, traced = self.trace_checked(syndromes, priors, np.zeros(len(syndromes), np.int64))
+        found = found if flips is None else found._replace(answers=flips)
+        faults, unexplained = faults_behind(
+            self.problem, self.picture, syndromes, priors, found.answers, found.possible, traced
+        )
+        return found._replace(
+            lost=unexplained if found.lost is None else found.lost | unexplained
+        ), faults
 
     def predict(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For studies: the logical bits of each answer, and whether it is known to be in doubt."""
-        answers = self.decode_checked(syndromes, None).answers
-        return self.problem.logical_bits(answers), np.zeros(len(syndromes), dtype=bool)
+        found = self.decode_checked(syndromes, None)
+        doubtful = np.zeros(len(syndromes), bool) if found.doubtful is None else found.doubtful
+        return self.problem.logical_bits(found.answers), doubtful
 
     def _checked(
-        self, syndromes: ArrayLike, priors: ArrayLike | None, bit_packed: bool
-    ) -> tuple[np.ndarray, np.ndarray | None]:
+        self, syndromes: ArrayLike, priors: Any, bit_packed: bool
+    ) -> tuple[np.ndarray, Priors | None]:
         bits = self.problem.as_syndromes(syndromes, bit_packed)
         return bits, None if priors is None else self.problem.as_priors(priors, len(bits))
 

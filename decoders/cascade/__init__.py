@@ -1,1 +1,1 @@
-"""The recommended decoder: cheap contractors first, and dear ones for the doubtful shots."""
+"""The recommended decoder: cheap methods first, and expensive ones for the doubtful shots."""

@@ -1,36 +1,45 @@
-"""The cascade: only the shots that a stage leaves in doubt reach the next."""
+"""The cascade as a decoder."""
 
-import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from codes.problems.constraints import Feasibility
+from codes.problems.pictures import Picture
 from decoders.base import Answers, warn_if_impossible
-from decoders.cascade.stages import Cascade, Step, choose_cascade
+from decoders.cascade.pilot import Pilot
+from decoders.cascade.plan import Plan, Route
+from decoders.cascade.risk import TRUSTED
+from decoders.cascade.routes import Routes
+from decoders.cascade.run import Run
+from decoders.cascade.stages import Contraction
+from decoders.cascade.tools import Tools
 from decoders.likelihood.base import LikelihoodDecoder
 from decoders.likelihood.result import Decoding
 from decoders.likelihood.single import DQMLDecoder
-from decoders.likelihood.verdicts import Verdict, is_trusted
+from decoders.likelihood.words import as_bits
 from tncontract import using_threads
+from tncontract.networks.explanations import Explanations
+from tncontract.networks.priors import Priors
 from tncontract.options import check_number
 
 RESOLVE_GAP = 4.0
-_GAP_TOLERANCE, _VALUE_TOLERANCE = 0.5, 1.0  # nats
 
 
 class AutoDecoder(LikelihoodDecoder):
     """Near-optimal decoding of any code under any noise, or of an error model, with no tuning.
 
-    Every shot goes through a cheap contractor, and those left in doubt through dearer ones:
-    boundary MPS with a growing chi for a code on a grid, and otherwise ever wider sparse sweeps.
+    Every shot goes through a cheap method, and only those left in doubt through more expensive
+    ones. The methods are chosen on first use; print `plan` to see them.
 
     Args:
         code: A code, an `ErrorModel`, or anything that `ErrorModel.from_stim` takes.
         noise: The code's prior.
+        effort: From 0.01 to 1000. More buys accuracy with time: it divides the risk that a shot
+            may be left with, and multiplies the work that may be spent on one.
         threads: ``None`` uses the cores available to the process.
 
     >>> from codes import PauliNoise, RotatedCode
@@ -40,21 +49,43 @@ class AutoDecoder(LikelihoodDecoder):
     (100, 50)
     """
 
-    def __init__(self, code: Any, noise: Any = None, *, threads: int | None = None) -> None:
+    def __init__(
+        self, code: Any, noise: Any = None, *, effort: float = 1.0, threads: int | None = None
+    ) -> None:
         super().__init__(code, noise, threads)
+        self.effort = check_number("effort", effort, 0.01, 1000)
+        self._tools = Tools(self.problem)
+        self._own_stages: tuple[DQMLDecoder, ...] | None = None
 
     def __repr__(self) -> str:
-        return f"AutoDecoder({self.problem!r}, threads={self.threads})"
+        return f"AutoDecoder({self.problem!r}, effort={self.effort:g}, threads={self.threads})"
 
-    @functools.cached_property
-    def _cascade(self) -> Cascade:
+    @property
+    def plan(self) -> Plan:
+        """The stages, and the share of shots expected at each. It prints as a table."""
         with using_threads(self.threads):
-            return choose_cascade(self.problem)
+            plan = self._tools.once(_make_plan, self.effort)[0]
+        if self._own_stages is None:
+            return plan
+        route = tuple(Contraction(stage.contractor, stage) for stage in self._own_stages)
+        return replace(plan, stages=route, careful=route, shares=(math.nan,) * (len(route) + 1))
 
-    @functools.cached_property
+    @property
     def stages(self) -> tuple[DQMLDecoder, ...]:
-        """The decoders of the cascade, cheapest first. They are chosen on first use."""
-        return self._cascade.stages
+        """A decoder for each contractor of the plan, cheapest first.
+
+        Assigning a sequence of `DQMLDecoder` replaces the plan with just those.
+        """
+        if self._own_stages is not None:
+            return self._own_stages
+        whole = [stage.contractor for stage in self.plan.stages if isinstance(stage, Contraction)]
+        return tuple(map(self._tools.decoder, whole or self.plan.careful[0].contractors()[:1]))
+
+    @stages.setter
+    def stages(self, stages: Sequence[DQMLDecoder]) -> None:
+        if not len(stages):
+            raise ValueError("stages must hold at least one DQMLDecoder")
+        self._own_stages = tuple(stages)
 
     def analyze(
         self,
@@ -66,8 +97,12 @@ class AutoDecoder(LikelihoodDecoder):
     ) -> Decoding:
         """Decode a batch, and report the classes' probabilities and how far to trust the choice.
 
-        A shot is trusted only if its gap, capped at ``resolve_gap`` nats, is known to about 0.5.
-        The other arguments are those of `decode_batch`.
+        Args:
+            syndromes: As for `decode_batch`.
+            priors: Likewise.
+            bit_packed: Likewise.
+            resolve_gap: In nats. A shot is trusted only if its complementary gap, capped at this,
+                is known to about 0.5.
         """
         check_number("resolve_gap", resolve_gap, 0, math.inf)
         decoding = self.analyze_checked(*self._checked(syndromes, priors, bit_packed), resolve_gap)
@@ -75,76 +110,75 @@ class AutoDecoder(LikelihoodDecoder):
         return decoding
 
     def analyze_checked(
-        self, syndromes: np.ndarray, priors: np.ndarray | None, resolve_gap: float = RESOLVE_GAP
+        self, syndromes: np.ndarray, priors: Priors | None, resolve_gap: float = RESOLVE_GAP
     ) -> Decoding:
-        def is_resolved(verdict: Verdict) -> np.ndarray:
-            lead = verdict.lead
-            sharp = lead.resolves(resolve_gap, _GAP_TOLERANCE) & (lead.error <= _VALUE_TOLERANCE)
-            return lead.trusted & sharp
+        run, route = Run(self._tools, syndromes, priors, resolve_gap), self._analysis(resolve_gap)
+        tolerance = TRUSTED / max(self.effort, 1)
+        with using_threads(self.threads):
+            run.climb(route, np.flatnonzero(run.feasibility.possible), tolerance)
+        verdicts, trusted = run.verdicts(), run.risk <= TRUSTED
+        if self.problem.analysis_keeps_answers and not self._is_exact(route):
+            words = self._decide(syndromes, priors).words
+            verdicts = [(v.insisting_on(words[v.shots]), rows) for v, rows in verdicts]
+            for verdict, rows in verdicts:
+                trusted[verdict.shots[rows]] &= (verdict.lead.gap[rows] >= 0) & (
+                    verdict.own[rows] > -np.inf
+                )
+        bits = self.problem.num_logical_bits
+        return Decoding.of(self.picture, bits, run.feasibility, verdicts, trusted)
 
-        run = _Run(self, syndromes, priors)
-        answers = self._decide(run) if self.problem.analysis_keeps_answers else None
-        stages = self._cascade.sharpening(self.stages, resolve_gap)
-        run.climb([Step(stage, is_resolved) for stage in stages])
-        return run.decoding(is_resolved, answers)
-
-    def decode_checked(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Answers:
-        decoding = self._decide(_Run(self, syndromes, priors))
-        return Answers(decoding.corrections, decoding.possible)
+    def decode_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Answers:
+        return self._answers(self._decide(syndromes, priors))
 
     def predict(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        run = _Run(self, syndromes, None)
-        flips, untrusted = self._decide(run).flips, np.zeros(len(syndromes), dtype=bool)
-        untrusted[run.doubtful] = True
-        return flips, untrusted
+        run = self._decide(syndromes, None)
+        return as_bits(run.words, self.problem.num_logical_bits), self._doubtful(run)
 
-    def _decide(self, run: "_Run") -> Decoding:
+    def trace_checked(
+        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray
+    ) -> tuple[Answers, Explanations]:
+        run = self._decide(syndromes, priors, seeds)
+        return self._answers(run), run.explanations()
+
+    def _decide(
+        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray | None = None
+    ) -> Run:
         """Find the classes, and skip the work that would only sharpen gaps."""
-        cascade, syndromes = self._cascade, run.feasibility.syndromes
-        run.climb(cascade.deciding(self.stages, syndromes, run.priors is not None))
-        decoding = run.decoding()
-        if len(run.doubtful) and run.priors is None:
-            guesses = cascade.last_resort(syndromes[run.doubtful])
-            if guesses is not None:
-                decoding.words[run.doubtful, 0] = guesses
-                return run.decoding(keep=decoding)
-        return decoding
+        plan, run = self.plan, Run(self._tools, syndromes, priors, seeds=seeds)
+        possible = run.feasibility.possible
+        is_usual = plan.is_usual(syndromes) & (priors is None or plan.suits_any_priors)
+        with using_threads(self.threads):
+            run.climb(plan.stages, np.flatnonzero(possible & is_usual), plan.tolerance)
+            run.climb(plan.careful, np.flatnonzero(possible & ~is_usual), plan.tolerance)
+        return run
+
+    def _answers(self, run: Run) -> Answers:
+        flips = as_bits(run.words, self.problem.num_logical_bits)
+        answers = self.picture.answers(run.syndromes, flips)
+        return Answers(answers, run.possible, self._doubtful(run), run.lost)
+
+    def _doubtful(self, run: Run) -> np.ndarray:
+        return run.feasibility.possible & (run.risk > self.plan.tolerance)
+
+    def _analysis(self, resolve_gap: float) -> Route:
+        plan = self.plan
+        if self._own_stages is not None:
+            return plan.stages
+        return self._tools.once(_make_plan, self.effort)[1].analysis(plan.careful, resolve_gap)
+
+    def _is_exact(self, route: Route) -> bool:
+        """Whether decoding takes the same single step as analysis."""
+        return len(route) == 1 and route == self.plan.stages
+
+    @property
+    def picture(self) -> Picture:
+        first = self.plan.careful[0]
+        if isinstance(first, Contraction):
+            return (first.decoder or self._tools.decoder(first.contractor)).picture
+        return self._tools.parities
 
 
-class _Run:
-    """One batch on its way up a cascade."""
-
-    def __init__(self, auto: AutoDecoder, syndromes: np.ndarray, priors: np.ndarray | None) -> None:
-        self._auto, self.priors = auto, priors
-        self.feasibility: Feasibility = auto.problem.feasibility(syndromes, priors)
-        self._verdicts: dict[DQMLDecoder, list[Verdict]] = {}
-        self.doubtful = np.empty(0, int)
-
-    def climb(self, steps: Sequence[Step]) -> None:
-        """Take all shots through the stages until they are settled. No stage sees one twice."""
-        shots = self.feasibility.possible.nonzero()[0]
-        with using_threads(self._auto.threads):
-            for stage, settles, takes in steps:
-                if not len(shots):
-                    break
-                new = taken = shots if takes is None else shots[takes[shots]]
-                known = self._verdicts[stage] = self._verdicts.pop(stage, [])  # the last one stands
-                if known:
-                    new = np.setdiff1d(taken, np.concatenate([verdict.shots for verdict in known]))
-                known += stage.assess(self.feasibility, self.priors, new)
-                if new is shots:
-                    shots = np.concatenate([v.shots[~settles(v)] for v in known])
-                else:
-                    settled = np.concatenate([shots[:0], *(v.shots[settles(v)] for v in known)])
-                    shots = np.setdiff1d(shots, np.intersect1d(settled, taken))
-        self.doubtful = shots
-
-    def decoding(
-        self, trusts: Callable[[Verdict], np.ndarray] = is_trusted, keep: Decoding | None = None
-    ) -> Decoding:
-        """With ``keep``, the classes stay those of that decoding, whatever was found since."""
-        verdicts = [verdict for known in self._verdicts.values() for verdict in known]
-        if keep is not None:
-            verdicts = [verdict.insisting_on(keep.words[verdict.shots]) for verdict in verdicts]
-        picture, bits = self._auto.stages[-1].picture, self._auto.problem.num_logical_bits
-        return Decoding(picture, bits, self.feasibility, verdicts, trusts)
+def _make_plan(tools: Tools, effort: float) -> tuple[Plan, Routes]:
+    plan, routes = Pilot(tools, effort).plan()
+    tools.keep_only({c for stage in (*plan.stages, *plan.careful) for c in stage.contractors()})
+    return plan, routes

@@ -1,146 +1,167 @@
-"""Choosing the stages of `AutoDecoder`, from what contractors say of a problem's networks."""
+"""A stage assesses some shots and states its cost. These contract, or match; see also `focus`.
 
-import contextlib
-import functools
+Stages are frozen values. What they need beyond their options comes from the run's `Tools`.
+"""
+
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from codes.problems.problem import DecodingProblem
-from decoders.cascade.beams import Beams, sharp_beams, tune_beams
-from decoders.cascade.bonds import Ladder, exact_ladder, tune_bonds
-from decoders.cascade.pilot import Pilot
-from decoders.cascade.referee import find_referee
-from decoders.cascade.screen import Screen, tune_screen
+from decoders.cascade.evidence import Evidence
+from decoders.cascade.fitted import COSTS, GATE_ERROR, UNSEEN, VOTE_EXCESS
+from decoders.cascade.risk import STEEPNESS
+from decoders.cascade.run import Run
 from decoders.likelihood.single import DQMLDecoder
-from decoders.likelihood.verdicts import Verdict, is_trusted
-from tncontract import BoundaryMPSContractor, SparseContractor, TooLargeError
+from decoders.likelihood.words import as_words
+from tncontract import Contractor
+from tncontract.networks.explanations import Explanations
+from tncontract.threads import parallel_map, slices
 
-_MARGIN_OVER_GAP = 5.5  # a sweep's margin must exceed a gap by this much to resolve it
-_SHARP_STAGES = _CAREFUL_STAGES = 3
-# A grid struggles, as on a torus, if its first stage passes on so many shots or it costs so much.
-_STRUGGLING_SHARE, _STRUGGLING_COST = 0.5, 3e6  # the second per source
-_FAR_CHEAPER = 10  # it is then given up for a sparse sweep that costs this many times less,
-_BEARABLE_EXACT = 3e9  # unless exact contraction costs no more than this
-_FEW_SOURCES, _CHEAP_EXACT = 40, 2e6  # without a grid, exact contraction must be this cheap
-_QUIET_SHOTS, _QUIET_SHARE = 512, 0.015
-_CHAIN_WEIGHT = 2.0  # detectors that a chain can fire, per detector of the grid's side
-Stages = Sequence[DQMLDecoder]
+_BITS_PER_CHUNK = 2**22
 
 
-class Step(NamedTuple):
-    stage: DQMLDecoder
-    settles: Callable[[Verdict], np.ndarray]  # which shots go no further
-    takes: np.ndarray | None = None  # per shot of the batch; the others pass it by
-
-
-class Cascade(ABC):
-    """``stages`` is passed back to the methods, since a user may have changed the decoder's."""
-
-    stages: tuple[DQMLDecoder, ...]
+class Stage(ABC):
+    @property
+    @abstractmethod
+    def method(self) -> Hashable:
+        """A stage supersedes earlier ones of its method. Other methods make other mistakes."""
 
     @abstractmethod
-    def deciding(self, stages: Stages, syndromes: np.ndarray, own_priors: bool) -> list[Step]:
-        """The steps that find the classes. Tuning holds only for the problem's own priors."""
+    def assess(self, run: Run, shots: np.ndarray) -> list[Evidence]:
+        """``shots`` are places in the run's batch, in order."""
 
-    @abstractmethod
-    def sharpening(self, stages: Stages, gap: float) -> Stages:
-        """The stages that make gaps below so many nats accurate."""
+    def matchers(self) -> set[Hashable]:
+        """Names for those that it may have to build."""
+        return set()
 
-    def last_resort(self, syndromes: np.ndarray) -> np.ndarray | None:
-        """Classes for shots that every step left in doubt, if there is a better guess."""
-        return None
-
-
-class CosetCascade(Cascade):
-    """One ladder that estimates every class, perhaps behind a screen."""
-
-    def __init__(self, pilot: Pilot, ladder: Ladder, screen: Screen | None = None) -> None:
-        made = {rung: pilot.stage(rung) for rung in {*ladder.contractors, *ladder.careful}}
-        self.stages, self.screen = tuple(map(made.__getitem__, ladder.contractors)), screen
-        self._careful = dict(zip(self.stages, map(made.__getitem__, ladder.careful)))
-        # Past the first few, rungs seldom settle an odd shot, unless they lead up to exactness.
-        cheap = pilot.cost(ladder.careful[-1], 1) < _BEARABLE_EXACT
-        self._careful_stages = None if cheap else _CAREFUL_STAGES
-        self._clearance = ladder.clearance
-        unusual = np.quantile(pilot.syndromes(_QUIET_SHOTS).sum(axis=1), _QUIET_SHARE)
-        self._quiet_weight = min(unusual, _CHAIN_WEIGHT * pilot.problem.num_detectors**0.5)
-
-    def deciding(self, stages: Stages, syndromes: np.ndarray, own_priors: bool) -> list[Step]:
-        careful = self.sharpening(stages, 0)[: self._careful_stages]
-        if self.screen and not own_priors:  # few shots get past it, and they are the odd ones
-            first = Step(self.screen.stage, functools.partial(self.screen.settles, syndromes))
-            return [first, *(Step(stage, is_trusted) for stage in careful)]
-        # A quiet shot may be one long chain of faults, which a sweep along one axis can miss.
-        quiet = syndromes.sum(axis=1) < self._quiet_weight
-        clearance = self._clearance._replace(referee=None) if own_priors else self._clearance
-        rules = [functools.partial(clearance.at(i).settles, syndromes) for i in range(len(stages))]
-        return [
-            *(Step(stage, rule, ~quiet) for stage, rule in zip(stages[:-1], rules)),
-            *(Step(stage, is_trusted, ~quiet) for stage in stages[-1:]),
-            *(Step(stage, is_trusted, quiet) for stage in careful),
-        ]
-
-    def sharpening(self, stages: Stages, gap: float) -> Stages:
-        return [self._careful.get(stage, stage) for stage in stages]
-
-    def last_resort(self, syndromes: np.ndarray) -> np.ndarray | None:
-        """Where noise is low enough for a screen, the lightest error is nearly always right."""
-        return self.screen.referee.classes(syndromes) if self.screen else None
+    def contractors(self) -> list[Contractor]:
+        return []
 
 
-class SparseCascade(Cascade):
-    """Narrow beams that are tuned to decide, and wide ones that make gaps accurate."""
+@dataclass(frozen=True)
+class Contraction(Stage):
+    """Contracts the whole network, with the cascade's own decoder unless one is given."""
 
-    def __init__(self, pilot: Pilot, beams: Beams) -> None:
-        self._pilot, self._beams = pilot, beams
-        self._made: dict[SparseContractor, DQMLDecoder] = {}
-        self.stages = tuple(map(pilot.stage, beams.contractors))
+    contractor: Contractor
+    decoder: DQMLDecoder | None = field(default=None, compare=False, repr=False)
 
-    def deciding(self, stages: Stages, syndromes: np.ndarray, own_priors: bool) -> list[Step]:
-        if own_priors:
-            return [Step(stage, is_trusted) for stage in self.sharpening(stages, 0)]
-        return [Step(stage, rule.settles) for stage, rule in zip(stages, self._beams.patience)]
+    def __str__(self) -> str:
+        return f"contract with {described(self.contractor)}"
 
-    def sharpening(self, stages: Stages, gap: float) -> Stages:
-        least = max(gap + _MARGIN_OVER_GAP, self._beams.contractors[0].margin or 0)
-        able = [c for c in self._sharp if c.margin is not None and c.margin >= least]
-        for contractor in (chosen := able[:_SHARP_STAGES] or self._sharp[-1:]):
-            if contractor not in self._made:
-                self._made[contractor] = self._pilot.stage(contractor)
-        return [self._made[contractor] for contractor in chosen]
+    def contractors(self) -> list[Contractor]:
+        return [self.contractor]
 
-    @functools.cached_property
-    def _sharp(self) -> list[SparseContractor]:
-        return sharp_beams(self._pilot, self._beams.contractors[0])
+    @property
+    def method(self) -> Hashable:
+        is_backward = getattr(self.contractor, "direction", None) == "backward"
+        return type(self.contractor), is_backward
 
-
-def choose_cascade(problem: DecodingProblem) -> Cascade:
-    pilots = [Pilot(problem, picture.compact()) for picture in problem.pictures]
-    parities = next(pilot for pilot in pilots if pilot.suits(SparseContractor))
-    for pilot in pilots:
-        with contextlib.suppress(TooLargeError):
-            if pilot is not parities and (cascade := _instead_of_parities(pilot, parities)):
-                return cascade
-    beams = tune_beams(parities)
-    assert beams is not None
-    return SparseCascade(parities, beams)
+    def assess(self, run: Run, shots: np.ndarray) -> list[Evidence]:
+        decoder, found = self.decoder or run.tools.decoder(self.contractor), []
+        observables = max(run.tools.problem.num_logical_bits, 1)
+        for verdict in decoder.assess(run.feasibility, run.priors, shots, run.seeds):
+            cost = verdict.cost
+            if cost is None:
+                cost = 0.0 if self.decoder else run.tools.fixed_cost(decoder) * len(verdict.shots)
+            evidence = Evidence.of(verdict, cost + COSTS.shot * len(verdict.shots))
+            if verdict.is_lower_bound:
+                has_no_rival = (verdict.lead.most == np.inf) & (verdict.own > -np.inf)
+                evidence = evidence._replace(unseen=UNSEEN / observables * has_no_rival)
+            found.append(evidence)
+        return found
 
 
-def _instead_of_parities(pilot: Pilot, parities: Pilot) -> Cascade | None:
-    sources = len(pilot.problem.priors)
-    if not pilot.suits(BoundaryMPSContractor):
-        if sources <= _FEW_SOURCES and (exact := exact_ladder(pilot)).cost < _CHEAP_EXACT:
-            return CosetCascade(pilot, exact)
-        return None
-    referee = find_referee(pilot, correlated=True)
-    ladder = tune_bonds(pilot, referee)
-    struggles = ladder.passed > _STRUGGLING_SHARE or ladder.cost > _STRUGGLING_COST * sources
-    has_no_way_out = struggles and exact_ladder(pilot).cost > _BEARABLE_EXACT
-    if has_no_way_out and (beams := tune_beams(parities, ladder.cost / _FAR_CHEAPER)):
-        return SparseCascade(parities, beams)
-    if not ladder.contractors:
-        return None
-    return CosetCascade(pilot, ladder, tune_screen(parities, ladder.cost, referee))
+@dataclass(frozen=True)
+class Gate(Stage):
+    """Plain matching, forced into each class. The lead is its complementary gap."""
+
+    way_out: float
+    method = "matching"
+
+    def __str__(self) -> str:
+        return f"match plainly in each class, up to a gap of {self.way_out:.3g}"
+
+    def matchers(self) -> set[Hashable]:
+        return {"gate"}
+
+    def assess(self, run: Run, shots: np.ndarray) -> list[Evidence]:
+        ensemble = run.tools.ensemble
+        assert ensemble and ensemble.switches
+        switches = np.unique(ensemble.switches.components, return_counts=True)[1]
+        each = COSTS.gate * (2 ** switches.max(initial=0) - 1)
+
+        def assess_chunk(own: np.ndarray) -> Evidence:
+            classes, gaps = np.empty(len(own), np.int64), np.empty(len(own))
+            cost, parts, order = COSTS.shot * len(own), [], []
+            for weighted, places in ensemble.reweighted(run.priors, own):
+                defects = weighted.graph.defects(run.syndromes[own[places]])
+                classes[places], gaps[places] = weighted.plain_gaps(defects, self.way_out)
+                cost += each * np.count_nonzero(defects)
+                if run.seeds is not None:
+                    parts.append(weighted.explain(None, defects))
+                    order.append(places)
+            explanations = Explanations.in_order(parts, order) if parts else None
+            errors = np.full(len(own), GATE_ERROR)
+            return Evidence(own, classes[:, None], gaps, errors, cost, explanations=explanations)
+
+        return in_chunks(assess_chunk, run, shots)
+
+
+@dataclass(frozen=True)
+class Vote(Stage):
+    """Correlated matching, and perturbed copies of it. There is a lead only if all agree."""
+
+    members: int
+    failure_rate: float
+    method = "matching"
+
+    def __str__(self) -> str:
+        others = f", and {self.members - 1} perturbed copies" * (self.members > 1)
+        return f"match with correlations{others}"
+
+    def matchers(self) -> set[Hashable]:
+        return {(member, None) for member in range(self.members)}
+
+    def assess(self, run: Run, shots: np.ndarray) -> list[Evidence]:
+        ensemble = run.tools.ensemble
+        assert ensemble
+
+        def assess_chunk(own: np.ndarray) -> Evidence:
+            defects = ensemble.graph.defects(run.syndromes[own])
+            flips, agreeing = ensemble.flips(0, defects), np.arange(len(own))
+            for member in range(1, self.members):
+                others = ensemble.flips(member, defects[agreeing])
+                agreeing = agreeing[(others == flips[agreeing]).all(axis=1)]
+            leads, errors = np.zeros(len(own)), np.full(len(own), STEEPNESS)
+            leads[agreeing] = unanimous_lead(self.members, self.failure_rate)
+            cost = self.members * COSTS.correlated * np.count_nonzero(defects) + COSTS.shot * len(
+                own
+            )
+            explanations = None if run.seeds is None else ensemble.explain(0, defects)
+            return Evidence(own, as_words(flips), leads, errors, cost, explanations=explanations)
+
+        return in_chunks(assess_chunk, run, shots)
+
+
+def unanimous_lead(members: int, failure_rate: float) -> float:
+    """The log-odds against a better class that none of so many matchings has found."""
+    return max(math.log(members**2 / (VOTE_EXCESS * failure_rate)), 0.0)
+
+
+def in_chunks(
+    assess: Callable[[np.ndarray], Evidence], run: Run, shots: np.ndarray, share: int = 1
+) -> list[Evidence]:
+    """On all threads. A stage that needs more memory per shot takes a smaller ``share``."""
+    most = max(_BITS_PER_CHUNK // share // (run.syndromes.shape[1] + 1), 1)
+    return parallel_map(assess, [shots[chunk] for chunk in slices(len(shots), most)])
+
+
+def described(contractor: Contractor) -> str:
+    """Its class, and the options that are not at their defaults."""
+    options = fields(contractor) if hasattr(contractor, "__dataclass_fields__") else ()  # type: ignore[arg-type]
+    changed = [f.name for f in options if getattr(contractor, f.name) != f.default]
+    listed = ", ".join(f"{name}={getattr(contractor, name)}" for name in changed)
+    return f"{type(contractor).__name__}({listed})"

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from decoders.base import ProblemDecoder, warn_if_impossible
 from decoders.likelihood.result import Decoding
+from tncontract.networks.priors import Priors
 from tncontract.options import check_integer
 
 
@@ -30,5 +31,5 @@ class LikelihoodDecoder(ProblemDecoder):
         return decoding
 
     @abstractmethod
-    def analyze_checked(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
+    def analyze_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Decoding:
         """`analyze`, for input that the problem has checked, and with no warning."""

@@ -1,140 +1,184 @@
 """What a maximum-likelihood decoder found."""
 
-import functools
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from codes.problems.constraints import Feasibility
 from codes.problems.pictures import Picture
-from decoders.likelihood.verdicts import Verdict, is_trusted
+from decoders.likelihood.verdicts import Verdict
+from decoders.likelihood.words import as_bits, word_count
 from tncontract import TooLargeError
 from tncontract.networks.open import MAX_CLOSED_BITS
 
+_INTEGER_BITS = 62
 
+
+@dataclass(frozen=True, eq=False)
 class Decoding:
-    """The analysis of a batch.
+    """The analysis of a batch: the soft output of a decoder.
 
     A class is a coset of a code, numbered like `StabilizerCode.logical_class`, or a setting of an
     error model's observables, in which observable i has the value 2^i. The arrays with a column
-    per class are offered up to 4,096 classes.
+    per class are offered up to 4,096 classes. Each array is worked out when it is first read.
+
+    Attributes:
+        classes: (shots,) int64. The chosen class; a Python integer past 62 logical bits.
+        log_probabilities: (shots, classes) float64. The natural log of each class's estimated
+            probability. It is ``-inf`` where the estimate was zero, negative or not a number.
+            Classes that were pruned share the bound at which they were. Where a focus decided the
+            shot, all of its entries are too low by the same unknown amount.
+        trusted: (shots,) bool. Whether the choice holds with every estimate moved against it by
+            its error.
+        possible: (shots,) bool. False where no error that the noise allows has the syndrome.
+        iterations: (shots, classes) int64. The rounds of BP that each class took.
+        residuals: (shots, classes) float64. Each class's final Delta.
     """
 
-    def __init__(
-        self,
+    classes: np.ndarray
+    log_probabilities: np.ndarray
+    trusted: np.ndarray
+    possible: np.ndarray
+    iterations: np.ndarray
+    residuals: np.ndarray
+    _columns: "_Columns" = field(repr=False)
+
+    @classmethod
+    def of(
+        cls,
         picture: Picture,
         logical_bits: int,
         feasibility: Feasibility,
-        verdicts: Sequence[Verdict],
-        trusts: Callable[[Verdict], np.ndarray] = is_trusted,
-    ) -> None:
-        """Where several verdicts cover a shot, the last one stands."""
-        self._picture, self._bits = picture, logical_bits
-        self._feasibility, self._verdicts = feasibility, verdicts
-        self._syndromes, self._trusts = feasibility.syndromes, trusts
+        verdicts: Sequence[tuple[Verdict, Any]],
+        trusted: np.ndarray | None = None,
+    ) -> "Decoding":
+        """Each verdict comes with the rows in which it stands."""
+        decoding = cls.__new__(cls)
+        vars(decoding)["_columns"] = _Columns(picture, logical_bits, feasibility, verdicts)
+        if trusted is not None:
+            vars(decoding)["trusted"] = trusted
+        return decoding
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name not in self.__dataclass_fields__ or name.startswith("_"):
+            raise AttributeError(f"a Decoding has no attribute {name!r}")
+        return vars(self).setdefault(name, getattr(self._columns, name)())
 
     def __repr__(self) -> str:
-        return f"<Decoding of {len(self._syndromes)} shots, {self.trusted.sum()} trusted>"
-
-    def _collect(self, column: Callable[[Verdict], Any], blank: Any, *shape: int) -> np.ndarray:
-        whole = np.full((len(self._syndromes), *shape), blank)
-        for verdict in self._verdicts:
-            whole[verdict.shots] = column(verdict)
-        return whole
-
-    @functools.cached_property
-    def words(self) -> np.ndarray:
-        """(shots, words) The chosen class in 64-bit words."""
-        return self._collect(
-            lambda verdict: verdict.words, np.int64(0), max(-(-self._bits // 64), 1)
-        )
-
-    @functools.cached_property
-    def classes(self) -> np.ndarray:
-        """(shots,) The chosen class; a Python integer if there are over 62 logical bits."""
-        if self._bits <= 62:
-            return self.words[:, 0]
-        rows = self.words.astype("<i8")
-        return np.array([int.from_bytes(row.tobytes(), "little") for row in rows], dtype=object)
+        return f"<Decoding of {len(self.trusted)} shots, {self.trusted.sum()} trusted>"
 
     @property
     def corrections(self) -> np.ndarray:
-        """For a code, (shots, 2n): a Pauli from the chosen coset. For an error model, `flips`."""
-        return self._picture.answers(self._syndromes, self.flips)
+        """For a code, (shots, 2n) uint8: a Pauli from the chosen coset. For a model, `flips`."""
+        return self._columns.picture.answers(self._columns.syndromes, self.flips)
 
     @property
     def flips(self) -> np.ndarray:
-        """(shots, observables) The bits of the chosen class: the predicted flips."""
-        octets = self.words.astype("<i8", copy=False).view(np.uint8)
-        return np.unpackbits(octets, axis=1, count=self._bits, bitorder="little")
+        """(shots, observables) uint8. The bits of the chosen class: the predicted flips."""
+        bits = self._columns.bits
+        return as_bits(
+            self.classes[:, None] if bits <= _INTEGER_BITS else self._columns.words(), bits
+        )
 
-    @functools.cached_property
+    @property
     def gap(self) -> np.ndarray:
-        """(shots,) The chosen class's log-probability minus its best rival's; 0 if it has none.
+        """(shots,) float64. The complementary gap: the chosen class's log-probability minus its
+        best rival's, or 0 if it has no estimate.
 
         It is negative if the rule passed over the largest estimate. If the rivals were pruned, it
         is the bound at which they were.
         """
-        return self._collect(lambda verdict: verdict.lead.gap, 0.0)
+        return self._columns.gap()
 
-    @functools.cached_property
+    @property
     def confidence(self) -> np.ndarray:
-        """(shots,) The posterior of the chosen class; that of a guess if it has no estimate."""
-        own = self._collect(lambda verdict: verdict.own, -np.inf)
-        total, guess = (
-            self._collect(lambda v: v.log_total, 0.0),
-            np.full(len(own), -self._bits * np.log(2)),
-        )
-        return np.exp(np.subtract(own, total, out=guess, where=own > -np.inf))
-
-    @functools.cached_property
-    def trusted(self) -> np.ndarray:
-        """(shots,) Whether the choice holds with every estimate moved against it by its error."""
-        return self._collect(self._trusts, False)
-
-    @functools.cached_property
-    def possible(self) -> np.ndarray:
-        """(shots,) False where no error that the noise allows has the syndrome."""
-        return self._collect(lambda verdict: verdict.possible, False)
-
-    @functools.cached_property
-    def log_probabilities(self) -> np.ndarray:
-        """(shots, classes) The natural log of each class's estimated probability.
-
-        It is ``-inf`` where the estimate was zero, negative or not a number. Classes that were
-        pruned share the bound at which they were.
-        """
-        return self._collect(
-            lambda verdict: verdict.log_probabilities, -np.inf, self._class_count()
-        )
+        """(shots,) float64. The posterior of the chosen class; a guess's if it has no estimate."""
+        return self._columns.confidence()
 
     @property
     def posteriors(self) -> np.ndarray:
-        """(shots, classes) Each class's probability given the syndrome; uniform if none has one."""
+        """(shots, classes) float64. Each class's probability given the syndrome; uniform if none
+        has an estimate."""
         logs, best = self.log_probabilities, self.log_probabilities.max(axis=1, keepdims=True)
         weights = np.exp(np.subtract(logs, best, out=np.zeros_like(logs), where=logs < best))
         return weights / weights.sum(axis=1, keepdims=True)
 
     @property
     def representatives(self) -> np.ndarray:
-        """(shots, classes, 2n) A Pauli from each coset."""
-        return self._picture.members(self._syndromes, self._class_count().bit_length() - 1)
+        """(shots, classes, 2n) uint8. A Pauli from each coset."""
+        columns = self._columns
+        return columns.picture.members(columns.syndromes, columns.class_count().bit_length() - 1)
 
-    @functools.cached_property
+
+class _Columns:
+    """Gathers a batch's arrays from the verdicts on its shots."""
+
+    def __init__(
+        self,
+        picture: Picture,
+        bits: int,
+        feasibility: Feasibility,
+        verdicts: Sequence[tuple[Verdict, Any]],
+    ) -> None:
+        self.picture, self.bits, self.syndromes = picture, bits, feasibility.syndromes
+        self._verdicts, self._feasible = verdicts, feasibility.possible
+        self._kept: dict[str, np.ndarray] = {}
+
+    def __deepcopy__(self, memo: Any) -> "_Columns":
+        return self  # it never changes, and `dataclasses.asdict` would copy the whole problem
+
+    def _collect(self, column: Callable[[Verdict], Any], blank: Any, *shape: int) -> np.ndarray:
+        whole = np.full((len(self.syndromes), *shape), blank)
+        for verdict, rows in self._verdicts:
+            values = column(verdict)
+            whole[verdict.shots[rows]] = values[rows] if np.ndim(values) else values
+        return whole
+
+    def words(self) -> np.ndarray:
+        return self._collect(lambda verdict: verdict.words, np.int64(0), word_count(self.bits))
+
+    def classes(self) -> np.ndarray:
+        if self.bits <= _INTEGER_BITS:
+            return self.words()[:, 0]
+        rows = self.words().astype("<i8")
+        return np.array([int.from_bytes(row.tobytes(), "little") for row in rows], dtype=object)
+
+    def gap(self) -> np.ndarray:
+        if "gap" not in self._kept:
+            self._kept["gap"] = self._collect(lambda verdict: verdict.lead.gap, 0.0)
+        return self._kept["gap"]
+
+    def confidence(self) -> np.ndarray:
+        if "confidence" not in self._kept:
+            own = self._collect(lambda verdict: verdict.own, -np.inf)
+            total = self._collect(lambda verdict: verdict.log_total, 0.0)
+            guess = np.full(len(own), -self.bits * np.log(2))
+            self._kept["confidence"] = np.exp(
+                np.subtract(own, total, out=guess, where=own > -np.inf)
+            )
+        return self._kept["confidence"]
+
+    def trusted(self) -> np.ndarray:
+        return self._collect(lambda verdict: verdict.lead.trusted, False)
+
+    def possible(self) -> np.ndarray:
+        return self._feasible & self._collect(lambda verdict: verdict.possible, True)
+
+    def log_probabilities(self) -> np.ndarray:
+        return self._collect(lambda verdict: verdict.log_probabilities, -np.inf, self.class_count())
+
     def iterations(self) -> np.ndarray:
-        """(shots, classes) The rounds of BP that each class took."""
-        return self._collect(lambda verdict: verdict.iterations, 0, self._class_count())
+        return self._collect(lambda verdict: verdict.iterations, 0, self.class_count())
 
-    @functools.cached_property
     def residuals(self) -> np.ndarray:
-        """(shots, classes) Each class's final Delta."""
-        return self._collect(lambda verdict: verdict.residuals, 0.0, self._class_count())
+        return self._collect(lambda verdict: verdict.residuals, 0.0, self.class_count())
 
-    def _class_count(self) -> int:
-        if self._bits > MAX_CLOSED_BITS:
+    def class_count(self) -> int:
+        if self.bits > MAX_CLOSED_BITS:
             raise TooLargeError(
-                f"there are 2^{self._bits} classes, and arrays with a column for each are offered "
+                f"there are 2^{self.bits} classes, and arrays with a column for each are offered "
                 f"up to {2**MAX_CLOSED_BITS:,}; use classes, gap, confidence and trusted"
             )
-        return 2**self._bits
+        return 2**self.bits

@@ -14,6 +14,8 @@ from decoders.likelihood.result import Decoding
 from decoders.likelihood.verdicts import Verdict, make_verdict
 from decoders.matching.warm_start import LikelyErrors
 from tncontract import Contractor, get_contractor, using_threads
+from tncontract.networks.explanations import Explanations
+from tncontract.networks.priors import Priors
 from tncontract.options import check_choice
 from tncontract.threads import parallel_map, slices
 
@@ -80,39 +82,78 @@ class DQMLDecoder(LikelihoodDecoder):
         pictures, wanted = self.problem.pictures, self.contractor.network_type
         return next((p for p in pictures if issubclass(p.network_type, wanted)), pictures[0])
 
-    def decode_checked(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Answers:
-        hurried = copy.copy(self)  # the choice does not depend on the estimates of error
-        hurried.contractor = self.contractor.values_only()
-        decoding = hurried.analyze_checked(syndromes, priors)
-        return Answers(decoding.corrections, decoding.possible)
+    def decode_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Answers:
+        return self._decide(syndromes, priors, None)[0]
+
+    def trace_checked(
+        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray
+    ) -> tuple[Answers, Explanations]:
+        self.contractor.trace_open(
+            self.picture.networks(syndromes[:0], None), seeds[:0]
+        )  # may refuse
+        answers, verdicts = self._decide(syndromes, priors, seeds)
+        found = Explanations.missing(len(syndromes))
+        if parts := [verdict.explanations for verdict in verdicts if verdict.explanations]:
+            shots = np.concatenate([verdict.shots for verdict in verdicts])
+            found = found.replaced(
+                shots, Explanations.stacked(parts).take(np.arange(len(shots)), slice(1))
+            )
+        return answers, found
 
     def predict(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         decoding = self.analyze_checked(syndromes, None)
         return decoding.flips, ~decoding.trusted
 
-    def analyze_checked(self, syndromes: np.ndarray, priors: np.ndarray | None) -> Decoding:
+    def analyze_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Decoding:
+        return self._analyze(syndromes, priors, None)[0]
+
+    def _decide(
+        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray | None
+    ) -> tuple[Answers, list[Verdict]]:
+        hurried = copy.copy(self)  # the choice does not depend on the estimates of error
+        hurried.contractor = self.contractor.values_only()
+        decoding, verdicts = hurried._analyze(syndromes, priors, seeds)
+        lost = np.zeros(len(syndromes), bool)
+        for verdict in verdicts:
+            lost[verdict.shots] = (
+                verdict.is_lower_bound & verdict.possible & (verdict.own == -np.inf)
+            )
+        return Answers(decoding.corrections, decoding.possible, lost=lost), verdicts
+
+    def _analyze(
+        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray | None
+    ) -> tuple[Decoding, list[Verdict]]:
         feasibility = self.problem.feasibility(syndromes, priors)
         with using_threads(self.threads):
-            verdicts = self.assess(feasibility, priors, np.flatnonzero(feasibility.possible))
-        return Decoding(self.picture, self.problem.num_logical_bits, feasibility, verdicts)
+            verdicts = self.assess(feasibility, priors, np.flatnonzero(feasibility.possible), seeds)
+        whole = [(verdict, slice(None)) for verdict in verdicts]
+        return Decoding.of(
+            self.picture, self.problem.num_logical_bits, feasibility, whole
+        ), verdicts
 
     def assess(
-        self, feasibility: Feasibility, priors: np.ndarray | None, shots: np.ndarray
+        self,
+        feasibility: Feasibility,
+        priors: Priors | None,
+        shots: np.ndarray,
+        seeds: np.ndarray | None = None,
     ) -> list[Verdict]:
         """Some shots of a batch, a chunk at a time, which bounds memory and feeds the threads."""
 
         def assess_chunk(chunk: slice) -> Verdict:
             own = shots[chunk]
-            syndromes, own_priors = (
-                feasibility.syndromes[own],
-                None if priors is None else priors[own],
-            )
+            syndromes = feasibility.syndromes[own]
+            own_priors = None if priors is None else priors[own]
             starts = (
                 self._likely_errors.find(syndromes, own_priors) if self._likely_errors else None
             )
             networks = self.picture.networks(syndromes, own_priors, starts)
-            found = self.contractor.contract_open(networks)
+            if seeds is None:
+                return make_verdict(
+                    self.contractor.contract_open(networks), self.rule, feasibility, own
+                )
+            found = self.contractor.trace_open(networks, seeds[own])
             return make_verdict(found, self.rule, feasibility, own)
 
-        most, multiple = self.picture.chunk_size(priors is not None)
+        most, multiple = self.picture.chunk_size(isinstance(priors, np.ndarray))
         return parallel_map(assess_chunk, slices(len(shots), most, multiple))

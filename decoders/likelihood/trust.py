@@ -24,14 +24,8 @@ class Lead(NamedTuple):
     least: np.ndarray  # with all errors against the choice
     most: np.ndarray  # and with all errors for it
     error: np.ndarray  # of the chosen class's own log-probability
+    converged: np.ndarray | bool
     trusted: np.ndarray
-
-    def resolves(self, resolve_gap: float, tolerance: float) -> np.ndarray:
-        """Whether the gap, capped at ``resolve_gap``, is known to within a tolerance."""
-        least, gap, most = np.clip(
-            [self.least, self.gap, self.most], -1e300, min(resolve_gap, 1e300)
-        )
-        return np.maximum(gap - least, most - gap) <= tolerance
 
 
 def judge(own: Range, rival: Range, converged: np.ndarray | bool, slack: float) -> Lead:
@@ -40,7 +34,9 @@ def judge(own: Range, rival: Range, converged: np.ndarray | bool, slack: float) 
         gap, error = own.value - rival.value, own.upper - own.value
         least, most = own.lower - rival.upper, own.upper - rival.lower
     gap[(own.value == -np.inf) | ((gap < 0) & (gap >= -slack))] = 0
-    return Lead(gap, least, most, error, trusted=(least > -NEGLIGIBLE) & (gap >= 0) & converged)
+    return Lead(
+        gap, least, most, error, converged, trusted=(least > -NEGLIGIBLE) & (gap >= 0) & converged
+    )
 
 
 def ranges(estimates: Estimates, chosen: np.ndarray) -> tuple[Range, Range]:

@@ -14,6 +14,7 @@ from decoders.likelihood.estimates import NEGLIGIBLE, Estimates, read_estimates
 from decoders.likelihood.trust import Lead, Range, judge, ranges
 from tncontract import Contractions
 from tncontract.contraction import LargestEntries
+from tncontract.networks.explanations import Explanations
 
 
 class Verdict(ABC):
@@ -23,24 +24,21 @@ class Verdict(ABC):
         shots: Their places in the batch.
         words: The chosen class, in 64-bit words.
         own: Its log-probability.
-        listed_gap: Its lead over the best rival that has an estimate.
-        margin: Its lead over whatever was pruned.
-        caution: How much of that margin trust sets aside.
         possible: Whether any class may have a probability above zero.
+        is_lower_bound: Whether no estimate can be too large.
+        cost: Of all the shots together, if the contractor counted it.
+        explanations: If they were asked for.
     """
 
     shots: np.ndarray
     words: np.ndarray
     own: np.ndarray
-    listed_gap: np.ndarray
-    margin: np.ndarray
     possible: np.ndarray
     iterations: np.ndarray | int = 0
     residuals: np.ndarray | float = 0.0
-
-    @property
-    def caution(self) -> np.ndarray | float:
-        return 0.0
+    is_lower_bound = False
+    cost: float | None = None
+    explanations: Explanations | None = None
 
     @property
     @abstractmethod
@@ -61,10 +59,6 @@ class Verdict(ABC):
         """The same estimates, judged for a choice that was made elsewhere."""
 
 
-def is_trusted(verdict: Verdict) -> np.ndarray:
-    return verdict.lead.trusted
-
-
 def make_verdict(
     found: Contractions | LargestEntries, rule: str, feasibility: Feasibility, shots: np.ndarray
 ) -> Verdict:
@@ -78,17 +72,10 @@ class _Full(Verdict):
     def __init__(
         self, shots: np.ndarray, estimates: Estimates, chosen: np.ndarray, slack: float = 0.0
     ) -> None:
-        self.shots, self.words, self._estimates, self._slack = (
-            shots,
-            chosen[:, None],
-            estimates,
-            slack,
-        )
+        self.shots, self.words = shots, chosen[:, None]
+        self._estimates, self._slack = estimates, slack
         self.iterations, self.residuals = estimates.iterations, estimates.residuals
-        self.own, self.margin = (
-            estimates.logs[np.arange(len(shots)), chosen],
-            np.full(len(shots), np.inf),
-        )
+        self.own = estimates.logs[np.arange(len(shots)), chosen]
         self.possible = np.asarray(estimates.allowed.any(axis=1))
 
     @functools.cached_property
@@ -96,10 +83,6 @@ class _Full(Verdict):
         chosen = self.words[:, 0]
         converged = self._estimates.converged[np.arange(len(chosen)), chosen]
         return judge(*ranges(self._estimates, chosen), converged, self._slack)
-
-    @property
-    def listed_gap(self) -> np.ndarray:  # type: ignore[override]
-        return self.lead.gap
 
     @property
     def log_total(self) -> np.ndarray:
@@ -115,6 +98,8 @@ class _Full(Verdict):
 
 class _Pruned(Verdict):
     """The estimates are lower bounds. All the classes that were pruned count as one rival."""
+
+    is_lower_bound = True
 
     def __init__(
         self,
@@ -133,13 +118,7 @@ class _Pruned(Verdict):
             others = np.where(is_own, -np.inf, logs)
         self._rival = np.maximum.reduce(others, initial=-np.inf)
         self.possible = np.maximum(logs[0], entries.log_floor) > -np.inf
-        found = np.maximum(self.own, -1e300)
-        self.listed_gap, self.margin = found - self._rival, found - entries.log_floor
-
-    @property
-    def caution(self) -> np.ndarray:
-        missing, floor = self._entries.log_missing, self._entries.log_floor
-        return np.subtract(missing, floor, out=np.zeros(len(floor)), where=np.isfinite(floor))
+        self.cost, self.explanations = float(entries.cost.sum()), entries.explanations
 
     @functools.cached_property
     def _log_pruned(self) -> np.ndarray:
@@ -150,12 +129,12 @@ class _Pruned(Verdict):
 
     @functools.cached_property
     def lead(self) -> Lead:
-        own, missing = self.own, self._entries.log_missing
+        own, missing, spread = self.own, self._entries.log_missing, self._entries.log_spread
         has_rival = np.maximum(self._rival, self._log_pruned) > -np.inf
         rival = Range(
             value=np.maximum(self._rival, np.minimum(self._log_pruned, own)),
-            lower=self._rival,
-            upper=np.where(has_rival, np.logaddexp(self._rival, missing), -np.inf),
+            lower=self._rival - spread,
+            upper=np.where(has_rival, np.logaddexp(self._rival + spread, missing), -np.inf),
         )
         return judge(Range(own, own, np.logaddexp(own, missing)), rival, True, self._slack)
 

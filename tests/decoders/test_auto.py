@@ -14,8 +14,6 @@ from codes import (
     XZZXCode,
 )
 from decoders import AutoDecoder, DQMLDecoder, get_decoder
-from decoders.cascade.bonds import Clearance
-from decoders.likelihood.trust import Lead
 from tncontract import ExactContractor
 
 NOISE = PauliNoise.depolarizing(0.1)
@@ -99,18 +97,8 @@ def test_a_class_that_a_small_chi_loses_on_a_large_grid_is_found():
     syndromes, truth = code.syndrome(errors), code.logical_class(errors)
     decoder = AutoDecoder(code, noise)
     first = decoder.stages[0].analyze(syndromes)
-    assert (first.trusted & (first.classes != truth)).sum() > 3
+    assert (first.classes != truth).sum() > 3 and (first.classes == truth)[first.trusted].all()
     assert (code.logical_class(decoder.decode_batch(syndromes)) == truth).all()
-
-
-def test_how_large_a_lead_settles_a_shot():
-    gap, error = np.array([[9, 2], [5, 2], [2, 2], [np.inf, np.inf], [np.inf, np.inf]]).T
-    least = np.array([7, 3, 0, 1, np.inf])  # the fourth has a rival with a negative estimate
-    lead = Lead(gap, least, gap, error, trusted=least >= 0)
-    assert Clearance(1.0).triage(lead)[0].all()
-    clear, asked = Clearance(3.0, referee="any").triage(lead)
-    assert clear.tolist() == [1, 0, 0, 0, 1] and asked.tolist() == [0, 1, 0, 0, 0]
-    assert not Clearance(3.0).triage(lead)[1].any()
 
 
 @pytest.mark.parametrize(("p", "shots"), [(0.05, 30_000), (0.12, 4000)])

@@ -374,7 +374,7 @@ def test_logicals_are_moved_to_the_edge_where_sweeps_share_them():
             lambda d: get_decoder("magic", d.code, d.noise),
             "unknown decoder 'magic'; choose from auto, mwpm",
         ),
-        (lambda d: get_decoder("auto:chi=3", d.code, d.noise), "options are: threads"),
+        (lambda d: get_decoder("auto:chi=3", d.code, d.noise), "options are: effort, threads"),
         (lambda d: get_decoder("bp:rule=best", d.code, d.noise), "unknown rule"),
         (lambda d: get_decoder("bp:threads=0", d.code, d.noise), "threads must be"),
         (lambda d: get_decoder("bmps", five_qubit_code(None), d.noise), "needs a GridNetwork"),
