@@ -1,46 +1,68 @@
 """Our decoders inside sinter."""
 
 import functools
+import math
 from typing import Any, cast
 
 import numpy as np
 
 from codes import ErrorModel
-from decoders.base import ProblemDecoder
+from codes.problems.long_model import model_of_any_length
 from decoders.names.decoders import describe_decoder, make_decoder
 from tncontract import using_threads
+from tncontract.options import check_number
 
 
 class SinterDecoder:
-    """A ``sinter.Decoder``. ``spec`` is any name that `get_decoder` takes."""
+    """A ``sinter.Decoder``. Models past the size limit are decoded in windows.
+
+    Args:
+        spec: Any name that `get_decoder` takes.
+        min_gap: In nats. Shots with a smaller complementary gap become sinter's discards. It needs
+            a decoder with soft output: ``auto``, or a contractor's name.
+    """
 
     def __new__(cls, *_: Any, **__: Any) -> "SinterDecoder":
         return object.__new__(_with_base(cast(Any, cls), "Decoder"))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self).__bases__[0], (self.spec,)
+        return type(self).__bases__[0], (self.spec,), {"min_gap": self.min_gap}
 
-    def __init__(self, spec: str = "auto") -> None:
-        describe_decoder(spec)  # so that a wrong name is refused here, and not in every worker
+    def __init__(self, spec: str = "auto", *, min_gap: float | None = None) -> None:
+        name = describe_decoder(spec)[0]  # a wrong name is refused here, and not in every worker
+        if min_gap is not None and name.partition(":")[0] in ("mwpm", "mwpm-correlated", "window"):
+            raise ValueError(f"min_gap needs gaps, which {spec} does not give; use auto")
         self.spec = spec
+        self.min_gap = None if min_gap is None else check_number("min_gap", min_gap, 0, math.inf)
 
     def __repr__(self) -> str:
-        return f"SinterDecoder({self.spec!r})"
+        gap = "" if self.min_gap is None else f", min_gap={self.min_gap:g}"
+        return f"SinterDecoder({self.spec!r}{gap})"
 
     def compile_decoder_for_dem(self, *, dem: object) -> Any:
+        model = model_of_any_length(dem) if self.min_gap is None else ErrorModel.from_stim(dem)
         return _with_base(_Compiled, "CompiledDecoder")(
-            make_decoder(self.spec, ErrorModel.from_stim(dem))
+            make_decoder(self.spec, model), self.min_gap
         )
 
 
 class _Compiled:
-    def __init__(self, decoder: ProblemDecoder) -> None:
-        self._decoder = decoder
+    def __init__(self, decoder: Any, min_gap: float | None) -> None:
+        self._decoder, self._min_gap = decoder, min_gap
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
+        """With ``min_gap`` each shot gets one more byte, which is how sinter is told to discard."""
+        events, decoder = bit_packed_detection_event_data, self._decoder
         with using_threads(1):  # sinter's processes are the parallelism
-            flips = self._decoder.decode_batch(bit_packed_detection_event_data, bit_packed=True)
-        return np.packbits(flips, axis=1, bitorder="little")
+            if self._min_gap is None:
+                return _packed(decoder.decode_batch(events, bit_packed=True))
+            options = {"resolve_gap": self._min_gap} if hasattr(decoder, "plan") else {}
+            decoding = decoder.analyze(events, bit_packed=True, **options)
+        return np.column_stack([_packed(decoding.flips), decoding.gap < self._min_gap])
+
+
+def _packed(flips: np.ndarray) -> np.ndarray:
+    return np.packbits(flips, axis=1, bitorder="little")
 
 
 @functools.cache

@@ -4,15 +4,18 @@ import dataclasses
 import functools
 import hashlib
 import pickle
+import warnings
 from collections.abc import Callable
 from typing import Any
 
+from codes import StabilizerCode
 from codes.problems.origins import as_problem
 from codes.problems.problem import DecodingProblem
 from decoders.base import Decoder, ProblemDecoder
 from decoders.cascade.auto import AutoDecoder
 from decoders.likelihood.single import DQMLDecoder
 from decoders.matching.decoder import MatchingDecoder
+from decoders.windows.decoder import WindowDecoder
 from tncontract import Contractor
 from tncontract.loading import pickle_for_workers
 from tncontract.options import check_choice
@@ -29,22 +32,43 @@ _NAMED: dict[str, Callable[..., ProblemDecoder]] = {
     "auto": AutoDecoder,
     "mwpm": MatchingDecoder,
     "mwpm-correlated": functools.partial(MatchingDecoder, correlated=True),
+    "window": WindowDecoder,
 }
 _DQMLD_OPTIONS = ("rule", "warm_start", "threads")
 _NOT_OPTIONS = ("noise", "contractor", "threads")
 
 
+class WindowsWarning(UserWarning):
+    """A decoder was put inside windows that nobody asked for."""
+
+
 def get_decoder(spec: str | Contractor | Decoder, code: Any, noise: Any = None) -> Decoder:
     """The decoder that ``spec`` names, for a code and its noise or for an error model.
 
-    The names are auto, mwpm, mwpm-correlated, and every contractor's. A contractor or its name
-    gives a `DQMLDecoder`; the name takes the options of both, as in ``"fused:warm_start=true"``.
-    A decoder passes through.
+    The names are auto, mwpm, mwpm-correlated, window, and every contractor's. A contractor or its
+    name gives a `DQMLDecoder`; the name takes the options of both, as in
+    ``"fused:warm_start=true"``. A decoder passes through.
     """
-    return spec if isinstance(spec, Decoder) else make_decoder(spec, as_problem(code, noise))
+    if isinstance(spec, Decoder):
+        return spec
+    if _is_window(spec) and noise is None and not isinstance(code, StabilizerCode):
+        return call_with_options("window", WindowDecoder, code, **_parse(str(spec))[1])
+    return make_decoder(spec, as_problem(code, noise))
 
 
 def make_decoder(spec: str | Contractor, problem: DecodingProblem) -> ProblemDecoder:
+    """A problem that is too long to decode whole gets windows around the decoder, and a warning."""
+    if _is_window(spec):
+        return call_with_options("window", WindowDecoder, problem, **_parse(str(spec))[1])
+    if problem.needs_windows:
+        decoder = WindowDecoder(problem, spec)
+        warnings.warn(
+            f"{problem.num_detectors:,} detectors are too many to decode whole, so {spec} decodes "
+            f"windows of {decoder.window} rounds, {decoder.step} apart",
+            WindowsWarning,
+            stacklevel=2,
+        )
+        return decoder
     if isinstance(spec, Contractor):
         return DQMLDecoder(problem, spec)
     name, options = _parse(spec)
@@ -52,6 +76,10 @@ def make_decoder(spec: str | Contractor, problem: DecodingProblem) -> ProblemDec
         return call_with_options(name, _NAMED[name], problem, None, **options)
     contractor, own = _split(name, options)
     return DQMLDecoder(problem, contractor, **own)
+
+
+def _is_window(spec: str | Contractor) -> bool:
+    return not isinstance(spec, Contractor) and _parse(spec)[0] == "window"
 
 
 def describe_decoder(spec: str | Contractor) -> tuple[str, dict[str, Any]]:
