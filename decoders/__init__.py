@@ -4,13 +4,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from decoders.base import Decoder, ImpossibleSyndromeWarning
+    from decoders.base import Decoder
+    from decoders.calibration.fit import calibrate
     from decoders.cascade.auto import AutoDecoder
+    from decoders.doubts import ImpossibleSyndromeWarning, UntrustedShotsWarning
     from decoders.likelihood.result import Decoding
     from decoders.likelihood.single import DQMLDecoder
     from decoders.matching.decoder import MatchingDecoder
     from decoders.names.decoders import get_decoder
     from decoders.sinter import SinterDecoder, sinter_decoders
+    from decoders.windows.decoder import WindowDecoder
 
 __all__ = [
     "AutoDecoder",
@@ -20,10 +23,13 @@ __all__ = [
     "ImpossibleSyndromeWarning",
     "MatchingDecoder",
     "SinterDecoder",
+    "UntrustedShotsWarning",
+    "WindowDecoder",
+    "calibrate",
     "get_decoder",
     "sinter_decoders",
 ]
-_HOMES = ("base", "likelihood.single", "names.decoders", "sinter")
+_HOMES = ("doubts", "base", "likelihood.single", "names.decoders", "sinter", "calibration.fit")
 
 
 def __getattr__(name: str) -> Any:

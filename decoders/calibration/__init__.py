@@ -1,0 +1,1 @@
+"""Learning the probabilities of a model's faults from an experiment."""
