@@ -18,7 +18,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from decoders.cli import analysis, decode, postselect, simulate
+    from decoders.cli import analysis, calibrate, decode, postselect, simulate
     from tncontract import __version__
 
     parser = _Parser(prog="tncontract", description="Tensor-network decoders for quantum codes.")
@@ -30,25 +30,29 @@ def build_parser() -> argparse.ArgumentParser:
         analysis.add_threshold,
         decode.add_decode,
         postselect.add_postselect,
+        calibrate.add_calibrate,
     ):
         add(commands)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The exit status is 0, 2 after a user's mistake, or 130 after Ctrl-C."""
+    """Run a command. The exit status is 0, 2 after a user's mistake, or 128 plus a signal."""
     logging.basicConfig(format="%(message)s")
     logging.getLogger("tncontract").setLevel(logging.INFO)
     try:
         with _on_ctrl_c(_leave_at_once):  # nothing is open yet, and imports garble exceptions
             parser = build_parser()
-        with warnings.catch_warnings(), _interruptible():
+        with warnings.catch_warnings(), _interruptible(), _terminable():
             warnings.showwarning = _show_warning
             arguments = parser.parse_args(argv)
             arguments.run(arguments)
     except KeyboardInterrupt:
         _say("interrupted")
         return 130
+    except _Terminated as stop:
+        _say("terminated")
+        return 128 + stop.args[0]
     except BrokenPipeError:  # the reader has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -76,6 +80,29 @@ def _on_ctrl_c(handler: Callable[..., None]) -> Iterator[None]:
     finally:
         if ours:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class _Terminated(BaseException):
+    """Its argument is the signal."""
+
+
+@contextmanager
+def _terminable() -> Iterator[None]:
+    """A batch system's SIGTERM, or a closed terminal, unwinds the command so that it cleans up."""
+
+    def terminate(number: int, _: Any) -> NoReturn:
+        raise _Terminated(number)
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    ours = [number for number in numbers if is_main and signal.getsignal(number) == signal.SIG_DFL]
+    try:
+        for number in ours:
+            signal.signal(number, terminate)
+        yield
+    finally:
+        for number in ours:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _leave_at_once(*_: Any) -> NoReturn:

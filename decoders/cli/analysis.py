@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from decoders.cli.options import figure_format, print_table
-from decoders.files.output import whole_file
+from decoders.files.output import whole_files, write_figure
 from decoders.studies import NoCrossingError, plot, read_results
 from decoders.studies.curves import group_results
 from decoders.studies.thresholds import fit_threshold
@@ -34,8 +34,8 @@ def _plot(args: Namespace) -> None:
     figure = plot(
         read_results(*args.results), args.x, compare=args.compare, per_round=args.per_round
     )
-    with whole_file(args.out) as stream:
-        figure.savefig(stream, format=extension, dpi=120)
+    with whole_files(args.out) as (output,):
+        write_figure(output, figure, extension)
 
 
 def add_threshold(commands: Any) -> None:

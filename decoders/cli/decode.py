@@ -4,36 +4,24 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from decoders.cli.options import add_problem, format_rate, get_problem, input_files
-from decoders.files.output import WRITERS, check_distinct_files
+from decoders.cli.options import (
+    add_problem,
+    add_shots,
+    appended_observables,
+    format_rate,
+    get_problem,
+    input_files,
+)
+from decoders.files.output import FAULT_WRITERS, WRITERS, check_distinct_files
 from decoders.files.pipeline import Files, decode_and_tally
-from decoders.files.syndromes import READERS
 from decoders.names.decoders import make_decoder
-
-_ALL = -1
 
 
 def add_decode(commands: Any) -> None:
     summary = "Decode syndromes or detection events from a file or standard input."
     parser = commands.add_parser("decode", help=summary, description=summary)
     add_problem(parser, several=False)
-    parser.add_argument(
-        "--in",
-        dest="source",
-        default="-",
-        metavar="FILE",
-        help="syndromes (default: standard input)",
-    )
-    parser.add_argument("--in-format", choices=READERS, help="default: the file's extension, or 01")
-    parser.add_argument(
-        "--appended-observables",
-        type=int,
-        nargs="?",
-        const=_ALL,
-        metavar="N",
-        help="observables follow each shot, as with stim's --append_observables: N of them, or "
-        "all of the model's, which then also count the failures",
-    )
+    add_shots(parser)
     parser.add_argument(
         "--out",
         default="-",
@@ -44,28 +32,29 @@ def add_decode(commands: Any) -> None:
         "--out-format", choices=WRITERS, help="default: the file's extension, or pauli or 01"
     )
     parser.add_argument(
-        "--actual", metavar="FILE", help="the true flips of the observables, to count the failures"
-    )
-    parser.add_argument("--actual-format", choices=READERS, help="default: the file's extension")
-    parser.add_argument(
         "--probabilities", metavar="FILE", help="also write gaps and log-probabilities as CSV"
+    )
+    parser.add_argument(
+        "--faults",
+        metavar="FILE",
+        help="also write likely faults, as stim sample_dem's --err_out does",
+    )
+    parser.add_argument(
+        "--faults-format", choices=FAULT_WRITERS, help="default: the file's extension, or hits"
     )
     parser.set_defaults(run=_run)
 
 
 def _run(args: Namespace) -> None:
     for path in input_files(args):
-        check_distinct_files(path, args.out, args.probabilities)
+        check_distinct_files(path, args.out, args.probabilities, args.faults)
     problem = get_problem(args)
-    if args.appended_observables == _ALL:
-        if not problem.answers_are_flips:
-            raise ValueError("with a code, say how many: --appended-observables N")
-        args.appended_observables = problem.num_logical_bits
+    args.appended_observables = appended_observables(args, problem)
     files = Files(*(getattr(args, name) for name in Files._fields))
     shots, failures = decode_and_tally(make_decoder(args.decoder, problem), files)
     if failures is not None and shots:
         rate, bounds = format_rate(failures, shots)
         print(
             f"{failures} failures in {shots} shots: rate {rate}, 95% interval {bounds}",
-            file=sys.stderr if "-" in (args.out, args.probabilities) else sys.stdout,
+            file=sys.stderr if "-" in (args.out, args.probabilities, args.faults) else sys.stdout,
         )

@@ -8,9 +8,12 @@ from typing import Any
 
 from codes.problems.origins import as_problem
 from codes.problems.problem import DecodingProblem
-from decoders.names.circuits import get_circuit
+from decoders.files.syndromes import READERS
+from decoders.names.circuits import get_circuit, takes_noise
 from decoders.names.problems import CODES, get_code, get_noise, is_code_file
 from decoders.studies import interval
+
+_ALL = -1
 
 
 def add_problem(parser: ArgumentParser, several: bool) -> None:
@@ -51,9 +54,41 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
     add(
         "--decoder",
         default="auto",
-        help="auto, mwpm, mwpm-correlated, or a contractor (exact, bmps, bp, fused, blockbp, "
-        "sparse) with options, as in fused:block_size=2,warm_start=true, or my_file.py:Name",
+        help="auto, auto:effort=4, mwpm, mwpm-correlated, window, or a contractor (exact, bmps, "
+        "bp, fused, blockbp, sparse) with options, as in fused:block_size=2,warm_start=true, or "
+        "my_file.py:Name",
     )
+
+
+def add_shots(parser: ArgumentParser) -> None:
+    """Where the shots are, and their true flips."""
+    parser.add_argument(
+        "--in",
+        dest="source",
+        default="-",
+        metavar="FILE",
+        help="syndromes or detection events (default: standard input)",
+    )
+    parser.add_argument("--in-format", choices=READERS, help="default: the file's extension, or 01")
+    parser.add_argument(
+        "--appended-observables",
+        type=int,
+        nargs="?",
+        const=_ALL,
+        metavar="N",
+        help="observables follow each shot, as with stim's --append_observables: N of them, or "
+        "all of the model's, which then stand in for --actual",
+    )
+    parser.add_argument("--actual", metavar="FILE", help="the true flips of the observables")
+    parser.add_argument("--actual-format", choices=READERS, help="default: the file's extension")
+
+
+def appended_observables(args: Namespace, problem: DecodingProblem) -> int | None:
+    if args.appended_observables != _ALL:
+        return args.appended_observables
+    if not problem.answers_are_flips:
+        raise ValueError("with a code, say how many: --appended-observables N")
+    return problem.num_logical_bits
 
 
 def get_problem(args: Namespace) -> DecodingProblem:
@@ -62,12 +97,12 @@ def get_problem(args: Namespace) -> DecodingProblem:
         if args.rounds is not None:
             raise ValueError("--rounds is for circuits; a code has perfect syndromes")
         code = get_code(args.code, args.distance)[0]
-        _warn_of_labels(args, "code", args.code)
+        warn_of_labels(args, "code", args.code)
         return as_problem(code, get_noise(args.noise, args.p, code.n)[0])
     if (args.code, args.noise) != ("planar", "depolarizing"):
         raise ValueError("a circuit holds its own code and noise; give neither beside it")
     model = get_circuit(args.circuit, args.distance, args.p, args.rounds)[0]
-    _warn_of_labels(args, "circuit", args.circuit)
+    warn_of_labels(args, "circuit", args.circuit)
     return model
 
 
@@ -76,11 +111,12 @@ def label_flags(args: Namespace, kind: str, spec: str) -> dict[str, Any]:
     if kind == "code" and is_code_file(spec):
         return {"--distance": args.distance}
     if kind == "circuit" and os.path.exists(spec):
-        return {"--distance": args.distance, "-p": args.p, "--rounds": args.rounds}
+        rate = {} if takes_noise(spec) else {"-p": args.p}
+        return {"--distance": args.distance, **rate, "--rounds": args.rounds}
     return {}
 
 
-def _warn_of_labels(args: Namespace, kind: str, spec: str) -> None:
+def warn_of_labels(args: Namespace, kind: str, spec: str) -> None:
     if given := [
         flag for flag, value in label_flags(args, kind, spec).items() if value is not None
     ]:

@@ -15,7 +15,7 @@ from decoders.cli.options import (
     input_files,
     print_table,
 )
-from decoders.files.output import check_distinct_files, whole_file
+from decoders.files.output import check_distinct_files, whole_files, write_figure
 from decoders.likelihood.base import LikelihoodDecoder
 from decoders.names.decoders import make_decoder
 from decoders.studies.postselection import plot_tradeoff, sample_gaps, tradeoff
@@ -70,6 +70,6 @@ def _run(args: Namespace) -> None:
             f"{(~trusted).sum()} shots are untrusted, so their gaps are rough", stacklevel=1
         )
     if args.out:
-        with whole_file(args.out) as stream:
+        with whole_files(args.out) as (output,):
             title = f"{args.circuit or decoder.problem}, {args.decoder}, {shots:,} shots"
-            plot_tradeoff(curve, title).savefig(stream, format=extension, dpi=120)
+            write_figure(output, plot_tradeoff(curve, title), extension)

@@ -1,11 +1,13 @@
 """``tncontract simulate``."""
 
 import os
+import warnings
 from argparse import Namespace
 from glob import glob
 from typing import Any
 
 from decoders.cli.options import add_problem, format_rate, label_flags, print_table
+from decoders.doubts import UntrustedShotsWarning, many_untrusted
 from decoders.studies import simulate, sweep
 from decoders.studies.curves import per_round, rounds_of, series_of
 
@@ -90,6 +92,10 @@ def _run(args: Namespace) -> None:
         for row in results
     ]
     print_table([_HEADER + ("rounds", "rate/round") * has_rounds, *rows])
+    worst = max(results, key=lambda row: row.custom_counts["untrusted"] / row.shots)
+    if message := many_untrusted(worst.custom_counts["untrusted"], worst.shots):
+        point = "{} at d={d} p={p}".format(worst.decoder, **worst.json_metadata)
+        warnings.warn(f"{point}: {message}", UntrustedShotsWarning, stacklevel=1)
 
 
 def _per_round(row: Any) -> tuple[object, ...]:

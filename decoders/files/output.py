@@ -4,41 +4,104 @@ import os
 import shutil
 import sys
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import BinaryIO
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from codes.families.paulis import LETTERS, to_letters
 from decoders.files.text import Path
+from tncontract.options import check_choice
+
+
+class Output:
+    """A file that is written beside its path, and takes its place once it is whole.
+
+    ``"-"`` is standard output. That, like anything but a regular file, is written directly.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._name = "standard output" if path == "-" else os.fspath(path)
+        self._target, self._temporary = os.path.realpath(path), None
+        is_descriptor = os.path.abspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/"))
+        self._is_ours = path != "-"
+        if path == "-":
+            self.stream: BinaryIO = sys.stdout.buffer
+        elif is_descriptor or (os.path.exists(path) and not os.path.isfile(path)):
+            self.stream = open(path, "ab")  # noqa: SIM115
+        elif not os.path.isdir(os.path.dirname(self._target)):
+            raise ValueError(f"cannot write {path}: its folder does not exist")
+        else:
+            self._temporary = f"{self._target}.{uuid.uuid4().hex[:8]}.part"
+            with self.naming_errors():
+                self.stream = open(self._temporary, "xb")  # noqa: SIM115
+
+    def write(self, data: bytes) -> None:
+        """A reader at the other end of a pipe gets it at once."""
+        with self.naming_errors():
+            self.stream.write(data)
+            self.stream.flush()
+
+    @contextmanager
+    def naming_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            error.filename = self._name
+            raise
+
+    def finish(self) -> None:
+        with self.naming_errors():
+            self.stream.flush()
+            if self._temporary:
+                os.fsync(self.stream.fileno())  # some file systems report a full disk only now
+                self.stream.close()
+                if os.path.exists(self._target):
+                    shutil.copymode(self._target, self._temporary)
+
+    def publish(self) -> None:
+        if self._temporary:
+            with self.naming_errors():
+                os.replace(self._temporary, self._target)
+
+    def discard(self) -> None:
+        """Whatever has not been published."""
+        if self._is_ours:
+            with suppress(OSError):
+                self.stream.close()
+        if self._temporary:
+            with suppress(FileNotFoundError):
+                os.remove(self._temporary)
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """Write beside ``path``, and take its place on success. ``"-"`` is standard output."""
-    if path == "-":
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-        return
-    is_descriptor = os.path.abspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/"))
-    if is_descriptor or (os.path.exists(path) and not os.path.isfile(path)):  # not ours to replace
-        with open(path, "ab") as stream:
-            yield stream
-        return
-    target = os.path.realpath(path)
-    if not os.path.isdir(os.path.dirname(target)):
-        raise ValueError(f"cannot write {path}: its folder does not exist")
-    temporary = f"{target}.{uuid.uuid4().hex[:8]}.part"
-    try:
-        with open(temporary, "xb") as stream:
-            yield stream
-        if os.path.exists(target):
-            shutil.copymode(target, temporary)
-        os.replace(temporary, target)
-    finally:
-        with suppress(FileNotFoundError):
-            os.remove(temporary)
+def whole_files(*paths: Path | None) -> Iterator[list[Any]]:
+    """An `Output` for each path, or ``None``. No file is replaced until all are written."""
+    with ExitStack() as stack:
+        outputs: list[Output | None] = []
+        for path in paths:
+            outputs.append(output := None if path is None else Output(path))
+            if output:
+                stack.callback(output.discard)
+        yield outputs
+        for output in filter(None, outputs):
+            output.finish()
+        for output in filter(None, outputs):
+            output.publish()
+
+
+def write_figure(output: Output, figure: Any, extension: str) -> None:
+    with output.naming_errors():
+        figure.savefig(output.stream, format=extension, dpi=120)
+
+
+def format_of(path: Path, given: str | None, formats: Sequence[str], what: str) -> str:
+    """The one that is given, or else the path's extension, or else the first."""
+    extension = os.path.splitext(path)[1][1:].lower()
+    chosen = given or (extension if extension in (*formats, "ptb64") else formats[0])
+    check_choice(what, chosen, formats)
+    return chosen
 
 
 def check_distinct_files(*paths: Path | None) -> None:
@@ -79,6 +142,10 @@ WRITERS: dict[str, Callable[[np.ndarray], bytes]] = {
     "r8": _r8,
     "csv": _csv,
     "npy": lambda bits: bits.tobytes(),
+}
+FAULT_WRITERS = {  # in stim's formats; as dets, its sampler numbers the errors like measurements
+    **{name: WRITERS[name] for name in ("hits", "01", "b8", "r8")},
+    "dets": lambda bits: _listed(bits, "shot", "", " M{}"),
 }
 
 

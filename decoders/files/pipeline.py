@@ -1,24 +1,33 @@
 """Decoding a file of syndromes."""
 
-import os
 import warnings
-from contextlib import ExitStack
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from codes.problems.problem import DecodingProblem
-from decoders.base import ImpossibleSyndromeWarning, ProblemDecoder
-from decoders.files.output import WRITERS, check_distinct_files, whole_file, write_npy_header
-from decoders.files.syndromes import Shots, read_shots
-from decoders.files.text import FileFormatError, Path
+from decoders.base import Answers, ProblemDecoder
+from decoders.doubts import DoubtCount, ImpossibleSyndromeWarning
+from decoders.files.experiment import Experiment
+from decoders.files.output import (
+    FAULT_WRITERS,
+    WRITERS,
+    Output,
+    check_distinct_files,
+    format_of,
+    whole_files,
+    write_npy_header,
+)
+from decoders.files.soft_output import table_header, table_rows
+from decoders.files.syndromes import name_of
+from decoders.files.text import Path
 from decoders.likelihood.base import LikelihoodDecoder
-from decoders.likelihood.result import Decoding
-from tncontract.options import check_choice
+
+_BITS_PER_WRITE = 2**24
 
 
 class Files(NamedTuple):
-    """The arguments of `decode_file`, and where the true flips of the observables are."""
+    """The arguments of `decode_file`, and those that only the command line has."""
 
     source: Path
     out: Path
@@ -28,6 +37,8 @@ class Files(NamedTuple):
     appended_observables: int | None
     actual: Path | None = None
     actual_format: str | None = None
+    faults: Path | None = None
+    faults_format: str | None = None
 
 
 class Tally(NamedTuple):
@@ -64,105 +75,82 @@ def decode_file(
 
 
 def decode_and_tally(decoder: ProblemDecoder, files: Files) -> Tally:
-    problem, out_format = decoder.problem, _check(decoder, files)
-    m, bits = problem.num_detectors, problem.num_logical_bits
-    shots, failures, impossible, actual = 0, 0, [], None
-    if files.actual is not None:
-        actual = Shots(read_shots(files.actual, bits, files.actual_format, 0, "observable"), bits)
-    scored = actual is not None or (
-        problem.answers_are_flips and files.appended_observables == bits > 0
-    )
-    with ExitStack() as stack:
-        stream = stack.enter_context(whole_file(files.out))
-        table = (
-            stack.enter_context(whole_file(files.probabilities)) if files.probabilities else None
-        )
-        if table:
-            table.write(_table_header(problem).encode())
-        if out_format == "npy":
-            write_npy_header(stream, 0, problem.answer_bits)
-        for rows in read_shots(
-            files.source, m, files.in_format, files.appended_observables, problem.detector_noun
-        ):
-            syndromes = np.ascontiguousarray(rows[:, :m])
-            truth = rows[:, m:] if actual is None else actual.take(len(rows))
-            if len(truth) < len(rows):
-                cause = f"ends after {shots + len(truth)} shots, and {files.source} has more"
-                raise FileFormatError(str(files.actual), None, cause)
+    problem = decoder.problem
+    experiment = Experiment(*(getattr(files, name) for name in Experiment._fields))
+    out_format = format_of(files.out, files.out_format, problem.answer_formats, "output format")
+    _check(decoder, files)
+    is_scored = experiment.has_flips(problem)
+    shots, failures, impossible = 0, 0, list[int]()
+    flip_counts = np.zeros((2, problem.num_logical_bits), int)  # the actual and the predicted
+    doubts = DoubtCount()
+
+    with whole_files(files.out, files.probabilities, files.faults) as (out, table, faults):
+
+        def decode(syndromes: np.ndarray, actual: np.ndarray) -> None:
+            nonlocal shots, failures
+            decoding = None
             if table and isinstance(decoder, LikelihoodDecoder):
                 decoding = decoder.analyze_checked(syndromes, None)
-                answers, possible = decoding.corrections, decoding.possible
-                table.write(_table_rows(problem, decoding, shots).encode())
+                table.write(table_rows(problem, decoding, shots).encode())
+            if faults:
+                flips = decoding.flips if decoding else None
+                found, listed = decoder.explain_checked(syndromes, None, flips)
+                _write_faults(faults, files, listed)
+            elif decoding:
+                found = Answers(
+                    decoding.corrections, decoding.possible, decoding.possible & ~decoding.trusted
+                )
             else:
-                answers, possible = decoder.decode_checked(syndromes, None)
-            stream.write(WRITERS[out_format](answers))
-            failures += int((answers != truth).any(axis=1).sum()) if scored else 0
-            impossible += (shots + np.flatnonzero(~possible)).tolist()
-            shots += len(rows)
-        if actual is not None and len(actual.take(1)):
-            cause = f"has more than the {shots} shots of {files.source}"
-            raise FileFormatError(str(files.actual), None, cause)
+                found = decoder.decode_checked(syndromes, None)
+            out.write(WRITERS[out_format](found.answers))
+            if is_scored:
+                failures += int((found.answers != actual).any(axis=1).sum())
+                flip_counts[:] += np.count_nonzero([actual, found.answers], axis=1)
+            impossible.extend((shots + np.flatnonzero(~found.possible)).tolist())
+            doubts.add(found.doubtful, found.lost, shots)
+            shots += len(syndromes)
+
+        if table:
+            table.write(table_header(problem).encode())
         if out_format == "npy":
-            write_npy_header(stream, shots, problem.answer_bits)
+            write_npy_header(out.stream, 0, problem.answer_bits)
+        experiment.feed(problem, decode)
+        if is_scored:
+            experiment.check_flips(*flip_counts)
+        if out_format == "npy":
+            with out.naming_errors():
+                write_npy_header(out.stream, shots, problem.answer_bits)
     if not shots:
-        name = "standard input" if files.source == "-" else files.source
-        warnings.warn(f"{name} holds no syndromes", stacklevel=3)
+        warnings.warn(f"{name_of(files.source)} holds no syndromes", stacklevel=3)
     if impossible:
         warnings.warn(ImpossibleSyndromeWarning(impossible), stacklevel=3)
-    return Tally(shots, failures if scored else None)
+    return Tally(shots, failures if is_scored else None)
 
 
-def _check(decoder: ProblemDecoder, files: Files) -> str:
-    """Refuse what cannot work before anything is read. Returns the format of the output."""
-    formats, extension = decoder.problem.answer_formats, os.path.splitext(files.out)[1][1:].lower()
-    out_format = files.out_format or (extension if extension in (*formats, "ptb64") else formats[0])
-    check_choice("output format", out_format, formats)
+def _write_faults(output: Output, files: Files, faults: sparse.csr_array) -> None:
+    write, step = FAULT_WRITERS[_faults_format(files)], _BITS_PER_WRITE // (faults.shape[1] + 1) + 1
+    for start in range(0, faults.shape[0], step):
+        output.write(write(faults[start : start + step].toarray()))
+
+
+def _faults_format(files: Files) -> str:
+    return format_of(files.faults or "", files.faults_format, [*FAULT_WRITERS], "format of faults")
+
+
+def _check(decoder: ProblemDecoder, files: Files) -> None:
+    """Refuse what cannot work before anything is read."""
+    outputs = [files.out, files.probabilities, files.faults]
     for source in (files.source, files.actual):
-        check_distinct_files(source, files.out, files.probabilities)
-    if files.probabilities == files.out:
-        raise ValueError(
-            "corrections and probabilities cannot both go to standard output; name a file for one"
-        )
+        check_distinct_files(source, *outputs)
+    if outputs.count("-") > 1:
+        raise ValueError("two outputs cannot both go to standard output; name a file for one")
     if files.probabilities is not None and not isinstance(decoder, LikelihoodDecoder):
         raise ValueError(
-            "matching gives no coset probabilities; use the decoder auto, or a contractor's"
+            "matching and windows give no coset probabilities; use the decoder auto, or a "
+            "contractor's, on a model within the size limits"
         )
     if files.actual is not None and not decoder.problem.answers_are_flips:
         raise ValueError("--actual holds flips of observables, so it needs --dem or --circuit")
-    return out_format
-
-
-def _columns(problem: DecodingProblem) -> tuple[bool, int]:
-    """Whether the table gives the confidence, and for how many classes a log-probability."""
-    bits = problem.num_logical_bits
-    classes = 2**bits if bits <= (4 if problem.answers_are_flips else 12) else 0
-    return problem.answers_are_flips or not classes, classes
-
-
-def _table_header(problem: DecodingProblem) -> str:
-    has_confidence, classes = _columns(problem)
-    names = ["confidence"] * has_confidence + [
-        f"log_p_{problem.class_name(c)}" for c in range(classes)
-    ]
-    return ",".join(["shot,class,gap,trusted,possible", *names]) + "\n"
-
-
-def _table_rows(problem: DecodingProblem, decoding: Decoding, first_shot: int) -> str:
-    has_confidence, classes = _columns(problem)
-    numbers = [decoding.confidence] * has_confidence + (
-        [decoding.log_probabilities] if classes else []
-    )
-    columns = [
-        decoding.classes,
-        decoding.gap,
-        decoding.trusted,
-        decoding.possible,
-        np.column_stack(numbers),
-    ]
-    return "".join(
-        f"{shot},{problem.class_name(chosen)},{gap:.9g},{int(trusted)},{int(possible)},"
-        f"{','.join(f'{x:.12g}' for x in rest)}\n"
-        for shot, (chosen, gap, trusted, possible, rest) in enumerate(
-            zip(*(column.tolist() for column in columns)), first_shot
-        )
-    )
+    if files.faults is not None:
+        _faults_format(files)
+        decoder.explain_checked(np.empty((0, decoder.problem.num_detectors), np.uint8), None)

@@ -95,6 +95,12 @@ def read_dets(stream: BinaryIO, record: Record) -> Blocks:
         yield _row(record, line, targets)
     if record.noun == "observable" and kinds == {"D"}:
         warnings.warn(f"{record.name} lists detectors but no observable flip", stacklevel=2)
+    if record.noun != "observable" and kinds == {"L"}:
+        raise record.refuse(
+            None,
+            f"lists flips of observables and no {record.noun}; --in takes detection events, and "
+            "--actual the flips",
+        )
 
 
 def read_hits(stream: BinaryIO, record: Record) -> Blocks:
@@ -111,24 +117,30 @@ def read_hits(stream: BinaryIO, record: Record) -> Blocks:
             yield _row(record, line, [(word, int(word)) for word in words])
 
 
+def _arrived(stream: BinaryIO, most: int) -> bytes:
+    """Some bytes, without waiting on a pipe for more than it has."""
+    return getattr(stream, "read1", stream.read)(most)
+
+
 def _units(
     stream: BinaryIO, record: Record, size: int, shots: int
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Blocks of units of ``size`` bytes and that many shots, each with its first shot's number."""
     first, step = 0, max(BLOCK_BYTES // size, 1) * size
     extra = _ExtraByte(record, size, possible=record.appended is None and shots == 1)
-    while data := stream.read(step):
-        units = np.frombuffer(data, np.uint8, len(data) // size * size).reshape(-1, size)
+    held = bytearray()
+    while data := _arrived(stream, step - len(held)):
         extra.weigh(np.frombuffer(data, np.uint8))
-        if len(data) % size:
-            cause = (
-                f"shot {first + len(units) * shots} ends after {len(data) % size} of {size} bytes"
-            )
-            raise record.refuse(
-                None, f"{cause}: it is cut short, or not for this width; {record.expected()}", True
-            )
-        yield first, units
-        first += len(units) * shots
+        held += data
+        if whole := len(held) // size * size:
+            yield first, np.frombuffer(held[:whole], np.uint8).reshape(-1, size)
+            first += whole // size * shots
+            del held[:whole]
+    if held:
+        cause = f"shot {first} ends after {len(held)} of {size} bytes"
+        raise record.refuse(
+            None, f"{cause}: it is cut short, or not for this width; {record.expected()}", True
+        )
     extra.warn_if_undecided()
 
 
@@ -185,7 +197,7 @@ def read_ptb64(stream: BinaryIO, record: Record) -> Blocks:
 def read_r8(stream: BinaryIO, record: Record) -> Blocks:
     """Each byte is that many zeros and then, unless it is 255, a one. A one ends each shot."""
     period, first, pending = record.width + 1, 0, np.empty(0, np.uint8)
-    while data := stream.read(BLOCK_BYTES // 16):
+    while data := _arrived(stream, BLOCK_BYTES // 16):
         runs = np.frombuffer(data, np.uint8).astype(int)
         ends = np.cumsum(runs + (runs < 255))
         bits = np.append(pending, np.zeros(ends[-1], np.uint8))

@@ -3,17 +3,19 @@
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import BinaryIO
 
 import numpy as np
 
 from decoders.files import array_formats, stim_formats
+from decoders.files.pipes import calling_when_idle
 from decoders.files.stim_formats import Blocks, Record
 from decoders.files.text import Path
 from tncontract.options import check_choice, check_integer
 
 _BITS_PER_BATCH, _MOST_SHOTS = 2**21, 2**14
+_LEAST_SHOTS, _MOST_BITS = 256, 2**26
 READERS: dict[str, Callable[[BinaryIO, Record], Blocks]] = {
     "01": stim_formats.read_01,
     "b8": stim_formats.read_b8,
@@ -43,23 +45,68 @@ def read_shots(
     path: Path, bits: int, format: str | None, appended: int | None, noun: str
 ) -> Iterator[np.ndarray]:
     """Batches of whole records: ``bits`` bits, each called ``noun``, and the appended ones."""
-    name = "standard input" if path == "-" else str(path)
+    record, reader = _record(path, bits, appended, noun), READERS[input_format(path, format, noun)]
+    with _opened(path) as stream:
+        shots = Shots(reader(stream, record), record.width)
+        while len(batch := shots.take(_batch_size(record))):
+            yield batch
+
+
+def feed_shots(
+    path: Path, bits: int, format: str | None, appended: int | None, noun: str,
+    consume: Callable[[np.ndarray], None],
+) -> None:  # fmt: skip
+    """Hand the batches of `read_shots` to a function. On a pipe, it gets the shots that have
+    arrived before the reader waits for more."""
+    record, reader = _record(path, bits, appended, noun), READERS[input_format(path, format, noun)]
+    size, held, count = _batch_size(record), list[np.ndarray](), 0
+
+    def hand_over() -> None:
+        nonlocal count
+        if count:
+            rows = np.concatenate(held, dtype=np.uint8, casting="unsafe")
+            held.clear()
+            count = 0
+            for start in range(0, len(rows), size):
+                consume(rows[start : start + size])
+
+    with _opened(path) as stream:
+        for block in reader(calling_when_idle(stream, hand_over), record):
+            held.append(block)
+            count += len(block)
+            if count >= size:
+                hand_over()
+        hand_over()
+
+
+def input_format(path: Path, given: str | None, noun: str) -> str:
     extension = os.path.splitext(path)[1][1:].lower()
-    format = format or {"tsv": "csv", "txt": "01"}.get(
-        extension, "01" if path == "-" else extension
-    )
+    usual = "01" if path == "-" else {"tsv": "csv", "txt": "01"}.get(extension, extension)
     flag = "--actual-format" if noun == "observable" else "--in-format"
-    check_choice(f"input format ({flag}) of {name}:", format, READERS)
+    check_choice(f"input format ({flag}) of {name_of(path)}:", given or usual, READERS)
+    return given or usual
+
+
+def name_of(path: Path) -> str:
+    return "standard input" if path == "-" else str(path)
+
+
+def _record(path: Path, bits: int, appended: int | None, noun: str) -> Record:
     if appended is not None:
         check_integer("appended_observables", appended, least=0)
     if not bits:
-        raise ValueError(f"there are no {noun}s, so there is nothing to read from {name}")
-    record = Record(name, bits, appended, noun)
-    with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
-        size = max(min(_BITS_PER_BATCH // record.width, _MOST_SHOTS), 1)
-        shots = Shots(READERS[format](stream, record), record.width)
-        while len(batch := shots.take(size)):
-            yield batch
+        raise ValueError(f"there are no {noun}s, so there is nothing to read from {name_of(path)}")
+    return Record(name_of(path), bits, appended, noun)
+
+
+def _opened(path: Path) -> AbstractContextManager[BinaryIO]:
+    return nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb")
+
+
+def _batch_size(record: Record) -> int:
+    """Very long shots still come several at a time, which decoding in windows needs to be fast."""
+    least = min(_LEAST_SHOTS, _MOST_BITS // record.width)
+    return max(min(_BITS_PER_BATCH // record.width, _MOST_SHOTS), least, 1)
 
 
 class Shots:
