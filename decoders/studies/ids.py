@@ -8,6 +8,7 @@ _BP = (*_DQMLD, "precision", "max_iter", "tol", "trust_tol", "damping")
 # option reaches the id through the decoder's name, which shows it only where it is changed.
 _ALWAYS_HASHED = {
     "auto": (),
+    "window": (),
     "mwpm": ("correlated",),
     "mwpm-correlated": ("correlated",),
     "exact": _DQMLD,

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from codes import ErrorModel, StabilizerCode
+from codes import StabilizerCode
 from codes.families.stabilizer import variant_of
 from codes.problems.origins import as_problem
 from codes.problems.problem import DecodingProblem
 from decoders.names.circuits import GENERATED, get_circuit
 from decoders.names.decoders import describe_decoder, make_decoder
+from decoders.names.labels import labels_in_saved_ids
 from decoders.names.problems import get_code, get_noise
 from decoders.studies.ids import options_in_id
 from decoders.studies.tasks import Task
@@ -31,6 +32,10 @@ class Job:
     pickled_decoder: bytes  # its name, or a contractor
     shot_bits: int  # about what a shot takes in memory
     entropy: int  # seeds the errors; it does not depend on the decoder
+    former_id: str  # under which results files of format 2 hold this task
+    is_resampled: (
+        bool  # whether the shots of that id came from a model that only mimics the circuit
+    )
 
 
 class Resolver:
@@ -39,7 +44,7 @@ class Resolver:
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._codes: dict[Any, tuple[StabilizerCode, str]] = {}
-        self._circuits: dict[Any, tuple[ErrorModel, dict[str, Any]]] = {}
+        self._circuits: dict[Any, tuple[DecodingProblem, dict[str, Any]]] = {}
         self._pickles: dict[Any, bytes] = {}
         self._checked: set[tuple[str, str]] = set()
 
@@ -58,8 +63,12 @@ class Resolver:
         errors = digest(self._seed, *problem.fingerprint)
         if errors not in self._pickles:
             self._pickles[errors] = pickle.dumps(problem.portable())
+        hashed = decoder, options_in_id(decoder, options)
+        former_errors = digest(self._seed, *problem.fingerprint[:2])
         return Job(
-            strong_id=digest(errors, metadata, decoder, options_in_id(decoder, options)),
+            strong_id=digest(errors, metadata, *hashed),
+            former_id=digest(former_errors, _former_labels(task, metadata), *hashed),
+            is_resampled=former_errors != errors,
             decoder=decoder,
             metadata=metadata | _further_labels(task, problem),
             pickled_problem=self._pickles[errors],
@@ -107,14 +116,29 @@ class Resolver:
         return model, metadata | label
 
 
+def _former_labels(task: Task, labels: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(task.circuit, str | os.PathLike) or not os.path.exists(task.circuit):
+        return labels
+    given = {"d": task.distance, "p": None if task.p is None else float(task.p), "r": task.rounds}
+    given = {
+        key: value.item() if isinstance(value, np.generic) else value
+        for key, value in given.items()
+    }
+    return {
+        "noise": "circuit",
+        **given,
+        **labels_in_saved_ids(task.circuit),
+        "seed": labels["seed"],
+    }
+
+
 def _further_labels(task: Task, problem: DecodingProblem) -> dict[str, Any]:
     """What keeps objects of one class, and files of one name, apart in plots. Not in the id."""
     if task.circuit is not None:
-        return (
-            {}
-            if isinstance(task.circuit, str) and task.circuit in GENERATED
-            else {"circuit_id": digest(*problem.fingerprint)[:8]}
-        )
+        if isinstance(task.circuit, str) and task.circuit in GENERATED:
+            return {}
+        origin = {"shots_from": "circuit"} if problem.fingerprint[2:] else {}
+        return {"circuit_id": digest(*problem.fingerprint)[:8], **origin}
     labels: dict[str, Any] = {}
     if not isinstance(task.code, str) or os.path.isfile(task.code):
         labels["code_id"] = problem.fingerprint[0][:8]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from decoders.studies.jobs import Job
 from decoders.studies.sampling import Outcome
+from tncontract import __version__
 
 if TYPE_CHECKING:
     from sinter import TaskStats
@@ -14,6 +15,12 @@ _FIRST_SHOTS = 16
 _GROWTH = 16  # a range is at most this many times the shots that have been timed
 _SECONDS_PER_RANGE = 2.0
 _BITS_PER_RANGE = 2**24  # bounds a worker's memory
+VERSION = f"version {__version__}"  # as a custom count, the shots that it decoded
+
+
+def is_versioned(job: Job) -> bool:
+    """Whether its name does not fix what the decoder does."""
+    return job.decoder.partition(":")[0] in ("auto", "window")
 
 
 class Progress:
@@ -51,13 +58,13 @@ class Progress:
         )
         if self.fraction == 1 or under_way >= expected or (under_way and not self._timed_shots):
             return None
-        size = _FIRST_SHOTS
+        size = multiple = max(min(_FIRST_SHOTS, 4 * _BITS_PER_RANGE // self.job.shot_bits), 1)
         if self._timed_shots:
             affordable = _SECONDS_PER_RANGE * self._timed_shots / max(self._timed_seconds, 1e-9)
             share = max((expected - under_way) / workers, affordable / 8)
             size = int(min(affordable, share, expected - under_way, _GROWTH * self._timed_shots))
         size = min(size, _BITS_PER_RANGE // (self.job.shot_bits + 8))
-        size = min(-(-max(size, 1) // _FIRST_SHOTS) * _FIRST_SHOTS, self.max_shots - self._issued)
+        size = min(-(-max(size, 1) // multiple) * multiple, self.max_shots - self._issued)
         self._issued += size
         return self._issued - size, size
 
@@ -86,5 +93,7 @@ class Progress:
             shots=shots,
             errors=errors,
             seconds=seconds,
-            custom_counts=Counter(untrusted=untrusted),
+            custom_counts=Counter(
+                {"untrusted": untrusted} | ({VERSION: shots} if is_versioned(self.job) else {})
+            ),
         )

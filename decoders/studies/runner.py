@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from decoders.studies.jobs import Resolver
 from decoders.studies.progress import Progress
 from decoders.studies.results_file import ResultsFile
+from decoders.studies.resuming import under_saved_ids, warn_of_other_versions
 from decoders.studies.sampling import Outcome, run_shots
 from decoders.studies.tasks import Task
 from decoders.studies.workers import Workers, open_workers
@@ -51,13 +52,14 @@ def simulate(
     check_integer("max_shots", max_shots)
     errors = math.inf if max_errors is None else check_integer("max_errors", max_errors)
     resolver = Resolver(check_integer("seed", seed, least=0))
-    jobs = [(task, resolver.job(task)) for task in list(tasks)]
+    tasks = list(tasks)
+    jobs = [resolver.job(task) for task in tasks]
     pool = open_workers(workers, scheduler)
 
     with ExitStack() as stack:
         file = None if out is None else stack.enter_context(ResultsFile(out))
         tracks: dict[str, Progress] = {}
-        for task, job in jobs:
+        for task, job in zip(tasks, under_saved_ids(jobs, file.saved if file else {})):
             shots = (
                 max_shots
                 if task.max_shots is None
@@ -66,6 +68,7 @@ def simulate(
             saved = file.saved.get(job.strong_id) if file else None
             track = tracks.setdefault(job.strong_id, Progress(job, saved, shots, errors))
             track.max_shots = max(track.max_shots, shots)
+        warn_of_other_versions(tracks.values())
 
         def done() -> float:
             return sum(track.fraction for track in tracks.values())

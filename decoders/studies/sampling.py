@@ -3,12 +3,13 @@
 import functools
 import pickle
 import time
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from decoders.base import ProblemDecoder
-from decoders.names.decoders import make_decoder
+from decoders.names.decoders import WindowsWarning, make_decoder
 from decoders.studies.jobs import Job
 from tncontract import using_threads
 
@@ -48,6 +49,11 @@ _load = functools.lru_cache(maxsize=2)(pickle.loads)
 
 @functools.lru_cache(maxsize=8)
 def _set_up(pickled_problem: bytes, pickled_decoder: bytes) -> ProblemDecoder:
-    decoder = make_decoder(pickle.loads(pickled_decoder), _load(pickled_problem))
+    with warnings.catch_warnings(
+        action="ignore", category=WindowsWarning
+    ):  # the runner has said so
+        decoder = make_decoder(pickle.loads(pickled_decoder), _load(pickled_problem))
+    if decoder.problem.needs_windows:  # one shot may take minutes
+        return decoder
     decoder.predict(decoder.problem.sample_shots(0, 0, 1)[0])  # so that compiling is not timed
     return decoder

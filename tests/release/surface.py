@@ -47,9 +47,13 @@ def signatures():
     reference = (Path(codes.__file__).parents[1] / "docs/api.md").read_text()
     found = {}
     for name, thing in public():
-        made_by_users = not name.endswith(("Decoding", "LargeError", "CrossingError", "edWarning"))
+        made_by_users = not name.endswith(
+            ("Decoding", "LargeError", "CrossingError", "ShotsWarning")
+        )
         found[name] = parameters(thing) if made_by_users else None
-        for member, value in inspect.getmembers(thing) if inspect.isclass(thing) else ():
+        fields = dict.fromkeys(getattr(thing, "__dataclass_fields__", ()))
+        members = fields | dict(inspect.getmembers(thing)) if inspect.isclass(thing) else {}
+        for member, value in members.items():
             if not member.startswith("_") and (RELEASE is None or member in reference):
                 is_method = inspect.isfunction(value) or inspect.ismethod(value)
                 found[f"{name}.{member}"] = parameters(value) if is_method else None

@@ -71,6 +71,7 @@ def test_the_same_classes_on_seeded_shots(case, expected):
 
 
 @each_release
+@pytest.mark.filterwarnings("ignore:.*another version of auto")
 def test_a_released_results_file_opens_whole_and_is_extended(release, tmp_path):
     out = Path(shutil.copy(HERE / release / "results.csv", tmp_path))
     before, saved = out.read_bytes(), read_results(out)
@@ -83,12 +84,13 @@ def test_a_released_results_file_opens_whole_and_is_extended(release, tmp_path):
     assert out.read_bytes().startswith(before)
     extended = {row.strong_id: row for row in sinter.read_stats_from_csv_files(out)}
     fresh = simulate(NOW["tasks"](release), max_shots=150, seed=3, workers=1)
-    assert list(extended) == [row.strong_id for row in saved] == [row.strong_id for row in fresh]
-    for row in fresh:
-        assert extended[row.strong_id].shots == 150
+    assert list(extended) == [row.strong_id for row in saved]
+    for row, old in zip(fresh, extended.values(), strict=True):
+        has_retyped_labels = "patch" in row.json_metadata
+        assert old.shots == 150 and (old.strong_id == row.strong_id) != has_retyped_labels
         if row.decoder in ("exact", "mwpm", "bp"):
             ties = 2 if row.decoder == "exact" else 0
-            assert abs(extended[row.strong_id].errors - row.errors) <= ties
+            assert abs(old.errors - row.errors) <= ties
 
 
 def test_an_id_survives_a_new_option_with_a_default(monkeypatch):

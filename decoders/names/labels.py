@@ -1,0 +1,72 @@
+"""The labels in a file's name, such as ``memory,d=5,p=0.001,b=x.stim``."""
+
+import math
+import os
+import re
+from collections.abc import Callable
+from typing import Any
+
+from tncontract.specs import parse_value
+
+_ALIASES = {"distance": "d", "rounds": "r"}
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+
+def labels_in_name(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """``d``, ``p`` and ``r`` are numbers. Another value is one only if it prints as typed."""
+    stem = re.sub(r"[\s;,]*[\s;,](?=\w+\s*=)", ",", _stem(path))
+    pieces: list[str] = []
+    for piece in _pieces(re.sub(r"\s*=\s*", "=", stem)):
+        if pieces and re.search(r"=.*[0-9]$", pieces[-1]) and re.fullmatch(r"[0-9][^=]*", piece):
+            pieces[-1] += f",{piece}"  # a decimal comma
+        else:
+            pieces.append(piece.strip())
+
+    def value_of(key: str, text: str) -> Any:
+        value = parse_value(text)
+        if key in ("d", "p", "r") and _NUMBER.fullmatch(text) and math.isfinite(value):
+            return value
+        if key in ("d", "p"):
+            raise ValueError(
+                f"the name of {path} says {key}={text}, which is no number; rename the file, "
+                "with a decimal point and commas between labels, as in d=5,p=0.001.stim"
+            )
+        return value if _is_finite(value) and str(value).lower() == text else text
+
+    return _labels(pieces, value_of)
+
+
+def labels_in_saved_ids(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """As results files of format 2 hashed them: whatever Python reads as a number is one."""
+    return _labels(
+        _pieces(_stem(path)),
+        lambda _, text: value if _is_finite(value := parse_value(text)) else text,
+    )
+
+
+def _stem(path: str | os.PathLike[str]) -> str:
+    return re.sub(r"\.[A-Za-z]+$", "", os.path.basename(path))
+
+
+def _pieces(stem: str) -> list[str]:
+    if "," not in stem:
+        stem = re.sub(r"_(?=[dpr]=)", ",", stem)
+    return re.sub(r"(=[-+\d.e]*\d)_(?=[A-Za-z])", r"\1,", stem).split(",")
+
+
+def _is_finite(value: Any) -> bool:
+    return not isinstance(value, float) or math.isfinite(value)
+
+
+def _labels(pieces: list[str], value_of: Callable[[str, str], Any]) -> dict[str, Any]:
+    labels, words = {}, []
+    for piece in pieces:
+        key, equals, text = piece.partition("=")
+        if equals and key not in ("seed", ""):
+            key = _ALIASES.get(key, key)
+            labels[key] = value_of(key, text)
+        else:
+            words.append(piece)
+    if "code" in labels:
+        words.append(str(labels["code"]))
+    return labels | {"code": ",".join(words) or "circuit"}
