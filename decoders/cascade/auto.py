@@ -12,7 +12,7 @@ from codes.problems.pictures import Picture
 from decoders.base import Answers, warn_if_impossible
 from decoders.cascade.pilot import Pilot
 from decoders.cascade.plan import Plan, Route
-from decoders.cascade.risk import TRUSTED
+from decoders.cascade.risk import RESOLVE_GAP, TRUSTED
 from decoders.cascade.routes import Routes
 from decoders.cascade.run import Run
 from decoders.cascade.stages import Contraction
@@ -25,8 +25,6 @@ from tncontract import using_threads
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.priors import Priors
 from tncontract.options import check_number
-
-RESOLVE_GAP = 4.0
 
 
 class AutoDecoder(LikelihoodDecoder):

@@ -76,11 +76,14 @@ class Findings:
         ]
 
     def explanations(self, shots: np.ndarray, columns: int) -> Explanations:
-        """Missing for the shots whose evidence has none."""
+        """Missing where the evidence has fewer columns.
+
+        So a focus, which asks for two, finds the same whether or not matching has noted its faults.
+        """
         parts, rows = [Explanations.missing(1, columns)], np.zeros(len(shots), int)
         count = 1
         for evidence, places, own_rows in self.about(shots):
-            if evidence.explanations is not None:
+            if evidence.explanations and evidence.explanations.counts.shape[1] >= columns:
                 parts.append(evidence.explanations.take(own_rows, slice(columns)))
                 rows[places] = count + np.arange(len(places))
                 count += len(places)

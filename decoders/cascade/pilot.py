@@ -97,14 +97,14 @@ class Pilot:
         """Whole sweeps if they are nearly as cheap as a focus, which is tried only if it may be."""
         screen, focus, tolerance = routes.screen(), routes.focus(), routes.tolerance
         if self._is_crowded(_CROWDED):
-            return self._try(screen + focus, focus, tolerance)
+            return self._focused(routes)
         careful = routes.sweeps(routes.least_beam) + focus
         best = self._try(careful, careful, tolerance)
         if best.cost < _TRIFLING:
             return best
         bar = focused = None
         if best.cost > _PREFERENCE * 2 * COSTS.correlated * self._events.mean():
-            focused = self._try(screen + focus, focus, tolerance)
+            focused = self._focused(routes)
             bar = focused._replace(cost=focused.cost * _PREFERENCE * self._effort)
             best = min(best, bar, key=lambda trial: trial.cost)
         fronts = list(dict.fromkeys([screen, ()]))
@@ -116,6 +116,13 @@ class Pilot:
                 if best is not bar:  # whether a screen pays depends little on the beam
                     fronts = [best.route[: len(best.route) - len(best.careful)]]
         return focused if focused and best is bar else best
+
+    def _focused(self, routes: Routes) -> Trial:
+        screen, across, along = routes.screen(), routes.focus(), routes.focus(across=False)
+        best = self._try(screen + across, across, routes.tolerance)
+        return (
+            best if along == across else self._better(best, screen + along, along, routes.tolerance)
+        )
 
     def _better(self, best: Trial | None, route: Route, careful: Route, tolerance: float) -> Trial:
         if best and self._budget <= 0:

@@ -18,6 +18,7 @@ from decoders.cascade.evidence import Evidence, Findings
 from decoders.likelihood.estimates import NEGLIGIBLE
 
 TRUSTED = 1 / 5000
+RESOLVE_GAP = 4.0  # nats; by default, analysis makes smaller gaps accurate
 STEEPNESS = math.log(0.5 / TRUSTED)
 _GAP_TOLERANCE, _VALUE_TOLERANCE = 0.5, 1.0  # nats, as `AutoDecoder.analyze` promises
 _TINY = 1e-100

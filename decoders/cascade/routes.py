@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from decoders.cascade.fitted import FORCED_ERROR, GATE_ERROR, UNSEEN
 from decoders.cascade.focus import MatchingFocus, SweepFocus
 from decoders.cascade.plan import Route
-from decoders.cascade.risk import clearance_at
+from decoders.cascade.risk import RESOLVE_GAP, clearance_at
 from decoders.cascade.stages import Contraction, Gate, Stage, Vote
 from decoders.cascade.tools import Tools
 from tncontract import BoundaryMPSContractor, ExactContractor, SparseContractor, TooLargeError
@@ -86,7 +86,9 @@ class Routes:
             return (stages[0], Vote(1, self.failure_rate), *stages[1:], *exact)
         return (*stages, *(exact or self.matching_focus()[:1] * bool(stages)))
 
-    def sweeps(self, beam: float, backward: bool = False, rewinds: bool = True) -> Route:
+    def sweeps(
+        self, beam: float, backward: bool = False, rewinds: bool = True, room: int = 1
+    ) -> Route:
         """Ever wider sweeps, to and fro. Rewinding does not pay if the best state often falls."""
         directions = ["backward", "forward"] if backward else ["forward", "backward"]
         beams = [beam + RUNG * rung for rung in range(3)]
@@ -94,20 +96,20 @@ class Routes:
             Contraction(
                 SparseContractor(
                     beam=nats,
-                    max_states=_STATES * 2**rung,
+                    max_states=room * _STATES * 2**rung,
                     margin=nats - RUNG if rewinds else None,
                     direction=directions[rung % 2],
-                    max_work=self._work // 4 ** (2 - rung),
+                    max_work=min(room * self._work // 4 ** (2 - rung), 4 * self._work),
                 )
             )
             for rung, nats in enumerate(beams)
         )
 
-    def focus(self, resolve_gap: float = 0.0) -> Route:
+    def focus(self, resolve_gap: float = 0.0, across: bool = True) -> Route:
         """What decides the shots that no whole sweep can, and keeps matching's answers in play."""
         if self.matching_is_faithful:
             return self.matching_focus(resolve_gap)
-        return self.matching_focus()[:1] + self.sweep_focus(resolve_gap)
+        return self.matching_focus()[:1] + self.sweep_focus(resolve_gap, across)
 
     def matching_focus(self, resolve_gap: float = 0.0) -> Route:
         """Two more proposers at each stage."""
@@ -115,7 +117,7 @@ class Routes:
             return ()
         way_out = None
         if self.can_force:
-            way_out = float(math.ceil(min(resolve_gap, 100) + FORCED_ERROR + 2 * RUNG))
+            way_out = float(math.ceil(min(max(resolve_gap, RESOLVE_GAP), 100) + FORCED_ERROR + 1))
         rate = self.failure_rate if self.matching_is_faithful else 1.0  # then agreement says little
         first = 1 if self.can_force else self._voters
         counts = [0, *range(first, max(round(_PROPOSERS * self.effort**0.5), first) + 1, 2)]
@@ -130,10 +132,13 @@ class Routes:
             for start, stop in itertools.pairwise(counts)
         )
 
-    def sweep_focus(self, resolve_gap: float = 0.0) -> Route:
-        """Two more sweeps at each stage, to and fro: along another axis, or with more states."""
+    def sweep_focus(self, resolve_gap: float = 0.0, across: bool = True) -> Route:
+        """Two more sweeps at each stage, to and fro: along another axis, or with more states.
+
+        Without ``across`` the other axes come last, since a code in many dimensions has only one.
+        """
         stages, steps = [], max(len(self.tools.problem.priors) // LANES, _STATES)
-        for axis, wider in _PROPOSING_SWEEPS:
+        for axis, wider in _PROPOSING_SWEEPS if across else sorted(_PROPOSING_SWEEPS):
             states = max(round(_NARROW_STATES * 4**wider * self.effort**0.5), 16)
             beam = self.least_beam + RUNG * (1 + wider / 2)
             there = SparseContractor(beam, states, axis=axis, max_work=2 * states * steps)
@@ -151,7 +156,7 @@ class Routes:
         if not isinstance(first, Contraction) and self.can_force:
             return self.focus(resolve_gap)
         beam = max(min(resolve_gap, 200) + PRUNED_CROWD + RUNG, self.least_beam)
-        return self.sweeps(beam) + self.focus(resolve_gap)
+        return self.sweeps(beam, room=16) + self.focus(resolve_gap)
 
     def cost_of(self, stage: Stage) -> float:
         """Per shot, of a contraction whose work does not depend on the shot."""

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from decoders.cascade.auto import RESOLVE_GAP, AutoDecoder
+from decoders.cascade.auto import AutoDecoder
+from decoders.cascade.risk import RESOLVE_GAP
 from decoders.cli.options import (
     add_problem,
     figure_format,

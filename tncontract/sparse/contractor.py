@@ -43,7 +43,8 @@ class SparseContractor(Contractor):
         direction: ``"forward"`` or ``"backward"`` through the order that it finds for the checks.
         axis: Which order: 0 is the narrowest, and 1 and 2 cross it and each other.
         max_work: About the most states to visit for one network, rewinds included. Past half of
-            that, the sweep keeps only as many states as the rest allows.
+            that, the sweep keeps only as many states as the rest allows. A beam that dies is
+            widened only while the work so far is less.
         max_memory: Bytes per thread; a larger need is refused.
     """
 
@@ -137,7 +138,8 @@ class SparseContractor(Contractor):
         )
         found, explanations = sweep(batch, beam, seeds, owner=self)
         for nats in _WIDENINGS:
-            if found.counts.all() or not len(dead := np.flatnonzero(found.exposure == np.inf)):
+            dead = np.flatnonzero((found.exposure == np.inf) & (found.work < self.max_work))
+            if not len(dead):
                 break
             beam = beam.widened(nats)
             again = sweep(batch[dead], beam, None if seeds is None else seeds[dead], owner=None)

@@ -35,9 +35,8 @@ class Beam(NamedTuple):
     max_memory: float
 
     def widened(self, nats: float) -> "Beam":
-        """Each attempt gets half the work of the last, so that together they are bounded too."""
         states = max(self.states, min(2 * self.states + 64, _MOST_WIDENED))
-        return self._replace(nats=self.nats + nats, states=states, work=self.work / 2)
+        return self._replace(nats=self.nats + nats, states=states)
 
 
 class Prepared(NamedTuple):
