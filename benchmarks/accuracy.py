@@ -1,42 +1,31 @@
 """Failures and time per shot on codes, with the same shots for every decoder.
 
-Draws docs/accuracy.png and docs/noise.png. Times are taken on one thread, and failures are counted
+Times are taken on one thread, and failures are counted
 on all cores.
 """
 
 import numpy as np
-from common import DOCS, SINGLE, WARM, Shots, milliseconds_each, run, table
-from matplotlib.figure import Figure
+from common import SINGLE, WARM, Shots, milliseconds_each, run, table
 
 from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, XZZXCode
 from codes.families.paulis import from_letters
 from decoders import AutoDecoder
-from decoders.studies import interval
 
 POINTS = [(9, 0.10, 12_000), (17, 0.12, 6_000), (25, 0.13, 4_000)]
 BEST = f"bmps:chi=16,{SINGLE}"
-BLUES, GREENS = ("#c6dbef", "#6baed6", "#2171b5", "#08306b"), ("#a1d99b", "#41ab5d", "#006d2c")
-DECODERS = {  # the spec, the marker and the colour
-    "matching": ("mwpm", "s", "0.6"),
-    "correlated matching": ("mwpm-correlated", "s", "0.1"),
-    **{
-        f"blockBP k={k}": (f"fused:block_size={k},{SINGLE}", "o", c)
-        for k, c in zip((1, 2, 4, 6), BLUES)
-    },
-    **{
-        f"warm start k={k}": (f"fused:block_size={k},{WARM}", "^", c)
-        for k, c in zip((4, 6, 8), GREENS)
-    },
-    "boundary MPS chi=16": (BEST, "D", "#6a51a3"),
-    "AutoDecoder": ("auto", "*", "#d62728"),
+DECODERS = {
+    "matching": "mwpm",
+    "correlated matching": "mwpm-correlated",
+    **{f"blockBP k={k}": f"fused:block_size={k},{SINGLE}" for k in (1, 2, 4, 6)},
+    **{f"warm start k={k}": f"fused:block_size={k},{WARM}" for k in (4, 6, 8)},
+    "boundary MPS chi=16": BEST,
+    "AutoDecoder": "auto",
 }
 
 
 def _times(shots, d):
     count = 16 * (2500 // d**2)
-    calls = {
-        name: shots.ours(spec, count) for name, (spec, *_) in DECODERS.items() if "mwpm" not in spec
-    }
+    calls = {name: shots.ours(spec, count) for name, spec in DECODERS.items() if "mwpm" not in spec}
     calls["AutoDecoder"] = shots.ours("auto", 16 * count)  # enough for its later stages to run
     calls["matching"], calls["correlated matching"] = (
         shots.pymatching(c, 16 * count) for c in (False, True)
@@ -45,54 +34,27 @@ def _times(shots, d):
 
 
 def planar():
-    figure, columns = Figure(figsize=(12, 4.6), layout="constrained"), []
-    for ax, (d, p, count) in zip(figure.subplots(1, 3), POINTS):
+    header, columns = ["Decoder"], []
+    for d, p, count in POINTS:
         shots = Shots(PlanarCode(d), PauliNoise.depolarizing(p), count)
         times = _times(shots, d)
-        columns.append([])
-        for name, (spec, marker, colour) in DECODERS.items():
-            failures, size = shots.failures(spec), 15 if marker == "*" else 7
-            columns[-1].append(f"{failures}, {times[name]:.2g} ms")
-            ax.vlines(times[name], *interval(failures, count), color=colour, linewidth=1)
-            ax.plot(
-                times[name], failures / count, marker, color=colour, label=name, markersize=size
-            )
-        ax.set(title=f"planar code, d={d}, p={p:.2f}", xscale="log", yscale="log")
-        ax.set(xlabel="ms per shot, one thread", ylabel="logical failure rate")
-        ax.grid(alpha=0.3)
-    titles = [f"d={d}, p={p:.2f}, {count:,} shots" for d, p, count in POINTS]
-    table(["failures, time", *titles], zip(DECODERS, *columns))
-    figure.legend(
-        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
-    )
-    figure.savefig(DOCS / "accuracy.png", dpi=90)
+        header += [f"d={d}, p={p:.2f}: failures in {count:,}", "ms"]
+        columns += [list(map(shots.failures, DECODERS.values())), [times[n] for n in DECODERS]]
+    table(header, zip(DECODERS, *columns))
 
 
 def noise():
-    """AutoDecoder's time against the error rate."""
-    rates = [0.001, 0.003, 0.01, 0.02, 0.03, 0.04, 0.05, 0.07, 0.09, 0.11, 0.12, 0.13, 0.14]
-    figure, rows = Figure(figsize=(10, 4), layout="constrained"), []
-    left, right = figure.subplots(1, 2)
-    for colour, d in enumerate((9, 17, 25)):
-        times = []
+    """AutoDecoder's time over correlated matching's, against the error rate."""
+    rates, rows = [0.001, 0.01, 0.03, 0.05, 0.09, 0.12, 0.14], []
+    for d in (9, 17, 25):
+        rows.append([f"d={d}"])
         for p in rates:
             count = int(min(40_000 / (p * d * d), 20_000)) + 1000
             shots = Shots(PlanarCode(d), PauliNoise.depolarizing(p), count)
             calls = {"ours": shots.ours("auto", count), "theirs": shots.pymatching(True, count)}
-            times.append(list(milliseconds_each(calls).values()))
-        ours, theirs = 1e3 * np.transpose(times)
-        rows.append((f"d={d}", *(f"{a / b:.1f} ({a:.3g} µs)" for a, b in zip(ours, theirs))))
-        left.plot(rates, ours, "o-", color=f"C{colour}", label=f"AutoDecoder, d={d}")
-        left.plot(rates, theirs, "--", color=f"C{colour}", label=f"correlated matching, d={d}")
-        right.plot(rates, ours / theirs, "o-", color=f"C{colour}")
-    for ax, label in ((left, "µs per shot, one thread"), (right, "times correlated matching")):
-        ax.set(xscale="log", yscale="log" if ax is left else "linear", ylabel=label)
-        ax.set_xlabel("depolarizing error rate p")
-        ax.grid(alpha=0.3)
-    right.set_ylim(bottom=0)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    figure.savefig(DOCS / "noise.png", dpi=90)
-    table(["times correlated matching, at p =", *rates], rows)
+            ours, theirs = milliseconds_each(calls).values()
+            rows[-1].append(f"{ours / theirs:.1f} ({1e3 * ours:.3g} µs)")
+    table(["Time over matching's", *(f"p={p}" for p in rates)], rows)
 
 
 def excess():
@@ -102,7 +64,7 @@ def excess():
         (9, 0.05, 200_000),
         (13, 0.12, 40_000),
         (17, 0.13, 30_000),
-        (25, 0.13, 40_000),
+        (25, 0.13, 20_000),
     ):
         shots = Shots(PlanarCode(d), PauliNoise.depolarizing(p), count)
         failures = map(shots.failures, ("auto", f"{BEST},cross_check=false"))

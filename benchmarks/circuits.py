@@ -1,279 +1,247 @@
-"""AutoDecoder on circuits and hardware data, beside its peers. Draws docs/circuits.png.
+"""AutoDecoder on circuits and hardware data, beside its peers.
 
     python benchmarks/circuits.py --data FOLDER [SECTION ...]
 
-docs/performance.md says what the folder holds. Some sections need tesseract-decoder, chromobius
-and stimbposd. Peers that are too slow for all the shots are timed on the first ones.
+docs/performance.md says what the folder holds. `peers` needs tesseract-decoder and chromobius.
 """
 
 import functools
 import subprocess
 import sys
-import time
 
 import numpy as np
-import pymatching
 import stim
-from common import DOCS, data_folder, generated, milliseconds_each, run, table
-from matplotlib.figure import Figure
+from common import BINS, binned_failures, data_folder, generated, milliseconds_each, run, table
+from experiment import Experiment, timed
 
 from codes import ErrorModel
-from decoders import AutoDecoder, DQMLDecoder
+from decoders import AutoDecoder
 from decoders.studies import interval
-from tncontract import using_threads
 
-PUBLISHED = {  # Tesseract's failure rates with a beam of 20, from its repository
+PUBLISHED = {  # Tesseract's failure rates with a beam of 20 and 21 orders, from its repository
     "surface_d5_p0.002": 4.61e-3,
     "surface_d7_p0.002": 1.48e-3,
+    "surface_d9_p0.002": 4.6e-4,
+    "surface_d11_p0.002": 1.25e-4,
     "color_d5_p0.002": 1.26e-2,
     "color_d7_p0.002": 5.67e-3,
+    "color_d9_p0.002": 2.23e-3,
+    "color_d11_p0.002": 1.26e-3,
     "bicycle_72_p0.002": 5.88e-3,
+    "bicycle_144_p0.002": 4.7e-5,
 }
+BESIDE = ["Shots", "Failures", "Matching's", "Ratio", "µs per shot", "Time over matching's"]
+AGAINST = ["Our rate, 95% interval", "Tesseract's published rate"]
 
 
-class Experiment:
-    """The same shots for every decoder."""
+def _both(experiment):
+    decode = experiment.ours()
+    timed(experiment.build_matchers)
+    return experiment.measure(decode), experiment.measure(experiment.matching())
 
-    def __init__(self, source, shots=None, events=None, flips=None):
-        self.source = (
-            stim.Circuit.from_file(data_folder() / f"circuits/{source}.stim")
-            if isinstance(source, str)
-            else source
-        )
-        if events is None:
-            sampler = self.source.compile_detector_sampler(seed=2402)
-            events, flips = sampler.sample(shots, separate_observables=True)
-        self.events, self.flips = events, flips
 
-    def dem(self, **options):
-        is_circuit = isinstance(self.source, stim.Circuit)
-        return self.source.detector_error_model(**options) if is_circuit else self.source
+def _beside_matching(experiment):
+    ours, theirs = _both(experiment)
+    ratio = round(ours.failures / theirs.failures, 2) if theirs.failures else None
+    row = [
+        len(ours.failed),
+        ours.failures,
+        theirs.failures,
+        ratio,
+        ours.micros,
+        ours.micros / theirs.micros,
+    ]
+    print(row, flush=True)
+    return row
 
-    def auto(self):
-        return AutoDecoder(self.source).decode_batch
 
-    def sparse(self, beam):
-        return DQMLDecoder(self.source, f"sparse:beam={beam}").decode_batch
-
-    def matching(self, correlated=True):
-        dem = self.dem(decompose_errors=True)
-        matching = pymatching.Matching.from_detector_error_model(
-            dem, enable_correlations=correlated
-        )
-        return functools.partial(matching.decode_batch, enable_correlations=correlated)
-
-    def sinter(self, decoder):
-        compiled = decoder.compile_decoder_for_dem(dem=self.dem())
-
-        def decode(events):
-            packed = np.packbits(events, axis=1, bitorder="little")
-            flips = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=packed)
-            return np.unpackbits(flips, axis=1, count=self.flips.shape[1], bitorder="little")
-
-        return decode
-
-    def tesseract(self, preset):
-        import tesseract_decoder
-
-        return self.sinter(tesseract_decoder.make_tesseract_sinter_decoders_dict()[preset])
-
-    def fastest_tesseract(self):
-        presets = [
-            f"tesseract-short-beam-sparsify-{kind}-code-like" for kind in ("surface", "color")
-        ]
-        return min(map(self.tesseract, presets), key=lambda decode: self.measure(decode, 2)[2])
-
-    def chromobius(self):
-        import chromobius
-
-        return self.sinter(chromobius.sinter_decoders()["chromobius"])
-
-    def measure(self, decode, seconds=np.inf):
-        """Failures, shots and microseconds per shot, on one thread; it stops after ``seconds``."""
-        with using_threads(1):
-            decode(self.events[:1])
-            size, parts, began = (
-                len(self.events) if seconds == np.inf else 1,
-                [],
-                time.perf_counter(),
-            )
-            while (done := sum(map(len, parts))) < len(
-                self.events
-            ) and time.perf_counter() - began < seconds:
-                parts.append(decode(self.events[done : done + size]))
-                size = max(size, done // 4)
-        elapsed, self.predicted = time.perf_counter() - began, np.concatenate(parts)
-        return (
-            int((self.predicted != self.flips[:done]).any(axis=1).sum()),
-            done,
-            1e6 * elapsed / done,
-        )
+def _against_published(name, failures, shots):
+    published = f"{PUBLISHED[name]:.2e}" if name in PUBLISHED else None
+    return ["{:.2e} to {:.2e}".format(*interval(failures, shots)), published]
 
 
 def surface():
-    rows, cases = (
-        [],
-        {
-            "surface_d5_p0.002": 200_000,
-            "surface_d7_p0.002": 150_000,
-            "surface_d5_p0.001": 1_000_000,
-        },
+    rows = []
+    for name, shots in {
+        "surface_d5_p0.001": 500_000,
+        "surface_d5_p0.002": 200_000,
+        "surface_d7_p0.002": 150_000,
+        "surface_d9_p0.002": 250_000,
+        "surface_d11_p0.002": 450_000,
+    }.items():
+        row = _beside_matching(Experiment(name, shots))
+        rows.append([name, *row, *_against_published(name, row[1], shots)])
+    table(["Circuit", *BESIDE, *AGAINST], rows)
+
+
+def large():
+    cases = [(15, 0.007, 12_000), (15, 0.004, 5000), (15, 0.001, 20_000), (21, 0.004, 2000)]
+    cases += [(21, 0.001, 5000), (25, 0.004, 1000), (25, 0.001, 3000)]
+    rows = [
+        (f"d={d}, p={p}", *_beside_matching(Experiment(generated(d, p), n))) for d, p, n in cases
+    ]
+    table(["Generated rotated surface code", *BESIDE], rows)
+
+
+def graphlike():
+    cases = {"surgery_cnot": 50_000, "surgery_steane_encoding": 20_000, "heavy_hex_d5": 20_000}
+    cases |= {"heavy_hex_d11": 4000, "honeycomb_8x12": 10_000, "toric_d5": 50_000}
+    table(
+        ["Circuit", *BESIDE], [(n, *_beside_matching(Experiment(n, s))) for n, s in cases.items()]
     )
+
+
+def hypergraphs():
+    cases = {"color_d5_p0.002": 60_000, "color_d7_p0.002": 12_000, "color_d9_p0.002": 25_000}
+    cases |= {"color_d11_p0.002": 16_000, "bicycle_72_p0.002": 5000, "bicycle_144_p0.002": 8000}
+    rows = []
     for name, shots in cases.items():
         experiment = Experiment(name, shots)
-        ours, theirs = (experiment.measure(d) for d in (experiment.auto(), experiment.matching()))
+        ours = experiment.measure(experiment.ours())
         rows.append(
             (
                 name,
-                f"{shots:,}",
-                ours[0],
-                theirs[0],
-                ours[0] / theirs[0],
-                ours[2],
-                theirs[2],
-                ours[2] / theirs[2],
+                shots,
+                ours.failures,
+                ours.micros / 1000,
+                *_against_published(name, ours.failures, shots),
             )
         )
-    table(
-        [
-            "circuit",
-            "shots",
-            "failures",
-            "correlated matching's",
-            "ratio",
-            "µs per shot",
-            "matching's",
-            "ratio",
-        ],
-        rows,
-    )
+        print(rows[-1], flush=True)
+    table(["Circuit", "Shots", "Failures", "ms per shot", *AGAINST], rows)
 
 
-def tesseract():
+def distance():
     rows = []
-    for name, shots in zip(PUBLISHED, (100_000, 60_000, 40_000, 8000, 3000)):
-        experiment = Experiment(name, shots)
-        failures, _, ours = experiment.measure(experiment.auto())
-        default = experiment.measure(experiment.tesseract("tesseract"), 8)[2]
-        fastest = experiment.measure(experiment.fastest_tesseract(), 4)[2]
-        bounds = "{:.2e} to {:.2e}".format(*interval(failures, shots))
-        rows.append(
-            (
-                name,
-                f"{failures} in {shots:,}",
-                bounds,
-                f"{PUBLISHED[name]:.2e}",
-                ours,
-                fastest / ours,
-                default / ours,
-            )
+    for d in range(3, 16, 2):
+        ours, theirs = _both(Experiment(generated(d, 0.006), shots := 40_000 if d < 9 else 20_000))
+        rows.append((d, shots, ours.failures, theirs.failures, ours.micros, theirs.micros))
+    table(["d", "Shots", "Failures", "Matching's", "µs per shot", "Matching's"], rows)
+
+
+def peers():
+    """A slow peer gets the first shots, as many as it decodes in the time allowed."""
+    rows = []
+    for name, kind in (("surface_d5_p0.002", "surface"), ("color_d5_p0.002", "color")):
+        experiment = Experiment(name, 60_000)
+        fast = (
+            {"chromobius": experiment.chromobius()}
+            if kind == "color"
+            else {"correlated matching": experiment.matching()}
         )
-    header = ["circuit", "failures", "95% interval", "Tesseract's published rate", "µs per shot"]
-    table([*header, "times faster than its fastest preset", "than its default"], rows)
+        for decoder, decode in {
+            "AutoDecoder": experiment.ours(),
+            **fast,
+            "Tesseract, short beam, sparsified": experiment.tesseract(
+                f"tesseract-short-beam-sparsify-{kind}-code-like"
+            ),
+            "Tesseract, long beam": experiment.tesseract("tesseract-long-beam"),
+        }.items():
+            found = experiment.measure(decode, seconds=70 if "long" in decoder else 15)
+            rows.append((name, decoder, len(found.failed), found.failures, found.micros))
+    table(["Circuit", "Decoder", "Shots", "Failures", "µs per shot"], rows)
 
 
-def _sycamore(name, count=None):
-    """Each half of the shots with the model that was fitted to the other, as Google did."""
+def sycamore_data(name):
+    """Its folder, detection events, true flips, and the predictions of Google's tensor network."""
     folder = data_folder() / "sycamore" / name
-    models = [
-        stim.DetectorErrorModel.from_file(folder / f"pij_from_{x}.dem")
-        for x in ("odd_for_even", "even_for_odd")
-    ]
+    detectors = stim.Circuit.from_file(folder / "circuit_noisy.stim").num_detectors
     events = stim.read_shot_data_file(
-        path=folder / "detection_events.b8", format="b8", num_detectors=models[0].num_detectors
+        path=folder / "detection_events.b8", format="b8", num_detectors=detectors
     )
     actual, google = (
         stim.read_shot_data_file(path=folder / f"obs_flips_{x}.01", format="01", num_observables=1)
         for x in ("actual", "predicted_by_tensor_network_contraction")
     )
-    return [
-        (Experiment(m, None, events[i:count:2], actual[i:count:2]), google[i:count:2])
-        for i, m in enumerate(models)
-    ]
+    return folder, events, actual, google
 
 
 def sycamore():
+    """The odd shots, with the model that Google fitted to the even ones."""
     rows = []
-    for name, count in (("d3_r05", 50_000), ("d5_r05", 50_000), ("d5_r25", 4000)):
-        totals = np.zeros(6)
-        for experiment, google in _sycamore(name, count):
-            theirs, ours = (
-                experiment.measure(d) for d in (experiment.matching(), experiment.auto())
-            )
-            wrong, same = (google != experiment.flips).sum(), (google == experiment.predicted).sum()
-            totals += [ours[0], wrong, theirs[0], same / count, ours[2] / 2, theirs[2] / 2]
+    for name, stop in (("d3_r05", None), ("d5_r05", None), ("d5_r25", 6000)):
+        folder, *arrays = sycamore_data(name)
+        events, actual, google = (array[1:stop:2] for array in arrays)
+        model = stim.DetectorErrorModel.from_file(folder / "pij_from_even_for_odd.dem")
         rows.append(
             (
                 name,
-                f"{count:,}",
-                *map(int, totals[:3]),
-                f"{totals[3]:.1%}",
-                totals[4],
-                totals[4] / totals[5],
+                *_beside_matching(Experiment(model, None, events, actual)),
+                int((google != actual).sum()),
             )
         )
-    header = ["experiment", "shots", "failures", "Google's network", "correlated matching"]
-    table([*header, "same prediction as Google's", "µs per shot", "times matching's"], rows)
+    table(["Experiment", *BESIDE, "Google's tensor network's failures"], rows)
 
 
-def large():
-    """Set-up is measured in a process of its own, with the kernels compiled."""
-    script = (
-        "import sys, time, numpy, decoders; began = time.perf_counter()\n"
-        "decoder = decoders.AutoDecoder(sys.argv[1])\n"
-        "decoder.decode_batch(decoder.problem.sample(1, 0)[0])\n"
-        "peak = open('/proc/self/status').read().split('VmHWM:')[1].split()[0]\n"
-        "print(time.perf_counter() - began, int(peak) // 1024)"
-    )
-    from stimbposd import SinterDecoder_BPOSD
-
-    cases = [
-        ("surface_d11_p0.001", 5000, "correlated matching", Experiment.matching),
-        ("surface_d11_p0.002", 1500, "correlated matching", Experiment.matching),
-        (
-            "transversal_cx_d5_p0.002",
-            10_000,
-            "Tesseract",
-            lambda e: e.tesseract("tesseract-short-beam"),
-        ),
-        ("bicycle_144_p0.001", 500, "BP-OSD", lambda e: e.sinter(SinterDecoder_BPOSD())),
-        ("color_d5_p0.001", 50_000, "chromobius", Experiment.chromobius),
-        ("midout_color_code_d9_r36_p1000", 200, "chromobius", Experiment.chromobius),
-        ("d5_r25", 0, "", None),
-    ]
+def soft_output():
     rows = []
-    for name, shots, peer_name, peer in cases:
-        path = data_folder() / (
-            f"circuits/{name}.stim" if peer else f"sycamore/{name}/pij_from_odd_for_even.dem"
-        )
-        seconds, peak = subprocess.check_output([sys.executable, "-c", script, path]).split()
-        rows.append([name, float(seconds), int(peak), *"-----"])
-        if peer:
-            experiment = Experiment(name, shots)
-            ours, theirs = (
-                experiment.measure(experiment.auto()),
-                experiment.measure(peer(experiment), 8),
-            )
-            rows[-1][3:] = (
-                f"{ours[0]} in {ours[1]:,}",
-                ours[2],
-                peer_name,
-                f"{theirs[0]} in {theirs[1]:,}",
-                theirs[2],
+    for name, source, shots in (
+        ("surface_d11_p0.002", "surface_d11_p0.002", 100_000),
+        ("generated d=15, p=0.007", generated(15, 0.007), 4000),
+    ):
+        experiment = Experiment(source, shots)
+        decode, events = experiment.ours(), experiment.events
+        timed(experiment.build_matchers)
+        timed(experiment.decoder.explain, events[:100])
+        decoding, seconds = timed(experiment.decoder.analyze, events)
+        few = events[: shots // 10]
+        explaining = timed(experiment.decoder.explain, few)[1] / timed(decode, few)[1]
+        over = 1e6 * seconds / shots / experiment.measure(experiment.matching(), shots // 4).micros
+        for kind, kept in (("trusted", decoding.trusted), ("untrusted", ~decoding.trusted)):
+            times = (over, explaining) if kind == "trusted" else (None, None)
+            rows.append(
+                (
+                    f"{name}, {kind}",
+                    int(kept.sum()),
+                    *binned_failures(decoding, experiment.flips, kept),
+                    *times,
+                )
             )
     table(
         [
-            "circuit",
-            "set-up, s",
-            "peak MB",
-            "failures",
-            "µs per shot",
-            "peer",
-            "its failures",
-            "its µs",
+            "Predicted : observed failures",
+            "Shots",
+            *BINS,
+            "`analyze` over matching",
+            "`explain` over `decode_batch`",
         ],
         rows,
     )
+
+
+def set_up():
+    """Each in a process of its own, with the kernels compiled, up to its first decoded shot."""
+    start = "import resource, sys, time, numpy, pymatching, stim, decoders; from common import generated\n"
+    start += "from decoders.cascade.run import Run\ncircuit = generated({}); began = time.process_time()\n"
+    start += "events = circuit.compile_detector_sampler(seed=1).sample(1).view('u1')\n"
+    end = "\nprint(time.process_time() - began, resource.getrusage(0).ru_maxrss // 1024)"
+    auto = "auto = decoders.AutoDecoder(circuit, threads=1); auto.decode_batch(events)"
+    rows = []
+    for name, options, body in (
+        ("`auto`, d=25, 25 rounds", "25, 0.004", auto),
+        (
+            "The same, with every matcher built",
+            "25, 0.004",
+            auto
+            + "; run = Run(auto._tools, events)\nfor s in auto.plan.stages: run.climb([s], numpy.arange(1), 0)",
+        ),
+        (
+            "`mwpm-correlated`, d=5, 2,500 rounds",
+            "5, 0.002, 2500",
+            "decoders.MatchingDecoder(circuit, correlated=True).decode_batch(events)",
+        ),
+        (
+            "stim and PyMatching, likewise",
+            "5, 0.002, 2500",
+            "model = circuit.detector_error_model(decompose_errors=True)\nm = pymatching.Matching.from_detector_error_model(model, enable_correlations=True)\nm.decode_batch(events, enable_correlations=True)",
+        ),
+    ):
+        script = start.format(options) + body + end
+        seconds, peak = subprocess.check_output(
+            [sys.executable, "-c", script], cwd=sys.path[0]
+        ).split()
+        rows.append((name, float(seconds), int(peak)))
+    table(["Set-up", "Seconds", "Peak MB"], rows)
 
 
 def _clusters(model, size, count, rng):
@@ -301,77 +269,42 @@ def _clusters(model, size, count, rng):
 def floor():
     rows = []
     for d in (5, 7):
-        events, flips = _clusters(
-            ErrorModel.from_stim(generated(d, 1e-3)), (d - 1) // 2, 20_000, np.random.default_rng(d)
-        )
-        experiments = [
-            Experiment(generated(d, p), None, events, flips) for p in (1e-3, 1e-4, 1e-5, 1e-6)
-        ]
-        rows.append((f"d={d}", *(e.measure(e.auto())[0] for e in experiments)))
-    table(["miscorrected of 20,000 clusters", "prior 1e-3", "1e-4", "1e-5", "1e-6"], rows)
-    experiment = Experiment(generated(5, 5e-4), 3_000_000)
-    ours, wide = (experiment.measure(d)[0] for d in (experiment.auto(), experiment.sparse(14)))
-    print(f"d=5, p=0.0005, 3,000,000 shots: {ours} failures, and {wide} with a beam of 14.\n")
+        model = ErrorModel.from_stim(generated(d, 1e-3))
+        events, flips = _clusters(model, (d - 1) // 2, 20_000, np.random.default_rng(d))
+        experiments = [Experiment(generated(d, p), None, events, flips) for p in (1e-3, 1e-6)]
+        rows.append((f"d={d}", *(e.measure(e.ours()).failures for e in experiments)))
+    table(["Miscorrected of 20,000 clusters", "Prior 1e-3", "Prior 1e-6"], rows)
 
 
-def scaling():
-    short, long = (
-        Experiment(generated(5, 0.003, rounds), 100_000 // rounds) for rounds in (25, 250)
-    )
-    calls = {e: (functools.partial(e.sparse(8), e.events), len(e.events)) for e in (short, long)}
-    times = milliseconds_each(calls, repeats=7)
-    print(f"Ten times the rounds at beam 8: {times[long] / times[short]:.1f} times the time.")
-    experiment = Experiment("surface_d5_p0.002", 100_000)
-    decode, events = experiment.auto(), experiment.events
-    decode(events[:1])
-    calls = {
-        "batch": (lambda: decode(events), len(events)),
-        "alone": (lambda: [decode(e[None]) for e in events[:3000]], 3000),
-    }
-    times, two = milliseconds_each(calls), milliseconds_each(calls, threads=2)
-    print(f"One shot alone adds {times['alone'] - times['batch']:.3f} ms.")
-    print(f"Two threads give {times['batch'] / two['batch']:.2f} times the throughput.\n")
-
-
-def figure():
-    """Each peer gets the same shots, or as many of them as it decodes in the time allowed."""
-    drawing = Figure(figsize=(12, 4.2), layout="constrained")
-    panels = {
-        "surface code, d=5, p=0.002": Experiment("surface_d5_p0.002", 60_000),
-        "colour code, d=5, p=0.002": Experiment("color_d5_p0.002", 30_000),
-        "Sycamore, d=5, 5 rounds": _sycamore("d5_r05", 20_000)[0][0],
-    }
-    handles = {}
-    for ax, (title, e) in zip(drawing.subplots(1, 3), panels.items()):
-        peers = {"chromobius": (e.chromobius(), "v", "#e6820d")} if "colour" in title else {
-            "matching": (e.matching(False), "s", "0.6"),
-            "correlated matching": (e.matching(), "s", "0.1"),
-        }  # fmt: skip
-        peers["Tesseract, fastest preset"] = (e.fastest_tesseract(), "D", "#2171b5")
-        for name, (decode, marker, colour) in (
-            peers | {"AutoDecoder": (e.auto(), "*", "#d62728")}
-        ).items():
-            failures, shots, micros = e.measure(decode, 30 if "Tess" in name else np.inf)
-            ax.vlines(micros, *interval(failures, shots), color=colour, linewidth=1)
-            handles[name] = ax.plot(
-                micros,
-                failures / shots,
-                marker,
-                color=colour,
-                markersize=15 if marker == "*" else 7,
-            )[0]
-            print(f"{title}, {name}: {failures} in {shots:,}, {micros:.3g} µs")
-        ax.set(
-            title=title,
-            xscale="log",
-            xlabel="µs per shot, one thread",
-            ylabel="logical failure rate",
-        )
-        ax.set_ylim(bottom=0)
-        ax.grid(alpha=0.3)
-    drawing.legend(handles.values(), handles, loc="outside lower center", ncols=5, frameon=False)
-    drawing.savefig(DOCS / "circuits.png", dpi=90)
+def threads():
+    """Run this one on an idle machine."""
+    rows = []
+    for name, shots in (
+        ("surface_d5_p0.002", 60_000),
+        ("surface_d11_p0.002", 6000),
+        ("color_d9_p0.002", 400),
+    ):
+        experiment = Experiment(name, shots)
+        decoder, events = AutoDecoder(experiment.source), experiment.events
+        decoder.decode_batch(events)
+        batch = {"batch": (functools.partial(decoder.decode_batch, events), shots)}
+        one, two = (milliseconds_each(batch, 1, count)["batch"] for count in (1, 2))
+        alone = timed(lambda d=decoder, e=events: [d.decode(row) for row in e[:300]])[1] / 300
+        rows.append((name, one / two, 1e3 * alone, one))
+    table(["Circuit", "Two threads over one", "ms for a shot alone", "ms in a batch"], rows)
 
 
 if __name__ == "__main__":
-    run(surface, tesseract, sycamore, large, floor, scaling, figure)
+    run(
+        surface,
+        large,
+        graphlike,
+        hypergraphs,
+        distance,
+        peers,
+        sycamore,
+        soft_output,
+        set_up,
+        floor,
+        threads,
+    )

@@ -1,13 +1,15 @@
-"""What the benchmarks share: fixed shots, timing, the peers, and Markdown tables."""
+"""What the benchmarks share: fixed shots, timing, the peers, and the file of results."""
 
 import argparse
 import functools
+import json
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import stim
+from publish import RESULTS, markdown
 from qecsim.models.generic import DepolarizingErrorModel
 from threadpoolctl import threadpool_limits
 
@@ -18,7 +20,8 @@ from decoders.matching.matcher import logical_matcher
 from decoders.qecsim import from_qecsim
 from tncontract import using_threads
 
-DOCS = Path(__file__).parents[1] / "docs"
+BINS = ("Below 0.001", "to 0.01", "to 0.1", "to 0.3", "Above")
+_section = []
 SINGLE = "precision=single"
 WARM = f"warm_start=true,rule=likelihood,{SINGLE}"
 
@@ -90,12 +93,23 @@ def milliseconds_each(calls, repeats=3, threads=1):
 
 
 def table(header, rows):
-    def text(cell):
-        return f"{float(f'{cell:.3g}'):,g}" if isinstance(cell, float | np.floating) else str(cell)
+    """Prints a table, and saves it in results.json under the name of the running section."""
+    rows = [[cell.item() if isinstance(cell, np.generic) else cell for cell in row] for row in rows]
+    print(markdown(header, rows), flush=True)
+    if _section:
+        results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
+        results[_section[0]] = [list(header), *rows]
+        texts = {name: ",\n".join(map(json.dumps, results[name])) for name in sorted(results)}
+        blocks = (f"{json.dumps(name)}: [\n{text}\n]" for name, text in texts.items())
+        RESULTS.write_text("{\n" + ",\n".join(blocks) + "\n}\n")
 
-    for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(map(text, row)), "|")
-    print(flush=True)
+
+def binned_failures(decoding, truth, kept=slice(None)):
+    """For each bin of the predicted chance of failure, the predicted and the observed number."""
+    predicted, failed = 1 - decoding.confidence[kept], (decoding.flips != truth).any(axis=1)[kept]
+    bins = np.digitize(predicted, [0.001, 0.01, 0.1, 0.3])
+    counts = zip(np.bincount(bins, predicted, 5), np.bincount(bins, failed, 5))
+    return [f"{expected:.1f} : {seen:.0f}" for expected, seen in counts]
 
 
 def generated(d, p, rounds=None, task="surface_code:rotated_memory_z"):
@@ -122,4 +136,5 @@ def run(*sections):
         sys.exit(f"choose from: {', '.join(by_name)}")
     for name in names or by_name:
         print(f"## {name}\n", flush=True)
+        _section[:] = [f"{Path(sys.argv[0]).stem} {name}"]
         by_name[name]()

@@ -1,13 +1,11 @@
-"""How far `trusted`, gaps and confidence can be believed, against far dearer contractions."""
+"""How far `trusted`, gaps and confidence can be believed, against far more expensive contractions."""
 
 import time
-from itertools import pairwise
 
 import numpy as np
-from common import SINGLE, WARM, generated, run, table
-from scipy.stats import poisson
+from common import BINS, SINGLE, WARM, binned_failures, generated, run, table
 
-from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, ToricCode
+from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, ToricCode
 from codes.problems.origins import as_problem
 from decoders import get_decoder
 
@@ -96,24 +94,99 @@ def contractors():
     )
 
 
+def wrong_priors():
+    """Syndromes at depolarizing 0.3, under priors that say otherwise, against exact contraction."""
+    rows = []
+    for name, code, noise in (
+        ("planar d=5, px=py=pz=0.005", PlanarCode(5), PauliNoise.depolarizing(0.015)),
+        (
+            "planar 4x5, px=0.98, py=pz=0.005",
+            PlanarCode(4, 5),
+            PauliNoise([0.01, 0.98, 0.005, 0.005]),
+        ),
+        ("rotated d=7, p=0.001", RotatedCode(7), PauliNoise.depolarizing(0.001)),
+        (
+            "bare rotated d=7, p=0.02",
+            StabilizerCode(RotatedCode(7).stabilizers),
+            PauliNoise.depolarizing(0.02),
+        ),
+    ):
+        syndromes = code.syndrome(PauliNoise.depolarizing(0.3).sample(code.n, 15_000, 15))
+        syndromes = syndromes[: 2000 if "bare" in name else None]
+        found, exact = (
+            get_decoder(spec, code, noise).analyze(syndromes) for spec in ("auto", "exact")
+        )
+        rows.append(
+            (
+                name,
+                len(syndromes),
+                found.trusted.sum(),
+                _worse(found, exact.log_probabilities).sum(),
+            )
+        )
+    table(["Code and prior", "Shots", "Trusted", "Of those, in a worse class"], rows)
+
+
+def other_methods():
+    """Where nothing exact is affordable: the focus against whole sweeps, and against boundary MPS."""
+    rows, noise = [], PauliNoise.depolarizing(0.12)
+    for name, problem, reference, shots in (
+        (
+            "surface circuit d=9, p=0.004, against sweeps",
+            as_problem(generated(9, 0.004)),
+            "sparse:beam=13,margin=10,max_work=8000000",
+            3000,
+        ),
+        (
+            "planar d=25, p=0.12, against chi=16",
+            as_problem(PlanarCode(25), noise),
+            "bmps:precision=single",
+            2000,
+        ),
+    ):
+        syndromes = problem.sample_shots(16, 0, shots)[0]
+        found = get_decoder("auto", problem).analyze(syndromes)
+        close = np.argsort(np.where(found.trusted, found.gap, np.inf))[: shots // 10]
+        other = get_decoder(reference, problem).analyze(syndromes[close])
+        differ = found.classes[close] != other.classes
+        rows.append(
+            (
+                name,
+                shots,
+                found.trusted.sum(),
+                len(close),
+                other.trusted.sum(),
+                differ.sum(),
+                (differ & other.trusted).sum(),
+            )
+        )
+    table(
+        [
+            "Case",
+            "Shots",
+            "Trusted",
+            "Closest calls checked",
+            "Reference trusted",
+            "Other class",
+            "and reference trusted",
+        ],
+        rows,
+    )
+
+
 def calibration():
-    edges, rows = [0, 0.001, 0.01, 0.1, 0.3, 1], []
+    rows = []
     for name, origin, shots in (
         ("planar d=9, p=0.1", (PlanarCode(9), PauliNoise.depolarizing(0.1)), 300_000),
         ("colour d=7, p=0.08", (ColorCode(7), PauliNoise.depolarizing(0.08)), 100_000),
-        ("surface circuit d=5, p=0.004", (generated(5, 0.004),), 100_000),
+        ("surface circuit d=5, p=0.004", (generated(5, 0.004),), 30_000),
     ):
         problem = as_problem(*origin)
         syndromes, truth = problem.sample_shots(14, 0, shots)
         decoding = get_decoder("auto", problem).analyze(syndromes)
-        predicted, failed = 1 - decoding.confidence, (decoding.flips != truth).any(axis=1)
-        bins, cells = np.digitize(predicted, edges[1:-1]), []
-        for expected, seen in zip(np.bincount(bins, predicted, 5), np.bincount(bins, failed, 5)):
-            low, high = poisson.interval(0.95, expected)
-            cells.append(f"{expected:.0f} / {seen:.0f}" + " *" * (not low <= seen <= high))
-        rows.append((name, *cells))
-    table(["predicted / observed failures", *(f"{a} to {b}" for a, b in pairwise(edges))], rows)
+        rows.append((name, *binned_failures(decoding, truth)))
+    table(["Predicted : observed failures", *BINS], rows)
 
 
 if __name__ == "__main__":
-    run(auto, contractors, calibration)
+    run(auto, wrong_priors, other_methods, contractors, calibration)

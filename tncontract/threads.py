@@ -28,11 +28,13 @@ class Lazy:
     def once(self, make: Callable[..., T], *options: Hashable) -> T:
         """``make(self, *options)``. Other threads wait for it, so it runs on this one alone."""
         key = (make, options)
-        if key not in self._made:
-            with self._lock, using_threads(1):
-                if key not in self._made:
-                    self._made[key] = make(self, *options)
-        return self._made[key]
+        if key in (made := self._made):  # `forget` replaces the dictionary, and never changes it
+            return made[key]
+        with self._lock, using_threads(1):
+            if key not in self._made:
+                thing = make(self, *options)
+                self._made[key] = thing
+            return self._made[key]
 
     def forget(self, is_unwanted: Callable[..., bool]) -> None:
         """``is_unwanted`` gets each ``make`` and its options."""

@@ -50,6 +50,9 @@ def round_bounds(model: Any, period: int | None) -> np.ndarray:
     for offset, stride, repeats in blocks:  # put back the repeats that the template left out
         middle = offset + dropped + stride
         pattern = steps[(middle <= steps) & (steps < middle + stride)]
+        if repeats and stride and not len(pattern):  # the coordinates stand still in this block
+            steps = np.union1d(steps, middle + stride * np.arange(-1, 2))
+            steps, pattern = steps[steps > 0], np.array([middle])
         added = (pattern + stride * np.arange(repeats)[:, None]).ravel()
         later = steps[steps >= middle] + stride * repeats
         steps = np.concatenate([steps[steps < middle], added, later])

@@ -58,7 +58,7 @@ def is_noiseless(source: Any) -> bool:
 def with_uniform_noise(circuit: Any, p: float) -> Any:
     """Each gate depolarizes its qubits with probability p, and each reset and measurement fails
     with it. So does each qubit that is in use and idles between two ``TICK``."""
-    return _noisy_block(circuit, p, _qubits_in(circuit))
+    return _noisy_block(circuit, p, _qubits_in(circuit), set())[0]
 
 
 def _qubits_in(block: Any) -> set[int]:
@@ -71,13 +71,16 @@ def _qubits_in(block: Any) -> set[int]:
     return found
 
 
-def _noisy_block(block: Any, p: float, qubits: set[int]) -> Any:
+def _noisy_block(block: Any, p: float, qubits: set[int], busy: set[int]) -> tuple[Any, set[int]]:
+    """``busy`` are the qubits that have been used since the last tick, before it and after."""
     import stim
 
-    noisy, busy = stim.Circuit(), set[int]()
+    noisy, busy = stim.Circuit(), set(busy)
     for item in block:
         if hasattr(item, "repeat_count"):
-            noisy += _noisy_block(item.body_copy(), p, qubits) * item.repeat_count
+            first, busy = _noisy_block(item.body_copy(), p, qubits, busy)
+            later = _noisy_block(item.body_copy(), p, qubits, busy)[0]
+            noisy += first + later * (item.repeat_count - 1)
             continue
         gate = stim.gate_data(item.name)
         if item.name == "TICK" and busy:

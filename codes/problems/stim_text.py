@@ -45,6 +45,13 @@ class Errors(NamedTuple):
             self.probabilities[is_chosen], self.parts[is_chosen], self.lengths[has_part], targets
         )
 
+    def starting_at(self, start: int) -> "Errors":
+        """With that detector as detector 0. Those before it must cancel, and are left out."""
+        is_kept = (self.targets < 0) | (self.targets >= start)
+        lengths = np.diff(bounds_of(is_kept)[bounds_of(self.lengths)]).astype(np.int32)
+        kept = self._replace(lengths=lengths, targets=self.targets[is_kept])
+        return kept.shifted(np.array([-start]))
+
     def effects(self, detectors: int, observables: int) -> sparse.csc_array:
         """(detectors + observables, errors) A target that is listed twice cancels."""
         return self._matrix(bounds_of(self.lengths)[bounds_of(self.parts)], detectors, observables)

@@ -98,7 +98,7 @@ class Timeline:
             block, firsts = self._blocks[number], self._firsts[number]
             for offset in (block.offset + block.stride * repeat - start for repeat in repeats):
                 is_inside = (firsts >= max(-offset, 0)) & (firsts + offset < stop - start)
-                parts.append(block.errors.chosen(is_inside).shifted(np.array([offset])))
+                parts.append(block.errors.chosen(is_inside).starting_at(-offset))
         return Stretch(Errors(*map(np.concatenate, zip(*parts))), stop - start, self._observables)
 
     def phase(self, start: int, stop: int) -> tuple[int, ...]:

@@ -11,7 +11,9 @@ from decoders.cascade.auto import AutoDecoder
 from decoders.cascade.run import Run
 from decoders.cascade.stages import Contraction
 from decoders.cascade.tools import Tools
+from decoders.likelihood.words import as_words
 from tncontract import SparseContractor
+from tncontract.kernels.sparse_records import TRACED
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_structure import ParityStructure, column_hashes
@@ -100,7 +102,7 @@ class Posterior:
                 self._tools, np.ascontiguousarray(rows[:, : model.num_detectors]), seeds=0 * seeds
             )
             run.climb(self._route, np.flatnonzero(run.feasibility.possible), self._tolerance)
-            return run.explanations(), None
+            return _in_true_classes(run, rows[:, model.num_detectors :]), None
         sweep = replace(self._sweep, beam=self._sweep.beam + wider)
         kind = (
             ParityStructure.closed
@@ -115,3 +117,17 @@ class Posterior:
         )
         found = Explanations.stacked([part.explanations for part in parts if part.explanations])
         return found, np.concatenate([part.log_values[0] for part in parts])
+
+
+def _in_true_classes(run: Run, flips: np.ndarray) -> Explanations:
+    """Where the flips are known and the decoder's class is wrong, its rival's explanation."""
+    found = run.explanations()
+    if not flips.shape[1]:
+        return found
+    wrong, problem = np.flatnonzero((run.words != as_words(flips)).any(axis=1)), run.tools.problem
+    for findings in run.findings.values():
+        rivals = findings.explanations(wrong, TRACED).take(np.arange(len(wrong)), slice(1, 2))
+        classes = (problem.fault_bits(rivals) @ problem.logicals.T).toarray() & 1
+        is_true = (classes == flips[wrong]).all(axis=1) & (rivals.counts[:, 0] >= 0)
+        found = found.replaced(wrong[is_true], rivals.take(np.flatnonzero(is_true)))
+    return found

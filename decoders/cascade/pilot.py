@@ -17,7 +17,7 @@ from decoders.cascade.plan import Plan, Route
 from decoders.cascade.risk import TRUSTED
 from decoders.cascade.routes import RUNG, Routes
 from decoders.cascade.run import Run
-from decoders.cascade.stages import Contraction, Stage
+from decoders.cascade.stages import Contraction, Stage, Vote
 from decoders.cascade.tools import Tools
 from tncontract import GridNetwork, SparseContractor, TooLargeError
 
@@ -52,8 +52,9 @@ class Pilot:
         """The tolerance is a share of the failure rate, which a hasty first trial estimates."""
         hasty = Routes(self._tools, _MOST_RISK, _MOST_RISK, 1.0)
         rate = self._try(self._first_guess(hasty), (), hasty.tolerance).failure_rate
-        tolerance = float(np.clip(_RISK_PER_FAILURE * rate, TRUSTED, _MOST_RISK))
-        rate, tolerance = tolerance / _RISK_PER_FAILURE, min(tolerance / self._effort, 0.25)
+        rate = float(np.clip(rate, TRUSTED / _RISK_PER_FAILURE, _MOST_RISK / _RISK_PER_FAILURE))
+        tolerance = max(_RISK_PER_FAILURE * rate * hasty.headroom, TRUSTED)
+        tolerance = min(tolerance / self._effort, 0.25)
         routes = Routes(self._tools, tolerance, rate, self._effort)
         best = self._on_a_grid(routes)
         if best is None or best.shares[1] > 1 / 2:
@@ -99,7 +100,10 @@ class Pilot:
         if self._is_crowded(_CROWDED):
             return self._focused(routes)
         careful = routes.sweeps(routes.least_beam) + focus
-        best = self._try(careful, careful, tolerance)
+        fronts = list(dict.fromkeys([screen, ()]))
+        if routes.headroom < 1:  # then no sweep may differ from matching unchallenged
+            fronts = [screen if routes.can_force else (Vote(1, routes.failure_rate),)]
+        best = self._try(fronts[-1] + careful, careful, tolerance)
         if best.cost < _TRIFLING:
             return best
         bar = focused = None
@@ -107,7 +111,6 @@ class Pilot:
             focused = self._focused(routes)
             bar = focused._replace(cost=focused.cost * _PREFERENCE * self._effort)
             best = min(best, bar, key=lambda trial: trial.cost)
-        fronts = list(dict.fromkeys([screen, ()]))
         for wider, rewinds in ((RUNG / 2, False), (0, True), (RUNG, False), (RUNG / 2, True)):
             for backward in (False, True):
                 careful = routes.sweeps(routes.least_beam + wider, backward, rewinds) + focus

@@ -32,7 +32,8 @@ class Plan:
 
     def __str__(self) -> str:
         names = [*map(str, self.stages), f"untrusted: the risk is still above {self.tolerance:.2g}"]
-        lines = [f"{share:8.2%}  {name}" for share, name in zip(self.shares, names)]
+        shares = ["unknown" if np.isnan(share) else f"{share:.2%}" for share in self.shares]
+        lines = [f"{share:>8}  {name}" for share, name in zip(shares, names)]
         return "\n".join(["   shots  stage", *lines])
 
     @property

@@ -44,6 +44,7 @@ def judge(
     An estimate below a known bound has lost the error, and its own error grows by the shortfall.
     As with any measurements, a lead counts in proportion to one over its error squared. Another
     method that agrees adds its clearance, but at most doubles it, so that a tie stays a tie.
+    One that disagrees takes its clearance away, but at most half.
     """
     leads = np.array([method.lead[shots] for method in methods])
     errors = np.array([method.error[shots] for method in methods]) + _TINY
@@ -57,9 +58,11 @@ def judge(
     everyone = np.arange(len(shots))
     words = np.array([method.words[shots] for method in methods])
     agrees = (words == words[standing, everyone]).all(axis=2)
-    agrees[standing, everyone] = False
-    own, support = clearances[standing, everyone], (clearances * agrees).max(axis=0)
-    return standing, _risk(own + np.minimum(own, support), errors[standing, everyone])
+    own = clearances[standing, everyone]
+    clearances[standing, everyone] = 0
+    support = np.minimum((clearances * agrees).max(axis=0), own)
+    dissent = np.minimum((clearances * ~agrees).max(axis=0), own / 2)
+    return standing, _risk(own + support - dissent, errors[standing, everyone])
 
 
 def gap_risk(evidence: Evidence, resolve_gap: float) -> np.ndarray | float:

@@ -20,6 +20,7 @@ RUNG = 3.0  # nats between sweeps; each such step costs about five times as much
 _GROWTH, _LAST_CHI = 1.65, 24  # so does each step of chi, whose cost is cubic
 _STATES, _NARROW_STATES = 256, 128
 _WORK = 2**22  # states that a sweep may visit for a shot, about a tenth of a second
+_CORRELATED = 0.25  # of the faults have several edges, or more, in a surface code
 _PADDING = 128
 _PROPOSING_SWEEPS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))  # axis, and how much wider
 _PROPOSERS, _VOTERS = 9, 4
@@ -45,6 +46,16 @@ class Routes:
     def can_force(self) -> bool:
         ensemble = self.tools.ensemble
         return bool(self.matching_is_faithful and ensemble and ensemble.switches)
+
+    @property
+    def headroom(self) -> float:
+        """From 1 down to 1/4: how much there is to gain over matching, and so to give away.
+
+        If few faults have several edges, as in a repetition code, matching is nearly optimal.
+        """
+        ensemble = self.tools.ensemble
+        share = ensemble.correlated_share if ensemble and ensemble.is_faithful else 1.0
+        return min(max(share / _CORRELATED, 0.25), 1.0)
 
     @property
     def least_beam(self) -> float:

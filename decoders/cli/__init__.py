@@ -41,18 +41,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(message)s")
     logging.getLogger("tncontract").setLevel(logging.INFO)
     try:
-        with _on_ctrl_c(_leave_at_once):  # nothing is open yet, and imports garble exceptions
+        with _on_signals(_leave_at_once):  # nothing is open yet, and imports garble exceptions
             parser = build_parser()
-        with warnings.catch_warnings(), _interruptible(), _terminable():
+        with warnings.catch_warnings(), _interruptible():
             warnings.showwarning = _show_warning
             arguments = parser.parse_args(argv)
             arguments.run(arguments)
-    except KeyboardInterrupt:
-        _say("interrupted")
-        return 130
-    except _Terminated as stop:
-        _say("terminated")
-        return 128 + stop.args[0]
+    except KeyboardInterrupt as stop:
+        number = stop.args[0] if stop.args else signal.SIGINT
+        _say("interrupted" if number == signal.SIGINT else "terminated")
+        return 128 + number
     except BrokenPipeError:  # the reader has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -71,69 +69,53 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 @contextmanager
-def _on_ctrl_c(handler: Callable[..., None]) -> Iterator[None]:
-    ours = threading.current_thread() is threading.main_thread()
-    if ours := ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, handler)
-    try:
-        yield
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-class _Terminated(BaseException):
-    """Its argument is the signal."""
-
-
-@contextmanager
-def _terminable() -> Iterator[None]:
-    """A batch system's SIGTERM, or a closed terminal, unwinds the command so that it cleans up."""
-
-    def terminate(number: int, _: Any) -> NoReturn:
-        raise _Terminated(number)
-
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+def _on_signals(handler: Callable[..., None]) -> Iterator[None]:
+    """Ctrl-C, a batch system's SIGTERM and a closed terminal, unless the caller handles them."""
+    numbers = [
+        getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+    ]
     is_main = threading.current_thread() is threading.main_thread()
-    ours = [number for number in numbers if is_main and signal.getsignal(number) == signal.SIG_DFL]
+    before = {number: signal.getsignal(number) for number in numbers if is_main}
+    ours = [n for n, old in before.items() if old in (signal.default_int_handler, signal.SIG_DFL)]
     try:
         for number in ours:
-            signal.signal(number, terminate)
+            signal.signal(number, handler)
         yield
     finally:
         for number in ours:
-            signal.signal(number, signal.SIG_DFL)
+            signal.signal(number, before[number])
 
 
-def _leave_at_once(*_: Any) -> NoReturn:
-    _say("interrupted")
-    os._exit(130)
+def _leave_at_once(number: int, _: Any) -> NoReturn:
+    _say("interrupted" if number == signal.SIGINT else "terminated")
+    os._exit(128 + number)
 
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """While a library loads or a kernel compiles, Ctrl-C can turn into another error, or land in
-    a callback that swallows it. It still counts as Ctrl-C."""
-    pressed, report = threading.Event(), sys.unraisablehook
+    """A signal unwinds the command, so that it cleans up. While a library loads or a kernel
+    compiles, it can turn into another error, or land in a callback that swallows it. It still counts.
+    """
+    received, report = list[int](), sys.unraisablehook
 
-    def interrupt(*_: Any) -> NoReturn:
-        pressed.set()
-        raise KeyboardInterrupt
+    def interrupt(number: int, _: Any) -> NoReturn:
+        received.append(number)
+        raise KeyboardInterrupt(number)
 
     def repeat(swallowed: Any) -> None:
-        if not pressed.is_set():
+        if not received:
             return report(swallowed)
-        timer = threading.Timer(0.05, signal.raise_signal, [signal.SIGINT])
+        timer = threading.Timer(0.05, signal.raise_signal, received[:1])
         timer.daemon = True
         timer.start()
 
     sys.unraisablehook = repeat
     try:
-        with _on_ctrl_c(interrupt):
+        with _on_signals(interrupt):
             yield
     except Exception:
-        if pressed.is_set():
-            raise KeyboardInterrupt from None
+        if received:
+            raise KeyboardInterrupt(received[0]) from None
         raise
     finally:
         sys.unraisablehook = report

@@ -50,7 +50,7 @@ def _run(args: Namespace) -> None:
     extension = args.report and figure_format(args.report)
     for path in (*input_files(args), args.source, args.actual):
         check_distinct_files(path, args.out, args.report)
-    model = get_circuit(args.circuit, args.distance, args.p, args.rounds)[0]
+    model = get_circuit(args.circuit, args.distance, args.p, args.rounds, by_name=False)[0]
     if not isinstance(model, ErrorModel):
         raise ValueError(f"{args.circuit} is too long to fit; use an experiment with fewer rounds")
     guess = as_guess(model)

@@ -101,7 +101,7 @@ def get_problem(args: Namespace) -> DecodingProblem:
         return as_problem(code, get_noise(args.noise, args.p, code.n)[0])
     if (args.code, args.noise) != ("planar", "depolarizing"):
         raise ValueError("a circuit holds its own code and noise; give neither beside it")
-    model = get_circuit(args.circuit, args.distance, args.p, args.rounds)[0]
+    model = get_circuit(args.circuit, args.distance, args.p, args.rounds, by_name=False)[0]
     warn_of_labels(args, "circuit", args.circuit)
     return model
 

@@ -1,5 +1,6 @@
 """A file of shots together with their true flips, and checks that the two are what they seem."""
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from decoders.files.syndromes import Shots, feed_shots, input_format, name_of, r
 from decoders.files.text import FileFormatError, Path
 
 _TELLING_EVENTS = 30  # so many events on the same few detectors are no accident
+_SUSPICIOUS = 6.0  # nats against fewer events lying there by chance
 _TELLING_FLIPS = 3  # nor are so many predicted flips without one true flip
 
 
@@ -76,10 +78,11 @@ class Experiment(NamedTuple):
 
     def _check_for_observables(self, fired: np.ndarray, events: int, m: int, bits: int) -> None:
         """The formats that do not record their width would take a file of flips for events."""
-        period = {"hits": m, "b8": 8 * -(-bits // 8)}.get(
-            input_format(self.source, self.in_format, "detector")
-        )
-        if not period or m <= 2 * bits or len(fired) > m / 4 or (fired % period >= bits).any():
+        periods = {"hits": m, "b8": 8 * -(-bits // 8)}
+        period = periods.get(input_format(self.source, self.in_format, "detector"), 0)
+        if not 0 < 2 * bits < period or (fired % period >= bits).any():
+            return
+        if len(fired) * math.log(period / bits) < _SUSPICIOUS and events < _TELLING_EVENTS:
             return
         cause = (
             f"its {events} event(s) are all where a file of {bits} observable(s) would have "

@@ -4,6 +4,7 @@ Combining matchings with perturbed weights is known from Harmony (arXiv:2401.124
 (arXiv:2408.12135).
 """
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -57,6 +58,10 @@ class Ensemble(Lazy):
         )
         if self._is_cut:
             self.graph, self.is_faithful = without_bridges(self.graph), True
+
+    @functools.cached_property
+    def correlated_share(self) -> float:
+        return self.graph.correlated_share()
 
     def reweighted(
         self, priors: Priors | None, shots: np.ndarray

@@ -32,12 +32,13 @@ _NOISES = (
 
 
 def get_circuit(
-    spec: Any, distance: int | None, p: float | None, rounds: int | None
+    spec: Any, distance: int | None, p: float | None, rounds: int | None, by_name: bool = True
 ) -> tuple[DecodingProblem, dict[str, Any]]:
     """The model, and its labels: ``code``, ``d``, ``p``, ``r``, and any others in a file's name.
 
     For a file or an object the distance, error rate and rounds are only labels, unless it is a
-    noiseless circuit: that gets uniform noise at the error rate.
+    noiseless circuit: that gets uniform noise at the error rate. Only studies record labels, so
+    other commands do not go ``by_name``.
     """
     labels: dict[str, Any] = {
         "d": None if distance is None else check_integer("the distance", distance),
@@ -52,10 +53,10 @@ def get_circuit(
     if not os.path.exists(spec) and re.fullmatch(r"\w\w+:\w+", str(spec)):
         labels["r"] = labels["r"] or labels["d"]
         return model_of_any_length(_generate(str(spec), **labels)), {"code": spec, **labels}
-    for key, value in (named := labels_in_name(spec)).items():
+    for key, value in (named := labels_in_name(spec) if by_name else {}).items():
         if labels.get(key) not in (None, value):
             raise ValueError(f"the name of {spec} says {key}={value}, but {labels[key]} was given")
-    return _model_of(spec, str(spec), labels["p"]), labels | named
+    return _model_of(spec, str(spec), (labels | named)["p"]), labels | named
 
 
 def takes_noise(path: str) -> bool:

@@ -14,7 +14,8 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 def labels_in_name(path: str | os.PathLike[str]) -> dict[str, Any]:
     """``d``, ``p`` and ``r`` are numbers. Another value is one only if it prints as typed."""
-    stem = re.sub(r"[\s;,]*[\s;,](?=\w+\s*=)", ",", _stem(path))
+    stem = re.sub(r"(?<=[0-9])[.-](?=[A-Za-z]{2}|[dpr]=)", ",", _stem(path))
+    stem = re.sub(r"[\s;,]*[\s;,](?=\w+\s*=)", ",", stem)
     pieces: list[str] = []
     for piece in _pieces(re.sub(r"\s*=\s*", "=", stem)):
         if pieces and re.search(r"=.*[0-9]$", pieces[-1]) and re.fullmatch(r"[0-9][^=]*", piece):

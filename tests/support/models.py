@@ -48,3 +48,20 @@ def small_models(draw, chances=CHANCES):
     density = draw(st.sampled_from([0.2, 0.5]))
     checks, flips = (rng.random((rows, faults)) < density for rows in (detectors, observables))
     return checks.astype(int), rng.choice(chances, faults), flips.astype(int)
+
+
+def with_erasure(circuit, rate, after="CX", channel="HERALDED_ERASE"):
+    """With the qubits of each such instruction erased, and a detector for each herald."""
+    erased, places, count = stim.Circuit(), [], 0
+    for item in circuit.flattened():
+        targets = item.targets_copy()
+        if item.name in ("DETECTOR", "OBSERVABLE_INCLUDE"):
+            targets = [stim.target_rec(places[target.value] - count) for target in targets]
+        erased.append(item.name, targets, item.gate_args_copy())
+        places += range(count, count + item.num_measurements)
+        count += item.num_measurements
+        for target in targets if item.name == after else ():
+            erased.append(channel, [target], rate)
+            erased.append("DETECTOR", [stim.target_rec(-1)])
+            count += 1
+    return erased

@@ -36,15 +36,19 @@ class SparsePriors:
     @classmethod
     def of_bits(cls, chances: sparse.sparray, base: np.ndarray) -> "SparsePriors":
         """From a user's (networks, sources). Every stored entry counts, even a zero."""
-        rows = sparse.csr_array(chances, dtype=float, copy=True)
-        rows.sum_duplicates()
+        rows = sparse.csr_array(chances, dtype=float)
+        if not rows.has_canonical_format:
+            rows = rows.copy()
+            rows.sum_duplicates()
         if rows.nnz < chances.nnz:
             raise ValueError("priors stores a fault twice for one shot; combine the two entries")
         for entry in np.flatnonzero(~((rows.data >= 0) & (rows.data <= 1)))[:1]:
             place = int(owners_of(rows.indptr)[entry]), int(rows.indices[entry])
             raise ValueError(f"priors must be from 0 to 1, got {rows.data[entry]} at index {place}")
-        both = np.column_stack([1 - rows.data, rows.data])
-        return cls(base, rows.indptr.astype(np.int64), rows.indices.astype(np.int64), both)
+        both = np.empty((rows.nnz, 2))
+        np.subtract(1, rows.data, out=both[:, 0])
+        both[:, 1] = rows.data
+        return cls(base, rows.indptr.astype(np.int64), rows.indices, both)
 
     def __len__(self) -> int:
         return len(self.bounds) - 1

@@ -11,7 +11,7 @@ from tncontract.kernels.sparse_records import TRACED, Changes, Found, Limits, Od
 from tncontract.networks.explanations import MISSING, Explanations
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_structure import ParityStructure
-from tncontract.networks.priors import SparsePriors
+from tncontract.networks.priors import SparsePriors, fault_cost
 from tncontract.options import require_memory
 from tncontract.sparse.plan import SparsePlan
 from tncontract.threads import checkpoint
@@ -20,6 +20,7 @@ MOST_ENTRIES = 4096
 _MOST_WIDENED = 2**16
 _UNROLLED_WORDS = 2  # up to here, each number of words has a kernel of its own
 _FIRST_NODES, _SPARE_MOVES = 2**18, 2**16
+_CHEAP_FAULT, _COSTLY_FAULT = 2.3, 4.1  # nats; fading sets in fully between these
 _REMEDY = "a smaller max_states or model"
 
 _local = threading.local()
@@ -170,6 +171,12 @@ def _prepare(structure: ParityStructure, beam: Beam, priors: np.ndarray, reserve
         lifetime=max(plan.lifetime * steps, 1),
         work=float(beam.work),
     )
+    # A state that lacks the true faults puts its debt off at the cost of one fault per lifetime.
+    # Where faults are cheap it falls that slowly, so what was pruned must be remembered longer.
+    memory_span = np.clip(
+        (fault_cost(priors) - _CHEAP_FAULT) / (_COSTLY_FAULT - _CHEAP_FAULT), 1 / 3, 1
+    )
+    limits = limits._replace(fading=float(limits.fading**memory_span))
     sizes = space_sizes(limits, steps, plan.words)
     memory = 8 * sum(sizes) + plan.table_bytes(steps)
     require_memory("SparseContractor", memory, beam.max_memory, _REMEDY)

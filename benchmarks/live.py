@@ -1,0 +1,156 @@
+"""Windows, streams, erasures, soft readout and post-selection.
+
+python benchmarks/live.py --data FOLDER [SECTION ...]
+"""
+
+import re
+import resource
+import runpy
+import sys
+
+import sinter
+import stim
+from common import generated, run, table
+from experiment import Experiment, shared, timed
+from publish import ROOT
+
+from decoders import AutoDecoder, SinterDecoder, WindowDecoder
+
+sys.path.append(str(ROOT / "tests/support"))
+
+
+def windows():
+    """Memories of about 100 rounds, in windows and whole."""
+    rows = []
+    for name, shots in (
+        ("surface_d5_p0.002", 20_000),
+        ("surface_d7_p0.002", 6000),
+        ("color_d5_p0.001", 10_000),
+        ("bicycle_72_p0.001", 1500),
+    ):
+        experiment = Experiment(
+            stim.Circuit(re.sub(r"REPEAT \d+", "REPEAT 100", str(shared(name)))), shots
+        )
+        decode = experiment.ours("window")
+        size = f"{experiment.decoder.window}, {experiment.decoder.step}"
+        windowed, whole = experiment.measure(decode), experiment.measure(experiment.ours())
+        differing = int((windowed.failed != whole.failed).sum())
+        rows.append(
+            (
+                name,
+                size,
+                shots,
+                windowed.failures,
+                whole.failures,
+                differing,
+                windowed.micros / whole.micros,
+            )
+        )
+        print(rows[-1], flush=True)
+    table(
+        [
+            "Circuit",
+            "Window, step",
+            "Shots",
+            "Failures",
+            "Decoded whole",
+            "Only one fails",
+            "Time over whole",
+        ],
+        rows,
+    )
+
+
+def stream():
+    """d=5, p=0.001, pushed a round at a time. Run it alone, since it reports the process's memory."""
+    rows = []
+    for rounds, shots in ((10_000, 1), (10_000, 64), (1_000_000, 1)):
+        decoder = WindowDecoder(generated(5, 0.001, rounds))
+        events = decoder.problem.sample_shots(1, 0, shots)[0]
+        bounds = decoder.timeline.bounds
+        firsts = range(0, decoder.timeline.rounds - decoder.window + decoder.step, decoder.step)
+        for first in (*firsts[:3], *firsts[-3:]):
+            decoder.window_at(first).decoder.plan  # noqa: B018
+        live = decoder.stream(shots)
+
+        def push(first, last, live=live, events=events, bounds=bounds):
+            for number in range(first, last):
+                live.push(events[:, bounds[number] : bounds[number + 1]])
+
+        seconds = timed(push, 0, len(bounds) - 2)[1]
+        delay = timed(push, len(bounds) - 2, len(bounds) - 1)[1] + timed(live.finish)[1]
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+        rows.append((rounds, shots, rounds * shots / seconds, 1e3 * delay, peak))
+    table(
+        [
+            "Rounds",
+            "Shots side by side",
+            "Rounds per second, over all shots",
+            "ms after the last round",
+            "Peak MB",
+        ],
+        rows,
+    )
+
+
+def erasure():
+    """Each qubit is erased after each two-qubit gate, beside Pauli noise of 0.001."""
+    from models import with_erasure
+
+    rows = []
+    for d, rate, shots in ((5, 0.01, 100_000), (5, 0.025, 10_000), (7, 0.02, 10_000)):
+        experiment = Experiment(with_erasure(generated(d, 0.001), rate), shots)
+        ours, theirs = (
+            experiment.measure(decode)
+            for decode in (experiment.ours(), experiment.ours("mwpm-correlated"))
+        )
+        rows.append(
+            (
+                f"d={d}, erasure {rate}",
+                shots,
+                ours.failures,
+                theirs.failures,
+                ours.micros / theirs.micros,
+            )
+        )
+    table(["Circuit", "Shots", "Failures", "Matching's", "Time over matching's"], rows)
+
+
+def soft_readout():
+    """Gaussian readout, with every measurement's fault reweighted in every shot."""
+    example, rows = runpy.run_path(ROOT / "examples/soft_readout.py"), []
+    for d, shots in ((5, 50_000), (7, 20_000), (11, 500)):
+        circuit, events, flips, priors = example["experiment"](d, shots)
+        decoder = AutoDecoder(circuit)
+        timed(decoder.decode_batch, events[: shots // 10], priors[: shots // 10])
+        timed(decoder.decode_batch, events[: shots // 10])
+        (soft, slow), (hard, quick) = (
+            timed(decoder.decode_batch, events, own) for own in (priors, None)
+        )
+        rows.append(
+            (d, shots, int((soft != flips).sum()), int((hard != flips).sum()), slow / quick)
+        )
+    table(
+        ["d", "Shots", "Failures with soft values", "with hard bits", "Time over hard bits"], rows
+    )
+
+
+def postselection():
+    """cultivation_3_to_7 inside sinter, with no other post-selection."""
+    circuit, gaps = shared("cultivation_3_to_7"), (None, 2, 5)
+    decoders = {f"min_gap={gap}": SinterDecoder(min_gap=gap) for gap in gaps}
+    found = sinter.collect(
+        num_workers=1,
+        tasks=[sinter.Task(circuit=circuit)],
+        decoders=list(decoders),
+        custom_decoders=decoders,
+        max_shots=5000,
+    )
+    table(
+        ["Setting", "Shots", "Discards", "Errors"],
+        sorted((s.decoder, s.shots, s.discards, s.errors) for s in found),
+    )
+
+
+if __name__ == "__main__":
+    run(windows, stream, erasure, soft_readout, postselection)

@@ -1,0 +1,114 @@
+"""Makes the manual's tables and plots from results.json, which the other scripts fill.
+
+A page asks for a table with the line ``<!-- SCRIPT SECTION -->``, and the table follows it.
+"""
+
+import json
+import re
+from pathlib import Path
+
+RESULTS = Path(__file__).with_name("results.json")
+ROOT = Path(__file__).parents[1]
+_TABLE = re.compile(r"^<!-- (\w+ \w+) -->\n\n?(?:\|.*\n)*", re.MULTILINE)
+
+
+def markdown(header, rows):
+    def text(cell):
+        if isinstance(cell, float):
+            return f"{float(f'{cell:.3g}'):,g}"
+        return f"{cell:,}" if isinstance(cell, int) else "" if cell is None else str(cell)
+
+    return "".join(
+        f"| {' | '.join(map(text, row))} |\n" for row in (header, ["---"] * len(header), *rows)
+    )
+
+
+def with_tables(text):
+    results = json.loads(RESULTS.read_text())
+    return _TABLE.sub(
+        lambda m: f"<!-- {m[1]} -->\n\n{markdown(results[m[1]][0], results[m[1]][1:])}", text
+    )
+
+
+def _panels(count, width):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, 4), layout="constrained")
+    axes = figure.subplots(1, count)
+    for ax in axes:
+        ax.grid(alpha=0.3)
+    return figure, axes
+
+
+def _point(ax, x, failures, shots, **style):
+    from decoders.studies import interval
+
+    ax.vlines(x, *interval(failures, shots), color=style["color"], linewidth=1)
+    return ax.plot(x, failures / shots, linestyle="", **style)[0]
+
+
+def draw_distance(rows):
+    figure, (rates, times) = _panels(2, 10)
+    distances = [row[0] for row in rows]
+    for name, colour, column in (("AutoDecoder", "C3", 2), ("correlated matching", "0.2", 3)):
+        for row in rows:
+            _point(rates, row[0], row[column], row[1], color=colour, marker="o")
+        rates.plot(distances, [row[column] / row[1] for row in rows], color=colour, label=name)
+        times.plot(distances, [row[column + 2] for row in rows], "o-", color=colour)
+    rates.set(xlabel="distance", ylabel="failures per shot", yscale="log", xticks=distances)
+    times.set(xlabel="distance", ylabel="µs per shot, one thread", yscale="log", xticks=distances)
+    rates.legend(frameon=False)
+    figure.suptitle("Rotated surface code memory, d rounds, stim's circuit noise at p = 0.006")
+    return figure
+
+
+def draw_peers(rows):
+    circuits = list(dict.fromkeys(row[0] for row in rows))
+    names = list(dict.fromkeys(row[1] for row in rows))
+    figure, axes = _panels(len(circuits), 10)
+    handles = {}
+    for circuit, name, shots, failures, micros in rows:
+        ax, number = axes[circuits.index(circuit)], names.index(name)
+        style = {"marker": "*", "color": "C3", "markersize": 14}
+        if name != "AutoDecoder":
+            style = {"marker": "osDv^"[number % 5], "color": f"C{[0, 1, 2, 4, 5, 7][number]}"}
+        handles[name] = _point(ax, micros, failures, shots, **style)
+        ax.set(title=circuit, xscale="log", yscale="log")
+        ax.set(xlabel="µs per shot, one thread", ylabel="failures per shot")
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def draw_planar(header, rows):
+    figure, axes = _panels(3, 12)
+    for number, ax in enumerate(axes):
+        title, shots = header[1 + 2 * number].split(": failures in ")
+        for place, (name, *cells) in enumerate(rows):
+            marker = {"blockBP": "o", "warm": "^", "boundary": "D", "AutoDecoder": "*"}
+            style = {
+                "marker": marker.get(name.split()[0], "s"),
+                "color": f"C{place}",
+                "label": name,
+            }
+            _point(
+                ax, cells[2 * number + 1], cells[2 * number], int(shots.replace(",", "")), **style
+            )
+        ax.set(title=f"planar code, {title}", xscale="log", yscale="log")
+        ax.set(xlabel="ms per shot, one thread", ylabel="failures per shot")
+    figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
+    )
+    return figure
+
+
+if __name__ == "__main__":
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        page.write_text(with_tables(page.read_text()))
+    saved = json.loads(RESULTS.read_text())
+    planar = saved["accuracy planar"]
+    for name, drawn in {
+        "distance": draw_distance(saved["circuits distance"][1:]),
+        "circuits": draw_peers(saved["circuits peers"][1:]),
+        "accuracy": draw_planar(planar[0], planar[1:]),
+    }.items():
+        drawn.savefig(ROOT / f"docs/{name}.png", dpi=90)

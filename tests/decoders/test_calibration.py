@@ -1,0 +1,119 @@
+from pathlib import Path
+
+import numpy as np
+import pymatching
+import pytest
+import stim
+from models import enumerate_classes, memory
+from scipy import optimize, special
+
+from codes import ErrorModel
+from decoders import DQMLDecoder, calibrate
+from decoders.calibration.pooling import Pooling
+from decoders.calibration.posterior import Posterior
+from decoders.calibration.statistics import Pairs, excess_correlations
+
+GUESS = ErrorModel.from_stim(memory(3, 0.005, rounds=4))
+TRUTH = GUESS.reweighted(
+    GUESS.probabilities * 3 ** np.random.default_rng(0).uniform(-1, 1, len(GUESS.probabilities))
+)
+EVENTS, FLIPS = TRUTH.sample(20_000, 1)
+
+
+def distance(model, truth=TRUTH):
+    """The relative entropy of the faults, in nats per shot."""
+    return special.kl_div(truth.probabilities, model.probabilities).sum()
+
+
+@pytest.mark.parametrize("has_flips", [False, True])
+def test_on_a_tiny_model_it_maximises_the_enumerated_likelihood(has_flips):
+    checks, observables = [[1, 1, 0, 0, 1], [0, 1, 1, 0, 0], [0, 0, 1, 1, 1]], [[1, 0, 0, 0, 0]]
+    events, flips = ErrorModel(checks, [0.02, 0.1, 0.05, 0.15, 0.08], observables).sample(40_000, 0)
+    rows, counts = np.unique(np.hstack([events, flips]), axis=0, return_counts=True)
+
+    def loss(logits):
+        table = enumerate_classes(checks, special.expit(logits), observables)
+        classes = [table[tuple(row[:3])] for row in rows]
+        chances = [
+            own[row[3]] if has_flips else sum(own.values()) for own, row in zip(classes, rows)
+        ]
+        return -counts @ np.log(chances) / 40_000
+
+    best = special.expit(optimize.minimize(loss, np.full(5, -3.0)).x)
+    fitted = calibrate(
+        ErrorModel(checks, [0.05] * 5, observables), events, flips if has_flips else None
+    )
+    assert fitted.probabilities == pytest.approx(best, rel=0.04)
+
+
+@pytest.mark.parametrize("scale", [1, 0.1, 10])
+def test_it_finds_the_truth_from_a_crude_guess(scale):
+    guess = ErrorModel(GUESS.checks, GUESS.probabilities * scale, GUESS.observables)
+    assert distance(calibrate(guess, EVENTS)) < distance(GUESS) / 5
+
+
+def test_a_fit_repeats_and_its_file_is_taken_as_it_is():
+    packed = np.packbits(EVENTS[:3000], axis=1, bitorder="little")
+    fitted, again = calibrate(GUESS, EVENTS[:3000]), calibrate(GUESS, packed, bit_packed=True)
+    dem = stim.DetectorErrorModel(str(fitted.to_stim()))
+    read = ErrorModel.from_stim(dem)
+    assert (fitted.probabilities == again.probabilities).all() and "^" in str(dem)
+    assert (read.probabilities == fitted.probabilities).all() and read.coords == GUESS.coords
+    assert not (read.checks != GUESS.checks).nnz and not (read.observables != GUESS.observables).nnz
+    matching = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
+    assert (
+        matching.decode_batch(EVENTS, enable_correlations=True) != FLIPS
+    ).sum() < FLIPS.sum() / 3
+
+
+def test_with_little_data_it_stays_near_the_guess():
+    ratios = calibrate(GUESS, EVENTS[:5]).probabilities / GUESS.probabilities
+    assert ratios.min() > 0.5 and ratios.max() < 3
+
+
+def test_metropolis_steps_remove_the_bias_of_the_likeliest_explanation():
+    """This is how a model that is too large to sweep is fitted."""
+    pooling = Pooling(TRUTH)
+    posterior = Posterior(TRUTH, pooling)
+    posterior._sweep = None
+    counts, shots = posterior.counts(pooling.guess, EVENTS, np.random.default_rng(0))
+    likeliest = pooling.counted(DQMLDecoder(TRUTH, "sparse").explain(EVENTS)).sum(axis=0)
+    ours, theirs = (special.kl_div(x / shots, pooling.guess).sum() for x in (counts, likeliest))
+    assert ours < theirs / 2
+
+
+def test_crosstalk_stands_out_as_an_unexplained_pair():
+    events = EVENTS.copy()
+    events[np.ix_(np.random.default_rng(0).random(20_000) < 0.01, [3, 25])] ^= 1
+    excess = np.triu(excess_correlations(Pairs.observed([events], 32), TRUTH))
+    assert np.argwhere(excess > 5).tolist() == [[3, 25]]
+
+
+@pytest.mark.parametrize(
+    ("events", "message"),
+    [
+        (0 * EVENTS, "nothing to fit"),
+        (EVENTS[:0], "no shots"),
+        (EVENTS[:, :31], "has length 32"),
+        (EVENTS[:, np.arange(32) ^ 7], "bits of each byte reversed"),
+        (np.random.default_rng(0).permuted(EVENTS, axis=0), "do not belong to this model"),
+    ],
+    ids=["zeros", "none", "width", "bit order", "uncorrelated"],
+)
+def test_events_that_cannot_belong_are_refused(events, message):
+    with pytest.raises(ValueError, match=message):
+        calibrate(GUESS, events)
+
+
+def test_the_command_line_fits_a_noiseless_circuit(cli):
+    memory(3, 0, rounds=4).to_file("ideal.stim")
+    np.save("events.npy", EVENTS[:6000])
+    status, _, err = cli("calibrate --circuit ideal.stim --in events.npy --out fit.dem")
+    assert status == 2 and "give -p" in err and not Path("fit.dem").exists()
+    status, out, _ = cli(
+        "calibrate --circuit ideal.stim -p 0.001 --in events.npy --out fit.dem --report r.png"
+    )
+    before, after = (float(out.split(word)[0].split()[-1]) for word in (" before", " after"))
+    assert status == 0 and after > before + 1 and Path("r.png").stat().st_size > 10_000
+    rates = ErrorModel.from_stim("fit.dem").sample(20_000, 0)[0].mean(axis=0)
+    assert rates == pytest.approx(EVENTS.mean(axis=0), abs=0.015)

@@ -1,0 +1,219 @@
+"""The floor of matching, the risk rule, the plan, and bounds on work."""
+
+import dataclasses
+import gc
+import pickle
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from models import memory, with_erasure
+
+from codes import ErrorModel, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, ToricCode
+from decoders import AutoDecoder, DQMLDecoder, MatchingDecoder, UntrustedShotsWarning, get_decoder
+from decoders.cascade import auto
+from decoders.cascade.evidence import Evidence, Findings
+from decoders.cascade.risk import TRUSTED, judge
+from decoders.cascade.routes import Routes
+from decoders.cascade.run import Run
+from decoders.cascade.tools import Tools
+from tncontract import SparseContractor
+from tncontract.sparse.sweep import _owners
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+REPETITION, UNROTATED, COLOUR = (
+    "repetition_code:memory",
+    "surface_code:unrotated_memory_x",
+    "color_code:memory_xyz",
+)
+
+
+def failed(decoder, events, flips):
+    return (decoder.predict(events)[0] != flips).any(axis=1)
+
+
+@pytest.mark.parametrize(
+    ("d", "p", "rounds", "task", "shots"),
+    [
+        (15, 0.03, 15, REPETITION, 8000),
+        pytest.param(11, 0.03, 110, REPETITION, 1000, marks=pytest.mark.slow),
+        pytest.param(51, 0.04, 51, REPETITION, 300, marks=pytest.mark.slow),
+        pytest.param(15, 0.03, 150, REPETITION, 500, marks=pytest.mark.slow),
+        pytest.param(11, 0.008, 11, "surface_code:rotated_memory_z", 400, marks=pytest.mark.slow),
+        pytest.param(7, 0.009, 7, UNROTATED, 400, marks=pytest.mark.slow),
+        pytest.param(7, 0.003, 7, COLOUR, 400, marks=pytest.mark.slow),
+    ],
+)
+def test_it_fails_no_more_often_than_correlated_matching(d, p, rounds, task, shots):
+    model = ErrorModel.from_stim(memory(d, p, rounds, task))
+    events, flips = model.sample(shots, 1)
+    decoders = AutoDecoder(model), MatchingDecoder(model, correlated=True)
+    ours, theirs = (failed(decoder, events, flips) for decoder in decoders)
+    assert ours.sum() - theirs.sum() <= 2 * np.sqrt((ours != theirs).sum())
+    assert ours.sum() < flips.sum() / 2
+
+
+@pytest.mark.parametrize("code", [RotatedCode(7), ToricCode(4)], ids=repr)
+def test_a_focus_recovers_most_of_what_matching_loses(code):
+    problem = AutoDecoder(StabilizerCode(code.stabilizers), PauliNoise.depolarizing(0.1)).problem
+    syndromes, tools = problem.sample_shots(0, 0, 1500)[0], Tools(problem)
+    posteriors = DQMLDecoder(problem, "sparse:beam=13").analyze(syndromes).posteriors
+    routes, run = Routes(tools, 1e-3, 3e-3, 1.0), Run(tools, syndromes)
+    run.climb(routes.screen() + routes.focus(), np.arange(1500), routes.tolerance)
+    matched = MatchingDecoder(problem, correlated=True).predict(syndromes)[0]
+    ours, theirs = (
+        (posteriors.max(axis=1) - posteriors[np.arange(1500), classes]).sum()
+        for classes in (run.words[:, 0], matched @ 2 ** np.arange(2 * code.k))
+    )
+    assert theirs > 10 and ours < theirs / 5
+
+
+def test_sweeps_that_lose_the_error_find_that_out():
+    model = ErrorModel.from_stim(memory(9, 0.006, task=COLOUR))
+    events, flips = model.sample(60, 0)
+    tools = Tools(model)
+    routes, run = Routes(tools, TRUSTED, TRUSTED, 0.02), Run(tools, events)
+    run.climb(routes.sweep_focus()[:2], np.arange(60), TRUSTED)
+    wrong = run.words[:, 0] != flips[:, 0]
+    assert wrong.sum() > 8 and (run.risk[wrong] > TRUSTED).all()
+
+
+def findings(word, lead, error, estimate=np.inf):
+    found = Findings(1, 1)
+    found.add(Evidence(np.arange(1), np.array([[word]]), lead, error, 0.0, estimate), 0.0)
+    return found
+
+
+def verdict(*methods, bound=-np.inf):
+    standing, risk = judge(methods, np.array([bound]), np.arange(1))
+    return standing[0], risk[0]
+
+
+def test_the_risk_rule():
+    assert verdict(findings(0, 9.95, 10))[1] == pytest.approx(TRUSTED)
+    assert verdict(findings(0, 0, 0))[1] < 1e-100  # an exact tie: more work cannot help
+    alone = verdict(findings(0, 5, 10))[1]
+    assert verdict(findings(0, 5, 10), findings(1, 5, 20))[1] > 5 * alone
+    assert verdict(findings(0, 5, 10), findings(0, 5, 20))[1] < alone / 5
+    assert verdict(findings(0, 0, 10), findings(0, 5, 200))[1] > 0.4
+    assert verdict(findings(0, 3, 4), findings(1, 0.2, 0.3))[0] == 1  # the more precise one
+
+
+def test_an_estimate_below_a_known_explanation_is_refuted():
+    sure, modest = findings(0, 20, 5, estimate=-300), findings(1, 6, 10)
+    assert verdict(sure, modest, bound=-300)[0] == 0
+    assert verdict(sure, modest, bound=-250)[0] == 1
+
+
+def test_the_plan_is_a_frozen_value_that_prints_and_repeats():
+    first, second = (AutoDecoder(memory(3, 0.01)).plan for _ in range(2))
+    assert first == second == pickle.loads(pickle.dumps(first)) and hash(first) == hash(second)
+    assert str(first).splitlines()[1].startswith(" 100.00%  contract with SparseContractor(beam=")
+    assert list(first.shares) == sorted(first.shares, reverse=True) and first.shares[1] < 0.2
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        first.tolerance = 1
+
+
+def test_effort_buys_accuracy():
+    model = ErrorModel.from_stim(memory(3, 0.02, rounds=6))
+    events = model.sample(3000, 0)[0]
+    best = DQMLDecoder(model, "sparse:beam=16").decode_batch(events)
+    hasty, careful = (
+        get_decoder(f"auto:effort={e}", model).decode_batch(events) for e in (0.05, 100)
+    )
+    assert (careful != best).sum() < (hasty != best).sum() / 2
+    with pytest.raises(ValueError, match="effort must be"):
+        AutoDecoder(model, effort=0)
+
+
+def test_first_use_from_many_threads_makes_one_plan(monkeypatch):
+    made, pilot = [], auto.Pilot
+    monkeypatch.setattr(auto, "Pilot", lambda *arguments: made.append(1) or pilot(*arguments))
+    decoder = AutoDecoder(memory(3, 0.01))
+    with ThreadPoolExecutor(4) as pool:
+        assert len(set(pool.map(lambda _: id(decoder.plan), range(4)))) == len(made) == 1
+
+
+def test_the_pilots_tables_are_freed():
+    decoder = AutoDecoder(memory(5, 0.005))
+    wanted = {contractor for stage in decoder.plan.stages for contractor in stage.contractors()}
+    gc.collect()
+    kept = set(decoder.problem.parity_structure.plan(_owners))
+    assert kept and kept <= wanted
+
+
+@pytest.mark.parametrize(
+    "origin", [(PlanarCode(9), PauliNoise.depolarizing(0.15)), (memory(5, 0.009),)]
+)
+def test_a_gap_does_not_depend_on_the_batch(origin):
+    decoder = AutoDecoder(*origin)
+    syndromes = decoder.problem.sample_shots(1, 0, 40)[0]
+    alone = [decoder.analyze(syndromes[[shot]]).gap[0] for shot in range(40)]
+    assert decoder.analyze(syndromes).gap.tolist() == alone
+
+
+def test_a_sweeps_work_is_capped_rewinds_included():
+    model = ErrorModel.from_stim(memory(25, 0.05, task=REPETITION))
+    networks = model.pictures[0].networks(model.sample(2, 0)[0], None)
+    free, capped = (
+        SparseContractor(12, 2048, margin=11, max_work=work).contract_open(networks)
+        for work in (np.inf, 1e5)
+    )
+    assert capped.cost.max() < 700 * 2e5 < free.cost.min() / 4
+    assert np.isfinite(capped.log_values[0]).all()
+
+
+def test_many_untrusted_shots_get_one_warning_with_a_remedy():
+    model = ErrorModel.from_stim(memory(5, 0.02))
+    decoder, events = AutoDecoder(model), model.sample(50, 0)[0]
+    decoder.stages = [DQMLDecoder(model, "sparse:beam=2,max_states=4")]
+    with pytest.warns(UntrustedShotsWarning, match=r"of 50 shots are untrusted.*effort"):
+        decoder.decode_batch(events)
+    with warnings.catch_warnings(action="error"):
+        decoder.decode_batch(events)
+
+
+def test_a_beam_that_dies_says_so():
+    model = ErrorModel(
+        [[1, 0, 0, 1], [1, 1, 0, 0], [0, 1, 1, 0], [0, 1, 1, 0], [0, 0, 1, 1], [0, 0, 0, 1]],
+        [1e-20, 0.1, 0.1, 0.1],
+        [[1, 0, 0, 0]],
+    )
+    auto_decoder, single = AutoDecoder(model), DQMLDecoder(model, "sparse:beam=1,max_work=1")
+    auto_decoder.stages = [single]
+    for decoder in (single, auto_decoder):
+        with pytest.warns(UntrustedShotsWarning, match="explain shot 1, so its answer is a guess"):
+            decoder.decode_batch([[0] * 6, [1, 1, 0, 0, 0, 0]])
+
+
+@pytest.mark.parametrize(
+    ("code", "noise"),
+    [
+        (PlanarCode(5), PauliNoise.depolarizing(0.015)),
+        (PlanarCode(4, 5), PauliNoise([0.01, 0.98, 0.005, 0.005])),
+    ],
+    ids=repr,
+)
+def test_trust_holds_when_the_priors_are_wrong(code, noise):
+    syndromes = code.syndrome(PauliNoise.depolarizing(0.3).sample(code.n, 2500, 0))
+    found, exact = (get_decoder(spec, code, noise).analyze(syndromes) for spec in ("auto", "exact"))
+    logs = exact.log_probabilities
+    loss = logs.max(axis=1) - logs[np.arange(2500), found.classes]
+    assert found.trusted.mean() > 0.95 and loss[found.trusted].max() < 0.1
+
+
+def test_a_decoding_is_a_frozen_dataclass():
+    code = PlanarCode(3)
+    decoding = AutoDecoder(code, PauliNoise.depolarizing(0.1)).analyze(np.zeros((2, code.m)))
+    assert dataclasses.asdict(decoding)["log_probabilities"].shape == (2, 4)
+    changed = dataclasses.replace(decoding, classes=np.array([1, 3]))
+    assert code.logical_class(changed.corrections).tolist() == [1, 3]
+
+
+def test_a_heavily_erased_round_is_decoded_whole():
+    circuit = with_erasure(memory(9, 0.001, rounds=1), 0.3, after="R")
+    events, flips = circuit.compile_detector_sampler(seed=1).sample(300, separate_observables=True)
+    decoders = AutoDecoder(circuit), MatchingDecoder(circuit)
+    told, blind = ((decoder.decode_batch(events) != flips).sum() for decoder in decoders)
+    assert told < blind / 2

@@ -1,0 +1,162 @@
+"""Files as people make them, which must give the right result or a message."""
+
+import errno
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import stim
+from models import memory
+from scipy import sparse
+
+from codes import ErrorModel
+from codes.problems.stim_circuits import with_uniform_noise
+from decoders import ImpossibleSyndromeWarning, MatchingDecoder
+from decoders.names.labels import labels_in_name
+from decoders.studies import Task, progress, read_results, resuming, simulate
+
+CIRCUIT = memory(3, 0.01)
+DECODE = "decode --circuit m.stim --decoder mwpm"
+EVENTS, FLIPS = CIRCUIT.compile_detector_sampler(seed=1).sample(600, separate_observables=True)
+
+
+@pytest.fixture
+def files(cli):
+    CIRCUIT.to_file("m.stim")
+    for form in ("dets", "hits", "b8", "01"):
+        stim.write_shot_data_file(data=EVENTS, path=f"e.{form}", format=form, num_detectors=24)
+        stim.write_shot_data_file(data=FLIPS, path=f"o.{form}", format=form, num_observables=1)
+    return cli
+
+
+@pytest.mark.parametrize("form", ["dets", "hits"])
+def test_missing_observables_are_not_taken_for_zeros(files, form):
+    status, out, err = files(f"{DECODE} --in e.{form} --appended-observables --out f.01")
+    assert (status, out) == (2, "") and "never flips" in err and not Path("f.01").exists()
+    failures = (MatchingDecoder(CIRCUIT).decode_batch(EVENTS) != FLIPS).sum()
+    assert files(f"{DECODE} --in e.{form} --actual o.{form} --out f.01")[1].startswith(
+        f"{failures} fail"
+    )
+
+
+@pytest.mark.parametrize("form", ["dets", "hits", "b8", "01"])
+def test_observables_are_not_taken_for_events(files, form):
+    assert files(f"{DECODE} --in o.{form} --out f.01")[0] == 2 and not Path("f.01").exists()
+
+
+def test_a_noiseless_circuit_gets_its_noise_from_p_and_says_so(cli):
+    memory(3, 0).to_file("ideal.stim")
+    options = "--circuit ideal.stim --decoder mwpm --workers 1 --max-shots 2000 --quiet"
+    _, out, err = cli(f"simulate {options} -p 0.002 0.01")
+    low, high = (int(line.split()[6]) for line in out.splitlines()[1:])
+    assert 0 < 5 * low < high and "uniform circuit noise of p=0.01" in err
+    assert "has no noise; give an error rate" in cli(f"simulate {options}")[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("d=5,patch=1_2,id=007,v=1.10", {"d": 5, "patch": "1_2", "id": "007", "v": "1.10"}),
+        ("d=5-p=0.001", {"d": 5, "p": 0.001}),
+        ("d=5, p=0.001", {"d": 5, "p": 0.001}),
+        ("d = 05; p=1e-3 r=7", {"d": 5, "p": 0.001, "r": 7}),
+        ("v=1,5,q=17,x=0.5,b=X", {"v": "1,5", "q": 17, "x": 0.5, "b": "X"}),
+    ],
+)
+def test_labels_stay_as_they_were_typed(name, expected):
+    assert repr(labels_in_name(f"{name}.stim")) == repr(expected | {"code": "circuit"})
+
+
+@pytest.mark.parametrize("name", ["d=5,p=0,001", "d=five", "p=nan", "d=1_1,p=0.1", "p="])
+def test_a_d_or_p_that_is_no_number_is_refused(name):
+    with pytest.raises(ValueError, match="which is no number"):
+        labels_in_name(f"{name}.stim")
+
+
+def test_gauge_detectors_name_the_way_in():
+    circuit = stim.Circuit("RX 0\nM(0.1) 0\nDETECTOR rec[-1]")
+    with pytest.raises(ValueError, match="allow_gauge_detectors=True"):
+        ErrorModel.from_stim(circuit)
+    assert ErrorModel.from_stim(circuit.detector_error_model(allow_gauge_detectors=True))
+
+
+def test_a_torus_of_90000_detectors_needs_no_elimination():
+    ring, one = (
+        sparse.eye_array(300) + sparse.eye_array(300, k=1) + sparse.eye_array(300, k=-299),
+        sparse.eye_array(300),
+    )
+    checks = sparse.hstack([sparse.kron(ring, one), sparse.kron(one, ring)])
+    model = ErrorModel(checks, np.full(180_000, 0.01), [np.arange(180_000) < 300])
+    events, flips = model.sample(3, 0)
+    events[2, 0] ^= 1
+    with pytest.warns(ImpossibleSyndromeWarning, match="shot 2:"):
+        assert (MatchingDecoder(model).decode_batch(events)[:2] == flips[:2]).all()
+
+
+def test_a_failed_last_write_replaces_no_file_and_names_its_own(files, monkeypatch):
+    Path("p.csv").write_text("before")
+    synced = []
+
+    def fill_the_disk(descriptor):
+        if synced.append(descriptor) or len(synced) == 2:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fill_the_disk)
+    for outputs, last in (
+        ("--out f.01 --probabilities p.csv", "p.csv"),
+        ("--out p.csv --faults f.01", "f.01"),
+    ):
+        synced.clear()
+        status, _, err = files(f"decode --circuit m.stim --decoder sparse --in e.01 {outputs}")
+        assert status == 2 and f"{last}: No space left" in err and not [*Path().glob("*.part")]
+        assert Path("p.csv").read_text() == "before" and not Path("f.01").exists()
+
+
+def started(options):
+    command = [sys.executable, "-m", "decoders.cli", *f"{DECODE} {options}".split()]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+
+
+@pytest.mark.parametrize(("form", "size"), [("01", 25), ("b8", 3)])
+def test_a_pipe_is_answered_as_it_arrives_and_sigterm_leaves_nothing(files, form, size):
+    data, expected = Path(f"e.{form}").read_bytes(), MatchingDecoder(CIRCUIT).decode_batch(EVENTS)
+    with started(f"--in-format {form} --faults f.hits") as process:
+        process.stdin.write(data[:1])
+        for shot in range(20):  # each write ends in the middle of the next shot
+            process.stdin.write(data[1 + shot * size :][:size])
+            assert int(process.stdout.readline()) == expected[shot, 0]
+        assert [*Path().glob("*.part")]
+        process.send_signal(signal.SIGTERM)
+        assert process.wait() == 143 and not [*Path().glob("f.*")]
+
+
+def test_a_study_warns_once_when_it_adds_to_another_versions_counts(tmp_path, monkeypatch):
+    tasks, out = [Task("planar", 3, p=p) for p in (0.1, 0.2)], tmp_path / "stats.csv"
+    simulate(tasks, max_shots=50, out=out, workers=1)
+    before = progress.VERSION
+    for module in (progress, resuming):
+        monkeypatch.setattr(module, "VERSION", "version 99")
+    with pytest.warns(UserWarning, match="2 task.* another version of auto") as caught:
+        simulate(tasks, max_shots=80, out=out, workers=1)
+    counts = read_results(out)[0].custom_counts
+    assert len(caught) == 1 and (counts[before], counts["version 99"]) == (50, 30)
+
+
+def test_events_of_a_model_with_eight_observables_are_not_taken_for_flips(cli):
+    model = ErrorModel(np.eye(400), [0.02] * 400, np.eye(8, 400))
+    model.to_stim().to_file("d=3x5.dem")
+    np.packbits(model.sample(8, 0)[0], axis=1, bitorder="little").tofile("e.b8")
+    status, out, err = cli(
+        "decode --dem d=3x5.dem --in e.b8 --decoder mwpm --appended-observables 0"
+    )
+    assert (status, len(out.split()), err) == (0, 8, "")
+
+
+def test_uniform_noise_is_the_same_inside_a_repeat_block():
+    ideal = memory(3, 0, rounds=6)
+    rolled, flat = (with_uniform_noise(circuit, 0.005) for circuit in (ideal, ideal.flattened()))
+    assert "REPEAT" in str(rolled) and rolled.flattened() == flat
