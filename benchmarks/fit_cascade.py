@@ -3,6 +3,8 @@
 An error E is fitted so that exp(-STEEPNESS lead / E) / 2 is the chance of a wrong class.
 """
 
+from unittest import mock
+
 import numpy as np
 from common import generated, run, seconds, table
 from scipy.optimize import minimize_scalar
@@ -83,6 +85,19 @@ def focus():
         scales = [fitted_error(z, classes != found[-1][0], least=0.15) for classes, z in found[:4]]
         rows.append((name, *(FOCUS_ERROR * scale for scale in scales)))
     table(["problem", "with 1 proposer", "3", "5", "7"], rows)
+
+
+def long_strings():
+    """LONG_STRING: the largest with which a focus is no worse than matching on long strings."""
+    problem, rows = circuit(37, 0.048, task="repetition_code:memory"), []
+    tools, (syndromes, truth) = Tools(problem), problem.sample_shots(SEED, 0, 1000)
+    routes, matched = Routes(tools, 2e-3, 6e-3, 1.0), tools.ensemble.flips(0, syndromes)
+    for length in (15, 20, 30, 1000):
+        batch = Run(tools, syndromes)
+        with mock.patch("decoders.cascade.focus.LONG_STRING", length):
+            batch.climb(routes.screen() + routes.focus(), np.arange(1000), routes.tolerance)
+        rows.append((length, (batch.words != truth).sum(), (matched != truth).sum()))
+    table(["LONG_STRING", "failures", "matching's"], rows)
 
 
 def vote():
@@ -172,4 +187,4 @@ def costs():
 
 if __name__ == "__main__":
     with using_threads(1):
-        run(gate, focus, vote, sweeps, costs)
+        run(gate, focus, long_strings, vote, sweeps, costs)

@@ -17,6 +17,7 @@ from decoders.cascade.fitted import (
     COSTS,
     FOCUS_ERROR,
     FORCED_ERROR,
+    LONG_STRING,
     LOST,
     SOUND_SWEEP,
     UNSEEN,
@@ -76,7 +77,8 @@ class Focus(Stage):
         floor = entries.log_values[0] - unseen
         # The spread was fitted with the sweep's pruning, which so counts only if it left no rival.
         pruned = np.where(is_contested, -np.inf, entries.log_floor - UNSEEN)
-        string = FOCUS_ERROR * entries.explanations.distances() / proposals.proposers**0.5
+        length = entries.explanations.distances()
+        string = FOCUS_ERROR * length / proposals.proposers**0.5 + (length / LONG_STRING) ** 2
         missing = np.maximum(pruned + PRUNED_CROWD, floor + proposals.error)
         entries = entries._replace(
             log_floor=np.maximum(pruned, floor),

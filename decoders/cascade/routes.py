@@ -5,7 +5,7 @@ import itertools
 import math
 from dataclasses import dataclass, replace
 
-from decoders.cascade.fitted import FORCED_ERROR, GATE_ERROR, UNSEEN
+from decoders.cascade.fitted import CONTESTED_RATE, FORCED_ERROR, GATE_ERROR, UNSEEN
 from decoders.cascade.focus import MatchingFocus, SweepFocus
 from decoders.cascade.plan import Route
 from decoders.cascade.risk import RESOLVE_GAP, clearance_at
@@ -117,9 +117,13 @@ class Routes:
         )
 
     def focus(self, resolve_gap: float = 0.0, across: bool = True) -> Route:
-        """What decides the shots that no whole sweep can, and keeps matching's answers in play."""
+        """What decides the shots that no whole sweep can, and keeps matching's answers in play.
+
+        On a very long string a focus is less precise than matching, whose answer then stands.
+        """
         if self.matching_is_faithful:
-            return self.matching_focus(resolve_gap)
+            first, *later = self.matching_focus(resolve_gap)
+            return first, Vote(1, CONTESTED_RATE), *later
         return self.matching_focus()[:1] + self.sweep_focus(resolve_gap, across)
 
     def matching_focus(self, resolve_gap: float = 0.0) -> Route:

@@ -100,13 +100,22 @@ class Run:
         return is_lost & self.possible if is_lost.any() else is_lost
 
     def verdicts(self) -> list[tuple[Verdict, np.ndarray]]:
-        """Each with the rows in which it stands."""
-        return [
-            (evidence.verdict, rows)
-            for findings, shots in self._by_method()
-            for evidence, _, rows in findings.about(shots)
-            if evidence.verdict is not None
-        ]
+        """Each with the rows in which it stands.
+
+        Matching has no estimates. Where its class stands, a contraction's are judged for that class.
+        """
+        found, is_bare = [], self._standing >= 0
+        for findings, shots in self._by_method():
+            for evidence, places, rows in findings.about(shots):
+                if evidence.verdict is not None:
+                    found.append((evidence.verdict, rows))
+                    is_bare[shots[places]] = False
+        words = self.words
+        for findings in self.findings.values() if is_bare.any() else ():
+            for evidence, _, rows in findings.about(np.flatnonzero(is_bare)):
+                if evidence.verdict is not None:
+                    found.append((evidence.verdict.insisting_on(words[evidence.shots]), rows))
+        return found
 
     def explanations(self) -> Explanations:
         """Of the classes that stand, where their evidence has them."""

@@ -99,7 +99,7 @@ class Gate(Stage):
             for weighted, places in ensemble.reweighted(run.priors, own):
                 defects = weighted.graph.defects(run.syndromes[own[places]])
                 classes[places], gaps[places] = weighted.plain_gaps(defects, self.way_out)
-                cost += each * np.count_nonzero(defects)
+                cost += each * (np.count_nonzero(defects) + 2 * len(places))  # switches count too
                 if run.seeds is not None:
                     parts.append(weighted.explain(None, defects))
                     order.append(places)
@@ -116,7 +116,11 @@ class Vote(Stage):
 
     members: int
     failure_rate: float
-    method = "matching"
+
+    @property
+    def method(self) -> Hashable:
+        """A focus supersedes a vote, but must outweigh correlated matching itself."""
+        return "matching" if self.members > 1 else "correlated matching"
 
     def __str__(self) -> str:
         others = f", and {self.members - 1} perturbed copies" * (self.members > 1)
