@@ -69,7 +69,7 @@ if __name__ == "__main__":
     parser.add_argument("--folder", type=Path, default=Path(__file__).parent / "paper")
     parser.add_argument("--distance", type=int, nargs="+", default=DISTANCES)
     parser.add_argument(
-        "--seconds", type=float, default=40, help="rough budget of the dearest points"
+        "--seconds", type=float, default=40, help="rough budget of the most expensive points"
     )
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)

@@ -15,14 +15,14 @@ from tncontract.networks.structure import Structure
 from tncontract.options import check_choice, check_integer
 from tncontract.uncertainty import (
     DISAGREEMENT,
+    HIGH_CONTRAST,
     MOST_EXCESS,
-    STIFF,
     UNCHECKED,
     crosswise_doubt,
     distance,
     doubting_zeros,
     mps_log_error,
-    stiff_doubt,
+    opposite_doubt,
 )
 
 _VISIT_COST = 400  # of one site in one pass, beside its multiply-adds
@@ -90,7 +90,7 @@ class BoundaryMPSContractor(VectorisedContractor):
                 found, other = _better_and_worse(found, other, dtype, contrast)
             apart = distance((found.log_abs[networks], found.phase[networks]), other[:2])
             if backward:
-                doubt[networks] += stiff_doubt(apart)
+                doubt[networks] += opposite_doubt(apart)
             elif batch.tables.is_signed or batch.structure.plan(_cuts_wide_bonds, first):
                 doubt += DISAGREEMENT * apart
             else:
@@ -119,8 +119,8 @@ class BoundaryMPSContractor(VectorisedContractor):
             self.cross_check or self.direction == "both" or structure.plan(_cuts_wide_bonds, first)
         ):
             yield across, False, everyone
-        if len(stiff := np.flatnonzero(batch.tables.contrast(batch.choices) > STIFF)):
-            yield first, True, stiff
+        if len(contrasting := np.flatnonzero(batch.tables.contrast(batch.choices) > HIGH_CONTRAST)):
+            yield first, True, contrasting
 
     def _sweep(self, batch: NetworkBatch, direction: str, backward: bool) -> Swept:
         plan = batch.structure.plan(plan_sweep, int(self.chi), direction, backward)

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-STIFF = np.log(1e3)  # past this contrast, a contractor's own diagnostics are not enough
+HIGH_CONTRAST = np.log(1e3)  # past this, a contractor's own diagnostics are not enough
 # Two sweeps that both lost the leading term are closer than either is right, hence these factors.
-DISAGREEMENT, _STIFF_DISAGREEMENT = 2, 10
+DISAGREEMENT, _OPPOSITE_DISAGREEMENT = 2, 10
 MOST_EXCESS = 2.0  # nats by which truncation overestimates a value, at most
-UNCHECKED = 3  # times the usual error, for a sweep that no other has checked
+UNCHECKED = 4  # times the usual error, for a sweep that no other has checked
 _SURELY_ZERO = 1e-3
 NOISE_ULPS = 16  # a sum this many roundings above zero may be nothing but them
 _MILD = np.log(30)
@@ -40,9 +40,9 @@ def crosswise_doubt(
     return np.where(is_above, DISAGREEMENT * apart, below)
 
 
-def stiff_doubt(apart: np.ndarray) -> np.ndarray:
+def opposite_doubt(apart: np.ndarray) -> np.ndarray:
     """What the distance to a sweep from the opposite side adds, where contrast is high."""
-    return np.maximum(_STIFF_DISAGREEMENT * _tempered(apart), 2 * apart)
+    return np.maximum(_OPPOSITE_DISAGREEMENT * _tempered(apart), 2 * apart)
 
 
 def _tempered(apart: np.ndarray) -> np.ndarray:

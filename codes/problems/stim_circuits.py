@@ -91,7 +91,7 @@ def _noisy_block(block: Any, p: float, qubits: set[int], busy: set[int]) -> tupl
             busy |= _append_noisy(noisy, item, gate, p)
         else:
             noisy.append(item)
-    return noisy
+    return noisy, busy
 
 
 def _append_noisy(circuit: Any, item: Any, gate: Any, p: float) -> set[int]:

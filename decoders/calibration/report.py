@@ -49,7 +49,7 @@ def _draw_moved(ax: Any, fit: Fit) -> None:
     ax.plot(before[faults], places, "o", color="0.65")
     ax.plot(after[faults], places, "o", color="C3")
     ax.set_yticks(places, [f"fault {j}: {name}" for j, name in zip(faults, names)], fontsize=8)
-    ax.set(title="Faults that moved most", xlabel="probability", xscale="log")
+    ax.set(title="Faults that moved most", xlabel="probability: guess (grey) and fit (red)")
 
 
 def _draw_pairs(ax: Any, fit: Fit, excess: np.ndarray) -> None:

@@ -133,7 +133,7 @@ class MatchingFocus(Focus):
         return Proposals(found, self.way_out, FORCED_ERROR, self.members.stop, cost)
 
     def _first(self, run: Run, ensemble: Ensemble, shots: np.ndarray) -> Explanations:
-        """Correlated matching's own answer, and its rivals. Only these follow a shot's own priors."""
+        """Correlated matching's own answer, and its rivals. Only these follow a shot's priors."""
         defects, problem = ensemble.graph.defects(run.syndromes[shots]), run.tools.problem
         free = ensemble.explain(0, defects)
         if self.way_out is None:

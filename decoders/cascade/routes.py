@@ -20,7 +20,7 @@ RUNG = 3.0  # nats between sweeps; each such step costs about five times as much
 _GROWTH, _LAST_CHI = 1.65, 24  # so does each step of chi, whose cost is cubic
 _STATES, _NARROW_STATES = 256, 128
 _WORK = 2**22  # states that a sweep may visit for a shot, about a tenth of a second
-_CORRELATED = 0.25  # of the faults have several edges, or more, in a surface code
+_CORRELATED = 0.1  # the share of faults with several edges; surface codes have 0.2 to 0.3
 _PADDING = 128
 _PROPOSING_SWEEPS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))  # axis, and how much wider
 _PROPOSERS, _VOTERS = 9, 4
@@ -73,14 +73,14 @@ class Routes:
         """Empty if that is out of reach."""
         if len(self.tools.problem.priors) <= _EXACT_SOURCES and len(self.tools.pictures) > 1:
             with contextlib.suppress(TooLargeError):
-                if self.cost_of(stage := Contraction(ExactContractor())) < self._dearest:
+                if self.cost_of(stage := Contraction(ExactContractor())) < self._most_cost:
                     return (stage,)
         return ()
 
     def bonds(self, chi: int, direction: str) -> Route:
         """Boundary MPS with a growing chi, until exact contraction is cheaper."""
         exact, stages = self.exact(), list[Stage]()
-        dearest = min([self._dearest, *map(self.cost_of, exact)])
+        most_cost = min([self._most_cost, *map(self.cost_of, exact)])
         last, chis = _LAST_CHI * max(self.effort, 1) ** (1 / 3), [chi]
         while chis[-1] < last:
             chis.append(2 * round(_GROWTH * chis[-1] / 2))
@@ -90,7 +90,7 @@ class Routes:
                 sweep = BoundaryMPSContractor(
                     bond, direction, precision=precision, cross_check=False
                 )
-                if self.cost_of(Contraction(sweep)) >= dearest:
+                if self.cost_of(Contraction(sweep)) >= most_cost:
                     break
                 stages.append(Contraction(sweep))
         if direction != "both" and stages and self.matching_is_faithful:
@@ -154,7 +154,8 @@ class Routes:
         """
         stages, steps = [], max(len(self.tools.problem.priors) // LANES, _STATES)
         for axis, wider in _PROPOSING_SWEEPS if across else sorted(_PROPOSING_SWEEPS):
-            states = max(round(_NARROW_STATES * 4**wider * self.effort**0.5), 16)
+            # Never fewer: sweeps that are cruder still can agree on having lost the error.
+            states = round(_NARROW_STATES * 4**wider * max(self.effort, 1) ** 0.5)
             beam = self.least_beam + RUNG * (1 + wider / 2)
             there = SparseContractor(beam, states, axis=axis, max_work=2 * states * steps)
             back = replace(there, direction="backward")
@@ -191,7 +192,7 @@ class Routes:
         return round(self.effort * max(_WORK, _NARROW_STATES * len(self.tools.problem.priors)))
 
     @property
-    def _dearest(self) -> float:
+    def _most_cost(self) -> float:
         return 1e11 * self.effort
 
 

@@ -102,7 +102,7 @@ class Run:
     def verdicts(self) -> list[tuple[Verdict, np.ndarray]]:
         """Each with the rows in which it stands.
 
-        Matching has no estimates. Where its class stands, a contraction's are judged for that class.
+        Matching has no estimates. Where its class stands, a contraction's are judged for it.
         """
         found, is_bare = [], self._standing >= 0
         for findings, shots in self._by_method():

@@ -94,7 +94,7 @@ def _leave_at_once(number: int, _: Any) -> NoReturn:
 @contextmanager
 def _interruptible() -> Iterator[None]:
     """A signal unwinds the command, so that it cleans up. While a library loads or a kernel
-    compiles, it can turn into another error, or land in a callback that swallows it. It still counts.
+    compiles, it can turn into another error, or land in a callback that swallows it.
     """
     received, report = list[int](), sys.unraisablehook
 

@@ -30,7 +30,7 @@ from tncontract.ragged import owners_of
 from tncontract.threads import Lazy
 
 _ENTANGLED = 0.2  # see `MatchingGraph.entangled_share`; surface codes have about 0.05
-_CORRELATED = 0.75  # likewise; they have under 0.5
+_CORRELATED = 0.75  # see `MatchingGraph.correlated_share`
 _SPREADS = (0.8, 0.45)  # of the log-probabilities, in the even and in the odd members
 
 
