@@ -48,6 +48,7 @@ def elsewhere(tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [p for p in PAGES if blocks(p, "python") or blocks(p, "console")],
@@ -115,6 +116,24 @@ def test_ising(capsys):
     )
 
 
+@pytest.mark.slow
+def test_the_notebook_runs(tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "examples/getting_started.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 3
+
+
+@each_page
+def test_tables_are_those_of_the_saved_results(page):
+    with_tables = runpy.run_path(ROOT / "benchmarks/publish.py")["with_tables"]
+    assert with_tables(page.read_text()) == page.read_text()
+
+
+@pytest.mark.slow
 def test_the_paper_script(elsewhere, tmp_path):
     elsewhere(
         sys.executable,

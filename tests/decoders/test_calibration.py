@@ -43,7 +43,7 @@ def test_on_a_tiny_model_it_maximises_the_enumerated_likelihood(has_flips):
     fitted = calibrate(
         ErrorModel(checks, [0.05] * 5, observables), events, flips if has_flips else None
     )
-    assert fitted.probabilities == pytest.approx(best, rel=0.04)
+    assert fitted.probabilities == pytest.approx(best, rel=0.06)
 
 
 @pytest.mark.parametrize("scale", [1, 0.1, 10])

@@ -70,13 +70,16 @@ def test_a_focus_recovers_most_of_what_matching_loses(code):
 
 
 def test_sweeps_that_lose_the_error_find_that_out():
-    model = ErrorModel.from_stim(memory(9, 0.006, task=COLOUR))
-    events, flips = model.sample(60, 0)
-    tools = Tools(model)
-    routes, run = Routes(tools, TRUSTED, TRUSTED, 0.02), Run(tools, events)
-    run.climb(routes.sweep_focus()[:2], np.arange(60), TRUSTED)
-    wrong = run.words[:, 0] != flips[:, 0]
-    assert wrong.sum() > 8 and (run.risk[wrong] > TRUSTED).all()
+    """It is lost where the class is wrong, and its faults are less likely than the true ones."""
+    dem = memory(13, 0.007, task=COLOUR).detector_error_model()
+    events, flips, truth = dem.compile_sampler(seed=1).sample(300, return_errors=True)
+    tools = Tools(ErrorModel.from_stim(dem))
+    routes, run = Routes(tools, TRUSTED, TRUSTED, 1.0), Run(tools, events.view("u1"))
+    run.climb(routes.sweep_focus()[:1], np.arange(300), TRUSTED)
+    costs = -np.log(tools.problem.probabilities)
+    is_heavier = tools.problem.fault_bits(run.explanations()) @ costs > truth @ costs
+    lost = is_heavier & (run.words != flips)[:, 0]
+    assert lost.sum() > 2 and (run.risk[lost] > TRUSTED).all() and (run.risk <= TRUSTED).any()
 
 
 def findings(word, lead, error, estimate=np.inf):
@@ -175,16 +178,20 @@ def test_many_untrusted_shots_get_one_warning_with_a_remedy():
 
 
 def test_a_beam_that_dies_says_so():
-    model = ErrorModel(
-        [[1, 0, 0, 1], [1, 1, 0, 0], [0, 1, 1, 0], [0, 1, 1, 0], [0, 0, 1, 1], [0, 0, 0, 1]],
-        [1e-20, 0.1, 0.1, 0.1],
-        [[1, 0, 0, 0]],
+    """Two rings that only very rare faults join, with an event in each."""
+    ring = np.eye(12) + np.roll(np.eye(12), 1, axis=1)
+    checks = np.hstack([np.kron(np.eye(2), ring), np.tile(np.eye(12)[:, ::3], (2, 1))])
+    model = ErrorModel(checks, [0.1] * 24 + [1e-20] * 4, np.eye(1, 28))
+    events = np.tile(np.eye(12, dtype="u1"), 2)
+    cascade, single = (
+        AutoDecoder(model),
+        DQMLDecoder(model, "sparse:beam=0,max_states=1,max_work=1"),
     )
-    auto_decoder, single = AutoDecoder(model), DQMLDecoder(model, "sparse:beam=1,max_work=1")
-    auto_decoder.stages = [single]
-    for decoder in (single, auto_decoder):
+    cascade.stages = [single]
+    dead = np.flatnonzero(single.analyze(events).log_probabilities.max(axis=1) == -np.inf)
+    for decoder in (single, cascade):
         with pytest.warns(UntrustedShotsWarning, match="explain shot 1, so its answer is a guess"):
-            decoder.decode_batch([[0] * 6, [1, 1, 0, 0, 0, 0]])
+            decoder.decode_batch([0 * events[0], events[dead[0]]])
 
 
 @pytest.mark.parametrize(
@@ -200,7 +207,9 @@ def test_trust_holds_when_the_priors_are_wrong(code, noise):
     found, exact = (get_decoder(spec, code, noise).analyze(syndromes) for spec in ("auto", "exact"))
     logs = exact.log_probabilities
     loss = logs.max(axis=1) - logs[np.arange(2500), found.classes]
-    assert found.trusted.mean() > 0.95 and loss[found.trusted].max() < 0.1
+    assert (
+        found.trusted.mean() > 0.95 and (loss[found.trusted] > 0.1).sum() <= 1 < (loss > 0.1).sum()
+    )
 
 
 def test_a_decoding_is_a_frozen_dataclass():

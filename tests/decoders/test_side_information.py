@@ -30,7 +30,7 @@ ERASED = with_erasure(memory(3, 0.001, rounds=1), 0.2, after="R")
 def test_sparse_priors_equal_their_dense_array(matrices, spec, rng):
     model, shape = ErrorModel(*matrices), (6, len(matrices[1]))
     places = np.nonzero(rng.random(shape) < 0.4)
-    values, dense = rng.choice(CHANCES, len(places[0])), np.tile(model.probabilities, (6, 1))
+    values, dense = rng.choice(CHANCES, len(places[0])), model.probabilities + np.zeros(shape)
     dense[places] = values
     events, decoder = rng.integers(2, size=(6, model.num_detectors)), get_decoder(spec, model)
     found, expected = (
