@@ -63,8 +63,8 @@ def excess():
     for d, p, count in (
         (9, 0.05, 200_000),
         (13, 0.12, 40_000),
-        (17, 0.13, 30_000),
-        (25, 0.13, 20_000),
+        (17, 0.13, 15_000),
+        (25, 0.13, 8000),
     ):
         shots = Shots(PlanarCode(d), PauliNoise.depolarizing(p), count)
         failures = map(shots.failures, ("auto", f"{BEST},cross_check=false"))

@@ -10,7 +10,7 @@ import stim
 from common import data_folder, generated, run, table
 from experiment import Experiment, timed
 
-SECONDS = 4
+SECONDS = 2.5
 HEADER = [
     "Circuit",
     "Shots",

@@ -52,7 +52,7 @@ def sycamore():
         folder, events, actual, google = sycamore_data(name)
         circuit, stop = (
             stim.Circuit.from_file(folder / "circuit_noisy.stim"),
-            16_000 if name == "d5_r25" else None,
+            10_000 if name == "d5_r25" else None,
         )
         start = _with_rates(circuit, crude[guess]) if guess in crude else circuit
         fitted, seconds = timed(calibrate, start, events[:stop:2])

@@ -37,7 +37,7 @@ AGAINST = ["Our rate, 95% interval", "Tesseract's published rate"]
 def _both(experiment):
     decode = experiment.ours()
     timed(experiment.build_matchers)
-    return experiment.measure(decode), experiment.measure(experiment.matching())
+    return experiment.measure_in_turns(decode, experiment.matching())
 
 
 def _beside_matching(experiment):
@@ -66,8 +66,8 @@ def surface():
         "surface_d5_p0.001": 500_000,
         "surface_d5_p0.002": 200_000,
         "surface_d7_p0.002": 150_000,
-        "surface_d9_p0.002": 250_000,
-        "surface_d11_p0.002": 450_000,
+        "surface_d9_p0.002": 170_000,
+        "surface_d11_p0.002": 400_000,
     }.items():
         row = _beside_matching(Experiment(name, shots))
         rows.append([name, *row, *_against_published(name, row[1], shots)])
@@ -114,7 +114,7 @@ def hypergraphs():
 def distance():
     rows = []
     for d in range(3, 16, 2):
-        ours, theirs = _both(Experiment(generated(d, 0.006), shots := 40_000 if d < 9 else 20_000))
+        ours, theirs = _both(Experiment(generated(d, 0.006), shots := 20_000 if d < 13 else 12_000))
         rows.append((d, shots, ours.failures, theirs.failures, ours.micros, theirs.micros))
     table(["d", "Shots", "Failures", "Matching's", "µs per shot", "Matching's"], rows)
 
@@ -137,7 +137,7 @@ def peers():
             ),
             "Tesseract, long beam": experiment.tesseract("tesseract-long-beam"),
         }.items():
-            found = experiment.measure(decode, seconds=70 if "long" in decoder else 15)
+            found = experiment.measure(decode, seconds=45 if "long" in decoder else 8)
             rows.append((name, decoder, len(found.failed), found.failures, found.micros))
     table(["Circuit", "Decoder", "Shots", "Failures", "µs per shot"], rows)
 
@@ -176,7 +176,7 @@ def sycamore():
 def soft_output():
     rows = []
     for name, source, shots in (
-        ("surface_d11_p0.002", "surface_d11_p0.002", 100_000),
+        ("surface_d11_p0.002", "surface_d11_p0.002", 80_000),
         ("generated d=15, p=0.007", generated(15, 0.007), 4000),
     ):
         experiment = Experiment(source, shots)
@@ -211,34 +211,31 @@ def soft_output():
 
 def set_up():
     """Each in a process of its own, with the kernels compiled, up to its first decoded shot."""
-    start = "import resource, sys, time, numpy, pymatching, stim, decoders; from common import generated\n"
-    start += "from decoders.cascade.run import Run\ncircuit = generated({}); began = time.process_time()\n"
-    start += "events = circuit.compile_detector_sampler(seed=1).sample(1).view('u1')\n"
-    end = "\nprint(time.process_time() - began, resource.getrusage(0).ru_maxrss // 1024)"
+    script = """
+import resource, time, numpy, pymatching, decoders
+from common import generated
+from decoders.cascade.run import Run
+circuit, began = generated({}), time.process_time()
+events = circuit.compile_detector_sampler(seed=1).sample(1).view("u1")
+{}
+print(time.process_time() - began, resource.getrusage(0).ru_maxrss // 1024)"""
     auto = "auto = decoders.AutoDecoder(circuit, threads=1); auto.decode_batch(events)"
+    every_stage = """; run = Run(auto._tools, events)
+for stage in auto.plan.stages: run.climb([stage], numpy.arange(1), 0)"""
+    ours = "decoders.MatchingDecoder(circuit, correlated=True).decode_batch(events)"
+    theirs = """model = circuit.detector_error_model(decompose_errors=True)
+matching = pymatching.Matching.from_detector_error_model(model, enable_correlations=True)
+matching.decode_batch(events, enable_correlations=True)"""
     rows = []
     for name, options, body in (
         ("`auto`, d=25, 25 rounds", "25, 0.004", auto),
-        (
-            "The same, with every matcher built",
-            "25, 0.004",
-            auto
-            + "; run = Run(auto._tools, events)\nfor s in auto.plan.stages: run.climb([s], numpy.arange(1), 0)",
-        ),
-        (
-            "`mwpm-correlated`, d=5, 2,500 rounds",
-            "5, 0.002, 2500",
-            "decoders.MatchingDecoder(circuit, correlated=True).decode_batch(events)",
-        ),
-        (
-            "stim and PyMatching, likewise",
-            "5, 0.002, 2500",
-            "model = circuit.detector_error_model(decompose_errors=True)\nm = pymatching.Matching.from_detector_error_model(model, enable_correlations=True)\nm.decode_batch(events, enable_correlations=True)",
-        ),
+        ("The same, with every matcher built", "25, 0.004", auto + every_stage),
+        ("`mwpm-correlated`, d=5, 2,500 rounds", "5, 0.002, 2500", ours),
+        ("stim and PyMatching, likewise", "5, 0.002, 2500", theirs),
     ):
-        script = start.format(options) + body + end
+        code = script.format(options, body)
         seconds, peak = subprocess.check_output(
-            [sys.executable, "-c", script], cwd=sys.path[0]
+            [sys.executable, "-c", code], cwd=sys.path[0]
         ).split()
         rows.append((name, float(seconds), int(peak)))
     table(["Set-up", "Seconds", "Peak MB"], rows)

@@ -1,4 +1,4 @@
-"""How far `trusted`, gaps and confidence can be believed, against far more expensive contractions."""
+"""How far `trusted`, gaps and confidence can be believed, against more expensive contractions."""
 
 import time
 
@@ -128,7 +128,7 @@ def wrong_priors():
 
 
 def other_methods():
-    """Where nothing exact is affordable: the focus against whole sweeps, and against boundary MPS."""
+    """Where nothing exact is affordable, against a contractor that `auto` did not use."""
     rows, noise = [], PauliNoise.depolarizing(0.12)
     for name, problem, reference, shots in (
         (

@@ -69,7 +69,7 @@ class Experiment:
         return decode
 
     def build_matchers(self):
-        """They are otherwise built when a shot first needs them, which is set-up and not decoding."""
+        """They are otherwise built when a shot first needs them, but that is set-up."""
         run = Run(self.decoder._tools, self.events[:1])
         for stage in self.decoder.plan.stages:
             if stage.matchers():
@@ -101,6 +101,20 @@ class Experiment:
         import chromobius
 
         return self.sinter(chromobius.sinter_decoders()["chromobius"])
+
+    def measure_in_turns(self, *decoders):
+        """On all shots, a part at a time, so that the machine's drift hits them alike."""
+        parts = np.array_split(self.events, 16)
+        turns = [[timed(decode, part) for decode in decoders] for part in (parts[0][:1], *parts)][
+            1:
+        ]
+        return [
+            Measured(
+                (np.concatenate([flips for flips, _ in own]) != self.flips).any(axis=1),
+                1e6 * sum(seconds for _, seconds in own) / len(self.events),
+            )
+            for own in zip(*turns)
+        ]
 
     def measure(self, decode, shots=None, seconds=None):
         """On the first shots, or on as many as fit in about so many seconds."""

@@ -33,7 +33,7 @@ def windows():
         )
         decode = experiment.ours("window")
         size = f"{experiment.decoder.window}, {experiment.decoder.step}"
-        windowed, whole = experiment.measure(decode), experiment.measure(experiment.ours())
+        windowed, whole = experiment.measure_in_turns(decode, experiment.ours())
         differing = int((windowed.failed != whole.failed).sum())
         rows.append(
             (
@@ -62,7 +62,7 @@ def windows():
 
 
 def stream():
-    """d=5, p=0.001, pushed a round at a time. Run it alone, since it reports the process's memory."""
+    """d=5, p=0.001, pushed a round at a time. Run it alone: it reports the process's memory."""
     rows = []
     for rounds, shots in ((10_000, 1), (10_000, 64), (1_000_000, 1)):
         decoder = WindowDecoder(generated(5, 0.001, rounds))

@@ -37,7 +37,7 @@ def _bposd(shots):
 def bare():
     shuffled = np.random.default_rng(0).permutation(PlanarCode(15).stabilizers)
     cases = {
-        "[[72,12,6]], p=0.05": (bicycle(6), 0.05, 40_000),
+        "[[72,12,6]], p=0.05": (bicycle(6), 0.05, 20_000),
         "[[144,12,12]], p=0.07": (bicycle(12), 0.07, 3000),
         "torus 8x8, p=0.10": (StabilizerCode(ToricCode(8).stabilizers), 0.10, 5000),
         "planar d=15, checks shuffled, p=0.10": (StabilizerCode(shuffled), 0.10, 4000),
