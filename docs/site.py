@@ -1,0 +1,58 @@
+"""Hooks for mkdocs. They let the pages stay plain Markdown that links into the source tree.
+
+The README becomes the home page, the files that pages link to are copied into the site, and the
+API reference is generated for the names that api.md lists.
+"""
+
+import importlib
+import inspect
+import re
+from pathlib import Path
+from typing import Any
+
+from mkdocs.structure.files import File
+
+ROOT = Path(__file__).parents[1]
+MODULES = ["tncontract", "codes", "decoders", "decoders.studies", "decoders.files"]
+_OUTSIDE = re.compile(r"\]\(\.\./([^)#]+)")
+_BESIDE_README = re.compile(r"\]\((?!http|docs/|#)([^)#]+)")
+
+
+def on_files(files: Any, config: Any) -> Any:
+    readme = _BESIDE_README.sub(r"](../\1", (ROOT / "README.md").read_text()).replace(
+        "](docs/", "]("
+    )
+    pages = [readme, *(page.read_text() for page in (ROOT / "docs").glob("*.md"))]
+    for path in {path for text in pages for path in _OUTSIDE.findall(text)}:
+        files.append(File.generated(config, _copy_of(path), abs_src_path=str(ROOT / path)))
+    files.append(File.generated(config, "index.md", content=readme))
+    files.append(File.generated(config, "reference.md", content=_reference()))
+    return files
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    return _OUTSIDE.sub(lambda link: f"]({_copy_of(link[1])}", markdown)
+
+
+def _copy_of(path: str) -> str:
+    """A browser shows text files, and would download or rebuild the others."""
+    return f"source/{path}" + ".txt" * path.endswith((".py", ".md", ".cff", ".sh"))
+
+
+def _reference() -> str:
+    listed, lines = (ROOT / "docs/api.md").read_text(), ["# API reference"]
+    for module in map(importlib.import_module, MODULES):
+        lines.append(f"## {module.__name__}")
+        for name in module.__all__:
+            thing = getattr(module, name)
+            row = next((x for x in listed.splitlines() if re.search(rf"^\|[^|]*`{name}\b", x)), "")
+            members = (
+                sorted(set(re.findall(rf"[` ](?:{name})?\.(\w+)", row)))
+                if inspect.isclass(thing)
+                else []
+            )
+            lines.append(
+                f"::: {thing.__module__}.{name}\n    options:\n"
+                f"      show_root_full_path: false\n      members: {members or 'false'}"
+            )
+    return "\n\n".join(lines)

@@ -1,0 +1,47 @@
+site_name: tncontract
+site_description: Tensor-network contraction, and maximum-likelihood decoders for quantum codes
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight, {toc: {permalink: true}}]
+hooks: [docs/site.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+validation:
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            heading_level: 3
+            merge_init_into_class: true
+            inherited_members: true
+            docstring_options: {warnings: false}
+nav:
+  - Home: index.md
+  - Guides:
+      - Study a code: getting-started.md
+      - Decode an experiment: experiments.md
+      - Learn the noise: calibration.md
+      - Long and live experiments: windows.md
+      - Contract a network: contractors.md
+      - Add your own code: own-code.md
+      - Studies: studies.md
+  - Reference:
+      - Choosing a decoder: decoders.md
+      - The command line: command-line.md
+      - Public names: api.md
+      - API reference: reference.md
+      - Performance: performance.md
+      - Limits: limits.md
+  - How it works:
+      - The contractors: method.md
+      - The cascade: cascade.md
+      - The paper, reproduced: paper.md
+      - Architecture: architecture.md
