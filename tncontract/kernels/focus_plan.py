@@ -107,10 +107,10 @@ def _order_sources(
         order[bounds[owners[i]]] = i
         bounds[owners[i]] += 1
     sources, firsts, count = np.empty(len(moves), np.int64), np.empty(len(moves), np.int64), 0
-    for i in order:
-        source, outcome = split_move(moves[i], priors)
+    for move in order:
+        source, outcome = split_move(moves[move], priors)
         if not marks.sums[source]:
-            sources[count], firsts[count] = source, owners[i]
+            sources[count], firsts[count] = source, owners[move]
             count += 1
         marks.sums[source] |= 1 << outcome
     return sources[:count], firsts[:count]
