@@ -25,9 +25,7 @@ _ENTROPY = 0x70696C6F74  # "pilot" in ASCII, so that no user's or benchmark's se
 _BUDGET, _TRIALS, _MOST_SHOTS = 1.4e11, 14, 4096  # the first is about six seconds
 _RISK_PER_FAILURE, _MOST_RISK = 0.3, 0.03
 _CLOSE = 4.0  # nats; gaps are about evenly spread up to here
-_PREFERENCE = (
-    1.15  # a whole contraction may cost this many times a focus, since it sees every rival
-)
+_PREFERENCE = 1.15  # a whole contraction sees every rival, so may cost this many times a focus
 _GRID_PREFERENCE = 10  # and a grid this many times any other route, since it estimates every class
 _FIRST_CHIS = (4, 5, 6, 8, 12, 16)
 _TRIFLING = 5 * COSTS.shot  # a route that costs less is not worth improving

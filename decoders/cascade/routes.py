@@ -1,4 +1,4 @@
-"""The lists of stages that the pilot chooses from. docs/method.md explains each."""
+"""The lists of stages that the pilot chooses from. docs/cascade.md explains each."""
 
 import contextlib
 import itertools
@@ -9,11 +9,10 @@ from decoders.cascade.fitted import CONTESTED_RATE, FORCED_ERROR, GATE_ERROR, UN
 from decoders.cascade.focus import MatchingFocus, SweepFocus
 from decoders.cascade.plan import Route
 from decoders.cascade.risk import RESOLVE_GAP, clearance_at
-from decoders.cascade.stages import Contraction, Gate, Stage, Vote
+from decoders.cascade.stages import Contraction, Gate, Stage, Vote, typical_cost
 from decoders.cascade.tools import Tools
 from tncontract import BoundaryMPSContractor, ExactContractor, SparseContractor, TooLargeError
 from tncontract.kernels.sparse_records import LANES
-from tncontract.networks.priors import fault_cost
 from tncontract.uncertainty import PRUNED_CROWD
 
 RUNG = 3.0  # nats between sweeps; each such step costs about five times as much
@@ -61,7 +60,7 @@ class Routes:
     def least_beam(self) -> float:
         """A narrower beam would prune a typical fault before its detectors are seen."""
         margin = PRUNED_CROWD * clearance_at(self.tolerance) - UNSEEN
-        return round(2 * min(max(self.tools.once(_fault_cost), margin + RUNG), 60) + 0.49) / 2
+        return round(2 * min(max(self.tools.once(typical_cost), margin + RUNG), 60) + 0.49) / 2
 
     def screen(self) -> Route:
         """Settles the clear shots for little more than matching costs."""
@@ -194,7 +193,3 @@ class Routes:
     @property
     def _most_cost(self) -> float:
         return 1e11 * self.effort
-
-
-def _fault_cost(tools: Tools) -> float:
-    return fault_cost(tools.problem.priors)

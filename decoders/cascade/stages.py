@@ -14,10 +14,12 @@ from decoders.cascade.evidence import Evidence
 from decoders.cascade.fitted import COSTS, GATE_ERROR, UNSEEN, VOTE_EXCESS
 from decoders.cascade.risk import STEEPNESS
 from decoders.cascade.run import Run
+from decoders.cascade.tools import Tools
 from decoders.likelihood.single import DQMLDecoder
 from decoders.likelihood.words import as_words
 from tncontract import Contractor
 from tncontract.networks.explanations import Explanations
+from tncontract.networks.priors import fault_cost
 from tncontract.threads import parallel_map, slices
 
 _BITS_PER_CHUNK = 2**22
@@ -132,6 +134,9 @@ class Vote(Stage):
     def assess(self, run: Run, shots: np.ndarray) -> list[Evidence]:
         ensemble = run.tools.ensemble
         assert ensemble
+        # Matching may be off by a fault in each of two classes, which is a lot if faults are rare.
+        error = max(STEEPNESS, 2 * min(run.tools.once(typical_cost), 1e3))
+        lead = unanimous_lead(self.members, self.failure_rate) * error / STEEPNESS
 
         def assess_chunk(own: np.ndarray) -> Evidence:
             defects = ensemble.graph.defects(run.syndromes[own])
@@ -139,15 +144,19 @@ class Vote(Stage):
             for member in range(1, self.members):
                 others = ensemble.flips(member, defects[agreeing])
                 agreeing = agreeing[(others == flips[agreeing]).all(axis=1)]
-            leads, errors = np.zeros(len(own)), np.full(len(own), STEEPNESS)
-            leads[agreeing] = unanimous_lead(self.members, self.failure_rate)
-            cost = self.members * COSTS.correlated * np.count_nonzero(defects) + COSTS.shot * len(
-                own
-            )
+            leads, errors = np.zeros(len(own)), np.full(len(own), error)
+            leads[agreeing] = lead
+            events = np.count_nonzero(defects)
+            cost = self.members * COSTS.correlated * events + COSTS.shot * len(own)
             explanations = None if run.seeds is None else ensemble.explain(0, defects)
             return Evidence(own, as_words(flips), leads, errors, cost, explanations=explanations)
 
         return in_chunks(assess_chunk, run, shots)
+
+
+def typical_cost(tools: Tools) -> float:
+    """Of one fault, in nats."""
+    return fault_cost(tools.problem.priors)
 
 
 def unanimous_lead(members: int, failure_rate: float) -> float:

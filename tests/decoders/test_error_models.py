@@ -182,7 +182,7 @@ def test_it_beats_correlated_matching_however_the_detectors_are_numbered():
     assert (AutoDecoder(shuffled).decode_batch(events[:, order]) != flips).sum() < 0.92 * matched
 
 
-@pytest.mark.parametrize("p", [1e-3, 1e-6])
+@pytest.mark.parametrize("p", [1e-3, 1e-6, 1e-9])
 def test_pairs_of_neighbouring_faults_are_corrected_at_distance_5(p):
     model = ErrorModel.from_stim(memory(5, p))
     pairs = np.transpose((model.checks.T @ model.checks).nonzero())
