@@ -16,7 +16,7 @@ from tncontract.kernels.sparse_records import LANES
 from tncontract.uncertainty import PRUNED_CROWD
 
 RUNG = 3.0  # nats between sweeps; each such step costs about five times as much
-_GROWTH, _LAST_CHI = 1.65, 24  # so does each step of chi, whose cost is cubic
+_GROWTH, _LAST_CHI = 1.65, 36  # so does each step of chi, whose cost is cubic
 _STATES, _NARROW_STATES = 256, 128
 _WORK = 2**22  # states that a sweep may visit for a shot, about a tenth of a second
 _CORRELATED = 0.1  # the share of faults with several edges; surface codes have 0.2 to 0.3
@@ -85,7 +85,7 @@ class Routes:
             chis.append(2 * round(_GROWTH * chis[-1] / 2))
         with contextlib.suppress(TooLargeError):
             for bond in chis:
-                precision = "double" if bond >= last else "single"
+                precision = "double" if _GROWTH * bond >= last else "single"
                 sweep = BoundaryMPSContractor(
                     bond, direction, precision=precision, cross_check=False
                 )
