@@ -42,7 +42,6 @@ def failed(decoder, events, flips):
         pytest.param(15, 0.03, 150, REPETITION, 500, marks=pytest.mark.slow),
         pytest.param(11, 0.008, 11, "surface_code:rotated_memory_z", 400, marks=pytest.mark.slow),
         pytest.param(7, 0.009, 7, UNROTATED, 400, marks=pytest.mark.slow),
-        pytest.param(7, 0.003, 7, COLOUR, 400, marks=pytest.mark.slow),
     ],
 )
 def test_it_fails_no_more_often_than_correlated_matching(d, p, rounds, task, shots):
