@@ -47,7 +47,7 @@ def _row(name, source):
 
 
 def _peer(experiment, name):
-    """stim's own colour circuits suit neither peer, so there our MatchingDecoder guesses splits."""
+    """Where stim cannot split the faults into edges, our MatchingDecoder tries to."""
     if "color" in name:
         return experiment.chromobius()
     try:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 RESULTS = Path(__file__).with_name("results.json")
 ROOT = Path(__file__).parents[1]
-_TABLE = re.compile(r"^<!-- (\w+ \w+) -->\n\n?(?:\|.*\n)*", re.MULTILINE)
+_TABLE = re.compile(r"^<!-- (\w+ \w+) -->\n(?:\n(?:\|.*\n)+)?", re.MULTILINE)
 
 
 def markdown(header, rows):
