@@ -19,10 +19,22 @@ from tncontract.networks.priors import Priors
 
 
 class Decoder(ABC):
-    """Turns syndromes into corrections (bits ``[x | z]``), or into flips of observables."""
+    """Turns syndromes into corrections (bits ``[x | z]``), or into flips of observables.
+
+    For a code of n qubits, the detectors are its m stabilizer generators and the answer is a
+    correction. For an error model, a syndrome holds the detection events and the answer is the
+    predicted flips. A subclass needs only `decode_batch`.
+    """
 
     def decode(self, syndrome: ArrayLike) -> np.ndarray:
-        """The answer for one syndrome: bits of shape (detectors,)."""
+        """Decode one shot.
+
+        Args:
+            syndrome: Zeros and ones of shape (detectors,), of any real or boolean dtype.
+
+        Returns:
+            uint8. A code's correction ``[x | z]``, (2n,), or a model's flips, (observables,).
+        """
         bits = as_bits(syndrome, "syndrome")
         if bits.ndim != 1:
             raise ValueError(f"decode takes one syndrome, got shape {bits.shape}; use decode_batch")
@@ -30,7 +42,14 @@ class Decoder(ABC):
 
     @abstractmethod
     def decode_batch(self, syndromes: ArrayLike) -> np.ndarray:
-        """The answers, one to a row, for syndromes of shape (shots, detectors)."""
+        """Decode many shots.
+
+        Args:
+            syndromes: Zeros and ones of shape (shots, detectors), of any real or boolean dtype.
+
+        Returns:
+            uint8. A code's corrections, (shots, 2n), or a model's flips, (shots, observables).
+        """
 
 
 class Answers(NamedTuple):

@@ -26,7 +26,13 @@ class ImpossibleSyndromeWarning(UserWarning):
 
 
 class UntrustedShotsWarning(UserWarning):
-    """The decoder's approximations leave a large share of shots in doubt, or lost some shot."""
+    """Some answers may be worse than an optimal decoder's. It is issued in two cases.
+
+    - At least 10 shots, and at least a tenth of all that the decoder has decoded, are untrusted:
+      more work might change their answers. Each decoder says this only once.
+    - The decoder found no faults that explain a shot, although its syndrome is not known to be
+      impossible. The answer is then a guess, and the message lists those shots.
+    """
 
 
 class DoubtCount:

@@ -28,6 +28,24 @@ class QecsimDecoder(_QecsimDecoder):
         error_probability: float | None = None,
         **_ignored: Any,  # qecsim also passes the true error
     ) -> np.ndarray:
+        """Decode one syndrome, with the noise that qecsim simulates as the prior.
+
+        There is no default noise: ``error_model`` and ``error_probability`` are both required, and
+        ``qecsim.app.run`` passes them. Other keywords, such as the true error, are ignored.
+
+        Args:
+            code: A qecsim stabilizer code of n qubits.
+            syndrome: Zeros and ones of shape (m,), one for each row of ``code.stabilizers``.
+            error_model: A qecsim error model. Its ``probability_distribution`` gives the
+                probabilities of I, X, Y and Z on every qubit.
+            error_probability: The error rate at which that distribution is taken.
+
+        Returns:
+            The correction as bits ``[x | z]``, of dtype ``int`` and shape (2n,).
+
+        Raises:
+            ValueError: If ``error_model`` or ``error_probability`` is left out.
+        """
         if error_model is None or error_probability is None:
             raise ValueError(
                 "decode needs error_model and error_probability, as qecsim.app.run passes them"

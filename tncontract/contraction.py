@@ -61,7 +61,15 @@ _FIELDS = fields(Contraction)
 
 
 class Contractions(Sequence[Contraction]):
-    """A sequence of `Contraction` that holds each field as one array, under the same name."""
+    """A sequence of `Contraction` that holds each field as one array, under the same name.
+
+    An integer index gives a `Contraction`, and a slice gives `Contractions`.
+
+    Args:
+        log_abs: Real numbers of shape (networks,): the natural log of each absolute value.
+        **others: Any other fields of `Contraction`, each as an array of shape (networks,) or as one
+            value for all. A field that is left out has its default.
+    """
 
     log_abs: np.ndarray
     phase: np.ndarray
@@ -80,6 +88,11 @@ class Contractions(Sequence[Contraction]):
 
     @classmethod
     def of(cls, results: Iterable[Contraction]) -> "Contractions":
+        """Gather an iterable of `Contraction` into arrays. `Contractions` pass through uncopied.
+
+        Raises:
+            TypeError: If an item is not a `Contraction`.
+        """
         if isinstance(results, cls):
             return results
         results = list(results)

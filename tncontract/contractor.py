@@ -29,10 +29,27 @@ class Contractor(ABC):
 
     @abstractmethod
     def contract(self, network: TensorNetwork) -> Contraction:
-        """Contract one network."""
+        """Contract one network.
+
+        Args:
+            network: A closed network, of the kind that ``network_type`` names.
+
+        Returns:
+            A `Contraction`: the value as ``log_abs`` and ``phase``, with diagnostics. Its ``value``
+            is the plain number.
+        """
 
     def contract_batch(self, networks: Sequence[TensorNetwork]) -> Sequence[Contraction]:
-        """Contract many networks of one shape. Override this to share work between them."""
+        """Contract many networks of one shape. Override this to share work between them.
+
+        Args:
+            networks: A `NetworkBatch`, or a sequence of networks whose labels, leg sizes and hints
+                are the same.
+
+        Returns:
+            One `Contraction` per network, in order. The built-in contractors return them as
+            `Contractions`, which also has each field as an array of shape (networks,).
+        """
         return [self.contract(network) for network in networks]
 
     def contract_open(self, batch: OpenBatch) -> Contractions | LargestEntries:
@@ -75,6 +92,19 @@ class Contractor(ABC):
         """For each label, the network's value with the label held at each value, over their sum.
 
         By default that takes one contraction for each value of each label.
+
+        Args:
+            network: As for `contract`.
+            labels: Labels of bonds, as they occur in ``network.indices``. In a `ParityNetwork`,
+                the integers that number its bits and then its outputs.
+
+        Returns:
+            A dict from each label to an array of shape (size of that bond,) that sums to 1. It is
+            float64, or complex128 for a complex network. If no tensor has a negative or complex
+            entry, it is the distribution of that index.
+
+        Raises:
+            ValueError: If the network lacks a label, or its value comes out as zero.
         """
         labels, contractor = list(labels), self.values_only()
         if isinstance(network, ParityNetwork) and all(map(network.can_clamp, labels)):

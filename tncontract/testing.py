@@ -19,7 +19,17 @@ KINDS = ("positive", "signed", "complex")
 
 
 def random_tensor(shape: tuple[int, ...], kind: str, rng: np.random.Generator) -> np.ndarray:
-    """Positive entries; the other kinds have some negative ones, and imaginary parts."""
+    """A tensor of independent random entries.
+
+    Args:
+        shape: The size of each leg.
+        kind: ``"positive"`` is uniform from 0.2 to 1, and ``"signed"`` from -0.25 to 1.
+            ``"complex"`` is signed, plus a normal imaginary part of standard deviation 0.3.
+        rng: A numpy generator, not a seed.
+
+    Returns:
+        An array of that shape: complex128 for ``"complex"``, and otherwise float64.
+    """
     tensor = rng.uniform(0.2 if kind == "positive" else -0.25, 1, shape)
     return tensor + 0.3j * rng.standard_normal(shape) if kind == "complex" else tensor
 
@@ -27,7 +37,15 @@ def random_tensor(shape: tuple[int, ...], kind: str, rng: np.random.Generator) -
 def random_grid(
     rows: int, cols: int, kind: str, rng: np.random.Generator, max_bond: int = 3
 ) -> GridNetwork:
-    """A grid of random tensors with uneven bonds."""
+    """A grid of random tensors with uneven bonds.
+
+    Args:
+        rows: The number of rows of tensors.
+        cols: The number of columns.
+        kind: ``"positive"``, ``"signed"`` or ``"complex"``, as for `random_tensor`.
+        rng: A numpy generator, not a seed.
+        max_bond: Each inner bond's size is drawn uniformly from 1 to this, inclusive.
+    """
     across = np.pad(
         rng.integers(1, max_bond + 1, (rows, cols - 1)), ((0, 0), (1, 1)), constant_values=1
     )

@@ -34,6 +34,10 @@ class ColorCode(StabilizerCode):
               *
                  o
 
+    Args:
+        d: The distance, a positive odd integer.
+        tiling: ``"6.6.6"`` or ``"4.8.8"``.
+
     >>> ColorCode(5).n, ColorCode(5, "4.8.8").n
     (19, 17)
     """

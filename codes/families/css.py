@@ -13,8 +13,13 @@ from tncontract.networks.parity_structure import as_bit_matrix
 class CSSCode(StabilizerCode):
     """The code whose X checks are the rows of ``hx`` and whose Z checks are those of ``hz``.
 
-    The matrices may be dense or sparse. A syndrome lists the X checks first. The logical operators
-    are derived.
+    A syndrome lists the X checks first. The logical operators are derived.
+
+    Args:
+        hx: Zeros and ones of shape (X checks, n), dense or sparse, of any real or boolean dtype.
+            A 1 means that the check has an X on that qubit. Give ``[]`` if there are no X checks.
+        hz: The same for Z, of shape (Z checks, n). ``hx @ hz.T`` must be zero modulo 2.
+        qubit_coords: Real numbers of shape (n, 2), as for `StabilizerCode`.
 
     >>> hamming = [[1, 0, 1, 0, 1, 0, 1], [0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 1, 1, 1, 1]]
     >>> CSSCode(hamming, hamming)

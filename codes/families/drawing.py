@@ -19,7 +19,14 @@ def draw_code(
 ) -> Any:
     """Draw the qubits and checks, with stars on violated checks and the correction's letters.
 
-    Returns the matplotlib axes.
+    Args:
+        code: A code that has ``qubit_coords``.
+        syndrome: Zeros and ones of shape (m,). Each 1 puts a star on its check.
+        correction: One Pauli, as n letters or as bits ``[x | z]`` of shape (2n,).
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The matplotlib axes.
     """
     if code.qubit_coords is None:
         raise ValueError("a code without qubit_coords cannot be drawn")
@@ -70,9 +77,15 @@ def draw_code(
 
 
 def draw_network(code: StabilizerCode, block_size: int | None = None, ax: Any = None) -> Any:
-    """Draw the code's grid network with its bond sizes, and the blocks of blockBP if sized.
+    """Draw the code's grid network with its bond sizes.
 
-    Returns the matplotlib axes.
+    Args:
+        code: A code that has ``qubit_coords``.
+        block_size: If it is given, the blocks of blockBP are shaded, with this many tensors a side.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The matplotlib axes.
     """
     from matplotlib.collections import LineCollection
 

@@ -40,7 +40,11 @@ def as_probabilities(data: ArrayLike, name: str) -> np.ndarray:
 
 
 class PauliNoise:
-    """The probabilities of I, X, Y and Z: shape (4,), or (n, 4) for one row per qubit.
+    """Pauli errors that happen on each qubit independently.
+
+    Args:
+        probabilities: Those of I, X, Y and Z, which sum to 1. The shape is (4,) if all qubits are
+            alike, or (n, 4) for one row per qubit. The attribute is a read-only float64 copy.
 
     >>> PauliNoise.biased(0.5, eta=1)
     PauliNoise([0.5, 0.125, 0.125, 0.25])
@@ -55,20 +59,30 @@ class PauliNoise:
 
     @classmethod
     def depolarizing(cls, p: float) -> "PauliNoise":
+        """X, Y and Z each have probability ``p / 3``, so ``p`` is the total error rate, 0 to 1."""
         p = check_number("p", p, 0, 1)
         return cls([1 - p, p / 3, p / 3, p / 3])
 
     @classmethod
     def bit_flip(cls, p: float) -> "PauliNoise":
+        """X has probability ``p``, from 0 to 1. Y and Z never happen."""
         return cls.biased(p, math.inf, "X")
 
     @classmethod
     def phase_flip(cls, p: float) -> "PauliNoise":
+        """Z has probability ``p``, from 0 to 1. X and Y never happen."""
         return cls.biased(p, math.inf, "Z")
 
     @classmethod
     def biased(cls, p: float, eta: float, axis: str = "Z") -> "PauliNoise":
-        """Total error rate ``p``; ``eta`` is the rate of ``axis`` over the sum of the other two."""
+        """Noise that favours one Pauli. The other two are equally likely.
+
+        Args:
+            p: The total error rate of a qubit, from 0 to 1.
+            eta: The rate of ``axis`` over the sum of the other two, from 0 to ``inf``. At 0.5 the
+                noise is depolarizing.
+            axis: ``"X"``, ``"Y"`` or ``"Z"``.
+        """
         p, eta = check_number("p", p, 0, 1), check_number("eta", eta, 0, math.inf)
         check_choice("axis", axis, ("X", "Y", "Z"))
         probabilities = [1 - p] + [p / (2 * (1 + eta))] * 3
@@ -76,7 +90,7 @@ class PauliNoise:
         return cls(probabilities)
 
     def per_qubit(self, n: int) -> np.ndarray:
-        """The probabilities in shape (n, 4)."""
+        """The probabilities of I, X, Y and Z on ``n`` qubits: read-only float64 of shape (n, 4)."""
         if self.probabilities.shape[:-1] not in ((), (n,)):
             raise ValueError(
                 f"the noise has rows for {len(self.probabilities)} qubits, but the code has {n}"
@@ -86,7 +100,16 @@ class PauliNoise:
     def sample(
         self, n: int, shots: int, rng: np.random.Generator | int | None = None
     ) -> np.ndarray:
-        """Random errors, shape (shots, 2n). ``rng`` is a numpy generator or a seed."""
+        """Draw random errors.
+
+        Args:
+            n: The number of qubits. If the noise has a row per qubit, it must have this many.
+            shots: The number of errors to draw.
+            rng: A numpy generator or an integer seed. ``None`` gives new errors on every call.
+
+        Returns:
+            uint8 of shape (shots, 2n). Each row is a Pauli ``[x | z]``, as in `StabilizerCode`.
+        """
         n, shots = check_integer("n", n), check_integer("shots", shots, least=0)
         bounds = self.per_qubit(n).cumsum(axis=1)
         bounds = np.ascontiguousarray((bounds / bounds[:, -1:]).T)

@@ -77,6 +77,13 @@ def from_letters(letters: np.ndarray) -> np.ndarray:
 def pauli_string(pauli: Any) -> str:
     """One Pauli as text.
 
+    Args:
+        pauli: Zeros and ones of shape (2n,), in the order ``[x | z]``, or one Pauli in any other
+            form that `StabilizerCode` takes.
+
+    Returns:
+        A string of n letters from I, X, Y and Z, with qubit 0 first and no phase.
+
     >>> pauli_string([0, 1, 1, 0, 0, 0, 1, 1])
     'IXYZ'
     """

@@ -26,16 +26,27 @@ from tncontract.specs import digest
 
 
 class StabilizerCode:
-    """A stabilizer code, given by Paulis as strings, stim objects, or dense or sparse bits.
+    """A stabilizer code of n qubits, with m generators and k logical qubits.
+
+    A Pauli is a string of n letters such as ``"XIZY"``, a ``stim.PauliString``, or 2n zeros and
+    ones in the order ``[x | z]``: bit i is set for X on qubit i, bit n + i for Z, and both for Y.
+    Phases are ignored. Several Paulis are a list of those, or a dense or sparse matrix of shape
+    (count, 2n). Bits may have any real or boolean dtype.
+
+    Each argument is also an attribute. There the operators are read-only uint8 matrices with a
+    Pauli in each row, and ``qubit_coords`` is float64 or ``None``.
 
     Args:
-        stabilizers: Commuting generators; redundant ones are allowed.
-        logical_xs: One per logical qubit. If both kinds are left out, light ones are derived.
-        logical_zs: ``logical_zs[i]`` anticommutes with ``logical_xs[i]`` only.
-        qubit_coords: A (row, column) position per qubit, in any units; qubits may share one. With
-            them the code's coset networks are grids; without, general graphs.
-        gauges: The gauge operators of a subsystem code. Like stabilizers they are harmless errors,
-            but they are never measured and need not commute with each other.
+        stabilizers: The m commuting generators, in the order of the syndrome's bits. Redundant
+            ones are allowed.
+        logical_xs: k Paulis, one per logical qubit. If both kinds are left out, light ones are
+            derived.
+        logical_zs: k Paulis. ``logical_zs[i]`` anticommutes with ``logical_xs[i]`` only.
+        qubit_coords: Real numbers of shape (n, 2): a (row, column) position per qubit, in any
+            units; qubits may share one. With them the code's coset networks are grids; without,
+            general graphs.
+        gauges: The gauge operators of a subsystem code, as Paulis. Like stabilizers they are
+            harmless errors, but they are never measured and need not commute with each other.
 
     >>> code = StabilizerCode(["ZZI", "IZZ"], ["XXX"], ["ZII"])
     >>> code.n, code.k, code.syndrome("XII").tolist()
@@ -74,12 +85,12 @@ class StabilizerCode:
 
     @functools.cached_property
     def stabilizers(self) -> np.ndarray:
-        """The generators as bits, shape (m, 2n)."""
+        """The generators as bits ``[x | z]``: uint8 of shape (m, 2n)."""
         return _dense(self._generators)
 
     @functools.cached_property
     def gauges(self) -> np.ndarray:
-        """The gauge operators as bits, one to a row."""
+        """The gauge operators as bits ``[x | z]``: uint8 of shape (gauges, 2n)."""
         return _dense(self._gauges)
 
     @property
@@ -88,14 +99,29 @@ class StabilizerCode:
         return self._generators.shape[0]
 
     def syndrome(self, paulis: Any) -> np.ndarray:
-        """For one Pauli or a batch, bit i tells whether it anticommutes with ``stabilizers[i]``."""
+        """The syndrome of one Pauli, or of each in a batch.
+
+        Args:
+            paulis: Bits ``[x | z]`` of shape (2n,) or (shots, 2n), or another form that the class
+                takes.
+
+        Returns:
+            uint8 of shape (m,) or (shots, m). Bit i is 1 if the Pauli anticommutes with
+            ``stabilizers[i]``.
+        """
         return gf2.multiply(self._detectors, as_paulis(paulis, "paulis", self.n))
 
     def logical_class(self, paulis: Any) -> np.ndarray:
         """For one Pauli or a batch, which of the 4^k cosets of its syndrome it lies in.
 
-        The digits in base 4 are I, X, Y, Z = 0, 1, 2, 3, logical qubit 0 most significant. A
-        correction succeeds when its class equals the error's.
+        A correction with the error's syndrome succeeds when its class equals the error's.
+
+        Args:
+            paulis: As for `syndrome`.
+
+        Returns:
+            One int64, or an array of shape (shots,); Python integers if k is 32 or more. The digits
+            in base 4 are I, X, Y, Z = 0, 1, 2, 3, with logical qubit 0 the most significant.
         """
         digits = to_letters(gf2.multiply(self._observables, as_paulis(paulis, "paulis", self.n)))
         return digits @ np.array(
@@ -103,7 +129,18 @@ class StabilizerCode:
         )
 
     def coset_network(self, noise: PauliNoise, pauli: Any) -> TensorNetwork:
-        """A network that contracts to the total probability of ``pauli`` times any stabilizer."""
+        """A network that contracts to the total probability of ``pauli`` times any stabilizer.
+
+        In a subsystem code the sum runs over the gauge operators too.
+
+        Args:
+            noise: The probabilities of the errors on each qubit.
+            pauli: One member of the coset, as n letters or as bits ``[x | z]`` of shape (2n,).
+
+        Returns:
+            A `GridNetwork` if the code has ``qubit_coords`` or a `layout`, and otherwise a
+            `TensorNetwork`.
+        """
         bits = as_paulis(pauli, "pauli", self.n)
         if bits.ndim != 1:
             raise ValueError(f"coset_network takes one Pauli, got {len(bits)}")

@@ -53,6 +53,10 @@ class PlanarCode(_SurfaceCode):
         X o X o X
         o Z o Z o
 
+    Args:
+        rows: The Z distance: the weight of logical Z, which runs down a column.
+        cols: The X distance: the weight of logical X, which runs along a row. By default ``rows``.
+
     >>> PlanarCode(3).n
     13
     """
@@ -90,6 +94,12 @@ class ToricCode(_SurfaceCode):
         X o X o
         o Z o Z
         X o X o
+
+    Args:
+        rows: The length of a loop down the torus, at least 2. It is the weight of logical Z on
+            logical qubit 0, and of logical X on logical qubit 1.
+        cols: The length of a loop across, and the weight of the other two logicals. By default
+            ``rows``. The X distance and the Z distance are both the smaller of the two lengths.
 
     >>> ToricCode(4)
     ToricCode(4)
@@ -133,6 +143,10 @@ class RotatedCode(_SurfaceCode):
               X   Z   X
             o   o   o
               Z
+
+    Args:
+        rows: The rows of qubits. It is the Z distance, since logical Z runs down a column.
+        cols: The columns of qubits, by default ``rows``. It is the X distance.
     """
 
     def __init__(self, rows: int, cols: int | None = None) -> None:
@@ -153,11 +167,17 @@ class RotatedCode(_SurfaceCode):
 
 
 class XZZXCode(RotatedCode):
-    """The rotated code with a Hadamard on every second qubit, so that every check reads::
+    """The rotated code with a Hadamard on every second qubit.
 
-    X   Z
+    Every check of weight 4 reads::
 
-    Z   X
+        X   Z
+
+        Z   X
+
+    Args:
+        rows: The rows of qubits, and the weight of logical Z, which runs down a column.
+        cols: The columns of qubits, and the weight of logical X. By default ``rows``.
     """
 
     def __init__(self, rows: int, cols: int | None = None) -> None:

@@ -30,11 +30,19 @@ _MOST_BLOCK_SHOTS, _BLOCK_BITS = 1024, 2**22  # numbered shots are drawn in bloc
 class ErrorModel(FlipsProblem):
     """Faults that happen independently. They keep the order in which they are given.
 
+    The matrices may be dense or sparse, of any real or boolean dtype. As attributes they are
+    ``scipy.sparse.csr_array`` of uint8, and ``probabilities`` is read-only float64.
+
     Args:
-        checks: (detectors, faults) Which detectors each fault flips; dense or sparse.
-        probabilities: (faults,)
-        observables: (observables, faults) Which observables each fault flips.
-        coords: A position per detector. Decoding does not need them.
+        checks: Zeros and ones of shape (detectors, faults). Column j marks the detectors that
+            fault j flips.
+        probabilities: Real numbers from 0 to 1, of shape (faults,). Entry j is the probability
+            that fault j happens in a shot.
+        observables: Zeros and ones of shape (observables, faults). Column j marks the observables
+            that fault j flips.
+        coords: A position per detector, as in stim: an array of shape (detectors, dimensions), or
+            a list of lists whose lengths may differ. `WindowDecoder` finds the rounds from them,
+            and `calibrate` uses them to group faults. The other decoders do not need them.
 
     >>> model = ErrorModel([[1, 1, 0], [0, 1, 1]], [0.1, 0.1, 0.1], [[1, 0, 0]])
     >>> model.num_detectors, model.num_observables
@@ -85,7 +93,16 @@ class ErrorModel(FlipsProblem):
     def sample(
         self, shots: int, rng: np.random.Generator | int | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Detections, (shots, detectors), and flips, (shots, observables), as uint8."""
+        """Draw random shots, in each of which every fault happens with its own probability.
+
+        Args:
+            shots: The number of shots to draw.
+            rng: A numpy generator or an integer seed. ``None`` gives new shots on every call.
+
+        Returns:
+            The detection events, of shape (shots, detectors), and the flips of the observables, of
+            shape (shots, observables). Both are uint8 zeros and ones, and are not bit-packed.
+        """
         shots, generator = check_integer("shots", shots, least=0), np.random.default_rng(rng)
         sizes = np.diff([*range(0, shots, self._block), shots]).tolist() or [0]
         return self._split(np.concatenate([self._draw(size, generator) for size in sizes]))

@@ -31,11 +31,21 @@ READERS: dict[str, Callable[[BinaryIO, Record], Blocks]] = {
 def read_syndromes(
     path: Path, m: int, format: str | None = None, *, appended_observables: int | None = None
 ) -> Iterator[np.ndarray]:
-    """Batches of shape (shots, m) from a file, or from standard input if ``path`` is ``"-"``.
+    """Read the syndromes in a file, a batch at a time.
 
     Args:
-        format: 01, b8, dets, hits, r8, ptb64, npy or csv. By default the file's extension, or 01.
+        path: The file, or ``"-"`` for standard input.
+        m: The bits in a syndrome: ``code.m``, or an error model's ``num_detectors``.
+        format: 01, b8, dets, hits, r8, ptb64, npy or csv. By default the file's extension, where
+            txt means 01 and tsv means csv. Standard input is 01 by default.
         appended_observables: How many bits follow each syndrome. They are left out.
+
+    Yields:
+        uint8 zeros and ones of shape (shots, m), in the file's order. The reader chooses how many
+        shots a batch has.
+
+    Raises:
+        FileFormatError: If the contents do not fit the format or ``m``.
     """
     for batch in read_shots(path, m, format, appended_observables, "stabilizer"):
         yield batch[:, :m]

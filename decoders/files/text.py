@@ -19,7 +19,15 @@ _CLOSES_QUOTE = re.compile(r'([^"]|"")*"([;\t|, ]|$)')
 
 
 class FileFormatError(ValueError):
-    """A file is wrong or ambiguous. The message gives the place and the cause."""
+    """A file is wrong or ambiguous. The message gives the place and the cause.
+
+    It reads ``name, line 3: cause``, and ``args`` holds the three arguments.
+
+    Args:
+        name: The file's path, or ``"standard input"``.
+        line: The number of the line, counted from 1, or ``None`` if no line is to blame.
+        cause: What is wrong.
+    """
 
     def __init__(self, name: str, line: int | None, cause: str) -> None:
         super().__init__(name, line, cause)

@@ -28,13 +28,16 @@ class Decoding:
         classes: (shots,) int64. The chosen class; a Python integer past 62 logical bits.
         log_probabilities: (shots, classes) float64. The natural log of each class's estimated
             probability. It is ``-inf`` where the estimate was zero, negative or not a number.
-            Classes that were pruned share the bound at which they were. Where a focus decided the
-            shot, all of its entries are too low by the same unknown amount.
+            A pruned class has no estimate of its own: the probability at which the sparse
+            contractor pruned, capped at the best class's, is split equally among such classes.
+            Where `AutoDecoder` summed over only a region of a shot (a focus), all of that shot's
+            entries are too low by the same unknown amount.
         trusted: (shots,) bool. Whether the choice holds with every estimate moved against it by
             its error.
         possible: (shots,) bool. False where no error that the noise allows has the syndrome.
         iterations: (shots, classes) int64. The rounds of BP that each class took.
-        residuals: (shots, classes) float64. Each class's final Delta.
+        residuals: (shots, classes) float64. How far each class's BP messages still moved in
+            their last update (the paper's Delta).
     """
 
     classes: np.ndarray
@@ -76,7 +79,10 @@ class Decoding:
 
     @property
     def flips(self) -> np.ndarray:
-        """(shots, observables) uint8. The bits of the chosen class: the predicted flips."""
+        """(shots, observables) uint8. The predicted flips of an error model's observables.
+
+        They are the bits of the chosen class, least significant first. A code has 2k of them.
+        """
         bits = self._columns.bits
         return as_bits(
             self.classes[:, None] if bits <= _INTEGER_BITS else self._columns.words(), bits
@@ -84,17 +90,20 @@ class Decoding:
 
     @property
     def gap(self) -> np.ndarray:
-        """(shots,) float64. The complementary gap: the chosen class's log-probability minus its
-        best rival's, or 0 if it has no estimate.
+        """(shots,) float64. The complementary gap, in nats.
 
-        It is negative if the rule passed over the largest estimate. If the rivals were pruned, it
-        is the bound at which they were.
+        It is the chosen class's log-probability minus its best rival's, or 0 if the chosen class
+        has no estimate. It is negative if a rival has the larger estimate. For rivals that were
+        pruned, the probability at which they were pruned stands in, capped at the chosen class's.
         """
         return self._columns.gap()
 
     @property
     def confidence(self) -> np.ndarray:
-        """(shots,) float64. The posterior of the chosen class; a guess's if it has no estimate."""
+        """(shots,) float64. The estimated probability of the chosen class, given the syndrome.
+
+        If the chosen class has no estimate, it is 1 over the number of classes.
+        """
         return self._columns.confidence()
 
     @property

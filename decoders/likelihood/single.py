@@ -26,14 +26,16 @@ class DQMLDecoder(LikelihoodDecoder):
     Call it as ``DQMLDecoder(code, noise, contractor)`` or ``DQMLDecoder(model, contractor)``.
 
     Args:
-        code: Any stabilizer code, or an error model.
-        noise: The code's prior.
-        contractor: A `Contractor`, or a name such as ``"bmps:chi=8"``.
+        code: A `StabilizerCode`, an `ErrorModel`, or anything that `ErrorModel.from_stim` takes.
+        noise: For a code, the `PauliNoise` that the decoder assumes. Omit it for an error model,
+            which holds its own probabilities.
+        contractor: A `Contractor`, or a name such as ``"bmps:chi=8"``. By default
+            ``"sparse:beam=12"``.
         rule: ``"converged"`` is the paper's Algorithm 1: the best class among those that
             converged, or else the nearest to converging. ``"likelihood"`` takes the best of all.
         warm_start: Build each network around a likely error from matching, and let BP start
             there. It needs a code that matching can decode.
-        threads: ``None`` uses the cores available to the process.
+        threads: The most threads to use. ``None`` uses the cores available to the process.
 
     >>> from codes import PauliNoise, PlanarCode
     >>> code = PlanarCode(3)

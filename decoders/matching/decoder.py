@@ -23,8 +23,9 @@ class MatchingDecoder(ProblemDecoder):
     Per-shot priors are slow: PyMatching's graph is built again for each set of them.
 
     Args:
-        code: A code, an `ErrorModel`, or anything that `ErrorModel.from_stim` takes.
-        noise: The code's prior.
+        code: A `StabilizerCode`, an `ErrorModel`, or anything that `ErrorModel.from_stim` takes.
+        noise: For a code, the `PauliNoise` that the decoder assumes. Omit it for an error model,
+            which holds its own probabilities.
         correlated: Match twice, so that each edge of a fault makes its other edges cheaper.
     """
 

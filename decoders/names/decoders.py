@@ -45,9 +45,15 @@ class WindowsWarning(UserWarning):
 def get_decoder(spec: str | Contractor | Decoder, code: Any, noise: Any = None) -> Decoder:
     """The decoder that ``spec`` names, for a code and its noise or for an error model.
 
-    The names are auto, mwpm, mwpm-correlated, window, and every contractor's. A contractor or its
-    name gives a `DQMLDecoder`; the name takes the options of both, as in
-    ``"fused:warm_start=true"``. A decoder passes through.
+    Args:
+        spec: auto, mwpm, mwpm-correlated, window or any contractor's name, with any options, as in
+            ``"auto:effort=4"``. A `Contractor` or its name gives a `DQMLDecoder`; the name takes
+            the options of both, as in ``"fused:warm_start=true"``.
+        code: A `StabilizerCode`, an `ErrorModel`, or anything that `ErrorModel.from_stim` takes.
+        noise: For a code, the `PauliNoise` that the decoder assumes. Omit it for an error model.
+
+    Returns:
+        A `Decoder`. If ``spec`` is one already, it is returned and the other arguments are ignored.
     """
     if isinstance(spec, Decoder):
         return spec

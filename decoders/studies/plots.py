@@ -31,10 +31,10 @@ def plot(
 
     Args:
         results: From `simulate` or `read_results`.
-        x: ``"p"`` or ``"d"``.
+        x: The horizontal axis: ``"p"`` for the error rate, or ``"d"`` for the distance.
         compare: ``"decoders"`` gives a panel to each value of the other variable, and a curve to
             each decoder; ``"values"`` the reverse. By default, decoders if there are several.
-        labels: Display names of decoders.
+        labels: Maps a decoder's name in the results to the name to show.
         per_round: Show the rate per round, for results whose rounds are known.
     """
     from matplotlib.figure import Figure

@@ -35,7 +35,18 @@ class Reading(NamedTuple):
 
 
 def read_results(*paths: Path) -> list["TaskStats"]:
-    """The totals of each task in some results files. A run may still be appending to them."""
+    """The totals of each task in some results files. A run may still be appending to them.
+
+    Args:
+        *paths: CSV files in sinter's format, as `simulate` and ``sinter collect`` write them. A
+            last line that is cut short is left out, with a warning.
+
+    Returns:
+        One ``sinter.TaskStats`` per ``strong_id``, with its rows in all the files added up.
+
+    Raises:
+        FileFormatError: If a file has no header, or a damaged row.
+    """
     totals: dict[str, TaskStats] = {}
     for path in paths:
         with open(path, "rb") as stream:

@@ -37,8 +37,8 @@ def simulate(
 
     Args:
         tasks: From `sweep`, or made one by one. Decoders at the same point see the same errors.
-        max_shots: Stop a task after this many shots,
-        max_errors: or at this many failures.
+        max_shots: Stop a task after this many shots.
+        max_errors: Stop a task sooner, once it has this many failures. ``None`` sets no limit.
         seed: Fixes the counts, whatever the workers and however often the run is interrupted.
         out: A CSV file in sinter's format. Rows are appended as work finishes, and those already
             there count towards the limits, so calling again resumes.

@@ -49,7 +49,23 @@ def sweep(
     circuits: Any = None,
     rounds: Iterable[int | None] = (None,),
 ) -> list[Task]:
-    """A task for every combination. ``circuits`` take the place of the codes and the noises.
+    """A task for every combination. Each argument is one value or an iterable of values.
+
+    `Task` says what else each value may be.
+
+    Args:
+        codes: Names of codes, such as ``"rotated"`` or ``"color:tiling=4.8.8"``.
+        distances: The integer distances at which each named code or circuit is built.
+        noises: Names of noise models, such as ``"biased:eta=100"``, or paths of CSV files.
+        ps: The error rates, from 0 to 1, that are given to each named noise or circuit.
+        decoders: Names that `get_decoder` takes, or contractors.
+        circuits: Names of stim's generated circuits, paths, stim objects or error models. They
+            take the place of the codes and the noises.
+        rounds: The numbers of rounds of each generated circuit. ``None`` means the distance.
+
+    Returns:
+        A list of `Task`. From slowest to fastest, the circuit, code, distance, rounds, noise, error
+        rate and decoder vary along it.
 
     >>> len(sweep("planar", [5, 9], "depolarizing", [0.10, 0.12], ["auto", "mwpm"]))
     8

@@ -38,10 +38,20 @@ class Threshold:
 
 
 def threshold(results: Iterable["TaskStats"]) -> Threshold:
-    """Fit the results of one code family, noise model and decoder.
+    """Estimate the threshold of one code family, noise model and decoder by finite-size scaling.
+
+    Args:
+        results: ``sinter.TaskStats`` from `simulate` or `read_results`, with the distance ``d`` and
+            the error rate ``p`` in their ``json_metadata``. The fit needs at least 6 points, which
+            cover 2 distances and 3 error rates. Discarded shots are not counted.
+
+    Returns:
+        A `Threshold`, fitted to the failure rates per shot.
 
     Raises:
-        NoCrossingError: If larger codes are not clearly better at some p and worse at a higher one.
+        NoCrossingError: If larger codes are not clearly better at some p and worse at a higher one,
+            if there are too few points, or if the fit fails.
+        ValueError: If there are no results, or they mix code families, noise models or decoders.
     """
     grouped = group_results(results)
     if len(grouped) > 1:

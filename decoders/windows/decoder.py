@@ -88,16 +88,31 @@ class WindowDecoder(ProblemDecoder):
         return f"WindowDecoder({self.problem!r}, {self.inner!r}, {sizes})"
 
     def stream(self, shots: int = 1) -> Stream:
-        """For so many shots that arrive side by side, a few detectors at a time.
+        """Start decoding shots whose detection events arrive a few detectors at a time.
 
-        The stream has ``push(next_detections)``, ``flips`` and ``finish()``.
+        Args:
+            shots: The number of shots that arrive side by side.
+
+        Returns:
+            A stream. ``push(next_detections)`` takes zeros and ones of shape (shots, any number),
+            in the order of the detectors. ``flips`` holds the flips committed so far, and
+            ``finish()`` returns the final ones; both are uint8 of shape (shots, observables).
         """
         return Stream(self, check_integer("shots", shots, least=0))
 
     def decode_batch(
         self, syndromes: ArrayLike, priors: None = None, *, bit_packed: bool = False
     ) -> np.ndarray:
-        """As `AutoDecoder.decode_batch`, without priors. Packed shots are unpacked in pieces."""
+        """Decode many whole shots.
+
+        Args:
+            syndromes: Zeros and ones of shape (shots, detectors).
+            priors: It must be ``None``, since windows take no per-shot priors.
+            bit_packed: As for `AutoDecoder.decode_batch`. The shots are unpacked in pieces.
+
+        Returns:
+            The predicted flips, uint8 of shape (shots, observables).
+        """
         if not bit_packed or priors is not None:
             return super().decode_batch(syndromes, priors)
         packed = self.problem.as_packed(syndromes)

@@ -15,9 +15,13 @@ class NetworkBatch(Sequence[TensorNetwork]):
     """A sequence of networks, stored as a table of tensors per site and a choice per network.
 
     Args:
-        template: Gives the graph, the shapes and the hint.
-        tables: ``tables[i]`` stacks the tensors that may stand in for ``template.tensors[i]``.
-        choices: Integers of shape (networks, sites) that pick from those stacks.
+        template: Gives the graph, the shapes and the hint. Each of its tensors is a site, and their
+            entries are not used.
+        tables: One real or complex array per site. ``tables[i]`` stacks the tensors that may stand
+            at site i, in shape ``(options, *template.tensors[i].shape)``. Sites may differ in their
+            number of options. For a `GridNetwork`, these tensors have no outer legs.
+        choices: Integers of shape (networks, sites). Network j has ``tables[i][choices[j, i]]`` at
+            site i. The attribute is a read-only int32 copy.
 
     >>> template = TensorNetwork([[0, 0], [0, 0]], ["a", "a"])
     >>> batch = NetworkBatch(template, [[[1, 2]], [[3, 4], [5, 6]]], [[0, 0], [0, 1]])

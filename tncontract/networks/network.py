@@ -20,11 +20,11 @@ class TensorNetwork:
     """Tensors whose legs are joined by labels, so that they contract to one number.
 
     Args:
-        tensors: Real or complex arrays. They are copied.
+        tensors: Finite real or complex arrays. They are copied, as float64 or complex128.
         indices: ``indices[i]`` labels the legs of ``tensors[i]``. A label occurs twice, or more
             often for a hyper-edge: one index that all those legs share.
-        hint: Says that index 0 is likely on every bond: BP then starts its messages at
-            ``hint ** popcount(index)``. The default, 1, is the uniform start.
+        hint: From 0 to 1. Below 1 it says that index 0 is likely on every bond: BP starts its
+            messages at ``hint ** popcount(index)``. The default, 1, is the uniform start.
 
     >>> TensorNetwork([[1, 2], [3, 4]], ["a", "a"])
     <TensorNetwork of 2 tensors>
@@ -130,6 +130,11 @@ class GridNetwork(TensorNetwork):
 
     Outer legs have size 1; bond sizes may differ. ``tensors`` lists the same tensors row by row
     without their outer legs, so that each label in ``indices`` occurs twice.
+
+    Args:
+        rows: The tensors, from the top row down and from left to right, in rows of one length.
+            Each is a real or complex array with four axes, and is copied as in `TensorNetwork`.
+        hint: From 0 to 1. Below 1, BP starts near index 0 of every bond; see `TensorNetwork`.
     """
 
     def __init__(self, rows: Iterable[Iterable[ArrayLike]], *, hint: float = 1.0) -> None:

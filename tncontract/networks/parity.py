@@ -24,11 +24,13 @@ class ParityNetwork(TensorNetwork):
 
     Args:
         checks: Zeros and ones of shape (checks, bits), dense or sparse.
-        probabilities: For each bit, that it is 1.
-        parities: One per check.
-        outputs: Of shape (outputs, bits). ``outputs @ x`` are the open bits, labelled ``bits``,
-            ``bits + 1`` and so on. `Contractor.contract` sums over them, and `Contractor.marginals`
-            gives their distributions.
+        probabilities: Real numbers from 0 to 1, of shape (bits,). Entry j is the probability that
+            bit j is 1.
+        parities: Zeros and ones of shape (checks,). Entry i is what the bits in check i must add
+            up to, modulo 2. In decoding, this is the syndrome.
+        outputs: Zeros and ones of shape (outputs, bits), dense or sparse. ``outputs @ x`` (mod 2)
+            are the open bits, labelled ``bits``, ``bits + 1`` and so on. `Contractor.contract` sums
+            over them, and `Contractor.marginals` gives their distributions.
 
     >>> from tncontract import get_contractor
     >>> network = ParityNetwork([[1, 1]], [0.1, 0.2], [1])

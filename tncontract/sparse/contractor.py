@@ -41,10 +41,14 @@ class SparseContractor(Contractor):
         margin: In nats. Where the best state falls so far that it leads what was lately pruned
             by less than this, the sweep goes back and widens the beam for that stretch only.
         direction: ``"forward"`` or ``"backward"`` through the order that it finds for the checks.
-        axis: Which order: 0 is the narrowest, and 1 and 2 cross it and each other.
-        max_work: About the most states to visit for one network, rewinds included. Past half of
-            that, the sweep keeps only as many states as the rest allows. A beam that dies is
-            widened only while the work so far is less.
+        axis: 0, 1 or 2. It picks one of three orders of the checks, all found from the network's
+            graph. Order 0 keeps the fewest checks on the boundary, so it is usually the cheapest.
+            Orders 1 and 2 sweep in other directions where the graph has them, such as across
+            space if order 0 runs along time.
+        max_work: A rough limit on the states visited in the sweep of one network, added up over
+            all steps, including those that ``margin`` repeats. Once half is spent, the sweep keeps
+            fewer states, to spread the rest over the remaining steps. If no state survives, a
+            wider beam is tried only if the limit has not been reached.
         max_memory: Bytes per thread; a larger need is refused.
     """
 
