@@ -18,7 +18,8 @@ from decoders.cascade.risk import TRUSTED, judge
 from decoders.cascade.routes import Routes
 from decoders.cascade.run import Run
 from decoders.cascade.tools import Tools
-from tncontract import SparseContractor
+from tncontract import ParityNetwork, SparseContractor
+from tncontract.networks.explanations import Explanations
 from tncontract.sparse.sweep import _owners
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -66,6 +67,37 @@ def test_a_focus_recovers_most_of_what_matching_loses(code):
         for classes in (run.words[:, 0], matched @ 2 ** np.arange(2 * code.k))
     )
     assert theirs > 10 and ours < theirs / 5
+
+
+@pytest.mark.parametrize("lead", [-2.0, 2.0])
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_focus_keeps_a_class_that_falls_behind_along_a_string(lead, first):
+    """A repetition code in which each bit has two faults. One class explains the event in the
+    middle with the left half and the other with the right half, so both sums are known."""
+    half = 40
+    chain = np.eye(2 * half - 1, 2 * half) + np.eye(2 * half - 1, 2 * half, 1)
+    odds = np.repeat([0.2 * np.exp(lead / half), 0.2], half)
+    flips_logical = np.eye(1, 2 * half)
+    chances = np.repeat(odds / (1 + odds), 2)
+    network = ParityNetwork(
+        chain.repeat(2, axis=1), chances, np.eye(2 * half - 1)[half - 1], flips_logical.repeat(2, 1)
+    )
+    moves = 2 * np.arange(0, 4 * half, 2).reshape(2, half)[[first, 1 - first]] + 1
+    proposals = Explanations(np.full((1, 2), half), moves.ravel())
+    found = SparseContractor(beam=8).focus_open(network.batch, proposals, np.zeros(1, int), 0)
+    values = dict(zip(found.keys[:, 0, 0], found.log_values[:, 0]))
+    assert abs(values[1] - values[0] - lead) <= abs(lead) + 0.01
+    assert found.explanations.distances()[0] == 2 * half
+
+
+@pytest.mark.slow
+def test_on_long_strings_no_trusted_answer_is_a_guess():
+    """Matching is nearly optimal on a repetition code, so what differs from it is a near tie."""
+    model = ErrorModel.from_stim(memory(41, 0.05, task=REPETITION))
+    events = model.sample(200, 1)[0]
+    ours, untrusted = AutoDecoder(model).predict(events)
+    differs = (ours != MatchingDecoder(model, correlated=True).predict(events)[0])[:, 0]
+    assert not (differs & ~untrusted).any() and untrusted.mean() < 0.6
 
 
 def test_sweeps_that_lose_the_error_find_that_out():

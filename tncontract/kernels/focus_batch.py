@@ -1,14 +1,20 @@
 """The focus: for one network after another, sweep only where its proposals differ."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from tncontract.kernels.cpu import flush_denormals, restore_denormals
+from tncontract.kernels.focus_lost import (
+    THE_BEST,
+    estimate_second,
+    keep_the_best,
+    keep_the_rival,
+    log_probability,
+    note_explanation,
+)
 from tncontract.kernels.focus_plan import Inside, plan_inside
 from tncontract.kernels.focus_region import (
-    LEAST_CHANCE,
     Marks,
     add_moves,
     add_nearest,
@@ -32,13 +38,12 @@ from tncontract.kernels.sparse_records import (
     Tables,
     Traces,
 )
-from tncontract.kernels.sparse_space import Space, lay_out, make_limits, space_sizes
-from tncontract.kernels.sparse_sweep import Crossing, report, sweep_one
+from tncontract.kernels.sparse_space import lay_out, make_limits, space_sizes
+from tncontract.kernels.sparse_sweep import report, sweep_one
 from tncontract.kernels.sparse_tables import tabulate
 from tncontract.kernels.sparse_trails import trace
 
 _WORK_PER_FAULT = 4  # planning a fault takes as long as visiting this many states
-_THE_BEST = -1  # the trail of the best explanation, where the sweep has lost it
 
 
 @allocating
@@ -61,39 +66,6 @@ def _find_region(
             )
     size = add_nearest(network, marks, size, padding)
     return best, add_touching(network, best, marks, size, size)
-
-
-@helper
-def _keep_the_best(crossing: Crossing, log_frame: float, space: Space, words: Any) -> Crossing:
-    """The best explanation has the value 1 and the key 0. Put it back if the sweep has lost it."""
-    states, count, width = space.states, max(crossing.states, 0), len(words)
-    log_scale = crossing.log_scale + log_frame
-    top, own = 0.0, count
-    for i in range(count):
-        top = max(top, math.log(states.scores[i]) + log_scale)
-        bits = 0
-        for word in range(width):
-            bits |= states.keys[i * width + word]
-        own = own if bits else i
-    for i in range(count):
-        states.scores[i] = math.exp(math.log(states.scores[i]) + log_scale - top)
-    if own == count or states.scores[own] < math.exp(-top) * (1 - 1e-9):
-        states.scores[own], states.trails[own] = math.exp(-top), _THE_BEST
-        for word in range(width):
-            states.keys[own * width + word] = 0
-    return Crossing(max(count, own + 1), top, min(crossing.exposure, 1.0), crossing.work)
-
-
-@helper
-def _log_probability(best: np.ndarray, priors: np.ndarray) -> float:
-    """Over that of no move at all."""
-    total = 0.0
-    for move in best:
-        source, outcome = split_move(move, priors)
-        total += math.log(
-            max(priors[source, outcome], LEAST_CHANCE) / max(priors[source, 0], LEAST_CHANCE)
-        )
-    return total
 
 
 @allocating
@@ -121,21 +93,22 @@ def _sweep_inside(
     space.dice[0] = traces.seeds[shot]
     parities = np.zeros(faults.checks, np.uint8)
     crossing = sweep_one(tables, pointer(parities), limits, space, history, traces.arena, words)
-    count = report(_keep_the_best(crossing, log_frame, space, words), space, found, shot, words)
+    count = report(keep_the_best(crossing, log_frame, space, words), space, found, shot, words)
     changed = np.empty(2 * len(inside.sources), np.int64)
+    first = best
     for entry in range(min(count, TRACED)):
         trail = space.states.trails[entry]
-        length = (
-            0 if trail == _THE_BEST else trace(tables, traces.arena, trail, changed, integer(0))
-        )
+        length = 0 if trail == THE_BEST else trace(tables, traces.arena, trail, changed, integer(0))
         for i in range(length):
             source, outcome = split_move(changed[i], priors)
             changed[i] = inside.sources[source] * outcomes + outcome
         explanation = add_moves(best, changed[:length], priors, marks.sums)
-        for move in explanation:
-            traces.moves[end] = move
-            end += 1
-        traces.counts[shot, entry] = len(explanation)
+        end = note_explanation(explanation, traces, shot, entry, end)
+        if entry == 0:
+            first = explanation
+        elif trail == THE_BEST:
+            behind = log_probability(first, priors) - log_probability(best, priors)
+            estimate_second(found, shot, behind)
     _keep_alive(integers, reals, table, parities)
     return end
 
@@ -180,7 +153,9 @@ def focus_states(
             end = _sweep_inside(
                 inside, best, priors, marks, settings, found, traces, shot, end, words
             )
-        found.log_scale[shot] += _log_probability(best, priors)
+        if found.counts[shot] == 1:
+            end = keep_the_rival(network, priors, best, proposals, marks, found, traces, shot, end)
+        found.log_scale[shot] += log_probability(best, priors)
         found.work[shot] += _WORK_PER_FAULT * (len(inside.sources) + len(best))
         for entry in range(found.counts[shot]):
             for move in best:

@@ -132,26 +132,46 @@ def add_nearest(network: Moves, marks: Marks, size: int, padding: int) -> int:
     return size
 
 
+class Pieces(NamedTuple):
+    """The sum of two explanations. A piece is named by the place of one of its moves."""
+
+    moves: np.ndarray
+    names: np.ndarray  # per move, that of its piece
+    gains: np.ndarray  # by name, the log-odds of the best explanation with the piece and without
+    flips_output: np.ndarray  # by name
+
+
+@allocating
+def pieces_between(
+    network: Moves, priors: np.ndarray, best: np.ndarray, other: np.ndarray, marks: Marks
+) -> Pieces:
+    moves = add_moves(best, other, priors, marks.sums)
+    names = np.empty(len(moves), np.int64)
+    _find_pieces(network, moves, marks.users, names)
+    gains = np.zeros(len(moves))
+    flips = np.zeros((len(moves), network.outputs // 64 + 1), np.int64)
+    for i in range(len(moves)):
+        gains[names[i]] += math.log(max(odds_of(moves[i], priors, marks.outcomes), LEAST_CHANCE))
+        add_outputs(network, moves[i], flips, names[i])
+    flips_output = np.zeros(len(moves), np.bool_)
+    for name in range(len(moves)):
+        for word in range(flips.shape[1]):
+            flips_output[name] |= flips[name, word] != 0
+    return Pieces(moves, names, gains, flips_output)
+
+
 @allocating
 def compare(
     network: Moves, priors: np.ndarray, best: np.ndarray, other: np.ndarray, marks: Marks, size: int
 ) -> tuple[np.ndarray, int]:
     """Take from ``other`` each piece that is likelier than what ``best`` has there, and add to the
     region each piece that flips an output. Returns the new best, and the region's new size."""
-    moves = add_moves(best, other, priors, marks.sums)
-    pieces = np.empty(len(moves), np.int64)
-    _find_pieces(network, moves, marks.users, pieces)
-    gains = np.zeros(len(moves))
-    flips = np.zeros((len(moves), network.outputs // 64 + 1), np.int64)
-    for i in range(len(moves)):
-        gains[pieces[i]] += math.log(max(odds_of(moves[i], priors, marks.outcomes), LEAST_CHANCE))
-        add_outputs(network, moves[i], flips, pieces[i])
+    moves, names, gains, flips_output = pieces_between(network, priors, best, other, marks)
     taken = 0
     for i in range(len(moves)):
-        for word in range(flips.shape[1]):
-            if flips[pieces[i], word]:
-                size = _add_to_region(network, moves[i], marks, size)
-        if gains[pieces[i]] > 0:
+        if flips_output[names[i]]:
+            size = _add_to_region(network, moves[i], marks, size)
+        if gains[names[i]] > 0:
             moves[taken] = moves[i]
             taken += 1
     apply_moves(moves[:taken], priors, marks.outcomes)

@@ -1,0 +1,124 @@
+"""Putting back the proposed classes that a focus's sweep has lost.
+
+Along a long string, one class can fall far behind the other and then catch up. A sweep may prune
+it on the way. Its value is then estimated from its one known explanation, on the assumption that
+both classes have equally many explanations of about that weight.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tncontract.kernels.focus_region import (
+    LEAST_CHANCE,
+    Marks,
+    add_moves,
+    add_outputs,
+    pieces_between,
+    split_move,
+)
+from tncontract.kernels.jit import allocating, helper
+from tncontract.kernels.sparse_records import Found, Moves, Proposals, Traces
+from tncontract.kernels.sparse_space import Space
+from tncontract.kernels.sparse_sweep import Crossing
+
+THE_BEST = -1  # the trail of the best explanation, where the sweep has lost it
+_REACH = 0.3  # nats per fault of a string; a lost class that is further behind does not catch up
+
+
+@helper
+def log_probability(moves: np.ndarray, priors: np.ndarray) -> float:
+    """Of an explanation, over that of no move at all."""
+    total = 0.0
+    for move in moves:
+        source, outcome = split_move(move, priors)
+        total += math.log(
+            max(priors[source, outcome], LEAST_CHANCE) / max(priors[source, 0], LEAST_CHANCE)
+        )
+    return total
+
+
+@helper
+def note_explanation(moves: np.ndarray, traces: Traces, shot: int, entry: int, end: int) -> int:
+    """Returns the new end of the traced moves."""
+    for move in moves:
+        traces.moves[end] = move
+        end += 1
+    traces.counts[shot, entry] = len(moves)
+    return end
+
+
+@helper
+def keep_the_best(crossing: Crossing, log_frame: float, space: Space, words: Any) -> Crossing:
+    """The best explanation has the value 1 and the key 0. Put it back if the sweep has lost it."""
+    states, count, width = space.states, max(crossing.states, 0), len(words)
+    log_scale = crossing.log_scale + log_frame
+    top, own = 0.0, count
+    for i in range(count):
+        top = max(top, math.log(states.scores[i]) + log_scale)
+        bits = 0
+        for word in range(width):
+            bits |= states.keys[i * width + word]
+        own = own if bits else i
+    for i in range(count):
+        states.scores[i] = math.exp(math.log(states.scores[i]) + log_scale - top)
+    if own == count or states.scores[own] < math.exp(-top) * (1 - 1e-9):
+        states.scores[own], states.trails[own] = math.exp(-top), THE_BEST
+        for word in range(width):
+            states.keys[own * width + word] = 0
+    return Crossing(max(count, own + 1), top, min(crossing.exposure, 1.0), crossing.work)
+
+
+@helper
+def estimate_second(found: Found, shot: int, behind: float) -> None:
+    """For a second entry of which one explanation is known, so many nats behind the first's."""
+    estimate = found.scores[0, shot] * math.exp(-max(behind, 0.0))
+    found.scores[1, shot] = max(found.scores[1, shot], estimate)
+
+
+@allocating
+def _closest_string(
+    network: Moves, priors: np.ndarray, best: np.ndarray, proposals: Proposals, shot: int,
+    marks: Marks,
+) -> tuple[np.ndarray, float]:  # fmt: skip
+    """Of the proposals' pieces that flip an output, the likeliest, and the nats that it costs."""
+    string, cost = proposals.moves[:0], np.inf
+    for i in range(proposals.counts.shape[1]):
+        start, count = proposals.starts[shot, i], proposals.counts[shot, i]
+        if count < 0:
+            continue
+        other = proposals.moves[start : start + count]
+        moves, names, gains, flips_output = pieces_between(network, priors, best, other, marks)
+        closest = -1
+        for name in range(len(moves)):
+            if flips_output[name] and -gains[name] < cost:
+                closest, cost = name, -gains[name]
+        if closest >= 0:
+            length = 0
+            for place in range(len(moves)):
+                moves[length] = moves[place]
+                length += names[place] == closest
+            string = moves[:length]
+    return string, cost
+
+
+@allocating
+def keep_the_rival(
+    network: Moves, priors: np.ndarray, best: np.ndarray, proposals: Proposals, marks: Marks,
+    found: Found, traces: Traces, shot: int, end: int,
+) -> int:  # fmt: skip
+    """Where the sweep has left only the best explanation's class, add the closest one proposed.
+
+    Returns the new end of the traced moves.
+    """
+    string, cost = _closest_string(network, priors, best, proposals, shot, marks)
+    traced = traces.moves[end - traces.counts[shot, 0] : end]
+    behind = cost + max(log_probability(traced, priors) - log_probability(best, priors), 0.0)
+    if behind > _REACH * len(string):
+        return end
+    found.counts[shot] = 2
+    estimate_second(found, shot, behind)
+    for move in string:
+        add_outputs(network, move, found.keys[1], shot)
+    return note_explanation(add_moves(best, string, priors, marks.sums), traces, shot, 1, end)
