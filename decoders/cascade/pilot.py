@@ -30,6 +30,7 @@ _GRID_PREFERENCE = 10  # and a grid this many times any other route, since it es
 _FIRST_CHIS = (4, 5, 6, 8, 12, 16)
 _TRIFLING = 5 * COSTS.shot  # a route that costs less is not worth improving
 _CROWDED = 16  # detection events in a cross-section, past which no whole sweep is tried
+_BUSY = _CROWDED / 3  # and past which one is used only after a trial
 
 
 class Trial(NamedTuple):
@@ -69,7 +70,7 @@ class Pilot:
     def _first_guess(self, routes: Routes) -> Route:
         if self._has_grid and (route := routes.bonds(_FIRST_CHIS[0], "columns")[:1]):
             return route
-        if not self._is_crowded(_CROWDED / 3):
+        if not self._is_crowded(_BUSY):
             return routes.sweeps(routes.least_beam + RUNG, rewinds=False)[:1]
         return routes.screen() + routes.focus()[:1]
 
@@ -104,6 +105,8 @@ class Pilot:
         if routes.headroom < 1:  # then no sweep may differ from matching unchallenged
             fronts = [screen if routes.can_force else (Vote(1, routes.failure_rate),)]
         best = self._try(fronts[-1] + careful, careful, tolerance)
+        if best.cost == 0 and self._is_crowded(_BUSY):  # too large to try, and likely slow
+            return self._focused(routes)
         if best.cost < _TRIFLING:
             return best
         bar = focused = None

@@ -12,7 +12,7 @@ from models import memory, with_erasure
 
 from codes import ErrorModel, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, ToricCode
 from decoders import AutoDecoder, DQMLDecoder, MatchingDecoder, UntrustedShotsWarning, get_decoder
-from decoders.cascade import auto
+from decoders.cascade import auto, pilot
 from decoders.cascade.evidence import Evidence, Findings
 from decoders.cascade.risk import TRUSTED, judge
 from decoders.cascade.routes import Routes
@@ -147,6 +147,14 @@ def test_the_plan_is_a_frozen_value_that_prints_and_repeats():
     assert list(first.shares) == sorted(first.shares, reverse=True) and first.shares[1] < 0.2
     with pytest.raises(dataclasses.FrozenInstanceError):
         first.tolerance = 1
+
+
+def test_a_sweep_that_is_too_large_to_try_does_not_count_as_free(monkeypatch):
+    monkeypatch.setattr(pilot, "_BUDGET", 1e6)
+    busy, quiet = (AutoDecoder(memory(11, p, task=UNROTATED)).plan for p in (0.007, 0.001))
+    assert str(busy.stages[0]).startswith("match plainly")
+    assert str(busy.stages[1]).startswith("focus")
+    assert str(quiet.careful[0]).startswith("contract with SparseContractor")
 
 
 def test_effort_buys_accuracy():
