@@ -9,7 +9,7 @@ from typing import Any
 from decoders.cli.options import add_problem, format_rate, label_flags, print_table
 from decoders.doubts import UntrustedShotsWarning, many_untrusted
 from decoders.studies import simulate, sweep
-from decoders.studies.curves import per_round, rounds_of, series_of
+from decoders.studies.curves import per_round, rounds_of, series_of, telling_keys
 
 _HEADER = (
     "code",
@@ -75,11 +75,12 @@ def _run(args: Namespace) -> None:
         progress=not args.quiet,
     )
     has_rounds = any(rounds_of(row) for row in results)
+    labels = telling_keys(results) - {"r"}  # the rounds have a column
     rows = [
         (
-            series_of(row).code,
+            series_of(row, labels).code,
             row.json_metadata["d"],
-            series_of(row).noise,
+            series_of(row, labels).noise,
             row.json_metadata["p"],
             row.decoder,
             row.shots,
@@ -118,3 +119,6 @@ def _check_labels(args: Namespace, kind: str, specs: list[str]) -> None:
                 raise ValueError(
                     f"a {kind} file is fixed, so {flag} only labels it; give one value"
                 )
+            if flag == "-p" and values != [None]:
+                message = f"{spec} has its own noise, so -p only labels the results"
+                warnings.warn(message, stacklevel=1)

@@ -12,7 +12,7 @@ from decoders.files.syndromes import Shots, feed_shots, input_format, name_of, r
 from decoders.files.text import FileFormatError, Path
 
 _TELLING_EVENTS = 30  # so many events on the same few detectors are no accident
-_SUSPICIOUS = 6.0  # nats against fewer events lying there by chance
+_SUSPICIOUS = 9.0  # nats against fewer events lying there by chance
 _TELLING_FLIPS = 3  # nor are so many predicted flips without one true flip
 
 
@@ -82,7 +82,7 @@ class Experiment(NamedTuple):
         period = periods.get(input_format(self.source, self.in_format, "detector"), 0)
         if not 0 < 2 * bits < period or (fired % period >= bits).any():
             return
-        if len(fired) * math.log(period / bits) < _SUSPICIOUS and events < _TELLING_EVENTS:
+        if events * math.log(period / bits) < _SUSPICIOUS and events < _TELLING_EVENTS:
             return
         cause = (
             f"its {events} event(s) are all where a file of {bits} observable(s) would have "

@@ -10,14 +10,15 @@ from tncontract.specs import parse_value
 
 _ALIASES = {"distance": "d", "rounds": "r"}
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_WORD_AFTER_NUMBER = re.compile(
+    r"(\b(?:d|p|r|distance|rounds)=[-+\d.eE]*\d)(?:_(?=[A-Za-z])|[.-](?=[A-Za-z]{2}))"
+)
 
 
 def labels_in_name(path: str | os.PathLike[str]) -> dict[str, Any]:
     """``d``, ``p`` and ``r`` are numbers. Another value is one only if it prints as typed."""
-    stem = re.sub(r"(?<=[0-9])[.-](?=[A-Za-z]{2}|[dpr]=)", ",", _stem(path))
-    stem = re.sub(r"[\s;,]*[\s;,](?=\w+\s*=)", ",", stem)
     pieces: list[str] = []
-    for piece in _pieces(re.sub(r"\s*=\s*", "=", stem)):
+    for piece in _with_commas(_stem(path)).split(","):
         if pieces and re.search(r"=.*[0-9]$", pieces[-1]) and re.fullmatch(r"[0-9][^=]*", piece):
             pieces[-1] += f",{piece}"  # a decimal comma
         else:
@@ -40,7 +41,7 @@ def labels_in_name(path: str | os.PathLike[str]) -> dict[str, Any]:
 def labels_in_saved_ids(path: str | os.PathLike[str]) -> dict[str, Any]:
     """As results files of format 2 hashed them: whatever Python reads as a number is one."""
     return _labels(
-        _pieces(_stem(path)),
+        _saved_pieces(_stem(path)),
         lambda _, text: value if _is_finite(value := parse_value(text)) else text,
     )
 
@@ -49,7 +50,17 @@ def _stem(path: str | os.PathLike[str]) -> str:
     return re.sub(r"\.[A-Za-z]+$", "", os.path.basename(path))
 
 
-def _pieces(stem: str) -> list[str]:
+def _with_commas(stem: str) -> str:
+    """Between all labels. A value ends at the next label, and d, p and r end with their number."""
+    stem = re.sub(r"\s*=\s*", "=", stem)
+    stem = re.sub(r"[\s;,]+(?=\w+=)", ",", stem)
+    if "," not in stem:
+        stem = re.sub(r"_(?=[dpr]=)", ",", stem)
+    stem = re.sub(r"(?<=[0-9])[._-](?=[A-Za-z]\w*=)", ",", stem)
+    return _WORD_AFTER_NUMBER.sub(r"\1,", stem)
+
+
+def _saved_pieces(stem: str) -> list[str]:
     if "," not in stem:
         stem = re.sub(r"_(?=[dpr]=)", ",", stem)
     return re.sub(r"(=[-+\d.e]*\d)_(?=[A-Za-z])", r"\1,", stem).split(",")

@@ -80,6 +80,17 @@ def series_of(row: "TaskStats", also: Iterable[str] = ()) -> Series:
     return Series(**names, decoder=row.decoder)
 
 
+def telling_keys(rows: Rows) -> set[str]:
+    """The labels that differ between rows whose series, distance and error rate are the same."""
+    points = _split(rows, lambda row: (series_of(row), _number(row, "d"), _number(row, "p")))
+    return {
+        key
+        for point in points
+        for key in _keys(point)
+        if key not in _DIGESTS and len({repr(_about(row).get(key)) for row in point}) > 1
+    }
+
+
 def group_results(results: Iterable["TaskStats"]) -> dict[Series, list[Point]]:
     """Group results, adding up only the runs of a point that differ in nothing but their seed."""
     results = [results] if isinstance(results, str | os.PathLike) else list(results)

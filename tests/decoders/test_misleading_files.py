@@ -48,6 +48,28 @@ def test_observables_are_not_taken_for_events(files, form):
     assert files(f"{DECODE} --in o.{form} --out f.01")[0] == 2 and not Path("f.01").exists()
 
 
+def test_a_few_observables_taken_for_events_get_a_warning(files):
+    stim.write_shot_data_file(data=FLIPS[:60], path="few.hits", format="hits", num_observables=1)
+    stim.write_shot_data_file(data=EVENTS[:60], path="ok.hits", format="hits", num_detectors=24)
+    assert "--in takes detection events" in files(f"{DECODE} --in few.hits --out f.01")[2]
+    assert "--in takes detection events" not in files(f"{DECODE} --in ok.hits --out f.01")[2]
+
+
+def test_p_beside_a_noisy_circuit_is_said_to_be_a_label(files):
+    options = "--circuit m.stim --decoder mwpm --workers 1 --max-shots 10 --quiet"
+    assert "-p only labels the results" in files(f"simulate {options} -p 0.001")[2]
+    assert "only labels" not in files(f"simulate {options}")[2]
+
+
+def test_rows_that_differ_only_in_a_numeric_label_show_it(cli):
+    names = ["d=3,p=0.01,q=17,patch=1.stim", "d=3,p=0.01,q=17,patch=2.stim"]
+    for name in names:
+        CIRCUIT.to_file(name)
+    options = "--decoder mwpm --workers 1 --max-shots 10 --quiet"
+    lines = cli(f"simulate --circuit {' '.join(names)} {options}")[1].splitlines()
+    assert [line.split()[0] for line in lines[1:]] == ["circuit,patch=1", "circuit,patch=2"]
+
+
 def test_a_noiseless_circuit_gets_its_noise_from_p_and_says_so(cli):
     memory(3, 0).to_file("ideal.stim")
     options = "--circuit ideal.stim --decoder mwpm --workers 1 --max-shots 2000 --quiet"
@@ -65,10 +87,18 @@ def test_a_noiseless_circuit_gets_its_noise_from_p_and_says_so(cli):
         ("d=5, p=0.001", {"d": 5, "p": 0.001}),
         ("d = 05; p=1e-3 r=7", {"d": 5, "p": 0.001, "r": 7}),
         ("v=1,5,q=17,x=0.5,b=X", {"v": "1,5", "q": 17, "x": 0.5, "b": "X"}),
+        ("d=3,chip=7_left,v=2-beta", {"d": 3, "chip": "7_left", "v": "2-beta"}),
+        ("date=2026-Dec-01,v=1.rc", {"date": "2026-Dec-01", "v": "1.rc"}),
+        ("q=17_b=x_d=3-chip=7_left", {"q": 17, "b": "x", "d": 3, "chip": "7_left"}),
     ],
 )
 def test_labels_stay_as_they_were_typed(name, expected):
     assert repr(labels_in_name(f"{name}.stim")) == repr(expected | {"code": "circuit"})
+
+
+@pytest.mark.parametrize("name", ["d=5_p=0.001_memory", "d=5,p=0.001-memory", "d=5,p=1e-3.memory"])
+def test_a_word_after_d_or_p_names_the_code(name):
+    assert labels_in_name(f"{name}.stim") == {"d": 5, "p": 0.001, "code": "memory"}
 
 
 @pytest.mark.parametrize("name", ["d=5,p=0,001", "d=five", "p=nan", "d=1_1,p=0.1", "p="])
