@@ -35,7 +35,7 @@ class AutoDecoder(LikelihoodDecoder):
 
     Args:
         code: A code, an `ErrorModel`, or anything that `ErrorModel.from_stim` takes.
-        noise: The code's prior.
+        noise: The code's prior, a `PauliNoise`. Leave it out for an error model or a circuit.
         effort: From 0.01 to 1000. More buys accuracy with time: it divides the risk that a shot
             may be left with, and multiplies the work that may be spent on one.
         threads: ``None`` uses the cores available to the process.

@@ -101,8 +101,11 @@ class MatchingFocus(Focus):
     method = "matching"
 
     def __str__(self) -> str:
-        kind = "" if self.way_out is None else ", forced into each class"
-        return f"focus where {self.members.stop} correlated matching(s) differ{kind}"
+        count = self.members.stop
+        matchings = f"{count} correlated matching" + "s" * (count > 1)
+        if self.way_out is None:
+            return f"focus where {matchings} differ"
+        return f"focus where the classes differ, with {matchings} in each"
 
     def matchers(self) -> set[Hashable]:
         return {(0, None), *((member, self.way_out) for member in self.members)}

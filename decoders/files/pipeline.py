@@ -146,8 +146,8 @@ def _check(decoder: ProblemDecoder, files: Files) -> None:
         raise ValueError("two outputs cannot both go to standard output; name a file for one")
     if files.probabilities is not None and not isinstance(decoder, LikelihoodDecoder):
         raise ValueError(
-            "matching and windows give no coset probabilities; use the decoder auto, or a "
-            "contractor's, on a model within the size limits"
+            "matching and windows give no coset probabilities (soft output); use the decoder "
+            "auto, or a contractor such as sparse, on a model within the size limits"
         )
     if files.actual is not None and not decoder.problem.answers_are_flips:
         raise ValueError("--actual holds flips of observables, so it needs --dem or --circuit")
