@@ -1,7 +1,6 @@
 """Failures and time per shot on codes, with the same shots for every decoder.
 
-Times are taken on one thread, and failures are counted
-on all cores.
+Times are taken on one thread, and failures are counted on all cores.
 """
 
 import numpy as np
@@ -68,8 +67,8 @@ def excess():
     ):
         shots = Shots(PlanarCode(d), PauliNoise.depolarizing(p), count)
         failures = map(shots.failures, ("auto", f"{BEST},cross_check=false"))
-        rows.append((f"d={d}, p={p}", f"{count:,}", *failures))
-    table(["failures", "shots", "AutoDecoder", "boundary MPS chi=16"], rows)
+        rows.append((f"d={d}, p={p}", count, *failures))
+    table(["Failures", "Shots", "AutoDecoder", "Boundary MPS, chi=16"], rows)
 
 
 def hard():
@@ -113,10 +112,8 @@ def mps_failures():
         mps, dense, best = map(shots.classes, specs)
         failures = [np.count_nonzero(classes != shots.truth) for classes in (mps, dense, best)]
         rows.append((f"d={d}", count, *failures, np.count_nonzero(mps != dense)))
-    table(
-        ["p=0.16", "shots", "MPS k=6", "fused k=6", "boundary MPS chi=16", "MPS and fused differ"],
-        rows,
-    )
+    header = ["Failures at p=0.16", "Shots", "MPS messages", "Fused", "Boundary MPS, chi=16"]
+    table([*header, "Shots on which MPS and fused differ"], rows)
 
 
 def elsewhere():

@@ -2,24 +2,21 @@
 
     python benchmarks/breadth.py --data FOLDER [SECTION ...]
 
-Each row gets the shots that fit in a few seconds. Its excess is in standard deviations of the shots
-on which only one of the two fails, and must stay below 2.
+A row gets the shots in which its peer fails about 40 times, if we decode those within 45 s.
+Otherwise it gets a few seconds, and shows only the time. The excess is in standard deviations of
+the shots on which only one of the two fails, and must stay below 2.
 """
 
-import stim
-from common import data_folder, generated, run, table
-from experiment import Experiment, timed
+import contextlib
 
-SECONDS = 2.5
-HEADER = [
-    "Circuit",
-    "Shots",
-    "Failures",
-    "Untrusted",
-    "Peer's failures",
-    "Excess",
-    "Time over peer's",
-]
+from circuits import GRAPHLIKE, HYPERGRAPHS, SURFACE
+from common import data_folder, generated, run, table
+from experiment import Experiment, shared, timed
+
+LEAST_SECONDS, MOST_SECONDS = 3, 45
+WANTED_FAILURES, LEAST_FAILURES = 40, 10
+HEADER = ["Circuit", "Shots", "Failures", "Untrusted", "ms per shot"]
+HEADER += ["Peer's failures", "Excess", "Time over peer's"]
 FAMILIES = {  # stim's task, and the error rates from low noise to threshold
     "repetition": ("repetition_code:memory", (0.025, 0.04, 0.05)),
     "rotated": ("surface_code:rotated_memory_z", (0.002, 0.007, 0.01)),
@@ -29,31 +26,48 @@ FAMILIES = {  # stim's task, and the error rates from low noise to threshold
 
 
 def _row(name, source):
-    experiment = Experiment(source, min(2**25 // source.num_detectors, 100_000))
-    decode = experiment.ours()
+    experiment = Experiment(source, min(2**27 // source.num_detectors, 200_000))
+    decode, peer = experiment.ours(), _peer(experiment, name)
     timed(experiment.build_matchers)
-    ours = experiment.measure(decode, seconds=SECONDS)
-    row = [name, len(ours.failed), ours.failures, experiment.untrusted]
-    try:
-        peer = _peer(experiment, name)
+    shots = _shots(experiment, decode, peer)
+    ours = experiment.measure(decode, shots, seconds=MOST_SECONDS)
+    row = [name, len(ours.failed), ours.failures, experiment.untrusted, ours.micros / 1000]
+    if peer:
         theirs = experiment.measure(peer, len(ours.failed))
-        differing = max((ours.failed != theirs.failed).sum(), 1)
-        excess = round((ours.failures - theirs.failures) / differing**0.5, 1)
-        row += [theirs.failures, excess, ours.micros / theirs.micros]
-    except ValueError:  # no peer takes this circuit
+        row += [theirs.failures, _excess(ours, theirs), ours.micros / theirs.micros]
+    else:
         row += [None] * 3
     print(row, flush=True)
     return row
 
 
+def _shots(experiment, decode, peer):
+    """From a short trial of both, which also does the set-up that the first shots would do."""
+    trial = experiment.measure(decode, seconds=1)
+    per_second = 1e6 / trial.micros
+    counted = experiment.measure(peer, seconds=LEAST_SECONDS) if peer else trial
+    rate, least = counted.failed.mean(), LEAST_SECONDS * per_second
+    if rate * MOST_SECONDS * per_second < LEAST_FAILURES:
+        return round(least)
+    return round(max(WANTED_FAILURES / rate, least))
+
+
+def _excess(ours, theirs):
+    """``None`` if there are too few failures to compare."""
+    if max(ours.failures, theirs.failures) < LEAST_FAILURES:
+        return None
+    differing = max((ours.failed != theirs.failed).sum(), 1)
+    return round((ours.failures - theirs.failures) / differing**0.5, 1)
+
+
 def _peer(experiment, name):
-    """Where stim cannot split the faults into edges, our MatchingDecoder tries to."""
-    if "color" in name:
-        return experiment.chromobius()
-    try:
-        return experiment.matching()
-    except ValueError:
-        return Experiment(experiment.source, 1).ours("mwpm-correlated")
+    """``None`` if there is none. Where stim cannot split the faults, our MatchingDecoder tries."""
+    makers = [experiment.matching, lambda: Experiment(experiment.source, 1).ours("mwpm-correlated")]
+    for make in [experiment.chromobius] if "color" in name else makers:
+        with contextlib.suppress(ValueError):
+            timed(peer := make(), experiment.events[:100])
+            return peer
+    return None
 
 
 def _family(name, cases):
@@ -99,14 +113,10 @@ def colour():
 
 
 def public():
-    """Every public circuit. The peer is chromobius for colour codes."""
-    rows = []
-    for path in sorted(data_folder().glob("circuits/*.[sd][te][im]*")):
-        source = (stim.Circuit if path.suffix == ".stim" else stim.DetectorErrorModel).from_file(
-            path
-        )
-        rows.append(_row(path.stem, source))
-    table(HEADER, rows)
+    """The public circuits that circuits.py leaves out. The peer is chromobius for colour codes."""
+    paths = sorted(data_folder().glob("circuits/*.[sd][te][im]*"))
+    names = [path.stem for path in paths if path.stem not in SURFACE | GRAPHLIKE | HYPERGRAPHS]
+    table(HEADER, [_row(name, shared(name)) for name in names])
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
     python benchmarks/circuits.py --data FOLDER [SECTION ...]
 
-docs/performance.md says what the folder holds. `peers` needs tesseract-decoder and chromobius.
+docs/performance.md says what the folder holds. `peers` needs tesseract-decoder, and `hypergraphs`
+needs chromobius.
 """
 
 import functools
@@ -29,6 +30,29 @@ PUBLISHED = {  # Tesseract's failure rates with a beam of 20 and 21 orders, from
     "color_d11_p0.002": 1.26e-3,
     "bicycle_72_p0.002": 5.88e-3,
     "bicycle_144_p0.002": 4.7e-5,
+}
+SURFACE = {  # the shots of each circuit
+    "surface_d5_p0.001": 500_000,
+    "surface_d5_p0.002": 200_000,
+    "surface_d7_p0.002": 150_000,
+    "surface_d9_p0.002": 170_000,
+    "surface_d11_p0.002": 450_000,
+}
+GRAPHLIKE = {
+    "surgery_cnot": 50_000,
+    "surgery_steane_encoding": 20_000,
+    "heavy_hex_d5": 20_000,
+    "heavy_hex_d11": 4000,
+    "honeycomb_8x12": 10_000,
+    "toric_d5": 50_000,
+}
+HYPERGRAPHS = {
+    "color_d5_p0.002": 60_000,
+    "color_d7_p0.002": 20_000,
+    "color_d9_p0.002": 25_000,
+    "color_d11_p0.002": 16_000,
+    "bicycle_72_p0.002": 8000,
+    "bicycle_144_p0.002": 8000,
 }
 BESIDE = ["Shots", "Failures", "Matching's", "Ratio", "µs per shot", "Time over matching's"]
 AGAINST = ["Our rate, 95% interval", "Tesseract's published rate"]
@@ -62,53 +86,50 @@ def _against_published(name, failures, shots):
 
 def surface():
     rows = []
-    for name, shots in {
-        "surface_d5_p0.001": 500_000,
-        "surface_d5_p0.002": 200_000,
-        "surface_d7_p0.002": 150_000,
-        "surface_d9_p0.002": 170_000,
-        "surface_d11_p0.002": 400_000,
-    }.items():
+    for name, shots in SURFACE.items():
         row = _beside_matching(Experiment(name, shots))
         rows.append([name, *row, *_against_published(name, row[1], shots)])
     table(["Circuit", *BESIDE, *AGAINST], rows)
 
 
 def large():
-    cases = [(15, 0.007, 12_000), (15, 0.004, 5000), (15, 0.001, 20_000), (21, 0.004, 2000)]
-    cases += [(21, 0.001, 5000), (25, 0.004, 1000), (25, 0.001, 3000)]
-    rows = [
-        (f"d={d}, p={p}", *_beside_matching(Experiment(generated(d, p), n))) for d, p, n in cases
-    ]
-    table(["Generated rotated surface code", *BESIDE], rows)
+    """Only times, since neither decoder fails often enough to compare."""
+    cases = [(15, 0.004, 5000), (15, 0.001, 20_000), (21, 0.004, 2000), (21, 0.001, 5000)]
+    cases += [(25, 0.004, 1000), (25, 0.001, 3000)]
+    rows = []
+    for d, p, shots in cases:
+        ours, theirs = _both(Experiment(generated(d, p), shots))
+        rows.append((f"d={d}, p={p}", shots, ours.micros, ours.micros / theirs.micros))
+        print(rows[-1], "failures:", ours.failures, theirs.failures, flush=True)
+    table(["Generated rotated surface code", "Shots", *BESIDE[-2:]], rows)
 
 
 def graphlike():
-    cases = {"surgery_cnot": 50_000, "surgery_steane_encoding": 20_000, "heavy_hex_d5": 20_000}
-    cases |= {"heavy_hex_d11": 4000, "honeycomb_8x12": 10_000, "toric_d5": 50_000}
-    table(
-        ["Circuit", *BESIDE], [(n, *_beside_matching(Experiment(n, s))) for n, s in cases.items()]
-    )
+    cases = [("generated d=15, p=0.007", generated(15, 0.007), 12_000)]
+    cases += [(name, name, shots) for name, shots in GRAPHLIKE.items()]
+    rows = []
+    for name, source, shots in cases:
+        experiment = Experiment(source, shots)
+        rows.append((name, *_beside_matching(experiment), experiment.untrusted))
+    table(["Circuit", *BESIDE, "Untrusted"], rows)
 
 
 def hypergraphs():
-    cases = {"color_d5_p0.002": 60_000, "color_d7_p0.002": 12_000, "color_d9_p0.002": 25_000}
-    cases |= {"color_d11_p0.002": 16_000, "bicycle_72_p0.002": 5000, "bicycle_144_p0.002": 8000}
     rows = []
-    for name, shots in cases.items():
+    for name, shots in HYPERGRAPHS.items():
         experiment = Experiment(name, shots)
         ours = experiment.measure(experiment.ours())
-        rows.append(
-            (
-                name,
-                shots,
-                ours.failures,
-                ours.micros / 1000,
-                *_against_published(name, ours.failures, shots),
-            )
-        )
-        print(rows[-1], flush=True)
-    table(["Circuit", "Shots", "Failures", "ms per shot", *AGAINST], rows)
+        row = [name, shots, ours.failures, experiment.untrusted, ours.micros / 1000]
+        row += _against_published(name, ours.failures, shots)
+        if "color" in name:
+            theirs = experiment.measure(experiment.chromobius())
+            row += [theirs.failures, theirs.micros / 1000]
+        else:
+            row += [None, None]
+        rows.append(row)
+        print(row, flush=True)
+    header = ["Circuit", "Shots", "Failures", "Untrusted", "ms per shot", *AGAINST]
+    table([*header, "Chromobius's failures", "Its ms per shot"], rows)
 
 
 def distance():
@@ -120,26 +141,22 @@ def distance():
 
 
 def peers():
-    """A slow peer gets the first shots, as many as it decodes in the time allowed."""
+    """Tesseract gets the first shots: those in which we fail 100 times, if time allows."""
     rows = []
     for name, kind in (("surface_d5_p0.002", "surface"), ("color_d5_p0.002", "color")):
-        experiment = Experiment(name, 60_000)
-        fast = (
-            {"chromobius": experiment.chromobius()}
-            if kind == "color"
-            else {"correlated matching": experiment.matching()}
-        )
-        for decoder, decode in {
-            "AutoDecoder": experiment.ours(),
-            **fast,
-            "Tesseract, short beam, sparsified": experiment.tesseract(
-                f"tesseract-short-beam-sparsify-{kind}-code-like"
-            ),
-            "Tesseract, long beam": experiment.tesseract("tesseract-long-beam"),
-        }.items():
-            found = experiment.measure(decode, seconds=45 if "long" in decoder else 8)
-            rows.append((name, decoder, len(found.failed), found.failures, found.micros))
-    table(["Circuit", "Decoder", "Shots", "Failures", "µs per shot"], rows)
+        experiment = Experiment(name, (SURFACE | HYPERGRAPHS)[name])
+        ours = experiment.measure(experiment.ours())
+        wanted = np.flatnonzero(ours.failed)[99] + 1
+        for setting, preset in (
+            ("short beam", f"tesseract-short-beam-sparsify-{kind}-code-like"),
+            ("long beam", "tesseract-long-beam"),
+        ):
+            theirs = experiment.measure(experiment.tesseract(preset), wanted, seconds=300)
+            shots = len(theirs.failed)
+            counts = theirs.failures, ours.failed[:shots].sum()
+            rows.append((name, setting, shots, *counts, theirs.micros, theirs.micros / ours.micros))
+    header = ["Circuit", "Tesseract's preset", "Shots", "Its failures", "Ours on those shots"]
+    table([*header, "Its µs per shot", "Its time over ours"], rows)
 
 
 def sycamore_data(name):
@@ -287,8 +304,8 @@ def threads():
         batch = {"batch": (functools.partial(decoder.decode_batch, events), shots)}
         one, two = (milliseconds_each(batch, 1, count)["batch"] for count in (1, 2))
         alone = timed(lambda d=decoder, e=events: [d.decode(row) for row in e[:300]])[1] / 300
-        rows.append((name, one / two, 1e3 * alone, one))
-    table(["Circuit", "Two threads over one", "ms for a shot alone", "ms in a batch"], rows)
+        rows.append((name, one / two, 1e3 * alone))
+    table(["Circuit", "Speed of two threads over one", "ms for a single shot"], rows)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,5 @@
 """How far `trusted`, gaps and confidence can be believed, against more expensive contractions."""
 
-import time
-
 import numpy as np
 from common import BINS, SINGLE, WARM, binned_failures, generated, run, table
 
@@ -44,10 +42,8 @@ def auto():
     rows, totals = [], np.zeros(5, int)
     for name, origin, reference, shots in _cases():
         problem = as_problem(*origin)
-        syndromes, decoder = problem.sample_shots(12, 0, shots)[0], get_decoder("auto", problem)
-        decoder.analyze(syndromes[:1])
-        began = time.perf_counter()
-        found, seconds = decoder.analyze(syndromes), time.perf_counter() - began
+        syndromes = problem.sample_shots(12, 0, shots)[0]
+        found = get_decoder("auto", problem).analyze(syndromes)
         exact = get_decoder(reference, problem).analyze(syndromes)
         off = np.abs(np.minimum(found.gap, 4) - np.minimum(exact.gap, 4))[found.trusted]
         counts = [
@@ -57,17 +53,10 @@ def auto():
             (off > 0.5).sum(),
             (off > 2).sum(),
         ]
-        rows.append((name, *counts, 1e3 * seconds / shots))
+        rows.append((name, *counts))
         totals += counts
-    header = [
-        "case",
-        "shots",
-        "trusted",
-        "of those: worse class",
-        "gap off by over 0.5",
-        "by over 2",
-    ]
-    table([*header, "ms per shot"], [*rows, ("all", *totals, "")])
+    header = ["Case", "Shots", "Trusted", "Of those, in a worse class", "Gap off by over 0.5"]
+    table([*header, "by over 2"], [*rows, ("all", *totals)])
 
 
 def contractors():

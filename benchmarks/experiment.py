@@ -104,10 +104,11 @@ class Experiment:
 
     def measure_in_turns(self, *decoders):
         """On all shots, a part at a time, so that the machine's drift hits them alike."""
+        for decode in decoders:
+            timed(decode, self.events[:1])
+        self.untrusted = 0
         parts = np.array_split(self.events, 16)
-        turns = [[timed(decode, part) for decode in decoders] for part in (parts[0][:1], *parts)][
-            1:
-        ]
+        turns = [[timed(decode, part) for decode in decoders] for part in parts]
         return [
             Measured(
                 (np.concatenate([flips for flips, _ in own]) != self.flips).any(axis=1),
@@ -117,12 +118,12 @@ class Experiment:
         ]
 
     def measure(self, decode, shots=None, seconds=None):
-        """On the first shots, or on as many as fit in about so many seconds."""
+        """On the first shots, or on as many of them as fit in about so many seconds."""
         timed(decode, self.events[:1])
         events, parts, elapsed = self.events[:shots], [], 0.0
         self.untrusted, done = 0, 0
         while done < len(events) and (seconds is None or elapsed < seconds):
-            size = len(events) if seconds is None else max(done // 2, 8)
+            size = len(events) if seconds is None else max(done // 4, 8)
             part, spent = timed(decode, events[done : done + size])
             parts.append(part)
             done, elapsed = done + len(part), elapsed + spent

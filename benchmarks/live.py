@@ -24,7 +24,7 @@ def windows():
     rows = []
     for name, shots in (
         ("surface_d5_p0.002", 20_000),
-        ("surface_d7_p0.002", 6000),
+        ("surface_d7_p0.002", 12_000),
         ("color_d5_p0.001", 10_000),
         ("bicycle_72_p0.001", 1500),
     ):
@@ -98,7 +98,7 @@ def erasure():
     from models import with_erasure
 
     rows = []
-    for d, rate, shots in ((5, 0.01, 100_000), (5, 0.025, 10_000), (7, 0.02, 10_000)):
+    for d, rate, shots in ((5, 0.01, 100_000), (5, 0.025, 10_000), (7, 0.02, 50_000)):
         experiment = Experiment(with_erasure(generated(d, 0.001), rate), shots)
         ours, theirs = (
             experiment.measure(decode)
@@ -119,7 +119,7 @@ def erasure():
 def soft_readout():
     """Gaussian readout, with every measurement's fault reweighted in every shot."""
     example, rows = runpy.run_path(ROOT / "examples/soft_readout.py"), []
-    for d, shots in ((5, 50_000), (7, 20_000), (11, 500)):
+    for d, shots in ((5, 50_000), (7, 60_000), (11, 500)):
         circuit, events, flips, priors = example["experiment"](d, shots)
         decoder = AutoDecoder(circuit)
         timed(decoder.decode_batch, events[: shots // 10], priors[: shots // 10])

@@ -40,7 +40,7 @@ def bare():
         "[[72,12,6]], p=0.05": (bicycle(6), 0.05, 20_000),
         "[[144,12,12]], p=0.07": (bicycle(12), 0.07, 3000),
         "torus 8x8, p=0.10": (StabilizerCode(ToricCode(8).stabilizers), 0.10, 5000),
-        "planar d=15, checks shuffled, p=0.10": (StabilizerCode(shuffled), 0.10, 4000),
+        "planar d=15, checks shuffled, p=0.10": (StabilizerCode(shuffled), 0.10, 12_000),
     }
     rows = []
     for name, (code, p, count) in cases.items():
@@ -62,11 +62,9 @@ def bare():
             (name, f"{count:,}", ours, peer, theirs, times["ours"], times["ours"] / times["peer"])
         )
     table(
-        ["code", "shots", "failures", "peer", "its failures", "ms per shot", "times the peer's"],
+        ["Code", "Shots", "Failures", "Peer", "Its failures", "ms per shot", "Time over peer's"],
         rows,
     )
-    placed = Shots(PlanarCode(15), PauliNoise.depolarizing(0.10), 4000).failures("auto")
-    print(f"With its positions, the planar code fails {placed} times on the same errors.\n")
 
 
 if __name__ == "__main__":

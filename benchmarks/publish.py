@@ -62,20 +62,39 @@ def draw_distance(rows):
     return figure
 
 
-def draw_peers(rows):
-    circuits = list(dict.fromkeys(row[0] for row in rows))
-    names = list(dict.fromkeys(row[1] for row in rows))
-    figure, axes = _panels(len(circuits), 10)
+def _peer_points(saved):
+    """For each circuit that Tesseract ran on, each decoder's µs per shot, failures and shots."""
+    points = {row[0]: {} for row in saved["circuits peers"][1:]}
+    for name, shots, ours, theirs, _, micros, over, *_ in saved["circuits surface"][1:]:
+        if name in points:
+            points[name]["AutoDecoder"] = micros, ours, shots
+            points[name]["correlated matching"] = micros / over, theirs, shots
+    for name, shots, ours, _, millis, *_, theirs, their_millis in saved["circuits hypergraphs"][1:]:
+        if name in points:
+            points[name]["AutoDecoder"] = 1000 * millis, ours, shots
+            points[name]["Chromobius"] = 1000 * their_millis, theirs, shots
+    for name, preset, shots, theirs, _, micros, _ in saved["circuits peers"][1:]:
+        points[name][f"Tesseract, {preset}"] = micros, theirs, shots
+    return points
+
+
+def draw_peers(saved):
+    points = _peer_points(saved)
+    figure, axes = _panels(len(points), 10)
+    styles = {
+        "AutoDecoder": {"marker": "*", "color": "C3", "markersize": 14},
+        "correlated matching": {"marker": "o", "color": "0.2"},
+        "Chromobius": {"marker": "s", "color": "C1"},
+        "Tesseract, short beam": {"marker": "v", "color": "C0"},
+        "Tesseract, long beam": {"marker": "^", "color": "C2"},
+    }
     handles = {}
-    for circuit, name, shots, failures, micros in rows:
-        ax, number = axes[circuits.index(circuit)], names.index(name)
-        style = {"marker": "*", "color": "C3", "markersize": 14}
-        if name != "AutoDecoder":
-            style = {"marker": "osDv^"[number % 5], "color": f"C{[0, 1, 2, 4, 5, 7][number]}"}
-        handles[name] = _point(ax, micros, failures, shots, **style)
-        ax.set(title=circuit, xscale="log", yscale="log")
+    for ax, (circuit, decoders) in zip(axes, points.items()):
+        for name, point in decoders.items():
+            handles[name] = _point(ax, *point, **styles[name])
+        ax.set(title=circuit, xscale="log", ylim=(0, None))
         ax.set(xlabel="µs per shot, one thread", ylabel="failures per shot")
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=5, frameon=False)
     return figure
 
 
@@ -108,7 +127,7 @@ if __name__ == "__main__":
     planar = saved["accuracy planar"]
     for name, drawn in {
         "distance": draw_distance(saved["circuits distance"][1:]),
-        "circuits": draw_peers(saved["circuits peers"][1:]),
+        "circuits": draw_peers(saved),
         "accuracy": draw_planar(planar[0], planar[1:]),
     }.items():
         drawn.savefig(ROOT / f"docs/{name}.png", dpi=90)
