@@ -46,6 +46,7 @@ def test_a_coset_that_one_sweep_of_a_colour_code_loses():
 
 
 @pytest.mark.parametrize(("code", "shots"), [(ColorCode(7), 2000), (ToricCode(4), 60)], ids=repr)
+@pytest.mark.slow
 def test_posteriors_and_gaps_are_exact_contractions(code, shots):
     syndromes = sample_syndromes(code, NOISE, shots)
     exact, auto = (get_decoder(spec, code, NOISE).analyze(syndromes) for spec in ("exact", "auto"))
@@ -130,6 +131,7 @@ def test_stages_follow_the_problem():
     ]
 
 
+@pytest.mark.slow
 def test_a_code_without_positions_decodes_about_as_well_as_with_them():
     planar, order = PlanarCode(9), np.random.default_rng(0).permutation(144)
     code, noise = StabilizerCode(planar.stabilizers[order]), PauliNoise.depolarizing(0.12)
@@ -143,6 +145,7 @@ def test_a_code_without_positions_decodes_about_as_well_as_with_them():
     assert 20 < bare < 1.15 * placed
 
 
+@pytest.mark.slow
 def test_many_logical_qubits():
     code, noise = bicycle_code(), PauliNoise.depolarizing(0.05)
     errors, decoder = noise.sample(code.n, 500, 0), AutoDecoder(code, noise)
@@ -153,6 +156,7 @@ def test_many_logical_qubits():
     assert np.median(decoding.confidence) > 0.99
 
 
+@pytest.mark.slow
 def test_the_posterior_is_calibrated():
     code, noise = PlanarCode(9), PauliNoise.depolarizing(0.14)
     errors = noise.sample(code.n, 4000, 0)

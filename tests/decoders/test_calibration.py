@@ -47,6 +47,7 @@ def test_on_a_tiny_model_it_maximises_the_enumerated_likelihood(has_flips):
 
 
 @pytest.mark.parametrize("scale", [1, 0.1, 10])
+@pytest.mark.slow
 def test_it_finds_the_truth_from_a_crude_guess(scale):
     guess = ErrorModel(GUESS.checks, GUESS.probabilities * scale, GUESS.observables)
     assert distance(calibrate(guess, EVENTS)) < distance(GUESS) / 5

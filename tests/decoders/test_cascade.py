@@ -100,6 +100,7 @@ def test_on_long_strings_no_trusted_answer_is_a_guess():
     assert not (differs & ~untrusted).any() and untrusted.mean() < 0.6
 
 
+@pytest.mark.slow
 def test_sweeps_that_lose_the_error_find_that_out():
     """It is lost where the class is wrong, and its faults are less likely than the true ones."""
     dem = memory(13, 0.007, task=COLOUR).detector_error_model()
@@ -157,6 +158,7 @@ def test_a_sweep_that_is_too_large_to_try_does_not_count_as_free(monkeypatch):
     assert str(quiet.careful[0]).startswith("contract with SparseContractor")
 
 
+@pytest.mark.slow
 def test_effort_buys_accuracy():
     model = ErrorModel.from_stim(memory(3, 0.02, rounds=6))
     events = model.sample(3000, 0)[0]

@@ -20,6 +20,7 @@ def test_simulate_plot_and_threshold(cli):
     )  # matching's is 10.3%
 
 
+@pytest.mark.slow
 def test_every_code_and_noise_has_a_name(cli):
     codes = "planar planar:cols=2 rotated xzzx xy toric color color:tiling=4.8.8"
     noises = "depolarizing bit_flip phase-flip biased:eta=inf,axis=Y pauli:x=1,y=2,z=7"

@@ -64,6 +64,7 @@ def test_one_new_decoder_from_several_threads(spec):
         )
 
 
+@pytest.mark.slow
 def test_a_generic_cpu_with_no_folder_for_the_cache():
     script = """
 import numba.core.caching as caching

@@ -123,6 +123,7 @@ def test_a_pruned_class_is_not_impossible():
 
 
 @pytest.mark.parametrize("spec", ["auto", "sparse", "mwpm"])
+@pytest.mark.slow
 def test_seventy_observables_and_over_128_open_bits(spec):
     """Seventy repetition codes, and for the sweep a rare fault that ties all their detectors."""
     checks, flips = np.kron(np.eye(70), [[1, 1, 0], [0, 1, 1]]), np.kron(np.eye(70), [[1, 0, 0]])

@@ -76,6 +76,7 @@ def test_dense_syndromes_under_a_small_prior_on_a_larger_code(p):
         )
 
 
+@pytest.mark.slow
 def test_strong_bias_at_distance_25():
     code, noise = RotatedCode(25).deformed("XZY"), PauliNoise.biased(0.4, 1000)
     errors = noise.sample(code.n, 8, 0)

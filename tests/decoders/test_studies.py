@@ -230,6 +230,7 @@ def test_a_full_disk_keeps_whole_rows(tmp_path):
 
 
 @posix
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     from distributed import Client, LocalCluster
 

@@ -18,6 +18,7 @@ BARE = stim.Circuit(re.sub(r"DETECTOR\(.*?\)", "DETECTOR", str(CIRCUIT)))
 
 
 @pytest.mark.parametrize("inner", ["auto", "mwpm", "sparse:beam=8"])
+@pytest.mark.slow
 def test_windows_fail_about_as_rarely_as_whole_shots(inner):
     windowed, whole = (
         d.decode_batch(EVENTS) for d in (WindowDecoder(CIRCUIT, inner), get_decoder(inner, CIRCUIT))
