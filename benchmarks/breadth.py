@@ -14,7 +14,7 @@ from common import data_folder, generated, run, table
 from experiment import Experiment, shared, timed
 
 LEAST_SECONDS, MOST_SECONDS = 3, 45
-WANTED_FAILURES, LEAST_FAILURES = 40, 10
+WANTED_FAILURES, LEAST_FAILURES, LEAST_SHOTS = 40, 10, 50
 HEADER = ["Circuit", "Shots", "Failures", "Untrusted", "ms per shot"]
 HEADER += ["Peer's failures", "Excess", "Time over peer's"]
 FAMILIES = {  # stim's task, and the error rates from low noise to threshold
@@ -46,7 +46,8 @@ def _shots(experiment, decode, peer):
     trial = experiment.measure(decode, seconds=1)
     per_second = 1e6 / trial.micros
     counted = experiment.measure(peer, seconds=LEAST_SECONDS) if peer else trial
-    rate, least = counted.failed.mean(), LEAST_SECONDS * per_second
+    rate = counted.failed.mean()
+    least = max(LEAST_SECONDS * per_second, LEAST_SHOTS)
     if rate * MOST_SECONDS * per_second < LEAST_FAILURES:
         return round(least)
     return round(max(WANTED_FAILURES / rate, least))
