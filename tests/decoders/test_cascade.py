@@ -219,20 +219,21 @@ def test_many_untrusted_shots_get_one_warning_with_a_remedy():
 
 
 def test_a_beam_that_dies_says_so():
-    """Two rings that only very rare faults join, with an event in each."""
+    """Two rings that only one very rare fault joins, with an event in each.
+
+    That fault flips checks all around both rings, so every order meets it before a ring closes.
+    """
     ring = np.eye(12) + np.roll(np.eye(12), 1, axis=1)
-    checks = np.hstack([np.kron(np.eye(2), ring), np.tile(np.eye(12)[:, ::3], (2, 1))])
-    model = ErrorModel(checks, [0.1] * 24 + [1e-20] * 4, np.eye(1, 28))
+    checks = np.column_stack([np.kron(np.eye(2), ring), np.arange(24) % 4 == 0])
+    model = ErrorModel(checks, [0.1] * 24 + [1e-20], np.eye(1, 25))
     events = np.tile(np.eye(12, dtype="u1"), 2)
-    cascade, single = (
-        AutoDecoder(model),
-        DQMLDecoder(model, "sparse:beam=0,max_states=1,max_work=1"),
-    )
+    single = DQMLDecoder(model, "sparse:beam=0,max_states=1,max_work=1")
+    cascade = AutoDecoder(model)
     cascade.stages = [single]
-    dead = np.flatnonzero(single.analyze(events).log_probabilities.max(axis=1) == -np.inf)
+    assert (single.analyze(events).log_probabilities == -np.inf).all()
     for decoder in (single, cascade):
         with pytest.warns(UntrustedShotsWarning, match="explain shot 1, so its answer is a guess"):
-            decoder.decode_batch([0 * events[0], events[dead[0]]])
+            decoder.decode_batch([0 * events[0], events[0]])
 
 
 @pytest.mark.parametrize(
