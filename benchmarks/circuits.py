@@ -34,6 +34,7 @@ PUBLISHED = {  # Tesseract's failure rates with a beam of 20 and 21 orders, from
 SURFACE = {  # the shots of each circuit
     "surface_d5_p0.001": 500_000,
     "surface_d5_p0.002": 200_000,
+    "surface_d7_p0.001": 1_500_000,
     "surface_d7_p0.002": 150_000,
     "surface_d9_p0.002": 170_000,
     "surface_d11_p0.002": 450_000,
@@ -141,18 +142,17 @@ def distance():
 
 
 def peers():
-    """Tesseract gets the first shots: those in which we fail 100 times, if time allows."""
+    """Tesseract gets the first shots: those in which we fail 100 times. It takes half an hour."""
     rows = []
     for name, kind in (("surface_d5_p0.002", "surface"), ("color_d5_p0.002", "color")):
         experiment = Experiment(name, (SURFACE | HYPERGRAPHS)[name])
         ours = experiment.measure(experiment.ours())
-        wanted = np.flatnonzero(ours.failed)[99] + 1
+        shots = np.flatnonzero(ours.failed)[99] + 1
         for setting, preset in (
             ("short beam", f"tesseract-short-beam-sparsify-{kind}-code-like"),
             ("long beam", "tesseract-long-beam"),
         ):
-            theirs = experiment.measure(experiment.tesseract(preset), wanted, seconds=300)
-            shots = len(theirs.failed)
+            theirs = experiment.measure(experiment.tesseract(preset), shots)
             counts = theirs.failures, ours.failed[:shots].sum()
             rows.append((name, setting, shots, *counts, theirs.micros, theirs.micros / ours.micros))
     header = ["Circuit", "Tesseract's preset", "Shots", "Its failures", "Ours on those shots"]
