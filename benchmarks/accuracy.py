@@ -52,7 +52,7 @@ def noise():
             shots = Shots(PlanarCode(d), PauliNoise.depolarizing(p), count)
             calls = {"ours": shots.ours("auto", count), "theirs": shots.pymatching(True, count)}
             ours, theirs = milliseconds_each(calls).values()
-            rows[-1].append(f"{ours / theirs:.1f} ({1e3 * ours:.3g} µs)")
+            rows[-1].append(f"{ours / theirs:.1f} ({1e3 * ours:,.0f} µs)")
     table(["Time over matching's", *(f"p={p}" for p in rates)], rows)
 
 
