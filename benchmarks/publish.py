@@ -63,18 +63,21 @@ def draw_distance(rows):
 
 
 def _peer_points(saved):
-    """For each circuit that Tesseract ran on, each decoder's µs per shot, failures and shots."""
+    """For each circuit that Tesseract ran on, each decoder's time over ours, failures and shots.
+
+    The tables come from separate runs, so only the ratios of their times can share a plot.
+    """
     points = {row[0]: {} for row in saved["circuits peers"][1:]}
-    for name, shots, ours, theirs, _, micros, over, *_ in saved["circuits surface"][1:]:
+    for name, shots, ours, theirs, _, _, over, *_ in saved["circuits surface"][1:]:
         if name in points:
-            points[name]["AutoDecoder"] = micros, ours, shots
-            points[name]["correlated matching"] = micros / over, theirs, shots
+            points[name]["AutoDecoder"] = 1, ours, shots
+            points[name]["correlated matching"] = 1 / over, theirs, shots
     for name, shots, ours, _, millis, *_, theirs, their_millis in saved["circuits hypergraphs"][1:]:
         if name in points:
-            points[name]["AutoDecoder"] = 1000 * millis, ours, shots
-            points[name]["Chromobius"] = 1000 * their_millis, theirs, shots
-    for name, preset, shots, theirs, _, micros, _ in saved["circuits peers"][1:]:
-        points[name][f"Tesseract, {preset}"] = micros, theirs, shots
+            points[name]["AutoDecoder"] = 1, ours, shots
+            points[name]["Chromobius"] = their_millis / millis, theirs, shots
+    for name, preset, shots, theirs, _, _, over in saved["circuits peers"][1:]:
+        points[name][f"Tesseract, {preset}"] = over, theirs, shots
     return points
 
 
@@ -93,7 +96,7 @@ def draw_peers(saved):
         for name, point in decoders.items():
             handles[name] = _point(ax, *point, **styles[name])
         ax.set(title=circuit, xscale="log", ylim=(0, None))
-        ax.set(xlabel="µs per shot, one thread", ylabel="failures per shot")
+        ax.set(xlabel="time over AutoDecoder's, one thread", ylabel="failures per shot")
     figure.legend(handles.values(), handles, loc="outside lower center", ncols=5, frameon=False)
     return figure
 
