@@ -5,6 +5,7 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight, {toc: {permalink: true}}]
+extra_css: [site.css]
 hooks: [docs/site.py]
 exclude_docs: |
   *.py
@@ -21,7 +22,6 @@ plugins:
             show_source: false
             heading_level: 3
             merge_init_into_class: true
-            inherited_members: true
             docstring_options: {warnings: false}
 nav:
   - Home: index.md

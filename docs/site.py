@@ -6,6 +6,7 @@ API reference is generated for the names that api.md lists.
 
 import importlib
 import inspect
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,10 @@ from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[1]
 MODULES = ["tncontract", "codes", "decoders", "decoders.studies", "decoders.files"]
+OPTIONAL = {  # modules that are imported by name, and their public names
+    "tncontract.testing": ["ContractorConformance", "random_grid", "random_tensor", "einsum_value"],
+    "decoders.qecsim": ["QecsimDecoder", "from_qecsim"],
+}
 _OUTSIDE = re.compile(r"\]\(\.\./([^)#]+)")
 _BESIDE_README = re.compile(r"\]\((?!http|docs/|#)([^)#]+)")
 
@@ -39,20 +44,27 @@ def _copy_of(path: str) -> str:
     return f"source/{path}" + ".txt" * path.endswith((".py", ".md", ".cff", ".sh"))
 
 
+def _listed_members(name: str) -> list[str]:
+    """The attributes and methods in a class's row of api.md."""
+    lines = (ROOT / "docs/api.md").read_text().splitlines()
+    row = next((line for line in lines if re.search(rf"^\|[^|]*`{name}\b", line)), "")
+    return sorted(set(re.findall(rf"[` ](?:{name})?\.(\w+)", row)))
+
+
+def _entry(thing: Any, name: str) -> str:
+    members = _listed_members(name) if inspect.isclass(thing) else []
+    options = {
+        "show_root_full_path": False,
+        "members": members or False,
+        "inherited_members": members or False,  # True would list the private ones too
+    }
+    return f"::: {thing.__module__}.{name}\n    options: {json.dumps(options)}"
+
+
 def _reference() -> str:
-    listed, lines = (ROOT / "docs/api.md").read_text(), ["# API reference"]
-    for module in map(importlib.import_module, MODULES):
+    lines = ["# API reference"]
+    for module in map(importlib.import_module, [*MODULES, *OPTIONAL]):
         lines.append(f"## {module.__name__}")
-        for name in module.__all__:
-            thing = getattr(module, name)
-            row = next((x for x in listed.splitlines() if re.search(rf"^\|[^|]*`{name}\b", x)), "")
-            members = (
-                sorted(set(re.findall(rf"[` ](?:{name})?\.(\w+)", row)))
-                if inspect.isclass(thing)
-                else []
-            )
-            lines.append(
-                f"::: {thing.__module__}.{name}\n    options:\n"
-                f"      show_root_full_path: false\n      members: {members or 'false'}"
-            )
+        for name in OPTIONAL.get(module.__name__) or module.__all__:
+            lines.append(_entry(getattr(module, name), name))
     return "\n\n".join(lines)

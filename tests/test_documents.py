@@ -89,6 +89,16 @@ def test_the_reference_lists_every_public_name(module):
     ]
 
 
+@pytest.mark.slow
+def test_the_site_builds_and_its_reference_has_only_public_members(elsewhere, tmp_path):
+    elsewhere("mkdocs", "build", "--strict", "-f", ROOT / "mkdocs.yml", "-d", tmp_path / "site")
+    page = (tmp_path / "site/reference/index.html").read_text()
+    headings = re.findall(r'<h[34] id="([\w.]+)"', page)
+    assert not [heading for heading in headings if "._" in heading]
+    for wanted in ("AutoDecoder.decode_batch", "Contractor.marginals", "QecsimDecoder"):
+        assert any(heading.endswith(wanted) for heading in headings), wanted
+
+
 def test_five_contractors(capsys):
     errors = {
         row[0].split(":")[0]: float(row[2]) for row in output_of("five_contractors.py", capsys)[1:]
