@@ -14,8 +14,12 @@ from typing import Any
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[1]
-MODULES = ["tncontract", "codes", "decoders", "decoders.studies", "decoders.files"]
-OPTIONAL = {  # modules that are imported by name, and their public names
+MODULES = {  # with their public names, where `__all__` does not give them
+    "tncontract": None,
+    "codes": None,
+    "decoders": None,
+    "decoders.studies": None,
+    "decoders.files": None,
     "tncontract.testing": ["ContractorConformance", "random_grid", "random_tensor", "einsum_value"],
     "decoders.qecsim": ["QecsimDecoder", "from_qecsim"],
 }
@@ -44,15 +48,14 @@ def _copy_of(path: str) -> str:
     return f"source/{path}" + ".txt" * path.endswith((".py", ".md", ".cff", ".sh"))
 
 
-def _listed_members(name: str) -> list[str]:
+def _listed_members(name: str, api: list[str]) -> list[str]:
     """The attributes and methods in a class's row of api.md."""
-    lines = (ROOT / "docs/api.md").read_text().splitlines()
-    row = next((line for line in lines if re.search(rf"^\|[^|]*`{name}\b", line)), "")
+    row = next((line for line in api if re.search(rf"^\|[^|]*`{name}\b", line)), "")
     return sorted(set(re.findall(rf"[` ](?:{name})?\.(\w+)", row)))
 
 
-def _entry(thing: Any, name: str) -> str:
-    members = _listed_members(name) if inspect.isclass(thing) else []
+def _entry(thing: Any, name: str, api: list[str]) -> str:
+    members = _listed_members(name, api) if inspect.isclass(thing) else []
     options = {
         "show_root_full_path": False,
         "members": members or False,
@@ -62,9 +65,11 @@ def _entry(thing: Any, name: str) -> str:
 
 
 def _reference() -> str:
+    api = (ROOT / "docs/api.md").read_text().splitlines()
     lines = ["# API reference"]
-    for module in map(importlib.import_module, [*MODULES, *OPTIONAL]):
-        lines.append(f"## {module.__name__}")
-        for name in OPTIONAL.get(module.__name__) or module.__all__:
-            lines.append(_entry(getattr(module, name), name))
+    for path, names in MODULES.items():
+        module = importlib.import_module(path)
+        lines.append(f"## {path}")
+        for name in names or module.__all__:
+            lines.append(_entry(getattr(module, name), name, api))
     return "\n\n".join(lines)
