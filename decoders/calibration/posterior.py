@@ -13,7 +13,7 @@ from decoders.cascade.stages import Contraction
 from decoders.cascade.tools import Tools
 from decoders.likelihood.words import as_words
 from tncontract import SparseContractor
-from tncontract.kernels.sparse_records import TRACED
+from tncontract.kernels.sparse.records import TRACED
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_structure import ParityStructure, column_hashes

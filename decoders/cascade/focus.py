@@ -28,7 +28,7 @@ from decoders.cascade.stages import Stage, in_chunks, unanimous_lead
 from decoders.likelihood.verdicts import make_verdict
 from decoders.matching.ensemble import Ensemble
 from tncontract import Contractor, SparseContractor
-from tncontract.kernels.sparse_records import TRACED
+from tncontract.kernels.sparse.records import TRACED
 from tncontract.networks.explanations import Explanations
 from tncontract.uncertainty import PRUNED_CROWD
 

@@ -12,7 +12,7 @@ from decoders.cascade.risk import RESOLVE_GAP, clearance_at
 from decoders.cascade.stages import Contraction, Gate, Stage, Vote, typical_cost
 from decoders.cascade.tools import Tools
 from tncontract import BoundaryMPSContractor, ExactContractor, SparseContractor, TooLargeError
-from tncontract.kernels.sparse_records import LANES
+from tncontract.kernels.sparse.records import LANES
 from tncontract.uncertainty import PRUNED_CROWD
 
 RUNG = 3.0  # nats between sweeps; each such step costs about five times as much

@@ -20,7 +20,7 @@ class DenseMessages(Messages):
     def __init__(
         self, plan: DensePlan, batch: NetworkBatch, dtype: np.dtype, loops: LoopPlan | None
     ) -> None:
-        from tncontract.kernels import blocks
+        from tncontract.kernels.bp import blocks
 
         self.graph, self.count = plan.graph, len(batch)
         self._plan, self._batch, self._dtype, self._loops = plan, batch, dtype, loops
@@ -38,7 +38,7 @@ class DenseMessages(Messages):
     def _worker(
         self, programs: Programs, results: np.ndarray, board: np.ndarray
     ) -> Callable[[int, int], None]:
-        from tncontract.kernels import blocks
+        from tncontract.kernels.bp import blocks
 
         (kinds, pool, size), dtype = programs.compiled, self._dtype
         shared = self._batch.values(dtype), self.rows, results, self._active, self._damping, board

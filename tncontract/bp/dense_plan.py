@@ -10,8 +10,8 @@ import numpy as np
 
 from tncontract.bp.graph import BlockGraph
 from tncontract.bp.loop import start_vector
+from tncontract.kernels.bp.records import Kind
 from tncontract.kernels.memory import Pool, as_records
-from tncontract.kernels.records import Kind
 from tncontract.networks.structure import Structure
 from tncontract.planning.program import Block, get_block
 

@@ -1,5 +1,6 @@
 """How kernels are compiled."""
 
+import functools
 import hashlib
 import logging
 from collections.abc import Callable
@@ -36,9 +37,10 @@ def allocating(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, **_ALLOCATING)(function)
 
 
+@functools.cache
 def _source_digest() -> str:
     folder = Path(__file__).parent
-    sources = sorted(folder.glob("*.py"))
+    sources = sorted(folder.rglob("*.py"))
     sources += [folder.parent / name for name in ("planning/program.py", "networks/tables.py")]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 

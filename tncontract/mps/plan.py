@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tncontract.kernels.memory import VECTOR_BYTES, Pool, as_records
-from tncontract.kernels.records import Buffers, Site, Totals
+from tncontract.kernels.mps.records import Buffers, Site, Totals
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
 from tncontract.networks.structure import ZERO, Pattern
 

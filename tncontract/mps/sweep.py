@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tncontract.kernels.memory import lane_count, vectors
-from tncontract.kernels.records import Sharing, Totals
+from tncontract.kernels.mps.records import Sharing, Totals
 from tncontract.mps.algebra import MPS
 from tncontract.mps.plan import SweepPlan
 from tncontract.networks.tables import Values
@@ -24,7 +24,7 @@ class Swept(NamedTuple):
 
 def sweep(plan: SweepPlan, batch: Values, passes: int = 2, sharing: Sharing | None = None) -> Swept:
     """Sweep some networks, fitting each column in that many passes."""
-    from tncontract.kernels.sweep import sweep_columns
+    from tncontract.kernels.mps.sweep import sweep_columns
 
     dtype, count = batch.values.dtype, len(batch.choices)
     width, columns = lane_count(dtype), len(plan.sites)

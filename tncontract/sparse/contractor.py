@@ -8,7 +8,7 @@ import numpy as np
 
 from tncontract.contraction import Contraction, Contractions, LargestEntries
 from tncontract.contractor import Contractor
-from tncontract.kernels.sparse_records import Found, Settings
+from tncontract.kernels.sparse.records import Found, Settings
 from tncontract.networks import ParityNetwork, TensorNetwork
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.open import OpenBatch

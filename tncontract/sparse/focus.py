@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from tncontract.kernels.sparse_records import Found, Moves, Proposals, Settings
+from tncontract.kernels.sparse.records import Found, Moves, Proposals, Settings
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_order import source_touches
@@ -49,7 +49,7 @@ def focus(
 def _focus(
     batch: ParityBatch, proposals: Explanations, settings: Settings, seeds: np.ndarray, words: int
 ) -> Focused:
-    from tncontract.kernels.focus_batch import focus_states
+    from tncontract.kernels.focus.batch import focus_states
 
     structure, count = batch.structure, len(batch)
     own = None if batch.priors is None else SparsePriors.of(batch.priors, structure.priors)
@@ -78,7 +78,7 @@ def _focus(
 
 
 def _log_zeros(priors: np.ndarray) -> np.ndarray:
-    from tncontract.kernels.focus_region import LEAST_CHANCE
+    from tncontract.kernels.focus.region import LEAST_CHANCE
 
     return np.log(np.maximum(priors[:, 0], LEAST_CHANCE))
 

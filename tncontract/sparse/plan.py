@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 from scipy import sparse
 
-from tncontract.kernels.sparse_records import LANES, Faults
+from tncontract.kernels.sparse.records import LANES, Faults
 from tncontract.networks.parity_order import check_ranks, first_ranks, source_touches
 from tncontract.networks.parity_structure import ParityStructure, column_hashes
 from tncontract.options import TooLargeError

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tncontract.kernels.sparse_records import Found
+from tncontract.kernels.sparse.records import Found
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_structure import ParityStructure
 from tncontract.networks.priors import SparsePriors, fault_cost, fault_odds

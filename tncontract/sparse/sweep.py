@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tncontract.kernels.sparse_records import TRACED, Changes, Found, Limits, Odds, Tables, Traces
+from tncontract.kernels.sparse.records import TRACED, Changes, Found, Limits, Odds, Tables, Traces
 from tncontract.networks.explanations import MISSING, Explanations
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_structure import ParityStructure
@@ -54,7 +54,7 @@ class Swept(NamedTuple):
 
 def sweep(batch: ParityBatch, beam: Beam, seeds: np.ndarray | None, owner: object) -> Swept:
     """With ``seeds``, also find explanations. The tables live as long as ``owner``."""
-    from tncontract.kernels.sparse_batch import Patches, sweep_states
+    from tncontract.kernels.sparse.batch import Patches, sweep_states
 
     structure, count, priors = batch.structure, len(batch), batch.priors
     plan = structure.plan(SparsePlan, beam.backward, beam.axis)
@@ -105,7 +105,7 @@ class Tracer:
             self._moves.append(self.traces.moves[:moves].copy())
 
     def enlarge(self, spare_memory: float) -> None:
-        from tncontract.kernels.sparse_trails import NODE_BITS
+        from tncontract.kernels.sparse.trails import NODE_BITS
 
         nodes = 4 * len(self.traces.arena)
         most = max(min(spare_memory, 8 * 2**NODE_BITS), 1)
@@ -156,8 +156,8 @@ def _owners(_: ParityStructure) -> WeakKeyDictionary[Any, dict[tuple[Beam, bool]
 
 
 def _prepare(structure: ParityStructure, beam: Beam, priors: np.ndarray, reserve: bool) -> Prepared:
-    from tncontract.kernels.sparse_space import WIDEST, make_limits, space_sizes
-    from tncontract.kernels.sparse_tables import make_schedule, make_tables
+    from tncontract.kernels.sparse.space import WIDEST, make_limits, space_sizes
+    from tncontract.kernels.sparse.tables import make_schedule, make_tables
 
     plan = structure.plan(SparsePlan, beam.backward, beam.axis)
     nats = float(min(beam.nats, WIDEST))

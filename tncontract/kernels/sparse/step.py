@@ -19,9 +19,9 @@ from tncontract.kernels.lanes import (
     scale_lanes,
     store,
 )
-from tncontract.kernels.sparse_records import LANES, Steps
-from tncontract.kernels.sparse_states import States, find, keep_largest, key_of, meets, put
-from tncontract.kernels.sparse_trails import takes_over
+from tncontract.kernels.sparse.records import LANES, Steps
+from tncontract.kernels.sparse.states import States, find, keep_largest, key_of, meets, put
+from tncontract.kernels.sparse.trails import takes_over
 
 _PER_CACHE_LINE = 8
 

@@ -1,4 +1,4 @@
-"""What Python hands to the kernels of boundary MPS and dense BP, field by field."""
+"""What Python hands to the kernels of boundary MPS, field by field."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Site(NamedTuple):
-    """One row of one column, as a pass meets it. `tncontract.kernels.sweep` draws the legs."""
+    """One row of one column, as a pass meets it. `tncontract.kernels.mps.sweep` draws the legs."""
 
     a: int  # a to d are the sizes of those legs
     b: int
@@ -63,21 +63,3 @@ class Totals(NamedTuple):
     log_abs: np.ndarray
     phase: np.ndarray
     discarded: np.ndarray
-
-
-class Kind(NamedTuple):
-    """The blocks of one colour that run the same `Program`. Lists are offsets into the pool."""
-
-    colour: int
-    blocks: int
-    ports: int
-    sites: int
-    sizes: int  # list: the size of each port, then the width of each site
-    members: int  # list: per block its number, incoming and outgoing message offsets, and sites
-    steps: int  # the rest is the program
-    terms: int
-    outputs: int
-    trace_steps: int
-    all_steps: int
-    trace: int
-    registers: int

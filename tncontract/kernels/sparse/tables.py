@@ -6,8 +6,8 @@ import numpy as np
 
 from tncontract.kernels.cpu import count_bits, lowest_bit
 from tncontract.kernels.jit import allocating, allocating_kernel, helper
-from tncontract.kernels.sparse_odds import divide_into_steps, find_odds
-from tncontract.kernels.sparse_records import LANES, Faults, Odds, Schedule, Steps, Tables
+from tncontract.kernels.sparse.odds import divide_into_steps, find_odds
+from tncontract.kernels.sparse.records import LANES, Faults, Odds, Schedule, Steps, Tables
 
 _LEAST_WEIGHT, _LEAST_PRODUCT = 1e-30, 1e-200  # keep the products of weights within a double
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tncontract.kernels.jit import allocating, helper, inlined
-from tncontract.kernels.sparse_records import Moves
+from tncontract.kernels.sparse.records import Moves
 
 LEAST_CHANCE = 1e-100  # stands for zero, so that an impossible explanation has a finite weight
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tncontract.kernels.focus_region import (
+from tncontract.kernels.focus.region import (
     LEAST_CHANCE,
     Marks,
     add_moves,
@@ -19,9 +19,9 @@ from tncontract.kernels.focus_region import (
     split_move,
 )
 from tncontract.kernels.jit import allocating, helper
-from tncontract.kernels.sparse_records import Found, Moves, Proposals, Traces
-from tncontract.kernels.sparse_space import Space
-from tncontract.kernels.sparse_sweep import Crossing
+from tncontract.kernels.sparse.records import Found, Moves, Proposals, Traces
+from tncontract.kernels.sparse.space import Space
+from tncontract.kernels.sparse.sweep import Crossing
 
 THE_BEST = -1  # the trail of the best explanation, where the sweep has lost it
 _REACH = 0.3  # nats per fault of a string; a lost class that is further behind does not catch up

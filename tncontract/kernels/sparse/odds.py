@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tncontract.kernels.jit import allocating, helper, inlined
-from tncontract.kernels.sparse_records import LANES, Faults, Odds, Schedule
+from tncontract.kernels.sparse.records import LANES, Faults, Odds, Schedule
 
 # A step enumerates subsets of its faults, so it gets fewer the more of them fit in the beam.
 _STEP_LOAD, _FULL_DEPTH = 4.0, 7.5

@@ -38,7 +38,7 @@ from tncontract.kernels.lanes import (
     store,
 )
 from tncontract.kernels.linalg import fill, orthonormalise, rescale
-from tncontract.kernels.records import Buffers, Sharing, Site, Totals
+from tncontract.kernels.mps.records import Buffers, Sharing, Site, Totals
 from tncontract.kernels.tiles import sum_multiples, sum_products
 from tncontract.networks.tables import Values
 

@@ -8,12 +8,12 @@ import numpy as np
 from tncontract.kernels.cpu import flush_denormals, restore_denormals
 from tncontract.kernels.jit import helper, integer, kernel
 from tncontract.kernels.lanes import advance, pointer
-from tncontract.kernels.sparse_odds import update_group
-from tncontract.kernels.sparse_records import TRACED, Changes, Found, Limits, Tables, Traces
-from tncontract.kernels.sparse_space import lay_out
-from tncontract.kernels.sparse_sweep import ARENA_FULL, report, sweep_one
-from tncontract.kernels.sparse_tables import least_weight, weigh
-from tncontract.kernels.sparse_trails import trace
+from tncontract.kernels.sparse.odds import update_group
+from tncontract.kernels.sparse.records import TRACED, Changes, Found, Limits, Tables, Traces
+from tncontract.kernels.sparse.space import lay_out
+from tncontract.kernels.sparse.sweep import ARENA_FULL, report, sweep_one
+from tncontract.kernels.sparse.tables import least_weight, weigh
+from tncontract.kernels.sparse.trails import trace
 
 WORK_PER_CALL = 2**21  # a twentieth of a second or so, after which Ctrl-C gets its turn
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tncontract.kernels.focus_region import Marks, odds_of, split_move
+from tncontract.kernels.focus.region import Marks, odds_of, split_move
 from tncontract.kernels.jit import allocating, helper, integer
-from tncontract.kernels.sparse_records import Faults, Moves
+from tncontract.kernels.sparse.records import Faults, Moves
 
 
 class Inside(NamedTuple):

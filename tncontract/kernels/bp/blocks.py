@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tncontract.kernels.bp.records import Kind
+from tncontract.kernels.bp.update import damp, run_program
 from tncontract.kernels.cpu import (
     atomic_add,
     atomic_read,
@@ -19,8 +21,6 @@ from tncontract.kernels.indexing import gather, scatter
 from tncontract.kernels.jit import helper, inlined, kernel
 from tncontract.kernels.lanes import Pointer, Vector, advance, at, constant, lanes, pointer, store
 from tncontract.kernels.linalg import fill
-from tncontract.kernels.records import Kind
-from tncontract.kernels.update import damp, run_program
 from tncontract.networks.tables import Values
 from tncontract.planning.program import FIRST_INPUT, ONE_REGISTER, ZERO_REGISTER
 

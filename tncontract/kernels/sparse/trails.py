@@ -13,7 +13,7 @@ import numpy as np
 from tncontract.kernels.cpu import lowest_bit
 from tncontract.kernels.jit import helper, inlined
 from tncontract.kernels.lanes import Pointer
-from tncontract.kernels.sparse_records import LANES, Tables
+from tncontract.kernels.sparse.records import LANES, Tables
 
 NODE_BITS = 26
 _STEP_SHIFT = NODE_BITS + LANES

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from tncontract.kernels.jit import helper, inlined
 from tncontract.kernels.lanes import Pointer
-from tncontract.kernels.sparse_records import BOOKMARKS, Limits
-from tncontract.kernels.sparse_states import States, put
+from tncontract.kernels.sparse.records import BOOKMARKS, Limits
+from tncontract.kernels.sparse.states import States, put
 
 _WIDENING = 0.05  # three nats at a time, since the fall may go away once the lost state is back
 

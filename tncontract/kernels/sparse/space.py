@@ -7,9 +7,9 @@ from numba.extending import register_jitable
 
 from tncontract.kernels.jit import inlined
 from tncontract.kernels.lanes import Pointer, advance
-from tncontract.kernels.sparse_records import BOOKMARKS, LANES, Limits
-from tncontract.kernels.sparse_rewind import History
-from tncontract.kernels.sparse_states import States
+from tncontract.kernels.sparse.records import BOOKMARKS, LANES, Limits
+from tncontract.kernels.sparse.rewind import History
+from tncontract.kernels.sparse.states import States
 
 WIDEST = 550.0  # nats; a double holds no more
 _CHILDREN_PER_STATE, _SPARE_CHILDREN = 6, 2048

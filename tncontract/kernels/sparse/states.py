@@ -17,7 +17,7 @@ _BISECTIONS = 14
 class States(NamedTuple):
     keys: Pointer
     scores: Pointer
-    trails: Pointer  # see `sparse_trails`
+    trails: Pointer  # see `trails`
     lanes: Pointer  # as bits, the faults of this step that may still be added
 
 

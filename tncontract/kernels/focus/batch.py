@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tncontract.kernels.cpu import flush_denormals, restore_denormals
-from tncontract.kernels.focus_lost import (
+from tncontract.kernels.focus.lost import (
     THE_BEST,
     estimate_second,
     keep_the_best,
@@ -13,8 +13,8 @@ from tncontract.kernels.focus_lost import (
     log_probability,
     note_explanation,
 )
-from tncontract.kernels.focus_plan import Inside, plan_inside
-from tncontract.kernels.focus_region import (
+from tncontract.kernels.focus.plan import Inside, plan_inside
+from tncontract.kernels.focus.region import (
     Marks,
     add_moves,
     add_nearest,
@@ -26,9 +26,9 @@ from tncontract.kernels.focus_region import (
 )
 from tncontract.kernels.jit import allocating, allocating_kernel, helper, integer
 from tncontract.kernels.lanes import pointer
-from tncontract.kernels.sparse_batch import WORK_PER_CALL, swap_priors
-from tncontract.kernels.sparse_odds import divide_into_steps, find_odds
-from tncontract.kernels.sparse_records import (
+from tncontract.kernels.sparse.batch import WORK_PER_CALL, swap_priors
+from tncontract.kernels.sparse.odds import divide_into_steps, find_odds
+from tncontract.kernels.sparse.records import (
     TRACED,
     Changes,
     Found,
@@ -38,10 +38,10 @@ from tncontract.kernels.sparse_records import (
     Tables,
     Traces,
 )
-from tncontract.kernels.sparse_space import lay_out, make_limits, space_sizes
-from tncontract.kernels.sparse_sweep import report, sweep_one
-from tncontract.kernels.sparse_tables import tabulate
-from tncontract.kernels.sparse_trails import trace
+from tncontract.kernels.sparse.space import lay_out, make_limits, space_sizes
+from tncontract.kernels.sparse.sweep import report, sweep_one
+from tncontract.kernels.sparse.tables import tabulate
+from tncontract.kernels.sparse.trails import trace
 
 _WORK_PER_FAULT = 4  # planning a fault takes as long as visiting this many states
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from tncontract.kernels.jit import helper, inlined, integer
 from tncontract.kernels.lanes import Pointer, advance
-from tncontract.kernels.sparse_records import BOOKMARKS, Found, Limits, Steps, Tables
-from tncontract.kernels.sparse_rewind import History, bookmark, restore, widen
-from tncontract.kernels.sparse_space import Space
-from tncontract.kernels.sparse_states import keep_largest, lead_with_the_best, meets, unite
-from tncontract.kernels.sparse_step import Step, branch, merge, prefetch_step, step_of
-from tncontract.kernels.sparse_trails import record
+from tncontract.kernels.sparse.records import BOOKMARKS, Found, Limits, Steps, Tables
+from tncontract.kernels.sparse.rewind import History, bookmark, restore, widen
+from tncontract.kernels.sparse.space import Space
+from tncontract.kernels.sparse.states import keep_largest, lead_with_the_best, meets, unite
+from tncontract.kernels.sparse.step import Step, branch, merge, prefetch_step, step_of
+from tncontract.kernels.sparse.trails import record
 
 _REACH = 1e-4  # how far the best score may fall in a step; if nothing closes, it tries further
 _FUTILE = 256  # children per state, none of which closes, after which it gives up

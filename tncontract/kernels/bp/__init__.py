@@ -1,0 +1,1 @@
+"""BP with dense messages."""
