@@ -129,7 +129,7 @@ def sweeps():
         best = DQMLDecoder(problem, SparseContractor(12, margin=9, max_work=2**22)).analyze(
             syndromes
         )
-        networks = problem.pictures[0].networks(syndromes, None)
+        networks = problem.formulations[0].networks(syndromes, None)
         there, back = (
             SparseContractor(7, 64, direction=d).contract_open(networks)
             for d in ("forward", "backward")
@@ -161,8 +161,8 @@ def costs():
             lambda e=ensemble, d=defects: e.flips(0, d),
             lambda e=ensemble, d=defects: e.plain_gaps(d, 9.0),
             lambda e=ensemble, d=defects: e.explain(0, d),
-            lambda e=ensemble, d=defects, c=classes ^ ensemble.switches.labels[0]: e.explain_in(
-                c, 0, d, 16.0
+            lambda e=ensemble, d=defects, c=classes ^ ensemble.boundary_nodes.labels[0]: (
+                e.explain_in(c, 0, d, 16.0)
             ),
         ]
         unit = 1000 * calls[0]() / seconds(calls[0])

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from codes.families.paulis import as_bits
+from codes.problems.formulations import Formulation
 from codes.problems.origins import as_problem
-from codes.problems.pictures import Picture
 from decoders.doubts import DoubtCount, ImpossibleSyndromeWarning
 from decoders.explaining import faults_behind
 from tncontract.networks.explanations import Explanations
@@ -70,9 +70,9 @@ class ProblemDecoder(Decoder):
         self.doubts = DoubtCount()
 
     @functools.cached_property
-    def picture(self) -> Picture:
+    def formulation(self) -> Formulation:
         """The one whose networks its answers and explanations come from."""
-        return self.problem.pictures[0]
+        return self.problem.formulations[0]
 
     def decode_batch(
         self, syndromes: ArrayLike, priors: Any = None, *, bit_packed: bool = False
@@ -134,7 +134,7 @@ class ProblemDecoder(Decoder):
         found, traced = self.trace_checked(syndromes, priors, np.zeros(len(syndromes), np.int64))
         found = found if flips is None else found._replace(answers=flips)
         faults, unexplained = faults_behind(
-            self.problem, self.picture, syndromes, priors, found.answers, found.possible, traced
+            self.problem, self.formulation, syndromes, priors, found.answers, found.possible, traced
         )
         return found._replace(
             lost=unexplained if found.lost is None else found.lost | unexplained

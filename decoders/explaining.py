@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from codes import gf2
-from codes.problems.pictures import Picture
+from codes.problems.formulations import Formulation
 from codes.problems.problem import DecodingProblem
 from tncontract import SparseContractor
 from tncontract.networks.explanations import Explanations
@@ -17,7 +17,7 @@ _SWEEP = SparseContractor(12, 1024, max_work=2**24)
 
 def faults_behind(
     problem: DecodingProblem,
-    picture: Picture,
+    formulation: Formulation,
     syndromes: np.ndarray,
     priors: Priors | None,
     flips: np.ndarray,
@@ -43,4 +43,6 @@ def faults_behind(
         found = found.replaced(shots, swept.take(np.arange(len(shots)), slice(1)))
         faults = problem.fault_bits(found)
     is_explained = found.counts[:, 0] >= 0
-    return picture.completed(faults, syndromes * is_explained[:, None]), possible & ~is_explained
+    return formulation.completed(
+        faults, syndromes * is_explained[:, None]
+    ), possible & ~is_explained

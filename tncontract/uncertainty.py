@@ -61,17 +61,21 @@ def distance(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> np.nd
     return np.where(np.isnan(apart), 0, apart)
 
 
-def sparse_log_missing(log_floor: np.ndarray, work: np.ndarray, surprise: np.ndarray) -> np.ndarray:
+def sparse_log_missing(
+    log_floor: np.ndarray, work: np.ndarray, shortfall: np.ndarray
+) -> np.ndarray:
     """Many states are pruned just below the floor, and more of them the busier the sweep is.
 
     Scores assume that faults are as rare as the priors say. Where the parities show that they are
     not, a pruned state may have been about to gain a fault's worth or two.
     """
-    return log_floor + surprise + (PRUNED_CROWD + 0.5 * np.log(np.maximum(work / _QUIET_WORK, 1)))
+    return log_floor + shortfall + (PRUNED_CROWD + 0.5 * np.log(np.maximum(work / _QUIET_WORK, 1)))
 
 
-def sparse_log_error(exposure: np.ndarray, work: np.ndarray) -> np.ndarray:
+def sparse_log_error(pruned_ratio: np.ndarray, work: np.ndarray) -> np.ndarray:
     """Each visit may have passed over a state; without a clear lead, the loss has no limit."""
     return np.where(
-        exposure < np.exp(-PRUNED_CROWD), np.log1p(_LOSS_PER_VISIT * exposure * work), np.inf
+        pruned_ratio < np.exp(-PRUNED_CROWD),
+        np.log1p(_LOSS_PER_VISIT * pruned_ratio * work),
+        np.inf,
     )

@@ -27,12 +27,12 @@ def without_bridges(graph: MatchingGraph) -> MatchingGraph:
     edges, bridges = np.flatnonzero(~is_bridge), np.flatnonzero(is_bridge)
     places = np.append(edges, bridges.repeat(2)), np.append(edges, halves[bridges].ravel())
     cut = sparse.csr_array((np.ones(len(places[0]), np.uint8), places), (len(first),) * 2)
-    ways = gf2.reduced(graph.ways() @ cut)
+    splits = gf2.reduced(graph.splits() @ cut)
     return graph._replace(
         ends=np.where(is_bridge[:, None], BOUNDARY, graph.ends),
         marginals=np.minimum(graph.marginals @ cut, 0.5),
-        way_bounds=ways.indptr.astype(np.int64),
-        way_edges=ways.indices.astype(np.int64),
+        split_bounds=splits.indptr.astype(np.int64),
+        split_edges=splits.indices.astype(np.int64),
     )
 
 

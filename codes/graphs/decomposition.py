@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from codes import gf2
-from codes.graphs.edges import BOUNDARY, MatchingGraph, NotMatchableError, ends_of, frame_moves
+from codes.graphs.edges import BOUNDARY, MatchingGraph, NotMatchableError, ends_of, reference_faults
 from tncontract.networks.parity_structure import column_hashes
 from tncontract.ragged import bounds_of, owners_of, runs
 
@@ -25,18 +25,18 @@ class Suggestions(NamedTuple):
 
 
 class Splits(NamedTuple):
-    """A fault has one or more ways, and a way some pieces, whose effects add up to its own."""
+    """A fault has one or more splits, and a split some pieces, whose effects add up to its own."""
 
     pieces: sparse.csc_array  # the effects of the distinct pieces
-    way_bounds: np.ndarray
-    way_pieces: np.ndarray
-    way_faults: np.ndarray  # in order
-    way_shares: np.ndarray  # of the fault's probability
+    split_bounds: np.ndarray
+    split_pieces: np.ndarray
+    split_sources: np.ndarray  # in order
+    split_shares: np.ndarray  # of the fault's probability
     guessed: bool = False
 
 
 def suggested_splits(effects: sparse.csc_array, suggested: Suggestions | None) -> Splits:
-    """Every suggestion for a fault's effect is one of its ways. Without any, it stays whole."""
+    """Every suggestion for a fault's effect is one of its splits. Without any, it stays whole."""
     faults = effects.shape[1]
     if suggested is None:
         suggested = Suggestions(np.empty(0), np.zeros(1, np.int64), effects[:, :0])
@@ -54,13 +54,13 @@ def suggested_splits(effects: sparse.csc_array, suggested: Suggestions | None) -
     starts, stops = (
         np.searchsorted(error_hashes[order], fault_hashes, s) for s in ("left", "right")
     )
-    errors, way_faults = order[runs(starts, stops)], np.repeat(np.arange(faults), stops - starts)
-    shares = weights[errors] / np.bincount(way_faults, weights[errors], faults)[way_faults]
+    errors, split_sources = order[runs(starts, stops)], np.repeat(np.arange(faults), stops - starts)
+    shares = weights[errors] / np.bincount(split_sources, weights[errors], faults)[split_sources]
     hashes = np.append(part_hashes, fault_hashes[whole])
     _, firsts, numbers = np.unique(hashes, return_index=True, return_inverse=True)
-    way_pieces = numbers[runs(bounds[errors], bounds[errors + 1])]
-    way_bounds = bounds_of(np.diff(bounds)[errors])
-    return Splits(parts[:, firsts], way_bounds, way_pieces, way_faults, shares)
+    split_pieces = numbers[runs(bounds[errors], bounds[errors + 1])]
+    split_bounds = bounds_of(np.diff(bounds)[errors])
+    return Splits(parts[:, firsts], split_bounds, split_pieces, split_sources, shares)
 
 
 def split_into_edges(splits: Splits, detectors: int) -> Splits:
@@ -76,20 +76,20 @@ def split_into_edges(splits: Splits, detectors: int) -> Splits:
         if size <= _MOST_DETECTORS:
             ends = checks[:, pieces].indices.reshape(-1, size).astype(np.int64)
             found[pieces, :size] = known.search(ends, flips[pieces])[1]
-        for place in np.flatnonzero(np.isin(splits.way_pieces, pieces[found[pieces, 0] < 0]))[:1]:
+        for place in np.flatnonzero(np.isin(splits.split_pieces, pieces[found[pieces, 0] < 0]))[:1]:
+            fault = splits.split_sources[owners_of(splits.split_bounds)[place]]
             raise NotMatchableError(
-                f"matching cannot decode this model: fault "
-                f"{splits.way_faults[owners_of(splits.way_bounds)[place]]} flips {size} detectors, "
+                f"matching cannot decode this model: fault {fault} flips {size} detectors, "
                 "an edge joins at most 2, and it does not split into other faults' edges; use "
                 "AutoDecoder (auto)"
             )
-    listed = found[splits.way_pieces]
-    way_bounds = bounds_of((listed >= 0).sum(axis=1))[splits.way_bounds]
-    is_advised = (np.diff(splits.way_bounds) > 1).any()
+    listed = found[splits.split_pieces]
+    split_bounds = bounds_of((listed >= 0).sum(axis=1))[splits.split_bounds]
+    is_advised = (np.diff(splits.split_bounds) > 1).any()
     return splits._replace(
         pieces=splits.pieces[:, edges],
-        way_bounds=way_bounds,
-        way_pieces=np.searchsorted(edges, listed[listed >= 0]),
+        split_bounds=split_bounds,
+        split_pieces=np.searchsorted(edges, listed[listed >= 0]),
         guessed=bool(not is_advised and len(edges) < len(sizes)),
     )
 
@@ -127,22 +127,22 @@ def graph_of_faults(
     splits: Splits, checks: sparse.csr_array, observables: sparse.csr_array, priors: np.ndarray
 ) -> MatchingGraph:
     detectors, chances = checks.shape[0], priors[:, 1]
-    frame = (chances > 0.5).astype(np.uint8)
-    way_chances = np.minimum(chances, 1 - chances)[splits.way_faults] * splits.way_shares
+    reference = (chances > 0.5).astype(np.uint8)
+    split_chances = np.minimum(chances, 1 - chances)[splits.split_sources] * splits.split_shares
     with np.errstate(divide="ignore"):  # an edge is on if an odd number of its faults are
-        logs = np.log1p(-2 * way_chances)[owners_of(splits.way_bounds)]
-    marginals = -np.expm1(np.bincount(splits.way_pieces, logs, splits.pieces.shape[1])) / 2
+        logs = np.log1p(-2 * split_chances)[owners_of(splits.split_bounds)]
+    marginals = -np.expm1(np.bincount(splits.split_pieces, logs, splits.pieces.shape[1])) / 2
     return MatchingGraph(
         nodes=np.arange(detectors),
         ends=ends_of(splits.pieces[:detectors]),
         flips=splits.pieces[detectors:].T,
         marginals=marginals,
-        way_bounds=splits.way_bounds,
-        way_edges=splits.way_pieces,
-        way_chances=way_chances,
-        way_moves=2 * splits.way_faults + 1,
-        frame_moves=frame_moves(priors),
-        frame_syndrome=gf2.multiply(checks, frame),
-        frame_answer=gf2.multiply(observables, frame),
+        split_bounds=splits.split_bounds,
+        split_edges=splits.split_pieces,
+        split_chances=split_chances,
+        split_faults=2 * splits.split_sources + 1,
+        reference_faults=reference_faults(priors),
+        reference_syndrome=gf2.multiply(checks, reference),
+        reference_answer=gf2.multiply(observables, reference),
         guessed=splits.guessed,
     )

@@ -17,26 +17,26 @@ class NotMatchableError(ValueError):
 
 
 class MatchingGraph(NamedTuple):
-    """Faults are counted from a *frame*, the likeliest outcome of every source.
+    """Faults are counted from a *reference*, the likeliest outcome of every source.
 
-    A *way* is a fault together with one split of it into edges.
+    A *split* is one decomposition of a fault into edges.
     """
 
     nodes: np.ndarray  # the detectors that are matched; leaving one out makes it a boundary
     ends: np.ndarray  # (edges, 2) places in ``nodes``, in order, and then `BOUNDARY`
     flips: sparse.csr_array  # (edges, answer bits)
     marginals: np.ndarray  # per edge, its probability
-    way_bounds: np.ndarray  # way w has way_edges[way_bounds[w] : way_bounds[w + 1]]
-    way_edges: np.ndarray
-    way_chances: np.ndarray
-    way_moves: np.ndarray  # as in `Explanations`
-    frame_moves: np.ndarray
-    frame_syndrome: np.ndarray
-    frame_answer: np.ndarray
+    split_bounds: np.ndarray  # split s has the edges from split_bounds[s] to [s + 1]
+    split_edges: np.ndarray
+    split_chances: np.ndarray
+    split_faults: np.ndarray  # as in `Explanations`
+    reference_faults: np.ndarray
+    reference_syndrome: np.ndarray
+    reference_answer: np.ndarray
     guessed: bool = False  # whether faults had to be split with nothing to say how
 
     def defects(self, syndromes: np.ndarray) -> np.ndarray:
-        return (syndromes ^ self.frame_syndrome).take(self.nodes, axis=1)
+        return (syndromes ^ self.reference_syndrome).take(self.nodes, axis=1)
 
     def incidence(self) -> sparse.csr_array:
         """(edges, nodes)"""
@@ -48,10 +48,10 @@ class MatchingGraph(NamedTuple):
         )
         return sparse.csr_array(entries, shape=(len(self.ends), len(self.nodes)))
 
-    def ways(self) -> sparse.csr_array:
-        """(ways, edges) An edge that a way lists twice cancels."""
-        entries = np.ones(len(self.way_edges), np.uint8), self.way_edges, self.way_bounds
-        return gf2.reduced(sparse.csr_array(entries, (len(self.way_chances), len(self.ends))))
+    def splits(self) -> sparse.csr_array:
+        """(splits, edges) An edge that a split lists twice cancels."""
+        entries = np.ones(len(self.split_edges), np.uint8), self.split_edges, self.split_bounds
+        return gf2.reduced(sparse.csr_array(entries, (len(self.split_chances), len(self.ends))))
 
     def components(self) -> np.ndarray:
         """Per node, the number of its connected component. The boundary connects nothing."""
@@ -62,23 +62,23 @@ class MatchingGraph(NamedTuple):
     def correlated_share(self) -> float:
         """Of the faults that happen, the share that has several edges."""
         edges = np.bincount(
-            owners_of(self.way_bounds),
-            self.ends[self.way_edges, 0] != BOUNDARY,
-            len(self.way_chances),
+            owners_of(self.split_bounds),
+            self.ends[self.split_edges, 0] != BOUNDARY,
+            len(self.split_chances),
         )
-        return float(self.way_chances[edges > 1].sum() / max(self.way_chances.sum(), 1e-300))
+        return float(self.split_chances[edges > 1].sum() / max(self.split_chances.sum(), 1e-300))
 
-    def entangled_share(self) -> float:
+    def double_counted_share(self) -> float:
         """Of the faults that happen, the share that has two edges in one component.
 
         Matching counts such a fault twice, so its weights overstate the lengths of strings.
         """
-        real = self.ends[self.way_edges, 0] != BOUNDARY
-        ways = owners_of(self.way_bounds)[real]
-        components = self.components()[self.ends[self.way_edges[real], 0]]
-        keys = np.sort(ways * len(self.nodes) + components)
+        real = self.ends[self.split_edges, 0] != BOUNDARY
+        splits = owners_of(self.split_bounds)[real]
+        components = self.components()[self.ends[self.split_edges[real], 0]]
+        keys = np.sort(splits * len(self.nodes) + components)
         twice = np.unique(keys[1:][np.diff(keys) == 0] // max(len(self.nodes), 1))
-        return float(self.way_chances[twice].sum() / max(self.way_chances.sum(), 1e-300))
+        return float(self.split_chances[twice].sum() / max(self.split_chances.sum(), 1e-300))
 
 
 def ends_of(columns: sparse.csc_array) -> np.ndarray:
@@ -88,7 +88,7 @@ def ends_of(columns: sparse.csc_array) -> np.ndarray:
     return np.where(np.arange(2) < counts[:, None], listed, BOUNDARY).astype(np.int64)
 
 
-def frame_moves(priors: np.ndarray) -> np.ndarray:
+def reference_faults(priors: np.ndarray) -> np.ndarray:
     likeliest = priors.argmax(axis=1)
     sources = np.flatnonzero(likeliest)
     return sources * priors.shape[1] + likeliest[sources]

@@ -1,8 +1,8 @@
 """Making matching answer in a class of our choice.
 
 Multiplying a logical operator by detectors moves it. Where that leaves it flipped by boundary
-edges only, their stretch of the boundary can become a detector: a *switch*. Setting the switches
-then forces the class.
+edges only, their stretch of the boundary can become a detector: a *boundary node*. Setting the
+boundary nodes then forces the class.
 """
 
 import itertools
@@ -15,40 +15,40 @@ from scipy.sparse import csgraph
 from codes import gf2
 from codes.graphs.edges import BOUNDARY, MatchingGraph
 
-_MOST_BITS, _MOST_SWITCHES = 62, 12
+_MOST_BITS, _MOST_BOUNDARY_NODES = 62, 12
 
 
-class Switches(NamedTuple):
-    """Classes are integers here. The switches are the nodes that follow the graph's own."""
+class BoundaryNodes(NamedTuple):
+    """Classes are integers here. The boundary nodes follow the graph's own."""
 
-    ends: np.ndarray  # (edges, 2) with the switches in place of the boundary
-    labels: np.ndarray  # per switch, what it adds to the class
-    components: np.ndarray  # per switch, the component whose boundary it is part of
+    ends: np.ndarray  # (edges, 2) with the boundary nodes in them
+    labels: np.ndarray  # per boundary node, what it adds to the class
+    components: np.ndarray  # per boundary node, the component whose boundary it is part of
     node_components: np.ndarray  # numbered alike
     shifts: np.ndarray  # per node, what a defect there adds to the class
-    frame_class: int
+    reference_class: int
 
     def offsets(self, defects: np.ndarray) -> np.ndarray:
-        """The class of each shot if no switch is set."""
-        classes = np.full(len(defects), self.frame_class)
+        """The class of each shot if no boundary node is set."""
+        classes = np.full(len(defects), self.reference_class)
         for shift in np.unique(self.shifts[self.shifts != 0]):
             parities = np.bitwise_xor.reduce(defects & (self.shifts == shift), axis=1)
             classes ^= parities * shift
         return classes
 
     def settings(self, defects: np.ndarray, classes: np.ndarray) -> np.ndarray:
-        """(shots, switches) The bits that force these classes."""
+        """(shots, boundary nodes) The bits that force these classes."""
         spanned = span_of(self.labels)
         order = np.argsort(spanned)
         places = np.searchsorted(spanned[order], classes ^ self.offsets(defects))
         return gf2.to_bits(order[places % len(order)], len(self.labels))
 
     def strings(self) -> list[tuple[int, ...]]:
-        """The switches that one string can toggle: any one, or two of the same component."""
+        """The boundary nodes that one string can toggle: any one, or two of the same component."""
         count = len(self.labels)
         pairs = itertools.combinations(range(count), 2)
         joined = [(a, b) for a, b in pairs if self.components[a] == self.components[b]]
-        return [*((switch,) for switch in range(count)), *joined]
+        return [*((node,) for node in range(count)), *joined]
 
 
 def span_of(labels: np.ndarray) -> np.ndarray:
@@ -56,7 +56,7 @@ def span_of(labels: np.ndarray) -> np.ndarray:
     return np.bitwise_xor.reduce(gf2.to_bits(np.arange(2 ** len(labels)), len(labels)) * labels, 1)
 
 
-def find_switches(graph: MatchingGraph, readout: sparse.csr_array) -> Switches | None:
+def find_boundary_nodes(graph: MatchingGraph, readout: sparse.csr_array) -> BoundaryNodes | None:
     """``None`` if some logical operator runs through the bulk, as on a torus."""
     if readout.shape[0] > _MOST_BITS:
         return None
@@ -76,14 +76,16 @@ def find_switches(graph: MatchingGraph, readout: sparse.csr_array) -> Switches |
     shifts ^= np.where(least == np.iinfo(np.int64).max, 0, least)[components]
     labels[outer] ^= shifts[first[outer]]
     marked = np.flatnonzero(~inner & (labels != 0))
-    switches, numbers = np.unique(labels[marked], return_inverse=True)
-    if len(switches) > _MOST_SWITCHES or gf2.Span(switches.tolist()).relations:
+    boundary_nodes, numbers = np.unique(labels[marked], return_inverse=True)
+    if len(boundary_nodes) > _MOST_BOUNDARY_NODES or gf2.Span(boundary_nodes.tolist()).relations:
         return None
     ends, nodes = graph.ends.copy(), len(graph.nodes)
     ends[marked, outer[marked].astype(int)] = nodes + numbers
-    joined = graph._replace(nodes=np.arange(nodes + len(switches)), ends=ends).components()
-    frame_class = int(gf2.multiply(readout, graph.frame_answer) @ values)
-    return Switches(ends, switches, joined[nodes:], joined[:nodes], shifts, frame_class)
+    joined = graph._replace(nodes=np.arange(nodes + len(boundary_nodes)), ends=ends).components()
+    reference_class = int(gf2.multiply(readout, graph.reference_answer) @ values)
+    return BoundaryNodes(
+        ends, boundary_nodes, joined[nodes:], joined[:nodes], shifts, reference_class
+    )
 
 
 def _potentials(ends: np.ndarray, labels: np.ndarray, components: np.ndarray) -> np.ndarray:
@@ -103,25 +105,31 @@ def _potentials(ends: np.ndarray, labels: np.ndarray, components: np.ndarray) ->
     return sums[:root]
 
 
-def forced_graph(graph: MatchingGraph, switches: Switches, way_out: float | None) -> MatchingGraph:
-    """The graph with its switches as nodes, whose bits follow those of a syndrome.
+def forced_graph(
+    graph: MatchingGraph, boundary_nodes: BoundaryNodes, max_gap: float | None
+) -> MatchingGraph:
+    """The graph with its boundary nodes, whose bits follow those of a syndrome.
 
-    With ``way_out``, each string has a short cut that costs so many nats and flips nothing. A
+    With ``max_gap``, each string has a short cut that costs so many nats and flips nothing. A
     matching takes it if the forced class is further than that behind, which saves it a long search.
     """
-    nodes, count = len(graph.nodes), len(switches.labels)
-    cuts = [] if way_out is None else [[nodes + s for s in string] for string in switches.strings()]
+    nodes, count = len(graph.nodes), len(boundary_nodes.labels)
+    cuts = (
+        []
+        if max_gap is None
+        else [[nodes + s for s in string] for string in boundary_nodes.strings()]
+    )
     ends = np.array([[*cut, BOUNDARY][:2] for cut in cuts], np.int64).reshape(-1, 2)
-    chances, numbers = np.full(len(cuts), 1 / (1 + np.exp(way_out or 0))), np.arange(len(cuts))
+    chances, numbers = np.full(len(cuts), 1 / (1 + np.exp(max_gap or 0))), np.arange(len(cuts))
     no_flips = sparse.csr_array((len(cuts), graph.flips.shape[1]), dtype=np.uint8)
     return graph._replace(
-        nodes=np.append(graph.nodes, len(graph.frame_syndrome) + np.arange(count)),
-        ends=np.vstack([switches.ends, ends]),
+        nodes=np.append(graph.nodes, len(graph.reference_syndrome) + np.arange(count)),
+        ends=np.vstack([boundary_nodes.ends, ends]),
         flips=sparse.vstack([graph.flips, no_flips], format="csr"),
         marginals=np.append(graph.marginals, chances),
-        way_bounds=np.append(graph.way_bounds, graph.way_bounds[-1] + 1 + numbers),
-        way_edges=np.append(graph.way_edges, len(graph.ends) + numbers),
-        way_chances=np.append(graph.way_chances, chances),
-        way_moves=np.append(graph.way_moves, 0 * numbers),
-        frame_syndrome=np.pad(graph.frame_syndrome, (0, count)),
+        split_bounds=np.append(graph.split_bounds, graph.split_bounds[-1] + 1 + numbers),
+        split_edges=np.append(graph.split_edges, len(graph.ends) + numbers),
+        split_chances=np.append(graph.split_chances, chances),
+        split_faults=np.append(graph.split_faults, 0 * numbers),
+        reference_syndrome=np.pad(graph.reference_syndrome, (0, count)),
     )

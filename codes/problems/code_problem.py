@@ -11,10 +11,10 @@ from codes.families.logicals import class_generators
 from codes.families.noise import PauliNoise, as_probabilities
 from codes.families.paulis import LETTERS, from_letters
 from codes.families.stabilizer import StabilizerCode
-from codes.graphs.edges import BOUNDARY, MatchingGraph, NotMatchableError, frame_moves
-from codes.problems.coset_picture import CosetPicture
-from codes.problems.parity_picture import ParityPicture
-from codes.problems.pictures import Picture
+from codes.graphs.edges import BOUNDARY, MatchingGraph, NotMatchableError, reference_faults
+from codes.problems.coset_formulation import CosetFormulation
+from codes.problems.formulations import Formulation
+from codes.problems.parity_formulation import ParityFormulation
 from codes.problems.problem import DecodingProblem
 from tncontract.ragged import bounds_of
 
@@ -39,14 +39,14 @@ class CodeProblem(DecodingProblem):
         paulis = sparse.vstack(halves, format="csr", dtype=np.uint8)
         self.detectors = gf2.reduced(code._detectors @ paulis)
         self.logicals = gf2.reduced(self.readout @ paulis)
-        self._cosets = CosetPicture(code, self.priors)
-        self.pictures = [self._cosets, ParityPicture(self)]
+        self._cosets = CosetFormulation(code, self.priors)
+        self.formulations = [self._cosets, ParityFormulation(self)]
 
     def __repr__(self) -> str:
         return f"{self.code!r}, {self.noise!r}"
 
-    def compact_pictures(self) -> list[Picture]:
-        return [self._cosets.compact, self.pictures[1]]
+    def compact_formulations(self) -> list[Formulation]:
+        return [self._cosets.compact, self.formulations[1]]
 
     def portable(self) -> "CodeProblem":
         return CodeProblem(self.code._plain, PauliNoise(self.noise.probabilities))
@@ -76,26 +76,26 @@ class CodeProblem(DecodingProblem):
     def matching_graph(self, priors: np.ndarray) -> MatchingGraph:
         """Two edges per qubit, 2q and 2q + 1: two of its Paulis, whose product is the third."""
         pairs, ends, flips = self._edges
-        frame = priors.argmax(axis=1).astype(np.uint8)
-        outcomes = np.column_stack([pairs, pairs[:, 0] ^ pairs[:, 1]]) ^ frame[:, None]
+        reference = priors.argmax(axis=1).astype(np.uint8)
+        outcomes = np.column_stack([pairs, pairs[:, 0] ^ pairs[:, 1]]) ^ reference[:, None]
         alone, both = np.split(np.take_along_axis(priors, outcomes.astype(int), 1), [2], axis=1)
         is_edge = (ends[:, 0] != BOUNDARY).reshape(-1, 2)
         is_pair = is_edge.all(axis=1, keepdims=True)  # otherwise the product is like one of the two
         chances = np.hstack([alone + both * ~is_pair, both * is_pair])
         letters = np.column_stack([pairs, pairs[:, 0] ^ pairs[:, 1]])
-        qubits, answer = np.arange(self.code.n)[:, None], from_letters(frame)
+        qubits, answer = np.arange(self.code.n)[:, None], from_letters(reference)
         return MatchingGraph(
             nodes=np.array(self.code._independent, dtype=int),
             ends=ends,
             flips=flips,
             marginals=(alone + both).ravel(),
-            way_bounds=bounds_of(np.tile([1, 1, 2], self.code.n)),
-            way_edges=(2 * qubits + [0, 1, 0, 1]).ravel(),
-            way_chances=chances.ravel(),
-            way_moves=(4 * qubits + letters).ravel(),
-            frame_moves=frame_moves(priors),
-            frame_syndrome=self.code.syndrome(answer),
-            frame_answer=answer,
+            split_bounds=bounds_of(np.tile([1, 1, 2], self.code.n)),
+            split_edges=(2 * qubits + [0, 1, 0, 1]).ravel(),
+            split_chances=chances.ravel(),
+            split_faults=(4 * qubits + letters).ravel(),
+            reference_faults=reference_faults(priors),
+            reference_syndrome=self.code.syndrome(answer),
+            reference_answer=answer,
         )
 
     @functools.cached_property

@@ -12,10 +12,10 @@ from codes import gf2
 from codes.graphs.decomposition import Splits, graph_of_faults, split_into_edges, suggested_splits
 from codes.graphs.edges import MatchingGraph, NotMatchableError
 from codes.problems.flips_problem import FlipsProblem
-from codes.problems.heralds import HeraldedPicture, find_heralds
+from codes.problems.formulations import Formulation
+from codes.problems.heralds import HeraldedFormulation, find_heralds
 from codes.problems.limits import check_model_size
-from codes.problems.parity_picture import ParityPicture
-from codes.problems.pictures import Picture
+from codes.problems.parity_formulation import ParityFormulation
 from codes.problems.stim_circuits import sample_circuit
 from codes.problems.stim_models import error_model_of, read_stim
 from codes.problems.stim_text import is_graphlike, joined, model_text, read_errors, target_texts
@@ -64,7 +64,7 @@ class ErrorModel(FlipsProblem):
         self.coords, self.priors = coords, np.column_stack([1 - chances, chances])
         self.answer_bits = self.num_observables
         self.readout = sparse.csr_array(sparse.identity(self.answer_bits, np.uint8))
-        self.pictures = [ParityPicture(self)]
+        self.formulations = [ParityFormulation(self)]
         self._is_reweighted = False
         self._splits: list[Splits] = []  # found on first use, and shared with reweighted models
 
@@ -148,9 +148,9 @@ class ErrorModel(FlipsProblem):
         digests = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays]
         return *digests, *self._circuit_digest()
 
-    def compact_pictures(self) -> list[Picture]:
+    def compact_formulations(self) -> list[Formulation]:
         heralds = find_heralds(self, are_exclusive=self._is_approximated)
-        return [HeraldedPicture(self, heralds)] if heralds else list(self.pictures)
+        return [HeraldedFormulation(self, heralds)] if heralds else list(self.formulations)
 
     def timeline(self) -> Timeline:
         return Timeline(
@@ -189,11 +189,11 @@ class ErrorModel(FlipsProblem):
             splits = self._edge_splits
         except NotMatchableError:
             splits = self._suggested_splits()
-        order = np.lexsort((-splits.way_shares, splits.way_faults))
-        ways = order[np.unique(splits.way_faults[order], return_index=True)[1]]
+        order = np.lexsort((-splits.split_shares, splits.split_sources))
+        likeliest = order[np.unique(splits.split_sources[order], return_index=True)[1]]
         pieces = target_texts(splits.pieces, self.num_detectors)
-        texts = joined(" ^ ", pieces, splits.way_bounds, splits.way_pieces)
-        targets = [texts[way] for way in ways.tolist()]
+        texts = joined(" ^ ", pieces, splits.split_bounds, splits.split_pieces)
+        targets = [texts[split] for split in likeliest.tolist()]
         text = model_text(
             self.probabilities, targets, self.num_detectors, self.num_observables, self.coords
         )

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from codes import gf2
-from codes.problems.parity_picture import ParityPicture
+from codes.problems.parity_formulation import ParityFormulation
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_structure import ParityStructure, column_hashes
 from tncontract.networks.priors import Priors, SparsePriors
@@ -103,7 +103,7 @@ def _conditioned(
     return np.array([quiet.ravel(), fired.ravel()]), np.log([1 - firing, firing])
 
 
-class HeraldedPicture(ParityPicture):
+class HeraldedFormulation(ParityFormulation):
     """The faults keep their numbers. The heralds' own priors are left out of the sweep."""
 
     def __init__(self, problem: "DecodingProblem", heralds: Heralds) -> None:

@@ -13,7 +13,7 @@ from codes import gf2
 from codes.families.paulis import as_bits
 from codes.graphs.edges import MatchingGraph
 from codes.problems.constraints import Constraints, Feasibility
-from codes.problems.pictures import Picture
+from codes.problems.formulations import Formulation
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.parity_structure import ParityStructure
 from tncontract.networks.priors import Priors, SparsePriors
@@ -33,7 +33,7 @@ class DecodingProblem(ABC):
         detectors: (detectors, bits) Which detectors each bit of each source flips.
         logicals: (logical bits, bits) Likewise.
         priors: (sources, outcomes) The probability of each setting of each source's bits.
-        pictures: The ways to write the classes' probabilities as networks, the usual one first.
+        formulations: The ways to write the classes' probabilities as networks, the usual one first.
         answer_bits: The length of an answer.
         readout: (logical bits, answer_bits) Gives the class of an answer.
         detector_noun: What users call a detector.
@@ -46,7 +46,7 @@ class DecodingProblem(ABC):
     detectors: sparse.csr_array
     logicals: sparse.csr_array
     priors: np.ndarray
-    pictures: Sequence[Picture]
+    formulations: Sequence[Formulation]
     answer_bits: int
     readout: sparse.csr_array
     detector_noun: str
@@ -130,9 +130,9 @@ class DecodingProblem(ABC):
         """A detector error model that PyMatching can take as it is, if one is at hand."""
         return None
 
-    def compact_pictures(self) -> list[Picture]:
-        """The same probabilities as `pictures` give, drawn for speed and not as custom has it."""
-        return list(self.pictures)
+    def compact_formulations(self) -> list[Formulation]:
+        """The probabilities that `formulations` give, laid out for speed and not by custom."""
+        return list(self.formulations)
 
     def timeline(self) -> "Timeline":
         raise ValueError("windows need an order in time, and a code has none; give a circuit")
@@ -141,10 +141,10 @@ class DecodingProblem(ABC):
         """This problem in classes that any process can unpickle."""
         return self
 
-    def drawn_as(self, pictures: Sequence[Picture]) -> "DecodingProblem":
-        """This problem, with all that it has derived, but offering those pictures."""
+    def drawn_as(self, formulations: Sequence[Formulation]) -> "DecodingProblem":
+        """This problem, with all that it has derived, but offering those formulations."""
         twin = copy.copy(self)
-        twin.pictures = pictures
+        twin.formulations = formulations
         return twin
 
     @functools.cached_property

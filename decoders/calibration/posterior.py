@@ -11,7 +11,7 @@ from decoders.cascade.auto import AutoDecoder
 from decoders.cascade.run import Run
 from decoders.cascade.stages import Contraction
 from decoders.cascade.tools import Tools
-from decoders.likelihood.words import as_words
+from decoders.likelihood.words import pack_words
 from tncontract import SparseContractor
 from tncontract.kernels.sparse.records import TRACED
 from tncontract.networks.explanations import Explanations
@@ -124,7 +124,7 @@ def _in_true_classes(run: Run, flips: np.ndarray) -> Explanations:
     found = run.explanations()
     if not flips.shape[1]:
         return found
-    wrong, problem = np.flatnonzero((run.words != as_words(flips)).any(axis=1)), run.tools.problem
+    wrong, problem = np.flatnonzero((run.words != pack_words(flips)).any(axis=1)), run.tools.problem
     for findings in run.findings.values():
         rivals = findings.explanations(wrong, TRACED).take(np.arange(len(wrong)), slice(1, 2))
         classes = (problem.fault_bits(rivals) @ problem.logicals.T).toarray() & 1

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from codes.problems.pictures import Picture
+from codes.problems.formulations import Formulation
 from decoders.base import Answers, warn_if_impossible
 from decoders.cascade.pilot import Pilot
 from decoders.cascade.plan import Plan, Route
@@ -20,7 +20,7 @@ from decoders.cascade.tools import Tools
 from decoders.likelihood.base import LikelihoodDecoder
 from decoders.likelihood.result import Decoding
 from decoders.likelihood.single import DQMLDecoder
-from decoders.likelihood.words import as_bits
+from decoders.likelihood.words import unpack_words
 from tncontract import using_threads
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.priors import Priors
@@ -123,14 +123,14 @@ class AutoDecoder(LikelihoodDecoder):
                     verdict.own[rows] > -np.inf
                 )
         bits = self.problem.num_logical_bits
-        return Decoding.of(self.picture, bits, run.feasibility, verdicts, trusted)
+        return Decoding.of(self.formulation, bits, run.feasibility, verdicts, trusted)
 
     def decode_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Answers:
         return self._answers(self._decide(syndromes, priors))
 
     def predict(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         run = self._decide(syndromes, None)
-        return as_bits(run.words, self.problem.num_logical_bits), self._doubtful(run)
+        return unpack_words(run.words, self.problem.num_logical_bits), self._doubtful(run)
 
     def trace_checked(
         self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray
@@ -151,8 +151,8 @@ class AutoDecoder(LikelihoodDecoder):
         return run
 
     def _answers(self, run: Run) -> Answers:
-        flips = as_bits(run.words, self.problem.num_logical_bits)
-        answers = self.picture.answers(run.syndromes, flips)
+        flips = unpack_words(run.words, self.problem.num_logical_bits)
+        answers = self.formulation.answers(run.syndromes, flips)
         return Answers(answers, run.possible, self._doubtful(run), run.lost)
 
     def _doubtful(self, run: Run) -> np.ndarray:
@@ -169,10 +169,10 @@ class AutoDecoder(LikelihoodDecoder):
         return len(route) == 1 and route == self.plan.stages
 
     @property
-    def picture(self) -> Picture:
+    def formulation(self) -> Formulation:
         first = self.plan.careful[0]
         if isinstance(first, Contraction):
-            return (first.decoder or self._tools.decoder(first.contractor)).picture
+            return (first.decoder or self._tools.decoder(first.contractor)).formulation
         return self._tools.parities
 
 

@@ -93,22 +93,22 @@ class Focus(Stage):
 
 @dataclass(frozen=True)
 class MatchingFocus(Focus):
-    """Members of the ensemble propose: in every rival class too, if there is a ``way_out``."""
+    """Members of the ensemble propose: in every rival class too, if there is a ``max_gap``."""
 
     members: range
-    way_out: float | None
+    max_gap: float | None
     failure_rate: float
     method = "matching"
 
     def __str__(self) -> str:
         count = self.members.stop
         matchings = f"{count} correlated matching" + "s" * (count > 1)
-        if self.way_out is None:
+        if self.max_gap is None:
             return f"focus where {matchings} differ"
         return f"focus where the classes differ, with {matchings} in each"
 
     def matchers(self) -> set[Hashable]:
-        return {(0, None), *((member, self.way_out) for member in self.members)}
+        return {(0, None), *((member, self.max_gap) for member in self.members)}
 
     def propose(self, run: Run, shots: np.ndarray) -> Proposals:
         ensemble = run.tools.ensemble
@@ -119,32 +119,32 @@ class MatchingFocus(Focus):
             parts, places = zip(*((self._first(run, own, shots[at]), at) for own, at in groups))
             found.append(Explanations.in_order(parts, places))
         for member in filter(None, self.members):
-            if self.way_out is None:
+            if self.max_gap is None:
                 found.append(ensemble.explain(member, defects))
                 continue
             classes = run.findings[self.method].words[shots, 0]
             for change in (0, *_changes(ensemble)):
-                found.append(ensemble.explain_in(classes ^ change, member, defects, self.way_out))
+                found.append(ensemble.explain_in(classes ^ change, member, defects, self.max_gap))
         matchings = sum(part.counts.shape[1] for part in found)
         rivals = matchings - len(self.members)
         each = len(self.members) * COSTS.edges + rivals * COSTS.forced_edges
         cost = each * np.count_nonzero(defects) + COSTS.shot * matchings * len(shots)
-        if self.way_out is None:
+        if self.max_gap is None:
             lead = unanimous_lead(self.members.stop, self.failure_rate)
             contested = unanimous_lead(self.members.stop, 1 / 2)
             return Proposals(found, lead, STEEPNESS, self.members.stop, cost, None, contested)
-        return Proposals(found, self.way_out, FORCED_ERROR, self.members.stop, cost)
+        return Proposals(found, self.max_gap, FORCED_ERROR, self.members.stop, cost)
 
     def _first(self, run: Run, ensemble: Ensemble, shots: np.ndarray) -> Explanations:
         """Correlated matching's own answer, and its rivals. Only these follow a shot's priors."""
         defects, problem = ensemble.graph.defects(run.syndromes[shots]), run.tools.problem
         free = ensemble.explain(0, defects)
-        if self.way_out is None:
+        if self.max_gap is None:
             return free
         flips = gf2.reduced(problem.fault_bits(free) @ problem.logicals.T)
         classes = flips @ (1 << np.arange(problem.num_logical_bits))
         rivals = [
-            ensemble.explain_in(classes ^ change, 0, defects, self.way_out)
+            ensemble.explain_in(classes ^ change, 0, defects, self.max_gap)
             for change in _changes(ensemble)
         ]
         return Explanations.side_by_side([free, *rivals])
@@ -152,9 +152,12 @@ class MatchingFocus(Focus):
 
 def _changes(ensemble: Ensemble) -> list[int]:
     """What one string can add to a class."""
-    switches = ensemble.switches
-    assert switches
-    return [np.bitwise_xor.reduce(switches.labels[list(string)]) for string in switches.strings()]
+    boundary_nodes = ensemble.boundary_nodes
+    assert boundary_nodes
+    return [
+        np.bitwise_xor.reduce(boundary_nodes.labels[list(string)])
+        for string in boundary_nodes.strings()
+    ]
 
 
 @dataclass(frozen=True)

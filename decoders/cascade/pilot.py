@@ -178,7 +178,7 @@ class Pilot:
 
     @property
     def _has_grid(self) -> bool:
-        return self._tools.pictures[0].network_type is GridNetwork
+        return self._tools.formulations[0].network_type is GridNetwork
 
     def _is_crowded(self, events: float) -> bool:
         """Whether a cross-section has more detection events than this."""

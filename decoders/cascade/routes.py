@@ -44,7 +44,7 @@ class Routes:
     @property
     def can_force(self) -> bool:
         ensemble = self.tools.ensemble
-        return bool(self.matching_is_faithful and ensemble and ensemble.switches)
+        return bool(self.matching_is_faithful and ensemble and ensemble.boundary_nodes)
 
     @property
     def headroom(self) -> float:
@@ -70,7 +70,7 @@ class Routes:
 
     def exact(self) -> Route:
         """Empty if that is out of reach."""
-        if len(self.tools.problem.priors) <= _EXACT_SOURCES and len(self.tools.pictures) > 1:
+        if len(self.tools.problem.priors) <= _EXACT_SOURCES and len(self.tools.formulations) > 1:
             with contextlib.suppress(TooLargeError):
                 if self.cost_of(stage := Contraction(ExactContractor())) < self._most_cost:
                     return (stage,)
@@ -129,9 +129,9 @@ class Routes:
         """Two more proposers at each stage."""
         if not self.tools.ensemble:
             return ()
-        way_out = None
+        max_gap = None
         if self.can_force:
-            way_out = float(math.ceil(min(max(resolve_gap, RESOLVE_GAP), 100) + FORCED_ERROR + 1))
+            max_gap = float(math.ceil(min(max(resolve_gap, RESOLVE_GAP), 100) + FORCED_ERROR + 1))
         rate = self.failure_rate if self.matching_is_faithful else 1.0  # then agreement says little
         first = 1 if self.can_force else self._voters
         counts = [0, *range(first, max(round(_PROPOSERS * self.effort**0.5), first) + 1, 2)]
@@ -140,7 +140,7 @@ class Routes:
                 self._focus(resolve_gap),
                 _PADDING * round((stop / first) ** 0.5 + 0.01),
                 range(start, stop),
-                way_out,
+                max_gap,
                 rate,
             )
             for start, stop in itertools.pairwise(counts)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Run:
-    """One batch on its way through a cascade. Nothing about a shot depends on the others.
+    """One batch on its split through a cascade. Nothing about a shot depends on the others.
 
     Args:
         resolve_gap: If given, the risk includes that of an inaccurate gap.

@@ -16,7 +16,7 @@ from decoders.cascade.risk import STEEPNESS
 from decoders.cascade.run import Run
 from decoders.cascade.tools import Tools
 from decoders.likelihood.single import DQMLDecoder
-from decoders.likelihood.words import as_words
+from decoders.likelihood.words import pack_words
 from tncontract import Contractor
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.priors import fault_cost
@@ -80,28 +80,30 @@ class Contraction(Stage):
 class Gate(Stage):
     """Plain matching, forced into each class. The lead is its complementary gap."""
 
-    way_out: float
+    max_gap: float
     method = "matching"
 
     def __str__(self) -> str:
-        return f"match plainly in each class, up to a gap of {self.way_out:.3g}"
+        return f"match plainly in each class, up to a gap of {self.max_gap:.3g}"
 
     def matchers(self) -> set[Hashable]:
         return {"gate"}
 
     def assess(self, run: Run, shots: np.ndarray) -> list[Evidence]:
         ensemble = run.tools.ensemble
-        assert ensemble and ensemble.switches
-        switches = np.unique(ensemble.switches.components, return_counts=True)[1]
-        each = COSTS.gate * (2 ** switches.max(initial=0) - 1)
+        assert ensemble and ensemble.boundary_nodes
+        boundary_nodes = np.unique(ensemble.boundary_nodes.components, return_counts=True)[1]
+        each = COSTS.gate * (2 ** boundary_nodes.max(initial=0) - 1)
 
         def assess_chunk(own: np.ndarray) -> Evidence:
             classes, gaps = np.empty(len(own), np.int64), np.empty(len(own))
             cost, parts, order = COSTS.shot * len(own), [], []
             for weighted, places in ensemble.reweighted(run.priors, own):
                 defects = weighted.graph.defects(run.syndromes[own[places]])
-                classes[places], gaps[places] = weighted.plain_gaps(defects, self.way_out)
-                cost += each * (np.count_nonzero(defects) + 2 * len(places))  # switches count too
+                classes[places], gaps[places] = weighted.plain_gaps(defects, self.max_gap)
+                cost += each * (
+                    np.count_nonzero(defects) + 2 * len(places)
+                )  # boundary_nodes count too
                 if run.seeds is not None:
                     parts.append(weighted.explain(None, defects))
                     order.append(places)
@@ -149,7 +151,7 @@ class Vote(Stage):
             events = np.count_nonzero(defects)
             cost = self.members * COSTS.correlated * events + COSTS.shot * len(own)
             explanations = None if run.seeds is None else ensemble.explain(0, defects)
-            return Evidence(own, as_words(flips), leads, errors, cost, explanations=explanations)
+            return Evidence(own, pack_words(flips), leads, errors, cost, explanations=explanations)
 
         return in_chunks(assess_chunk, run, shots)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from codes.graphs.edges import NotMatchableError
-from codes.problems.pictures import Picture
+from codes.problems.formulations import Formulation
 from codes.problems.problem import DecodingProblem
 from decoders.likelihood.single import DQMLDecoder
 from decoders.matching.ensemble import Ensemble
@@ -15,8 +15,8 @@ class Tools(Lazy):
     def __init__(self, problem: DecodingProblem) -> None:
         super().__init__()
         self.problem = problem
-        self.pictures = problem.compact_pictures()
-        self.parities = next(p for p in self.pictures if p.network_type is ParityNetwork)
+        self.formulations = problem.compact_formulations()
+        self.parities = next(p for p in self.formulations if p.network_type is ParityNetwork)
 
     def decoder(self, contractor: Contractor) -> DQMLDecoder:
         """Raises a ValueError if the contractor does not take the problem's networks."""
@@ -24,7 +24,7 @@ class Tools(Lazy):
 
     def fixed_cost(self, decoder: DQMLDecoder) -> float:
         """Per shot, of a contractor whose work does not depend on the shot."""
-        return self.once(_fixed_cost, decoder.contractor, decoder.picture)
+        return self.once(_fixed_cost, decoder.contractor, decoder.formulation)
 
     @property
     def ensemble(self) -> Ensemble | None:
@@ -39,12 +39,12 @@ class Tools(Lazy):
 
 
 def _decoder(tools: Tools, contractor: Contractor) -> DQMLDecoder:
-    return DQMLDecoder(tools.problem.drawn_as(tools.pictures), contractor, rule="likelihood")
+    return DQMLDecoder(tools.problem.drawn_as(tools.formulations), contractor, rule="likelihood")
 
 
-def _fixed_cost(tools: Tools, contractor: Contractor, picture: Picture) -> float:
+def _fixed_cost(tools: Tools, contractor: Contractor, formulation: Formulation) -> float:
     quiet = np.zeros((1, tools.problem.num_detectors), np.uint8)
-    return contractor.estimate_cost(picture.networks(quiet, None))
+    return contractor.estimate_cost(formulation.networks(quiet, None))
 
 
 def _ensemble(tools: Tools) -> Ensemble | None:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from codes.problems.constraints import Feasibility
-from codes.problems.pictures import Picture
+from codes.problems.formulations import Formulation
 from decoders.likelihood.verdicts import Verdict
-from decoders.likelihood.words import as_bits, word_count
+from decoders.likelihood.words import unpack_words, word_count
 from tncontract import TooLargeError
 from tncontract.networks.open import MAX_CLOSED_BITS
 
@@ -51,7 +51,7 @@ class Decoding:
     @classmethod
     def of(
         cls,
-        picture: Picture,
+        formulation: Formulation,
         logical_bits: int,
         feasibility: Feasibility,
         verdicts: Sequence[tuple[Verdict, Any]],
@@ -59,7 +59,7 @@ class Decoding:
     ) -> "Decoding":
         """Each verdict comes with the rows in which it stands."""
         decoding = cls.__new__(cls)
-        vars(decoding)["_columns"] = _Columns(picture, logical_bits, feasibility, verdicts)
+        vars(decoding)["_columns"] = _Columns(formulation, logical_bits, feasibility, verdicts)
         if trusted is not None:
             vars(decoding)["trusted"] = trusted
         return decoding
@@ -75,7 +75,7 @@ class Decoding:
     @property
     def corrections(self) -> np.ndarray:
         """For a code, (shots, 2n) uint8: a Pauli from the chosen coset. For a model, `flips`."""
-        return self._columns.picture.answers(self._columns.syndromes, self.flips)
+        return self._columns.formulation.answers(self._columns.syndromes, self.flips)
 
     @property
     def flips(self) -> np.ndarray:
@@ -84,7 +84,7 @@ class Decoding:
         They are the bits of the chosen class, least significant first. A code has 2k of them.
         """
         bits = self._columns.bits
-        return as_bits(
+        return unpack_words(
             self.classes[:, None] if bits <= _INTEGER_BITS else self._columns.words(), bits
         )
 
@@ -118,7 +118,9 @@ class Decoding:
     def representatives(self) -> np.ndarray:
         """(shots, classes, 2n) uint8. A Pauli from each coset."""
         columns = self._columns
-        return columns.picture.members(columns.syndromes, columns.class_count().bit_length() - 1)
+        return columns.formulation.members(
+            columns.syndromes, columns.class_count().bit_length() - 1
+        )
 
 
 class _Columns:
@@ -126,12 +128,12 @@ class _Columns:
 
     def __init__(
         self,
-        picture: Picture,
+        formulation: Formulation,
         bits: int,
         feasibility: Feasibility,
         verdicts: Sequence[tuple[Verdict, Any]],
     ) -> None:
-        self.picture, self.bits, self.syndromes = picture, bits, feasibility.syndromes
+        self.formulation, self.bits, self.syndromes = formulation, bits, feasibility.syndromes
         self._verdicts, self._feasible = verdicts, feasibility.possible
         self._kept: dict[str, np.ndarray] = {}
 

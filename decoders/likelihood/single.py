@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from codes.problems.constraints import Feasibility
-from codes.problems.pictures import Picture
+from codes.problems.formulations import Formulation
 from decoders.base import Answers
 from decoders.likelihood.base import LikelihoodDecoder
 from decoders.likelihood.choice import RULES
@@ -62,15 +62,15 @@ class DQMLDecoder(LikelihoodDecoder):
         check_choice("warm_start", warm_start, (True, False))
         self.contractor = get_contractor("sparse:beam=12" if contractor is None else contractor)
         self.rule, self.warm_start = rule, bool(warm_start)
-        self.picture = self._choose_picture()
-        if warm_start and not self.picture.takes_starts:
+        self.formulation = self._choose_formulation()
+        if warm_start and not self.formulation.takes_starts:
             raise ValueError(
                 "warm_start is for BP on the cosets of a code, not for error models or the sparse "
                 "contractor; use warm_start=False"
             )
         # An empty batch makes the contractor plan, so that what it cannot do is refused now.
         nothing = np.empty((0, self.problem.num_detectors), np.uint8)
-        self.contractor.contract_open(self.picture.networks(nothing, None))
+        self.contractor.contract_open(self.formulation.networks(nothing, None))
         self._likely_errors = LikelyErrors(self.problem) if warm_start else None
 
     def __repr__(self) -> str:
@@ -79,10 +79,12 @@ class DQMLDecoder(LikelihoodDecoder):
             f"rule={self.rule!r}, warm_start={self.warm_start}, threads={self.threads})"
         )
 
-    def _choose_picture(self) -> Picture:
+    def _choose_formulation(self) -> Formulation:
         """The first that the contractor takes. Failing that, it will say why it takes none."""
-        pictures, wanted = self.problem.pictures, self.contractor.network_type
-        return next((p for p in pictures if issubclass(p.network_type, wanted)), pictures[0])
+        formulations, wanted = self.problem.formulations, self.contractor.network_type
+        return next(
+            (p for p in formulations if issubclass(p.network_type, wanted)), formulations[0]
+        )
 
     def decode_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Answers:
         return self._decide(syndromes, priors, None)[0]
@@ -91,7 +93,7 @@ class DQMLDecoder(LikelihoodDecoder):
         self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray
     ) -> tuple[Answers, Explanations]:
         self.contractor.trace_open(
-            self.picture.networks(syndromes[:0], None), seeds[:0]
+            self.formulation.networks(syndromes[:0], None), seeds[:0]
         )  # may refuse
         answers, verdicts = self._decide(syndromes, priors, seeds)
         found = Explanations.missing(len(syndromes))
@@ -130,7 +132,7 @@ class DQMLDecoder(LikelihoodDecoder):
             verdicts = self.assess(feasibility, priors, np.flatnonzero(feasibility.possible), seeds)
         whole = [(verdict, slice(None)) for verdict in verdicts]
         return Decoding.of(
-            self.picture, self.problem.num_logical_bits, feasibility, whole
+            self.formulation, self.problem.num_logical_bits, feasibility, whole
         ), verdicts
 
     def assess(
@@ -149,7 +151,7 @@ class DQMLDecoder(LikelihoodDecoder):
             starts = (
                 self._likely_errors.find(syndromes, own_priors) if self._likely_errors else None
             )
-            networks = self.picture.networks(syndromes, own_priors, starts)
+            networks = self.formulation.networks(syndromes, own_priors, starts)
             if seeds is None:
                 return make_verdict(
                     self.contractor.contract_open(networks), self.rule, feasibility, own
@@ -157,5 +159,5 @@ class DQMLDecoder(LikelihoodDecoder):
             found = self.contractor.trace_open(networks, seeds[own])
             return make_verdict(found, self.rule, feasibility, own)
 
-        most, multiple = self.picture.chunk_size(isinstance(priors, np.ndarray))
+        most, multiple = self.formulation.chunk_size(isinstance(priors, np.ndarray))
         return parallel_map(assess_chunk, slices(len(shots), most, multiple))

@@ -7,13 +7,13 @@ def word_count(bits: int) -> int:
     return max(-(-bits // 64), 1)
 
 
-def as_words(bits: np.ndarray) -> np.ndarray:
+def pack_words(bits: np.ndarray) -> np.ndarray:
     """(shots, words) from (shots, bits), the first bit least significant."""
     octets = np.zeros((len(bits), 8 * word_count(bits.shape[1])), np.uint8)
     octets[:, : -(-bits.shape[1] // 8)] = np.packbits(bits, axis=1, bitorder="little")
     return octets.view("<i8")
 
 
-def as_bits(words: np.ndarray, count: int) -> np.ndarray:
+def unpack_words(words: np.ndarray, count: int) -> np.ndarray:
     octets = np.ascontiguousarray(words, "<i8").view(np.uint8)
     return np.unpackbits(octets, axis=1, count=count, bitorder="little")

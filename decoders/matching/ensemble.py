@@ -13,7 +13,7 @@ from scipy import sparse
 from codes import gf2
 from codes.graphs.bridges import without_bridges
 from codes.graphs.edges import BOUNDARY, MatchingGraph
-from codes.graphs.forcing import Switches, find_switches, forced_graph, span_of
+from codes.graphs.forcing import BoundaryNodes, find_boundary_nodes, forced_graph, span_of
 from codes.problems.problem import DecodingProblem
 from decoders.matching.faults import FaultFinder
 from decoders.matching.matcher import (
@@ -29,7 +29,7 @@ from tncontract.networks.priors import Priors
 from tncontract.ragged import owners_of
 from tncontract.threads import Lazy
 
-_ENTANGLED = 0.2  # see `MatchingGraph.entangled_share`; surface codes have about 0.05
+_DOUBLE_COUNTED = 0.2  # see `MatchingGraph.double_counted_share`; surface codes have about 0.05
 _CORRELATED = 0.75  # see `MatchingGraph.correlated_share`
 _SPREADS = (0.8, 0.45)  # of the log-probabilities, in the even and in the odd members
 
@@ -77,13 +77,16 @@ class Ensemble(Lazy):
             yield Ensemble(self._problem, priors[shots[places[0]]], like=self), np.array(places)
 
     @property
-    def switches(self) -> Switches | None:
+    def boundary_nodes(self) -> BoundaryNodes | None:
         """``None`` if classes cannot be forced."""
-        return self.once(_switches)
+        return self.once(_boundary_nodes)
 
     def flips(self, member: int, defects: np.ndarray) -> np.ndarray:
         """(shots, logical bits)"""
-        return self.once(_member, member, None).flips(defects, self._bits) ^ self.graph.frame_answer
+        return (
+            self.once(_member, member, None).flips(defects, self._bits)
+            ^ self.graph.reference_answer
+        )
 
     def explain(self, member: int | None, defects: np.ndarray) -> Explanations:
         """The member ``None`` is plain matching."""
@@ -91,22 +94,22 @@ class Ensemble(Lazy):
         return self.once(_finder, None).explain(matcher.edges(defects))
 
     def explain_in(
-        self, classes: np.ndarray, member: int, defects: np.ndarray, way_out: float
+        self, classes: np.ndarray, member: int, defects: np.ndarray, max_gap: float
     ) -> Explanations:
-        """In these classes, or in a better one where they are over ``way_out`` nats behind it."""
-        assert self.switches
-        forced = np.hstack([defects, self.switches.settings(defects, classes)])
-        matched = self.once(_member, member, way_out).edges(forced)
-        return self.once(_finder, way_out).explain(matched)
+        """In these classes, or in a better one where they are over ``max_gap`` nats behind it."""
+        assert self.boundary_nodes
+        forced = np.hstack([defects, self.boundary_nodes.settings(defects, classes)])
+        matched = self.once(_member, member, max_gap).edges(forced)
+        return self.once(_finder, max_gap).explain(matched)
 
-    def plain_gaps(self, defects: np.ndarray, way_out: float) -> tuple[np.ndarray, np.ndarray]:
-        """Plain matching's classes, and their complementary gaps, capped at ``way_out``."""
-        switches = self.switches
-        assert switches
-        classes, gaps = switches.offsets(defects), np.full(len(defects), way_out)
-        for component in np.unique(switches.components).tolist():
-            labels = switches.labels[switches.components == component]
-            nodes, matcher = self.once(_component, component, way_out)
+    def plain_gaps(self, defects: np.ndarray, max_gap: float) -> tuple[np.ndarray, np.ndarray]:
+        """Plain matching's classes, and their complementary gaps, capped at ``max_gap``."""
+        boundary_nodes = self.boundary_nodes
+        assert boundary_nodes
+        classes, gaps = boundary_nodes.offsets(defects), np.full(len(defects), max_gap)
+        for component in np.unique(boundary_nodes.components).tolist():
+            labels = boundary_nodes.labels[boundary_nodes.components == component]
+            nodes, matcher = self.once(_component, component, max_gap)
             bits = np.zeros((len(defects), len(nodes) + len(labels)), np.uint8)
             bits[:, : len(nodes)] = defects.take(nodes, axis=1)
             weights = np.empty((2 ** len(labels), len(defects)))
@@ -120,56 +123,57 @@ class Ensemble(Lazy):
 
 
 def _is_faithful(graph: MatchingGraph) -> bool:
-    return graph.entangled_share() < _ENTANGLED and graph.correlated_share() < _CORRELATED
+    return graph.double_counted_share() < _DOUBLE_COUNTED and graph.correlated_share() < _CORRELATED
 
 
-def _switches(ensemble: Ensemble) -> Switches | None:
+def _boundary_nodes(ensemble: Ensemble) -> BoundaryNodes | None:
     graph = ensemble.graph
-    return find_switches(
+    return find_boundary_nodes(
         graph, sparse.eye_array(graph.flips.shape[1], dtype=np.uint8, format="csr")
     )
 
 
-def _graph(ensemble: Ensemble, way_out: float | None) -> MatchingGraph:
+def _graph(ensemble: Ensemble, max_gap: float | None) -> MatchingGraph:
     """Forced, unless there is no way out."""
-    if way_out is None or not ensemble.switches:
+    if max_gap is None or not ensemble.boundary_nodes:
         return ensemble.graph
-    return forced_graph(ensemble.graph, ensemble.switches, way_out)
+    return forced_graph(ensemble.graph, ensemble.boundary_nodes, max_gap)
 
 
-def _text(ensemble: Ensemble, way_out: float | None) -> GraphText:
-    return GraphText(ensemble.once(_graph, way_out), correlated=True)
+def _text(ensemble: Ensemble, max_gap: float | None) -> GraphText:
+    return GraphText(ensemble.once(_graph, max_gap), correlated=True)
 
 
-def _finder(ensemble: Ensemble, way_out: float | None) -> FaultFinder:
-    return FaultFinder(ensemble.once(_graph, way_out))
+def _finder(ensemble: Ensemble, max_gap: float | None) -> FaultFinder:
+    return FaultFinder(ensemble.once(_graph, max_gap))
 
 
 def _plain(ensemble: Ensemble) -> Matcher:
     return GraphText(ensemble.graph, correlated=False).matcher()
 
 
-def _member(ensemble: Ensemble, member: int, way_out: float | None) -> Matcher:
+def _member(ensemble: Ensemble, member: int, max_gap: float | None) -> Matcher:
     """Each fault's probability gets a random factor of its own, and one from each of its edges."""
-    graph, text = ensemble.graph, ensemble.once(_text, way_out)
-    generator, ways = np.random.default_rng(member), len(graph.way_chances)
-    edge_terms = generator.standard_normal(len(graph.ends))[graph.way_edges]
-    terms = generator.standard_normal(ways) + np.bincount(
-        owners_of(graph.way_bounds), edge_terms, ways
+    graph, text = ensemble.graph, ensemble.once(_text, max_gap)
+    generator, splits = np.random.default_rng(member), len(graph.split_chances)
+    edge_terms = generator.standard_normal(len(graph.ends))[graph.split_edges]
+    terms = generator.standard_normal(splits) + np.bincount(
+        owners_of(graph.split_bounds), edge_terms, splits
     )
-    chances = text.graph.way_chances.copy()
+    chances = text.graph.split_chances.copy()
     if member:
-        odds = chances[:ways] / (1 - chances[:ways]) * np.exp(_SPREADS[member % 2] * terms)
-        chances[:ways] = odds / (1 + odds)
+        odds = chances[:splits] / (1 - chances[:splits]) * np.exp(_SPREADS[member % 2] * terms)
+        chances[:splits] = odds / (1 + odds)
     return text.matcher(chances)
 
 
-def _component(ensemble: Ensemble, component: int, way_out: float) -> tuple[np.ndarray, Matcher]:
-    """The nodes of one component, and a plain matcher of those and then of its switches."""
-    assert ensemble.switches
-    graph = ensemble.once(_graph, way_out)
+def _component(ensemble: Ensemble, component: int, max_gap: float) -> tuple[np.ndarray, Matcher]:
+    """The nodes of one component, and a plain matcher of those and then of its boundary_nodes."""
+    assert ensemble.boundary_nodes
+    graph = ensemble.once(_graph, max_gap)
     is_kept = (
-        np.append(ensemble.switches.node_components, ensemble.switches.components) == component
+        np.append(ensemble.boundary_nodes.node_components, ensemble.boundary_nodes.components)
+        == component
     )
     places = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, BOUNDARY), BOUNDARY)
     edges = np.flatnonzero(places[graph.ends[:, 0]] != BOUNDARY)

@@ -17,49 +17,53 @@ class FaultFinder:
         from tncontract.kernels.pairing import Pairing
 
         is_real = graph.ends[:, 0] != BOUNDARY
-        ways = graph.ways()
-        kept = is_real[ways.indices]
-        sizes = np.bincount(owners_of(ways.indptr)[kept], minlength=ways.shape[0])
-        way_bounds, way_edges = bounds_of(sizes), ways.indices[kept].astype(np.int64)
-        way_costs = -np.log(np.maximum(graph.way_chances, _LEAST_CHANCE))
-        edge_ways, edge_costs = _ways_of_edges(way_bounds, way_edges, way_costs, len(graph.ends))
+        splits = graph.splits()
+        kept = is_real[splits.indices]
+        sizes = np.bincount(owners_of(splits.indptr)[kept], minlength=splits.shape[0])
+        split_bounds, split_edges = bounds_of(sizes), splits.indices[kept].astype(np.int64)
+        split_costs = -np.log(np.maximum(graph.split_chances, _LEAST_CHANCE))
+        edge_splits, edge_costs = _splits_of_edges(
+            split_bounds, split_edges, split_costs, len(graph.ends)
+        )
         edges = np.flatnonzero(is_real)
         pairs = np.flatnonzero(sizes > 1)
-        leaders = way_edges[way_bounds[pairs]]
-        self._frame = graph.frame_moves.astype(np.int64)
+        leaders = split_edges[split_bounds[pairs]]
+        self._reference = graph.reference_faults.astype(np.int64)
         self._pairing = Pairing(
             node_bounds=bounds_of(np.bincount(graph.ends[edges, 0], minlength=len(graph.nodes))),
             node_edges=edges[np.lexsort((-graph.marginals[edges], graph.ends[edges, 0]))],
             second_ends=np.ascontiguousarray(graph.ends[:, 1]),
-            edge_ways=edge_ways,
+            edge_splits=edge_splits,
             edge_costs=edge_costs,
             pair_bounds=bounds_of(np.bincount(leaders, minlength=len(graph.ends))),
-            pair_ways=pairs[np.argsort(leaders, kind="stable")],
-            way_bounds=way_bounds,
-            way_edges=way_edges,
-            way_costs=way_costs,
-            way_moves=graph.way_moves.astype(np.int64),
+            pair_splits=pairs[np.argsort(leaders, kind="stable")],
+            split_bounds=split_bounds,
+            split_edges=split_edges,
+            split_costs=split_costs,
+            split_faults=graph.split_faults.astype(np.int64),
         )
 
     def explain(self, matched: MatchedEdges) -> Explanations:
         """An explanation is missing if it needs an edge that no faults add up to."""
-        from tncontract.kernels.pairing import edges_to_moves
+        from tncontract.kernels.pairing import edges_to_faults
 
-        counts, moves = edges_to_moves(self._pairing, matched.ends, matched.bounds, self._frame)
-        return Explanations(counts[:, None], moves)
+        counts, faults = edges_to_faults(
+            self._pairing, matched.ends, matched.bounds, self._reference
+        )
+        return Explanations(counts[:, None], faults)
 
 
-def _ways_of_edges(
+def _splits_of_edges(
     bounds: np.ndarray, edges: np.ndarray, costs: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each edge the cheapest way whose other edges already have theirs, and the cost of all."""
-    ways, found, totals = owners_of(bounds), np.full(count, -1), np.zeros(count)
+    """Per edge, the cheapest split whose other edges already have theirs, and the cost of all."""
+    splits, found, totals = owners_of(bounds), np.full(count, -1), np.zeros(count)
     while (is_open := found[edges] < 0).any():
-        places = np.flatnonzero(is_open & (np.bincount(ways, is_open)[ways] == 1))
+        places = np.flatnonzero(is_open & (np.bincount(splits, is_open)[splits] == 1))
         if not len(places):
             break
-        own_costs = (costs + np.bincount(ways, totals[edges], len(costs)))[ways[places]]
+        own_costs = (costs + np.bincount(splits, totals[edges], len(costs)))[splits[places]]
         order = np.argsort(own_costs, kind="stable")
         new, firsts = np.unique(edges[places[order]], return_index=True)
-        found[new], totals[new] = ways[places[order[firsts]]], own_costs[order[firsts]]
+        found[new], totals[new] = splits[places[order[firsts]]], own_costs[order[firsts]]
     return found, np.where(found < 0, -np.log(_LEAST_CHANCE), totals)

@@ -119,15 +119,15 @@ class GraphText:
         targets = target_texts(effects.T, len(graph.nodes))
         chances, sizes = graph.marginals, np.ones(len(targets))
         if correlated:
-            targets = joined(" ^ ", targets, graph.way_bounds, graph.way_edges)
-            chances, sizes = graph.way_chances, np.diff(graph.way_bounds)
+            targets = joined(" ^ ", targets, graph.split_bounds, graph.split_edges)
+            chances, sizes = graph.split_chances, np.diff(graph.split_bounds)
         # Of parallel edges PyMatching keeps the first one's observables, so sort by probability.
         order = [i for i in np.lexsort((-chances, sizes > 1)).tolist() if targets[i]]
         self._order, self._targets = np.array(order, int), [targets[i] for i in order]
         self._chances = chances
 
     def matcher(self, chances: np.ndarray | None = None) -> Matcher:
-        """``chances`` replace those of the ways or, without correlations, of the edges."""
+        """``chances`` replace those of the splits or, without correlations, of the edges."""
         most = _MOST_CORRELATED if self._correlated else _MOST_PROBABILITY
         own = (self._chances if chances is None else chances)[self._order]
         sizes = len(self.graph.nodes), self.graph.flips.shape[1]
@@ -142,8 +142,8 @@ class AnswerMatcher:
         self.graph, self.matcher = graph, GraphText(graph, correlated).matcher()
 
     def match(self, syndromes: np.ndarray) -> np.ndarray:
-        frame = self.graph.frame_answer
-        return frame ^ self.matcher.flips(self.graph.defects(syndromes), len(frame))
+        reference = self.graph.reference_answer
+        return reference ^ self.matcher.flips(self.graph.defects(syndromes), len(reference))
 
 
 def shots_by_priors(priors: Priors) -> list[list[int]]:
@@ -158,7 +158,9 @@ def logical_graph(problem: DecodingProblem, priors: np.ndarray) -> MatchingGraph
     """One whose answers are the logical bits only, which is PyMatching's fast way."""
     graph = problem.matching_graph(priors)
     flips = gf2.reduced(graph.flips @ problem.readout.T)
-    return graph._replace(flips=flips, frame_answer=problem.logical_bits(graph.frame_answer))
+    return graph._replace(
+        flips=flips, reference_answer=problem.logical_bits(graph.reference_answer)
+    )
 
 
 def logical_matcher(problem: DecodingProblem, correlated: bool) -> AnswerMatcher:

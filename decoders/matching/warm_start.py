@@ -3,7 +3,7 @@
 import numpy as np
 
 from codes.graphs.edges import NotMatchableError
-from codes.graphs.forcing import find_switches, forced_graph
+from codes.graphs.forcing import find_boundary_nodes, forced_graph
 from codes.problems.problem import DecodingProblem
 from decoders.matching.matcher import AnswerMatcher, shots_by_priors
 from tncontract.networks.priors import Priors
@@ -30,19 +30,21 @@ class LikelyErrors:
 class _Forced:
     def __init__(self, problem: DecodingProblem, priors: np.ndarray) -> None:
         self._graph = problem.matching_graph(priors)
-        switches = find_switches(self._graph, problem.readout)
-        if switches is None or len(switches.labels) < problem.num_logical_bits:
+        boundary_nodes = find_boundary_nodes(self._graph, problem.readout)
+        if boundary_nodes is None or len(boundary_nodes.labels) < problem.num_logical_bits:
             raise NotMatchableError(
                 f"warm_start needs each logical operator of {problem!r} to run along a boundary of "
                 "its own, so that matching can be forced into each coset; use warm_start=False, "
                 "or AutoDecoder (auto)"
             )
-        self._switches = switches
-        self._matcher = AnswerMatcher(forced_graph(self._graph, switches, None), correlated=True)
+        self._boundary_nodes = boundary_nodes
+        self._matcher = AnswerMatcher(
+            forced_graph(self._graph, boundary_nodes, None), correlated=True
+        )
 
     def match(self, syndromes: np.ndarray, classes: int) -> np.ndarray:
         repeated = syndromes.repeat(classes, axis=0)
         wanted = np.tile(np.arange(classes), len(syndromes))
-        settings = self._switches.settings(self._graph.defects(repeated), wanted)
+        settings = self._boundary_nodes.settings(self._graph.defects(repeated), wanted)
         answers = self._matcher.match(np.hstack([repeated, settings]))
         return answers.reshape(len(syndromes), classes, answers.shape[1])

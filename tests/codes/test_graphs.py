@@ -5,19 +5,19 @@ from models import memory
 
 from codes import ErrorModel, PauliNoise, ToricCode
 from codes.graphs.bridges import without_bridges
-from codes.graphs.forcing import find_switches
+from codes.graphs.forcing import find_boundary_nodes
 from codes.problems.origins import as_problem
 from codes.problems.stim_text import is_graphlike, read_errors
 from decoders.matching.ensemble import Ensemble
 
 
 @pytest.mark.parametrize("decomposed", [False, True])
-def test_the_edges_of_each_way_add_up_to_its_fault(decomposed):
+def test_the_edges_of_each_split_add_up_to_its_fault(decomposed):
     model = ErrorModel.from_stim(memory(3, 0.01).detector_error_model(decompose_errors=decomposed))
     graph = model.matching_graph(model.priors)
     for edges, faults in ((graph.incidence(), model.checks), (graph.flips, model.observables)):
         assert (
-            (graph.ways() @ edges).toarray() % 2 == faults.toarray().T[graph.way_moves // 2]
+            (graph.splits() @ edges).toarray() % 2 == faults.toarray().T[graph.split_faults // 2]
         ).all()
     assert graph.guessed != decomposed
 
@@ -29,7 +29,7 @@ def test_a_forced_matching_is_in_its_class():
         Ensemble(model, model.priors),
         np.arange(50) % 2,
     )
-    faults = model.fault_bits(ensemble.explain_in(wanted, 3, events, way_out=65.0)).toarray()
+    faults = model.fault_bits(ensemble.explain_in(wanted, 3, events, max_gap=65.0)).toarray()
     assert (faults @ model.checks.T % 2 == events).all()
     assert (faults @ model.observables.T % 2 == wanted[:, None]).all()
 
@@ -46,7 +46,7 @@ def test_the_gap_of_a_chain_is_the_difference_of_its_two_sides():
 
 def test_a_torus_cannot_be_forced():
     problem = as_problem(ToricCode(4), PauliNoise.depolarizing(0.1))
-    assert find_switches(problem.matching_graph(problem.priors), problem.readout) is None
+    assert find_boundary_nodes(problem.matching_graph(problem.priors), problem.readout) is None
 
 
 def test_a_bridge_between_two_graphs_is_cut():
@@ -64,7 +64,7 @@ def test_a_bridge_between_two_graphs_is_cut():
         1,
         1,
     ]
-    assert not (cut.ways() @ cut.incidence() != model.checks.T).nnz
+    assert not (cut.splits() @ cut.incidence() != model.checks.T).nnz
 
 
 @pytest.mark.parametrize(

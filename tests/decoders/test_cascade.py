@@ -82,8 +82,8 @@ def test_a_focus_keeps_a_class_that_falls_behind_along_a_string(lead, first):
     network = ParityNetwork(
         chain.repeat(2, axis=1), chances, np.eye(2 * half - 1)[half - 1], flips_logical.repeat(2, 1)
     )
-    moves = 2 * np.arange(0, 4 * half, 2).reshape(2, half)[[first, 1 - first]] + 1
-    proposals = Explanations(np.full((1, 2), half), moves.ravel())
+    faults = 2 * np.arange(0, 4 * half, 2).reshape(2, half)[[first, 1 - first]] + 1
+    proposals = Explanations(np.full((1, 2), half), faults.ravel())
     found = SparseContractor(beam=8).focus_open(network.batch, proposals, np.zeros(1, int), 0)
     values = dict(zip(found.keys[:, 0, 0], found.log_values[:, 0]))
     assert abs(values[1] - values[0] - lead) <= abs(lead) + 0.01
@@ -199,7 +199,7 @@ def test_a_gap_does_not_depend_on_the_batch(origin):
 
 def test_a_sweeps_work_is_capped_rewinds_included():
     model = ErrorModel.from_stim(memory(25, 0.05, task=REPETITION))
-    networks = model.pictures[0].networks(model.sample(2, 0)[0], None)
+    networks = model.formulations[0].networks(model.sample(2, 0)[0], None)
     free, capped = (
         SparseContractor(12, 2048, margin=11, max_work=work).contract_open(networks)
         for work in (np.inf, 1e5)

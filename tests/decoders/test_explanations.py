@@ -116,7 +116,9 @@ def test_seeds_draw_from_the_posterior():
         [0.3, 0.2, 0.4, 0.1, 0.3],
         [[1, 0, 0, 0, 0]],
     )
-    networks = model.pictures[0].networks(np.tile(np.uint8([1, 0, 0]), (8000, 1)), None).summed()
+    networks = (
+        model.formulations[0].networks(np.tile(np.uint8([1, 0, 0]), (8000, 1)), None).summed()
+    )
     seeds = np.random.default_rng(0).integers(1, 2**62, 8000)
     drawn = model.fault_bits(SparseContractor(np.inf).trace_open(networks, seeds).explanations)
     settings = np.array([[1, 0, 0, 0, 0], [0, 1, 1, 1, 0], [0, 0, 0, 1, 1], [1, 1, 1, 0, 1]])

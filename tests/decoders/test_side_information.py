@@ -100,7 +100,7 @@ def test_heralds_as_priors_give_the_models_own_probabilities(channel, rate):
         decoder.analyze(events, resolve_gap=25),
         DQMLDecoder(model, "sparse:beam=inf").analyze(events),
     )
-    assert decoder.picture.networks(events, None).parities.shape[1] == 7 < model.num_detectors
+    assert decoder.formulation.networks(events, None).parities.shape[1] == 7 < model.num_detectors
     assert np.exp(found.log_probabilities) == pytest.approx(
         np.exp(exact.log_probabilities), rel=1e-6, abs=1e-18
     )

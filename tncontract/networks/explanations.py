@@ -14,16 +14,16 @@ MISSING = -1
 class Explanations(NamedTuple):
     """Some explanations of each network of a batch.
 
-    An explanation is the sum of its *moves*, and the move ``source * outcomes + outcome`` adds that
+    An explanation is the sum of its faults. Fault number ``source * outcomes + outcome`` adds that
     outcome to that source.
 
     Attributes:
-        counts: (networks, columns) The number of moves in each, or `MISSING`.
-        moves: Of all of them, row by row.
+        counts: (networks, columns) The number of faults in each, or `MISSING`.
+        faults: Of all of them, row by row.
     """
 
     counts: np.ndarray
-    moves: np.ndarray
+    faults: np.ndarray
 
     @classmethod
     def missing(cls, networks: int, columns: int = 1) -> "Explanations":
@@ -44,17 +44,19 @@ class Explanations(NamedTuple):
     @classmethod
     def side_by_side(cls, parts: Sequence["Explanations"]) -> "Explanations":
         """The columns of one part after another."""
-        offsets = bounds_of(np.array([len(part.moves) for part in parts]))
+        offsets = bounds_of(np.array([len(part.faults) for part in parts]))
         starts = np.hstack([part.starts + offset for part, offset in zip(parts, offsets)])
         counts = np.hstack([part.counts for part in parts])
-        return _gathered(np.concatenate([part.moves for part in parts]), starts, counts)
+        return _gathered(np.concatenate([part.faults for part in parts]), starts, counts)
 
     @property
     def starts(self) -> np.ndarray:
         return bounds_of(np.maximum(self.counts, 0).ravel())[:-1].reshape(self.counts.shape)
 
     def take(self, networks: np.ndarray, columns: slice = slice(None)) -> "Explanations":
-        return _gathered(self.moves, self.starts[networks, columns], self.counts[networks, columns])
+        return _gathered(
+            self.faults, self.starts[networks, columns], self.counts[networks, columns]
+        )
 
     def replaced(self, networks: np.ndarray, other: "Explanations") -> "Explanations":
         rows = np.arange(len(self.counts))
@@ -62,19 +64,19 @@ class Explanations(NamedTuple):
         return Explanations.stacked([self, other]).take(rows)
 
     def distances(self) -> np.ndarray:
-        """(networks,) In how many moves the first two columns differ."""
-        counts, moves = self.take(np.arange(len(self.counts)), slice(2))
+        """(networks,) In how many faults the first two columns differ."""
+        counts, faults = self.take(np.arange(len(self.counts)), slice(2))
         sizes = np.maximum(counts, 0).sum(axis=1)
-        keys = np.sort(np.repeat(np.arange(len(sizes)) << 32, sizes) + moves)
+        keys = np.sort(np.repeat(np.arange(len(sizes)) << 32, sizes) + faults)
         shared = np.bincount(keys[1:][np.diff(keys) == 0] >> 32, minlength=len(sizes))
         return (sizes - 2 * shared) * (counts >= 0).all(axis=1)
 
     def bits(self, sources: int, width: int) -> sparse.csr_array:
         """(networks, sources * width) The bits that the first column's explanations set."""
-        counts, moves = self.take(np.arange(len(self.counts)), slice(1))
+        counts, faults = self.take(np.arange(len(self.counts)), slice(1))
         networks = np.repeat(np.arange(len(counts)), np.maximum(counts[:, 0], 0))
-        places, bits = np.nonzero(moves[:, None] >> np.arange(width) & 1)
-        columns = (moves[places] >> width) * width + bits
+        places, bits = np.nonzero(faults[:, None] >> np.arange(width) & 1)
+        columns = (faults[places] >> width) * width + bits
         ones = np.ones(len(places), np.uint8)
         total = sparse.csr_array(
             (ones, (networks[places], columns)), (len(counts), sources * width)
@@ -84,6 +86,6 @@ class Explanations(NamedTuple):
         return total
 
 
-def _gathered(moves: np.ndarray, starts: np.ndarray, counts: np.ndarray) -> Explanations:
+def _gathered(faults: np.ndarray, starts: np.ndarray, counts: np.ndarray) -> Explanations:
     stops = starts + np.maximum(counts, 0)
-    return Explanations(np.array(counts), moves[runs(starts.ravel(), stops.ravel())])
+    return Explanations(np.array(counts), faults[runs(starts.ravel(), stops.ravel())])

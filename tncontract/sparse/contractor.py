@@ -16,7 +16,7 @@ from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_order import AXES
 from tncontract.options import check_choice, check_integer, check_number
 from tncontract.sparse.focus import focus
-from tncontract.sparse.surprise import surprise
+from tncontract.sparse.shortfall import shortfall
 from tncontract.sparse.sweep import Beam, Swept, sweep
 from tncontract.threads import parallel_map, slices
 from tncontract.uncertainty import sparse_log_error, sparse_log_missing
@@ -101,9 +101,9 @@ class SparseContractor(Contractor):
         settings = Settings(float(self.beam), int(self.max_states), float(work), padding)
         networks = self._checked(batch)
         found, explanations = focus(networks, proposals, settings, seeds)
-        surprises = surprise(networks, found)
-        entries = _as_entries(networks, found, explanations, surprises, steps=0)
-        return entries._replace(log_spread=surprises)
+        shortfalls = shortfall(networks, found)
+        entries = _as_entries(networks, found, explanations, shortfalls, steps=0)
+        return entries._replace(log_spread=shortfalls)
 
     def estimate_cost(self, batch: OpenBatch) -> float:
         """The work depends on the parities, so this sweeps the batch and counts."""
@@ -112,7 +112,7 @@ class SparseContractor(Contractor):
     def _entries(self, batch: ParityBatch, seeds: np.ndarray | None) -> LargestEntries:
         found, explanations = self._sweep(batch, seeds)
         return _as_entries(
-            batch, found, explanations, surprise(batch, found), batch.parities.shape[1]
+            batch, found, explanations, shortfall(batch, found), batch.parities.shape[1]
         )
 
     def _totals(self, batch: ParityBatch) -> Contractions:
@@ -122,10 +122,10 @@ class SparseContractor(Contractor):
             log_abs = np.log(found.scores.sum(axis=0)) + found.log_scale
         return Contractions(
             log_abs,
-            converged=found.exposure < np.inf,
-            truncation_error=np.minimum(found.exposure, 1),
+            converged=found.pruned_ratio < np.inf,
+            truncation_error=np.minimum(found.pruned_ratio, 1),
             log_error=sparse_log_error(
-                found.exposure * np.exp(np.minimum(surprise(batch, found), 600)),
+                found.pruned_ratio * np.exp(np.minimum(shortfall(batch, found), 600)),
                 found.work + batch.structure.checks.shape[1],
             ),
         )
@@ -142,7 +142,7 @@ class SparseContractor(Contractor):
         )
         found, explanations = sweep(batch, beam, seeds, owner=self)
         for nats in _WIDENINGS:
-            dead = np.flatnonzero((found.exposure == np.inf) & (found.work < self.max_work))
+            dead = np.flatnonzero((found.pruned_ratio == np.inf) & (found.work < self.max_work))
             if not len(dead):
                 break
             beam = beam.widened(nats)
@@ -180,13 +180,13 @@ def _as_entries(
     batch: ParityBatch,
     found: Found,
     explanations: Explanations | None,
-    surprises: np.ndarray,
+    shortfalls: np.ndarray,
     steps: int,
 ) -> LargestEntries:
     with np.errstate(divide="ignore"):
         logs = np.log(found.scores) + found.log_scale
         logs += 0 if batch.log_factors is None else batch.log_factors
-        floor = np.log(found.exposure) + np.maximum(logs[0], -1e300)
-    missing = sparse_log_missing(floor, found.work, surprises)
+        floor = np.log(found.pruned_ratio) + np.maximum(logs[0], -1e300)
+    missing = sparse_log_missing(floor, found.work, shortfalls)
     cost = STATE_COST * found.work + _STEP_COST * steps * (1 if batch.priors is None else _WEIGHING)
     return LargestEntries(logs, found.keys, floor, missing, cost, explanations)

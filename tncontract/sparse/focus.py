@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from tncontract.kernels.sparse.records import Found, Moves, Proposals, Settings
+from tncontract.kernels.sparse.records import Faults, Found, Proposals, Settings
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_order import source_touches
@@ -17,7 +17,7 @@ from tncontract.networks.parity_structure import ParityStructure
 from tncontract.networks.priors import SparsePriors, fault_odds
 from tncontract.ragged import bounds_of, owners_of
 from tncontract.sparse.plan import MAX_STATE_BITS, outcome_rows
-from tncontract.sparse.sweep import Tracer, as_words, changes_of, trimmed
+from tncontract.sparse.sweep import Tracer, changes_of, state_words, trimmed
 from tncontract.threads import checkpoint
 
 _MOST_ENTRIES = 16
@@ -56,22 +56,30 @@ def _focus(
     priors = np.array(structure.priors, order="C")
     output_words = max(-(-batch.open_bits // 64), 1)
     found = Found.empty(min(2**batch.open_bits, _MOST_ENTRIES), count, output_words)
-    network = structure.plan(_moves)
-    flips_nothing = network.row_bounds[proposals.moves] == network.row_bounds[proposals.moves + 1]
+    network = structure.plan(_faults)
+    flips_nothing = network.row_bounds[proposals.faults] == network.row_bounds[proposals.faults + 1]
     listed = Proposals(
         proposals.starts,
         np.ascontiguousarray(proposals.counts),
-        np.where(flips_nothing, 0, proposals.moves),
+        np.where(flips_nothing, 0, proposals.faults),
     )
     tracer = Tracer(seeds, len(priors), nodes=int(2 * settings.work))
     changes, done = changes_of(own), 0
     while done < count:
         checkpoint()
-        done, moves = focus_states(
-            network, priors, changes, listed, settings, found, tracer.traces, as_words(words), done
+        done, faults = focus_states(
+            network,
+            priors,
+            changes,
+            listed,
+            settings,
+            found,
+            tracer.traces,
+            state_words(words),
+            done,
         )
-        tracer.collect(moves)
-    found.log_scale[:] += structure.plan(_log_no_move) + (own.shifts(_log_zeros) if own else 0)
+        tracer.collect(faults)
+    found.log_scale[:] += structure.plan(_log_no_fault) + (own.shifts(_log_zeros) if own else 0)
     explanations = tracer.explanations()
     assert explanations is not None
     return Focused(trimmed(found), explanations)
@@ -83,23 +91,23 @@ def _log_zeros(priors: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(priors[:, 0], LEAST_CHANCE))
 
 
-def _log_no_move(structure: ParityStructure) -> float:
+def _log_no_fault(structure: ParityStructure) -> float:
     return float(_log_zeros(structure.priors).sum())
 
 
-def _moves(structure: ParityStructure) -> Moves:
+def _faults(structure: ParityStructure) -> Faults:
     checks, outcomes = structure.checks.shape[0], structure.priors.shape[1]
     rows = sparse.csc_array(
         outcome_rows(structure.rows().tocsc(), structure.width)
     ).sorted_indices()
     lengths = np.pad(np.diff(rows.indptr).reshape(-1, outcomes - 1), ((0, 0), (1, 0))).ravel()
-    row_bounds, moves = bounds_of(lengths), np.flatnonzero(lengths)
-    firsts = np.minimum(rows.indices[row_bounds[moves]], checks)
-    return Moves(
+    row_bounds, faults = bounds_of(lengths), np.flatnonzero(lengths)
+    firsts = np.minimum(rows.indices[row_bounds[faults]], checks)
+    return Faults(
         row_bounds=row_bounds,
         rows=rows.indices.astype(np.int64),
         first_bounds=bounds_of(np.bincount(firsts, minlength=checks + 1)),
-        firsts=moves[np.argsort(firsts, kind="stable")],
+        firsts=faults[np.argsort(firsts, kind="stable")],
         nearest=_nearest(structure),
         checks=checks,
         outputs=structure.outputs.shape[0],

@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 from scipy import sparse
 
-from tncontract.kernels.sparse.records import LANES, Faults
+from tncontract.kernels.sparse.records import LANES, Groups
 from tncontract.networks.parity_order import check_ranks, first_ranks, source_touches
 from tncontract.networks.parity_structure import ParityStructure, column_hashes
 from tncontract.options import TooLargeError
@@ -44,7 +44,7 @@ class SparsePlan:
             )
         self.state_bits, self.lifetime = count, min(max(count - outputs, 1) / max(m, 1), 1)
         self.words, self.output_words = (max(-(-size // 64), 1) for size in (count, outputs))
-        self.faults = Faults(
+        self.groups = Groups(
             member_bounds=np.append(0, np.cumsum(np.bincount(places, minlength=len(order)))),
             members=np.argsort(places, kind="stable"),
             owners=owners[order],
@@ -56,7 +56,7 @@ class SparsePlan:
 
     def table_bytes(self, steps: int) -> int:
         per_step = 8 * (LANES * (2 + self.words) + 4 * self.words + 2)
-        return per_step * steps + 32 * len(self.faults.rows)
+        return per_step * steps + 32 * len(self.groups.rows)
 
 
 def outcome_rows(bits: sparse.csc_array, width: int) -> sparse.csc_array:

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tncontract.kernels.sparse.records import TRACED, Changes, Found, Limits, Odds, Tables, Traces
+from tncontract.kernels.sparse.records import TRACED, Changes, Found, Limits, Odds, Traces, Trellis
 from tncontract.networks.explanations import MISSING, Explanations
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_structure import ParityStructure
@@ -41,7 +41,7 @@ class Beam(NamedTuple):
 
 
 class Prepared(NamedTuple):
-    tables: Tables
+    trellis: Trellis
     limits: Limits
     sizes: tuple[int, int, int]
     memory: int
@@ -65,7 +65,7 @@ def sweep(batch: ParityBatch, beam: Beam, seeds: np.ndarray | None, owner: objec
     if not isinstance(priors, np.ndarray):
         prepared = _kept(structure, beam, priors is not None, owner)
     if isinstance(priors, SparsePriors):
-        prepared = prepared._replace(tables=_own_copy(prepared.tables))
+        prepared = prepared._replace(trellis=_own_copy(prepared.trellis))
         patches = Patches(changes_of(priors), np.array(structure.priors), plan.group_of)
     tracer, done = Tracer(seeds, len(structure.priors), _FIRST_NODES), 0
     while done < count:
@@ -74,12 +74,12 @@ def sweep(batch: ParityBatch, beam: Beam, seeds: np.ndarray | None, owner: objec
         if isinstance(priors, np.ndarray):
             prepared = _prepare(structure, beam, priors[done], reserve=False)
             parities = parities[: done + 1]
-        tables, limits, sizes, memory = prepared
-        reached, moves = sweep_states(
-            tables, parities, patches, limits, _workspace(sizes), found, tracer.traces,
-            as_words(plan.words), done,
+        trellis, limits, sizes, memory = prepared
+        reached, faults = sweep_states(
+            trellis, parities, patches, limits, _workspace(sizes), found, tracer.traces,
+            state_words(plan.words), done,
         )  # fmt: skip
-        tracer.collect(moves)
+        tracer.collect(faults)
         if reached == done:
             tracer.enlarge(beam.max_memory - memory)
         done = reached
@@ -90,19 +90,19 @@ class Tracer:
     """Collects the explanations that a kernel finds, call after call."""
 
     def __init__(self, seeds: np.ndarray | None, sources: int, nodes: int) -> None:
-        self._is_wanted, self._moves = seeds is not None, [np.empty(0, np.int64)]
+        self._is_wanted, self._faults = seeds is not None, [np.empty(0, np.int64)]
         self.traces = _NO_TRACES
         if seeds is not None:
             self.traces = Traces(
                 arena=np.empty(nodes, np.int64),
                 seeds=np.array(seeds, np.int64),
-                moves=np.empty(2 * TRACED * sources + _SPARE_MOVES, np.int64),
+                faults=np.empty(2 * TRACED * sources + _SPARE_MOVES, np.int64),
                 counts=np.full((len(seeds), TRACED), MISSING),
             )
 
-    def collect(self, moves: int) -> None:
-        if moves:
-            self._moves.append(self.traces.moves[:moves].copy())
+    def collect(self, faults: int) -> None:
+        if faults:
+            self._faults.append(self.traces.faults[:faults].copy())
 
     def enlarge(self, spare_memory: float) -> None:
         from tncontract.kernels.sparse.trails import NODE_BITS
@@ -115,7 +115,7 @@ class Tracer:
     def explanations(self) -> Explanations | None:
         if not self._is_wanted:
             return None
-        return Explanations(self.traces.counts, np.concatenate(self._moves))
+        return Explanations(self.traces.counts, np.concatenate(self._faults))
 
 
 _NOTHING = np.empty(0, np.int64)
@@ -131,7 +131,7 @@ def changes_of(priors: SparsePriors | None) -> Changes:
     return Changes(priors.bounds, sources, np.array(priors.chances, order="C"))
 
 
-def as_words(count: int) -> Any:
+def state_words(count: int) -> Any:
     """What tells a kernel how many words a state has."""
     return (0,) * count if count <= _UNROLLED_WORDS else np.empty(count)
 
@@ -157,12 +157,12 @@ def _owners(_: ParityStructure) -> WeakKeyDictionary[Any, dict[tuple[Beam, bool]
 
 def _prepare(structure: ParityStructure, beam: Beam, priors: np.ndarray, reserve: bool) -> Prepared:
     from tncontract.kernels.sparse.space import WIDEST, make_limits, space_sizes
-    from tncontract.kernels.sparse.tables import make_schedule, make_tables
+    from tncontract.kernels.sparse.tables import make_schedule, make_trellis
 
     plan = structure.plan(SparsePlan, beam.backward, beam.axis)
     nats = float(min(beam.nats, WIDEST))
     priors = np.array(priors, order="C", copy=None if priors.flags.writeable else True)
-    odds, schedule, log_frame = make_schedule(plan.faults, priors, nats, reserve)
+    odds, schedule, log_reference = make_schedule(plan.groups, priors, nats, reserve)
     steps = len(schedule.step_bounds) - 1
     limits = make_limits(
         beam=nats,
@@ -180,16 +180,18 @@ def _prepare(structure: ParityStructure, beam: Beam, priors: np.ndarray, reserve
     sizes = space_sizes(limits, steps, plan.words)
     memory = 8 * sum(sizes) + plan.table_bytes(steps)
     require_memory("SparseContractor", memory, beam.max_memory, _REMEDY)
-    tables = make_tables(plan.faults, odds, schedule, log_frame, plan.words)
-    return Prepared(tables, limits, sizes, memory)
+    trellis = make_trellis(plan.groups, odds, schedule, log_reference, plan.words)
+    return Prepared(trellis, limits, sizes, memory)
 
 
-def _own_copy(tables: Tables) -> Tables:
+def _own_copy(trellis: Trellis) -> Trellis:
     """Of all that depends on the priors."""
-    fields = tables.steps._fields
-    weighted = {name: getattr(tables.steps, name).copy() for name in fields[fields.index("base") :]}
-    odds = Odds(*map(np.copy, tables.odds))
-    return tables._replace(odds=odds, steps=tables.steps._replace(**weighted))
+    fields = trellis.steps._fields
+    weighted = {
+        name: getattr(trellis.steps, name).copy() for name in fields[fields.index("base") :]
+    }
+    odds = Odds(*map(np.copy, trellis.odds))
+    return trellis._replace(odds=odds, steps=trellis.steps._replace(**weighted))
 
 
 def _workspace(sizes: tuple[int, int, int]) -> tuple[np.ndarray, ...]:

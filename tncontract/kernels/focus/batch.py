@@ -16,13 +16,13 @@ from tncontract.kernels.focus.lost import (
 from tncontract.kernels.focus.plan import Inside, plan_inside
 from tncontract.kernels.focus.region import (
     Marks,
-    add_moves,
+    add_faults,
     add_nearest,
     add_outputs,
     add_touching,
-    apply_moves,
+    apply_faults,
     compare,
-    split_move,
+    source_and_outcome,
 )
 from tncontract.kernels.jit import allocating, allocating_kernel, helper, integer
 from tncontract.kernels.lanes import pointer
@@ -31,12 +31,12 @@ from tncontract.kernels.sparse.odds import divide_into_steps, find_odds
 from tncontract.kernels.sparse.records import (
     TRACED,
     Changes,
+    Faults,
     Found,
-    Moves,
     Proposals,
     Settings,
-    Tables,
     Traces,
+    Trellis,
 )
 from tncontract.kernels.sparse.space import lay_out, make_limits, space_sizes
 from tncontract.kernels.sparse.sweep import report, sweep_one
@@ -48,21 +48,21 @@ _WORK_PER_FAULT = 4  # planning a fault takes as long as visiting this many stat
 
 @allocating
 def _find_region(
-    network: Moves, priors: np.ndarray, proposals: Proposals, shot: int, padding: int, marks: Marks
+    network: Faults, priors: np.ndarray, proposals: Proposals, shot: int, padding: int, marks: Marks
 ) -> tuple[np.ndarray, int]:
     """The best explanation that the proposals' pieces make, and the size of the region."""
-    best, size, is_first = proposals.moves[:0], integer(0), True
+    best, size, is_first = proposals.faults[:0], integer(0), True
     for i in range(proposals.counts.shape[1]):
         start, count = proposals.starts[shot, i], proposals.counts[shot, i]
         if count >= 0 and is_first:
             best, is_first = (
-                add_moves(best, proposals.moves[start : start + count], priors, marks.sums),
+                add_faults(best, proposals.faults[start : start + count], priors, marks.sums),
                 False,
             )
-            apply_moves(best, priors, marks.outcomes)
+            apply_faults(best, priors, marks.outcomes)
         elif count >= 0:
             best, size = compare(
-                network, priors, best, proposals.moves[start : start + count], marks, size
+                network, priors, best, proposals.faults[start : start + count], marks, size
             )
     size = add_nearest(network, marks, size, padding)
     return best, add_touching(network, best, marks, size, size)
@@ -73,13 +73,15 @@ def _sweep_inside(
     inside: Inside, best: np.ndarray, priors: np.ndarray, marks: Marks, settings: Settings,
     found: Found, traces: Traces, shot: int, end: int, words: Any,
 ) -> int:  # fmt: skip
-    """Fill in one network's entries and explanations. Returns the end of the traced moves."""
-    faults, outcomes = inside.faults, priors.shape[1]
-    odds, log_frame = find_odds(faults, inside.priors)
-    schedule = divide_into_steps(faults, odds.odds, settings.beam, np.bool_(False))
-    tables = Tables(faults, odds, schedule, tabulate(faults, odds, schedule, len(words)), log_frame)
+    """Fill in one network's entries and explanations. Returns the end of the traced faults."""
+    groups, outcomes = inside.groups, priors.shape[1]
+    odds, log_reference = find_odds(groups, inside.priors)
+    schedule = divide_into_steps(groups, odds.odds, settings.beam, np.bool_(False))
+    trellis = Trellis(
+        groups, odds, schedule, tabulate(groups, odds, schedule, len(words)), log_reference
+    )
     total = len(schedule.step_bounds) - 1
-    lifetime = max(total * inside.state_bits / max(faults.checks, 1), 1.0)
+    lifetime = max(total * inside.state_bits / max(groups.checks, 1), 1.0)
     limits = make_limits(settings.beam, -np.inf, settings.states, lifetime, settings.work)
     sizes = space_sizes(limits, total, len(words))
     integers, reals, table = (
@@ -91,18 +93,20 @@ def _sweep_inside(
         pointer(integers), pointer(reals), pointer(table), limits, total, len(words)
     )
     space.dice[0] = traces.seeds[shot]
-    parities = np.zeros(faults.checks, np.uint8)
-    crossing = sweep_one(tables, pointer(parities), limits, space, history, traces.arena, words)
-    count = report(keep_the_best(crossing, log_frame, space, words), space, found, shot, words)
+    parities = np.zeros(groups.checks, np.uint8)
+    crossing = sweep_one(trellis, pointer(parities), limits, space, history, traces.arena, words)
+    count = report(keep_the_best(crossing, log_reference, space, words), space, found, shot, words)
     changed = np.empty(2 * len(inside.sources), np.int64)
     first = best
     for entry in range(min(count, TRACED)):
         trail = space.states.trails[entry]
-        length = 0 if trail == THE_BEST else trace(tables, traces.arena, trail, changed, integer(0))
+        length = (
+            0 if trail == THE_BEST else trace(trellis, traces.arena, trail, changed, integer(0))
+        )
         for i in range(length):
-            source, outcome = split_move(changed[i], priors)
+            source, outcome = source_and_outcome(changed[i], priors)
             changed[i] = inside.sources[source] * outcomes + outcome
-        explanation = add_moves(best, changed[:length], priors, marks.sums)
+        explanation = add_faults(best, changed[:length], priors, marks.sums)
         end = note_explanation(explanation, traces, shot, entry, end)
         if entry == 0:
             first = explanation
@@ -120,7 +124,7 @@ def _keep_alive(*arrays: np.ndarray) -> None:
 
 @allocating_kernel
 def focus_states(
-    network: Moves,
+    network: Faults,
     priors: np.ndarray,
     changes: Changes,
     proposals: Proposals,
@@ -130,7 +134,7 @@ def focus_states(
     words: Any,
     start: int,
 ) -> tuple[int, int]:
-    """As `sweep_states`. Values are over the probability of no move at all.
+    """As `sweep_states`. Values are over the probability of no fault at all.
 
     Where a region's states need more words, its count of entries is left at 0.
     """
@@ -143,7 +147,7 @@ def focus_states(
         region=np.empty(network.checks, np.int64),
     )
     shot, work, end = start, 0, integer(0)
-    last_end = len(traces.moves) - TRACED * len(priors)
+    last_end = len(traces.faults) - TRACED * len(priors)
     while shot < len(found.counts) and work < WORK_PER_CALL and end <= last_end:
         if is_patched:
             swap_priors(changes, shot, priors)
@@ -158,9 +162,9 @@ def focus_states(
         found.log_scale[shot] += log_probability(best, priors)
         found.work[shot] += _WORK_PER_FAULT * (len(inside.sources) + len(best))
         for entry in range(found.counts[shot]):
-            for move in best:
-                add_outputs(network, move, found.keys[entry], shot)
-        apply_moves(best, priors, marks.outcomes)
+            for fault in best:
+                add_outputs(network, fault, found.keys[entry], shot)
+        apply_faults(best, priors, marks.outcomes)
         for check in marks.region[:size]:
             marks.places[check] = -1
         if is_patched:

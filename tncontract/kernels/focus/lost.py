@@ -13,13 +13,13 @@ import numpy as np
 from tncontract.kernels.focus.region import (
     LEAST_CHANCE,
     Marks,
-    add_moves,
+    add_faults,
     add_outputs,
     pieces_between,
-    split_move,
+    source_and_outcome,
 )
 from tncontract.kernels.jit import allocating, helper
-from tncontract.kernels.sparse.records import Found, Moves, Proposals, Traces
+from tncontract.kernels.sparse.records import Faults, Found, Proposals, Traces
 from tncontract.kernels.sparse.space import Space
 from tncontract.kernels.sparse.sweep import Crossing
 
@@ -28,11 +28,11 @@ _REACH = 0.3  # nats per fault of a string; a lost class that is further behind 
 
 
 @helper
-def log_probability(moves: np.ndarray, priors: np.ndarray) -> float:
-    """Of an explanation, over that of no move at all."""
+def log_probability(faults: np.ndarray, priors: np.ndarray) -> float:
+    """Of an explanation, over that of no fault at all."""
     total = 0.0
-    for move in moves:
-        source, outcome = split_move(move, priors)
+    for fault in faults:
+        source, outcome = source_and_outcome(fault, priors)
         total += math.log(
             max(priors[source, outcome], LEAST_CHANCE) / max(priors[source, 0], LEAST_CHANCE)
         )
@@ -40,20 +40,20 @@ def log_probability(moves: np.ndarray, priors: np.ndarray) -> float:
 
 
 @helper
-def note_explanation(moves: np.ndarray, traces: Traces, shot: int, entry: int, end: int) -> int:
-    """Returns the new end of the traced moves."""
-    for move in moves:
-        traces.moves[end] = move
+def note_explanation(faults: np.ndarray, traces: Traces, shot: int, entry: int, end: int) -> int:
+    """Returns the new end of the traced faults."""
+    for fault in faults:
+        traces.faults[end] = fault
         end += 1
-    traces.counts[shot, entry] = len(moves)
+    traces.counts[shot, entry] = len(faults)
     return end
 
 
 @helper
-def keep_the_best(crossing: Crossing, log_frame: float, space: Space, words: Any) -> Crossing:
+def keep_the_best(crossing: Crossing, log_reference: float, space: Space, words: Any) -> Crossing:
     """The best explanation has the value 1 and the key 0. Put it back if the sweep has lost it."""
     states, count, width = space.states, max(crossing.states, 0), len(words)
-    log_scale = crossing.log_scale + log_frame
+    log_scale = crossing.log_scale + log_reference
     top, own = 0.0, count
     for i in range(count):
         top = max(top, math.log(states.scores[i]) + log_scale)
@@ -67,7 +67,7 @@ def keep_the_best(crossing: Crossing, log_frame: float, space: Space, words: Any
         states.scores[own], states.trails[own] = math.exp(-top), THE_BEST
         for word in range(width):
             states.keys[own * width + word] = 0
-    return Crossing(max(count, own + 1), top, min(crossing.exposure, 1.0), crossing.work)
+    return Crossing(max(count, own + 1), top, min(crossing.pruned_ratio, 1.0), crossing.work)
 
 
 @helper
@@ -79,46 +79,46 @@ def estimate_second(found: Found, shot: int, behind: float) -> None:
 
 @allocating
 def _closest_string(
-    network: Moves, priors: np.ndarray, best: np.ndarray, proposals: Proposals, shot: int,
+    network: Faults, priors: np.ndarray, best: np.ndarray, proposals: Proposals, shot: int,
     marks: Marks,
 ) -> tuple[np.ndarray, float]:  # fmt: skip
     """Of the proposals' pieces that flip an output, the likeliest, and the nats that it costs."""
-    string, cost = proposals.moves[:0], np.inf
+    string, cost = proposals.faults[:0], np.inf
     for i in range(proposals.counts.shape[1]):
         start, count = proposals.starts[shot, i], proposals.counts[shot, i]
         if count < 0:
             continue
-        other = proposals.moves[start : start + count]
-        moves, names, gains, flips_output = pieces_between(network, priors, best, other, marks)
+        other = proposals.faults[start : start + count]
+        faults, names, gains, flips_output = pieces_between(network, priors, best, other, marks)
         closest = -1
-        for name in range(len(moves)):
+        for name in range(len(faults)):
             if flips_output[name] and -gains[name] < cost:
                 closest, cost = name, -gains[name]
         if closest >= 0:
             length = 0
-            for place in range(len(moves)):
-                moves[length] = moves[place]
+            for place in range(len(faults)):
+                faults[length] = faults[place]
                 length += names[place] == closest
-            string = moves[:length]
+            string = faults[:length]
     return string, cost
 
 
 @allocating
 def keep_the_rival(
-    network: Moves, priors: np.ndarray, best: np.ndarray, proposals: Proposals, marks: Marks,
+    network: Faults, priors: np.ndarray, best: np.ndarray, proposals: Proposals, marks: Marks,
     found: Found, traces: Traces, shot: int, end: int,
 ) -> int:  # fmt: skip
     """Where the sweep has left only the best explanation's class, add the closest one proposed.
 
-    Returns the new end of the traced moves.
+    Returns the new end of the traced faults.
     """
     string, cost = _closest_string(network, priors, best, proposals, shot, marks)
-    traced = traces.moves[end - traces.counts[shot, 0] : end]
+    traced = traces.faults[end - traces.counts[shot, 0] : end]
     behind = cost + max(log_probability(traced, priors) - log_probability(best, priors), 0.0)
     if behind > _REACH * len(string):
         return end
     found.counts[shot] = 2
     estimate_second(found, shot, behind)
-    for move in string:
-        add_outputs(network, move, found.keys[1], shot)
-    return note_explanation(add_moves(best, string, priors, marks.sums), traces, shot, 1, end)
+    for fault in string:
+        add_outputs(network, fault, found.keys[1], shot)
+    return note_explanation(add_faults(best, string, priors, marks.sums), traces, shot, 1, end)

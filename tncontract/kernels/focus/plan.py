@@ -7,31 +7,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tncontract.kernels.focus.region import Marks, odds_of, split_move
+from tncontract.kernels.focus.region import Marks, odds_of, source_and_outcome
 from tncontract.kernels.jit import allocating, helper, integer
-from tncontract.kernels.sparse.records import Faults, Moves
+from tncontract.kernels.sparse.records import Faults, Groups
 
 
 class Inside(NamedTuple):
-    faults: Faults
+    groups: Groups
     priors: np.ndarray  # (sources inside, outcomes) relative to the best explanation
     sources: np.ndarray  # their numbers in the whole network
     state_bits: int
 
 
 @helper
-def _moves_inside(network: Moves, marks: Marks, size: int, inside: np.ndarray) -> int:
+def _faults_inside(network: Faults, marks: Marks, size: int, inside: np.ndarray) -> int:
     count = 0
     for place in range(size + 1):
         check = marks.region[place] if place < size else network.checks
         for number in range(network.first_bounds[check], network.first_bounds[check + 1]):
-            move, is_inside = network.firsts[number], True
-            for entry in range(network.row_bounds[move], network.row_bounds[move + 1]):
+            fault, is_inside = network.firsts[number], True
+            for entry in range(network.row_bounds[fault], network.row_bounds[fault + 1]):
                 row = network.rows[entry]
                 if row < network.checks and marks.places[row] < 0:
                     is_inside = False
                     break
-            inside[count] = move
+            inside[count] = fault
             count += is_inside
     return count
 
@@ -58,13 +58,13 @@ def _spread(
 
 
 @allocating
-def _rank_checks(network: Moves, moves: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:
-    """Along each string, from one of its ends. A move links each of its checks to the next."""
+def _rank_checks(network: Faults, faults: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:
+    """Along each string, from one of its ends. A fault links each of its checks to the next."""
     bounds = np.zeros(size + 2, np.int64)
     neighbours = np.empty(0, np.int64)
     for filling in range(2):
-        for move in moves:
-            for entry in range(network.row_bounds[move] + 1, network.row_bounds[move + 1]):
+        for fault in faults:
+            for entry in range(network.row_bounds[fault] + 1, network.row_bounds[fault + 1]):
                 if network.rows[entry] < network.checks:
                     a, b = places[network.rows[entry - 1]], places[network.rows[entry]]
                     if filling:
@@ -87,86 +87,86 @@ def _rank_checks(network: Moves, moves: np.ndarray, places: np.ndarray, size: in
 
 @allocating
 def _order_sources(
-    network: Moves, priors: np.ndarray, moves: np.ndarray, marks: Marks, ranks: np.ndarray
+    network: Faults, priors: np.ndarray, faults: np.ndarray, marks: Marks, ranks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The sources of the moves by the rank of their first check, and those ranks.
+    """The sources of the faults by the rank of their first check, and those ranks.
 
-    ``marks.sums`` is left with a bit for each of a source's moves that is inside.
+    ``marks.sums`` is left with a bit for each of a source's faults that is inside.
     """
     size = len(ranks)
-    owners, bounds = np.full(len(moves), size, np.int64), np.zeros(size + 2, np.int64)
-    for i in range(len(moves)):
-        for entry in range(network.row_bounds[moves[i]], network.row_bounds[moves[i] + 1]):
+    owners, bounds = np.full(len(faults), size, np.int64), np.zeros(size + 2, np.int64)
+    for i in range(len(faults)):
+        for entry in range(network.row_bounds[faults[i]], network.row_bounds[faults[i] + 1]):
             if network.rows[entry] < network.checks:
                 owners[i] = min(owners[i], ranks[marks.places[network.rows[entry]]])
         bounds[owners[i] + 1] += 1
     for rank in range(size + 1):
         bounds[rank + 1] += bounds[rank]
-    order = np.empty(len(moves), np.int64)
-    for i in range(len(moves)):
+    order = np.empty(len(faults), np.int64)
+    for i in range(len(faults)):
         order[bounds[owners[i]]] = i
         bounds[owners[i]] += 1
-    sources, firsts, count = np.empty(len(moves), np.int64), np.empty(len(moves), np.int64), 0
-    for move in order:
-        source, outcome = split_move(moves[move], priors)
+    sources, firsts, count = np.empty(len(faults), np.int64), np.empty(len(faults), np.int64), 0
+    for fault in order:
+        source, outcome = source_and_outcome(faults[fault], priors)
         if not marks.sums[source]:
-            sources[count], firsts[count] = source, owners[move]
+            sources[count], firsts[count] = source, owners[fault]
             count += 1
         marks.sums[source] |= 1 << outcome
     return sources[:count], firsts[:count]
 
 
 @allocating
-def _assign_slots(faults: Faults, outputs: int) -> int:
+def _assign_slots(groups: Groups, outputs: int) -> int:
     """A bit of the state for each check, used again once it is closed. Returns their number."""
-    per_group = (len(faults.row_bounds) - 1) // max(len(faults.owners), 1)
-    closes, busy_until = np.zeros(faults.checks, np.int64), np.empty(faults.checks, np.int64)
+    per_group = (len(groups.row_bounds) - 1) // max(len(groups.owners), 1)
+    closes, busy_until = np.zeros(groups.checks, np.int64), np.empty(groups.checks, np.int64)
     used = 0
     for assigning in range(2):
-        for group in range(len(faults.owners)):
+        for group in range(len(groups.owners)):
             first, last = (
-                faults.row_bounds[group * per_group],
-                faults.row_bounds[(group + 1) * per_group],
+                groups.row_bounds[group * per_group],
+                groups.row_bounds[(group + 1) * per_group],
             )
             for entry in range(first, last):
-                check = faults.rows[entry]
-                if check < faults.checks and not assigning:
-                    closes[check] = faults.owners[group]
-                elif check < faults.checks and faults.slots[check] < 0:
+                check = groups.rows[entry]
+                if check < groups.checks and not assigning:
+                    closes[check] = groups.owners[group]
+                elif check < groups.checks and groups.slots[check] < 0:
                     slot = 0
-                    while slot < used and busy_until[slot] >= faults.owners[group]:
+                    while slot < used and busy_until[slot] >= groups.owners[group]:
                         slot += 1
-                    faults.slots[check], busy_until[slot] = outputs + slot, closes[check]
+                    groups.slots[check], busy_until[slot] = outputs + slot, closes[check]
                     used = max(used, slot + 1)
     for output in range(outputs):
-        faults.slots[faults.checks + output] = output
+        groups.slots[groups.checks + output] = output
     return outputs + used
 
 
 @allocating
-def plan_inside(network: Moves, priors: np.ndarray, marks: Marks, size: int) -> Inside:
-    """The network of every move that lies wholly inside the region."""
+def plan_inside(network: Faults, priors: np.ndarray, marks: Marks, size: int) -> Inside:
+    """The network of every fault that lies wholly inside the region."""
     room = network.first_bounds[-1] - network.first_bounds[-2] + 1
     for check in marks.region[:size]:
         room += network.first_bounds[check + 1] - network.first_bounds[check]
-    moves = np.empty(room, np.int64)
-    moves = moves[: _moves_inside(network, marks, size, moves)]
-    ranks = _rank_checks(network, moves, marks.places, size)
-    sources, owners = _order_sources(network, priors, moves, marks, ranks)
+    faults = np.empty(room, np.int64)
+    faults = faults[: _faults_inside(network, marks, size, faults)]
+    ranks = _rank_checks(network, faults, marks.places, size)
+    sources, owners = _order_sources(network, priors, faults, marks, ranks)
 
     outcomes, entries = priors.shape[1], 0
-    for move in moves:
-        entries += network.row_bounds[move + 1] - network.row_bounds[move]
+    for fault in faults:
+        entries += network.row_bounds[fault + 1] - network.row_bounds[fault]
     own_priors = np.zeros((len(sources), outcomes))
     row_bounds = np.zeros(len(sources) * (outcomes - 1) + 1, np.int64)
     rows, end = np.empty(entries, np.int64), 0
     for i in range(len(sources)):
         own_priors[i, 0] = 1.0
         for outcome in range(1, outcomes):
-            move = sources[i] * outcomes + outcome
+            fault = sources[i] * outcomes + outcome
             if marks.sums[sources[i]] >> outcome & 1:
-                own_priors[i, outcome] = odds_of(move, priors, marks.outcomes)
-                for entry in range(network.row_bounds[move], network.row_bounds[move + 1]):
+                own_priors[i, outcome] = odds_of(fault, priors, marks.outcomes)
+                for entry in range(network.row_bounds[fault], network.row_bounds[fault + 1]):
                     row = network.rows[entry]
                     rows[end] = (
                         marks.places[row] if row < network.checks else row - network.checks + size
@@ -176,5 +176,5 @@ def plan_inside(network: Moves, priors: np.ndarray, marks: Marks, size: int) -> 
         marks.sums[sources[i]] = 0
     numbers = np.arange(len(sources) + 1)
     slots = np.full(size + network.outputs, -1, np.int64)
-    faults = Faults(numbers, numbers[:-1], owners, row_bounds, rows, slots, size)
-    return Inside(faults, own_priors, sources, _assign_slots(faults, network.outputs))
+    groups = Groups(numbers, numbers[:-1], owners, row_bounds, rows, slots, size)
+    return Inside(groups, own_priors, sources, _assign_slots(groups, network.outputs))

@@ -1,6 +1,6 @@
 """Where several explanations of the same parities differ in their outputs.
 
-An explanation is an array of moves. The sum of two leaves every check as it is, and falls into
+An explanation is an array of faults. The sum of two leaves every check as it is, and falls into
 connected *pieces*, each of which does so too.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tncontract.kernels.jit import allocating, helper, inlined
-from tncontract.kernels.sparse.records import Moves
+from tncontract.kernels.sparse.records import Faults
 
 LEAST_CHANCE = 1e-100  # stands for zero, so that an impossible explanation has a finite weight
 
@@ -19,31 +19,31 @@ class Marks(NamedTuple):
     """Scratch arrays. Each is blank again after a network, so that none is cleared as a whole."""
 
     outcomes: np.ndarray  # per source, its outcome in the best explanation
-    sums: np.ndarray  # per source, for adding moves up
-    users: np.ndarray  # per check, some move that flips it, or -1
+    sums: np.ndarray  # per source, for adding faults up
+    users: np.ndarray  # per check, some fault that flips it, or -1
     places: np.ndarray  # per check, its place in the region, or -1
     region: np.ndarray  # the checks of the region
 
 
 @inlined
-def split_move(move: int, priors: np.ndarray) -> tuple[int, int]:
+def source_and_outcome(fault: int, priors: np.ndarray) -> tuple[int, int]:
     """Its source and its outcome."""
-    return move >> priors.shape[1] // 2, move & priors.shape[1] - 1
+    return fault >> priors.shape[1] // 2, fault & priors.shape[1] - 1
 
 
 @allocating
-def add_moves(
+def add_faults(
     first: np.ndarray, second: np.ndarray, priors: np.ndarray, sums: np.ndarray
 ) -> np.ndarray:
-    """The sum of two explanations, with at most one move for each source."""
+    """The sum of two explanations, with at most one fault for each source."""
     total, count = np.empty(len(first) + len(second), np.int64), 0
-    for moves in (first, second):
-        for move in moves:
-            source, outcome = split_move(move, priors)
+    for faults in (first, second):
+        for fault in faults:
+            source, outcome = source_and_outcome(fault, priors)
             sums[source] ^= outcome
-    for moves in (first, second):
-        for move in moves:
-            source = split_move(move, priors)[0]
+    for faults in (first, second):
+        for fault in faults:
+            source = source_and_outcome(fault, priors)[0]
             if sums[source]:
                 total[count] = source * priors.shape[1] + sums[source]
                 sums[source] = 0
@@ -52,24 +52,24 @@ def add_moves(
 
 
 @helper
-def apply_moves(moves: np.ndarray, priors: np.ndarray, outcomes: np.ndarray) -> None:
-    for move in moves:
-        source, outcome = split_move(move, priors)
+def apply_faults(faults: np.ndarray, priors: np.ndarray, outcomes: np.ndarray) -> None:
+    for fault in faults:
+        source, outcome = source_and_outcome(fault, priors)
         outcomes[source] ^= outcome
 
 
 @inlined
-def odds_of(move: int, priors: np.ndarray, outcomes: np.ndarray) -> float:
-    """The factor by which a move changes the probability of the best explanation."""
-    source, outcome = split_move(move, priors)
+def odds_of(fault: int, priors: np.ndarray, outcomes: np.ndarray) -> float:
+    """The factor by which a fault changes the probability of the best explanation."""
+    source, outcome = source_and_outcome(fault, priors)
     return priors[source, outcomes[source] ^ outcome] / max(
         priors[source, outcomes[source]], LEAST_CHANCE
     )
 
 
 @helper
-def add_outputs(network: Moves, move: int, words: np.ndarray, row: int) -> None:
-    for entry in range(network.row_bounds[move], network.row_bounds[move + 1]):
+def add_outputs(network: Faults, fault: int, words: np.ndarray, row: int) -> None:
+    for entry in range(network.row_bounds[fault], network.row_bounds[fault + 1]):
         output = network.rows[entry] - network.checks
         if output >= 0:
             words[row, output >> 6] ^= 1 << (output & 63)
@@ -84,19 +84,21 @@ def _root(parents: np.ndarray, item: int) -> int:
 
 
 @helper
-def _find_pieces(network: Moves, moves: np.ndarray, users: np.ndarray, pieces: np.ndarray) -> None:
-    """Name the piece of each move by one of its members."""
-    for i in range(len(moves)):
+def _find_pieces(
+    network: Faults, faults: np.ndarray, users: np.ndarray, pieces: np.ndarray
+) -> None:
+    """Name the piece of each fault by one of its members."""
+    for i in range(len(faults)):
         pieces[i] = i
-        for entry in range(network.row_bounds[moves[i]], network.row_bounds[moves[i] + 1]):
+        for entry in range(network.row_bounds[faults[i]], network.row_bounds[faults[i] + 1]):
             check = network.rows[entry]
             if check < network.checks:
                 if users[check] >= 0:
                     pieces[_root(pieces, users[check])] = i
                 users[check] = i
-    for i in range(len(moves)):
+    for i in range(len(faults)):
         pieces[i] = _root(pieces, i)
-        for entry in range(network.row_bounds[moves[i]], network.row_bounds[moves[i] + 1]):
+        for entry in range(network.row_bounds[faults[i]], network.row_bounds[faults[i] + 1]):
             if network.rows[entry] < network.checks:
                 users[network.rows[entry]] = -1
 
@@ -111,8 +113,8 @@ def _add_check(check: int, marks: Marks, size: int) -> int:
 
 
 @helper
-def _add_to_region(network: Moves, move: int, marks: Marks, size: int) -> int:
-    for entry in range(network.row_bounds[move], network.row_bounds[move + 1]):
+def _add_to_region(network: Faults, fault: int, marks: Marks, size: int) -> int:
+    for entry in range(network.row_bounds[fault], network.row_bounds[fault + 1]):
         check = network.rows[entry]
         if check < network.checks:
             size = _add_check(check, marks, size)
@@ -120,7 +122,7 @@ def _add_to_region(network: Moves, move: int, marks: Marks, size: int) -> int:
 
 
 @helper
-def add_nearest(network: Moves, marks: Marks, size: int, padding: int) -> int:
+def add_nearest(network: Faults, marks: Marks, size: int, padding: int) -> int:
     """Share out some neighbours among the checks of the region. Returns its new size.
 
     A long string gets few, since the states of a sweep multiply along it.
@@ -133,58 +135,63 @@ def add_nearest(network: Moves, marks: Marks, size: int, padding: int) -> int:
 
 
 class Pieces(NamedTuple):
-    """The sum of two explanations. A piece is named by the place of one of its moves."""
+    """The sum of two explanations. A piece is named by the place of one of its faults."""
 
-    moves: np.ndarray
-    names: np.ndarray  # per move, that of its piece
+    faults: np.ndarray
+    names: np.ndarray  # per fault, that of its piece
     gains: np.ndarray  # by name, the log-odds of the best explanation with the piece and without
     flips_output: np.ndarray  # by name
 
 
 @allocating
 def pieces_between(
-    network: Moves, priors: np.ndarray, best: np.ndarray, other: np.ndarray, marks: Marks
+    network: Faults, priors: np.ndarray, best: np.ndarray, other: np.ndarray, marks: Marks
 ) -> Pieces:
-    moves = add_moves(best, other, priors, marks.sums)
-    names = np.empty(len(moves), np.int64)
-    _find_pieces(network, moves, marks.users, names)
-    gains = np.zeros(len(moves))
-    flips = np.zeros((len(moves), network.outputs // 64 + 1), np.int64)
-    for i in range(len(moves)):
-        gains[names[i]] += math.log(max(odds_of(moves[i], priors, marks.outcomes), LEAST_CHANCE))
-        add_outputs(network, moves[i], flips, names[i])
-    flips_output = np.zeros(len(moves), np.bool_)
-    for name in range(len(moves)):
+    faults = add_faults(best, other, priors, marks.sums)
+    names = np.empty(len(faults), np.int64)
+    _find_pieces(network, faults, marks.users, names)
+    gains = np.zeros(len(faults))
+    flips = np.zeros((len(faults), network.outputs // 64 + 1), np.int64)
+    for i in range(len(faults)):
+        gains[names[i]] += math.log(max(odds_of(faults[i], priors, marks.outcomes), LEAST_CHANCE))
+        add_outputs(network, faults[i], flips, names[i])
+    flips_output = np.zeros(len(faults), np.bool_)
+    for name in range(len(faults)):
         for word in range(flips.shape[1]):
             flips_output[name] |= flips[name, word] != 0
-    return Pieces(moves, names, gains, flips_output)
+    return Pieces(faults, names, gains, flips_output)
 
 
 @allocating
 def compare(
-    network: Moves, priors: np.ndarray, best: np.ndarray, other: np.ndarray, marks: Marks, size: int
+    network: Faults,
+    priors: np.ndarray,
+    best: np.ndarray,
+    other: np.ndarray,
+    marks: Marks,
+    size: int,
 ) -> tuple[np.ndarray, int]:
     """Take from ``other`` each piece that is likelier than what ``best`` has there, and add to the
     region each piece that flips an output. Returns the new best, and the region's new size."""
-    moves, names, gains, flips_output = pieces_between(network, priors, best, other, marks)
+    faults, names, gains, flips_output = pieces_between(network, priors, best, other, marks)
     taken = 0
-    for i in range(len(moves)):
+    for i in range(len(faults)):
         if flips_output[names[i]]:
-            size = _add_to_region(network, moves[i], marks, size)
+            size = _add_to_region(network, faults[i], marks, size)
         if gains[names[i]] > 0:
-            moves[taken] = moves[i]
+            faults[taken] = faults[i]
             taken += 1
-    apply_moves(moves[:taken], priors, marks.outcomes)
-    return add_moves(best, moves[:taken], priors, marks.sums), size
+    apply_faults(faults[:taken], priors, marks.outcomes)
+    return add_faults(best, faults[:taken], priors, marks.sums), size
 
 
 @helper
-def add_touching(network: Moves, moves: np.ndarray, marks: Marks, core: int, size: int) -> int:
-    """Add to the region the moves that touch its first ``core`` checks. Returns its new size."""
-    for move in moves:
-        for entry in range(network.row_bounds[move], network.row_bounds[move + 1]):
+def add_touching(network: Faults, faults: np.ndarray, marks: Marks, core: int, size: int) -> int:
+    """Add to the region the faults that touch its first ``core`` checks. Returns its new size."""
+    for fault in faults:
+        for entry in range(network.row_bounds[fault], network.row_bounds[fault + 1]):
             check = network.rows[entry]
             if check < network.checks and 0 <= marks.places[check] < core:
-                size = _add_to_region(network, move, marks, size)
+                size = _add_to_region(network, fault, marks, size)
                 break
     return size

@@ -9,7 +9,7 @@ from tncontract.kernels.cpu import flush_denormals, restore_denormals
 from tncontract.kernels.jit import helper, integer, kernel
 from tncontract.kernels.lanes import advance, pointer
 from tncontract.kernels.sparse.odds import update_group
-from tncontract.kernels.sparse.records import TRACED, Changes, Found, Limits, Tables, Traces
+from tncontract.kernels.sparse.records import TRACED, Changes, Found, Limits, Traces, Trellis
 from tncontract.kernels.sparse.space import lay_out
 from tncontract.kernels.sparse.sweep import ARENA_FULL, report, sweep_one
 from tncontract.kernels.sparse.tables import least_weight, weigh
@@ -38,13 +38,13 @@ def swap_priors(changes: Changes, network: int, priors: np.ndarray) -> None:
 
 
 @helper
-def _swap_odds(tables: Tables, patches: Patches, network: int, room: Any) -> float:
-    """Likewise for the groups that they touch. Returns the change in the frame's log."""
+def _swap_odds(trellis: Trellis, patches: Patches, network: int, room: Any) -> float:
+    """Likewise for the groups that they touch. Returns the change in the reference's log."""
     changes, product, log_product = patches.changes, 1.0, 0.0
     swap_priors(changes, network, patches.priors)
     for change in range(changes.bounds[network], changes.bounds[network + 1]):
         group = patches.group_of[changes.sources[change]]
-        product *= update_group(tables.faults, group, patches.priors, tables.odds, room)
+        product *= update_group(trellis.groups, group, patches.priors, trellis.odds, room)
         if not 1e-200 < product < 1e200:
             log_product, product = log_product + math.log(product), 1.0
     return log_product + math.log(product)
@@ -52,7 +52,7 @@ def _swap_odds(tables: Tables, patches: Patches, network: int, room: Any) -> flo
 
 @kernel
 def sweep_states(
-    tables: Tables,
+    trellis: Trellis,
     parities: np.ndarray,
     patches: Patches,
     limits: Limits,
@@ -65,32 +65,32 @@ def sweep_states(
     """Sweep networks from ``start`` on until enough work is done.
 
     Returns the next network, which is ``start`` only if the arena is too small for it, and the
-    number of moves that were traced.
+    number of faults that were traced.
     """
-    mode, total = flush_denormals(), len(tables.steps.lanes)
+    mode, total = flush_denormals(), len(trellis.steps.lanes)
     integers, reals, table = pointer(workspace[0]), pointer(workspace[1]), pointer(workspace[2])
     space, history = lay_out(integers, reals, table, limits, total, len(words))
     is_patched, is_traced = len(patches.changes.bounds) > 0, len(traces.arena) > 0
-    least = least_weight(tables.faults) if is_patched else 0.0
-    last_end = len(traces.moves) - 2 * TRACED * len(tables.odds.likeliest)
+    least = least_weight(trellis.groups) if is_patched else 0.0
+    last_end = len(traces.faults) - 2 * TRACED * len(trellis.odds.likeliest)
     network, work, end = start, 0, integer(0)
     while network < len(parities) and work < WORK_PER_CALL and (end <= last_end or not is_traced):
-        log_frame = tables.log_frame
+        log_reference = trellis.log_reference
         if is_patched:
-            log_frame += _swap_odds(tables, patches, network, space.vector)
-            weigh(tables.odds, tables.schedule, tables.steps, least)
+            log_reference += _swap_odds(trellis, patches, network, space.vector)
+            weigh(trellis.odds, trellis.schedule, trellis.steps, least)
         space.dice[0] = traces.seeds[network] if is_traced else 0
         own = advance(pointer(parities), network * parities.shape[1])
-        crossing = sweep_one(tables, own, limits, space, history, traces.arena, words)
+        crossing = sweep_one(trellis, own, limits, space, history, traces.arena, words)
         if crossing.states != ARENA_FULL:
             count = report(crossing, space, found, network, words)
-            found.log_scale[network] += log_frame
+            found.log_scale[network] += log_reference
             for entry in range(min(count, TRACED) if is_traced else 0):
                 before = end
-                end = trace(tables, traces.arena, space.states.trails[entry], traces.moves, end)
+                end = trace(trellis, traces.arena, space.states.trails[entry], traces.faults, end)
                 traces.counts[network, entry] = end - before
         if is_patched:
-            _swap_odds(tables, patches, network, space.vector)
+            _swap_odds(trellis, patches, network, space.vector)
         if crossing.states == ARENA_FULL:
             break
         network += 1

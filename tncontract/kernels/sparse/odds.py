@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tncontract.kernels.jit import allocating, helper, inlined
-from tncontract.kernels.sparse.records import LANES, Faults, Odds, Schedule
+from tncontract.kernels.sparse.records import LANES, Groups, Odds, Schedule
 
 # A step enumerates subsets of its faults, so it gets fewer the more of them fit in the beam.
 _STEP_LOAD, _FULL_DEPTH = 4.0, 7.5
@@ -27,21 +27,21 @@ def _add_source(room: np.ndarray, priors: np.ndarray, source: int) -> None:
 
 
 @inlined
-def _add_to_frame(faults: Faults, odds: Odds, fault: int) -> None:
-    for entry in range(faults.row_bounds[fault], faults.row_bounds[fault + 1]):
-        odds.frame[faults.rows[entry]] ^= 1
+def _add_to_reference(groups: Groups, odds: Odds, fault: int) -> None:
+    for entry in range(groups.row_bounds[fault], groups.row_bounds[fault + 1]):
+        odds.reference[groups.rows[entry]] ^= 1
 
 
 @helper
-def update_group(faults: Faults, group: int, priors: np.ndarray, odds: Odds, room: Any) -> float:
-    """Bring a group up to date with the priors. Returns the factor in the frame's probability."""
+def update_group(groups: Groups, group: int, priors: np.ndarray, odds: Odds, room: Any) -> float:
+    """Update a group from the priors. Returns the factor in the reference's probability."""
     outcomes = priors.shape[1]
     first = group * (outcomes - 1) - 1  # outcome k of the group is fault first + k
     for outcome in range(outcomes):
         room[outcome] = outcome == 0
     usual, before, leader, least_sure = 0, 0, 0, np.inf
-    for place in range(faults.member_bounds[group], faults.member_bounds[group + 1]):
-        source, likeliest = faults.members[place], 0
+    for place in range(groups.member_bounds[group], groups.member_bounds[group + 1]):
+        source, likeliest = groups.members[place], 0
         _add_source(room, priors, source)
         for outcome in range(1, outcomes):
             if priors[source, outcome] > priors[source, likeliest]:
@@ -52,50 +52,50 @@ def update_group(faults: Faults, group: int, priors: np.ndarray, odds: Odds, roo
         if priors[source, likeliest] <= least_sure:
             leader, least_sure = source, priors[source, likeliest]
     if usual != before:
-        _add_to_frame(faults, odds, first + (usual ^ before))
+        _add_to_reference(groups, odds, first + (usual ^ before))
     for outcome in range(1, outcomes):
         odds.odds[first + outcome] = min(room[outcome ^ usual] / room[usual], 1.0)
-        odds.moves[first + outcome] = leader * outcomes + outcome
-    factor = room[usual] / odds.frame_chances[group]
-    odds.frame_chances[group] = room[usual]
+        odds.numbers[first + outcome] = leader * outcomes + outcome
+    factor = room[usual] / odds.reference_chances[group]
+    odds.reference_chances[group] = room[usual]
     return factor
 
 
 @allocating
-def find_odds(faults: Faults, priors: np.ndarray) -> tuple[Odds, float]:
-    """The odds, and the log-probability of the frame."""
-    count = len(faults.row_bounds) - 1
+def find_odds(groups: Groups, priors: np.ndarray) -> tuple[Odds, float]:
+    """The odds, and the log-probability of the reference."""
+    count = len(groups.row_bounds) - 1
     odds = Odds(
         odds=np.empty(count),
-        moves=np.empty(count, np.int64),
+        numbers=np.empty(count, np.int64),
         likeliest=np.zeros(len(priors), np.uint8),
-        frame_chances=np.ones(len(faults.owners)),
-        frame=np.zeros(len(faults.slots), np.uint8),
+        reference_chances=np.ones(len(groups.owners)),
+        reference=np.zeros(len(groups.slots), np.uint8),
     )
-    log_frame, room = 0.0, np.empty(ROOM)
-    for group in range(len(faults.owners)):
-        log_frame += math.log(update_group(faults, group, priors, odds, room))
-    return odds, log_frame
+    log_reference, room = 0.0, np.empty(ROOM)
+    for group in range(len(groups.owners)):
+        log_reference += math.log(update_group(groups, group, priors, odds, room))
+    return odds, log_reference
 
 
 @allocating
-def divide_into_steps(faults: Faults, odds: np.ndarray, beam: float, reserve: bool) -> Schedule:
+def divide_into_steps(groups: Groups, odds: np.ndarray, beam: float, reserve: bool) -> Schedule:
     """With ``reserve`` impossible faults get lanes too, since other priors may allow them."""
-    groups = len(faults.owners)
-    size = len(odds) // max(groups, 1)
+    count = len(groups.owners)
+    size = len(odds) // max(count, 1)
     lane_of = np.full(len(odds), -1, np.int64)
-    step_bounds = np.empty(groups + 1, np.int64)
+    step_bounds = np.empty(count + 1, np.int64)
     steps, owner, lanes, load = 0, -1, 0, 0.0
-    for group in range(groups):
+    for group in range(count):
         needed, own_load = 0, 0.0
         for fault in range(group * size, (group + 1) * size):
             needed += reserve or odds[fault] > 0
             if odds[fault] > 0:
                 own_load += min(beam / (_FULL_DEPTH * (1e-9 - math.log(odds[fault]))), 1.0)
         full = lanes + needed > LANES or load + own_load > _STEP_LOAD
-        if needed and (faults.owners[group] != owner or full):
+        if needed and (groups.owners[group] != owner or full):
             step_bounds[steps] = group * size
-            steps, owner, lanes, load = steps + 1, faults.owners[group], 0, 0.0
+            steps, owner, lanes, load = steps + 1, groups.owners[group], 0, 0.0
         load += own_load
         for fault in range(group * size, (group + 1) * size):
             if reserve or odds[fault] > 0:

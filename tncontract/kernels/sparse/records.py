@@ -1,6 +1,6 @@
 """What Python hands to the kernels of the sparse sweep, field by field.
 
-A *move* adds an outcome to a source, and is written as ``source * outcomes + outcome``.
+A fault adds an outcome to a source, and is numbered ``source * outcomes + outcome``.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ BOOKMARKS = 12  # places to which a sweep can go back
 TRACED = 2  # the entries of a table that get an explanation: the largest and the next
 
 
-class Faults(NamedTuple):
+class Groups(NamedTuple):
     """The groups of a parity network in the order of the sweep. Each has 1 or 3 faults."""
 
     member_bounds: np.ndarray  # group g is members[member_bounds[g] : member_bounds[g + 1]]
@@ -25,13 +25,13 @@ class Faults(NamedTuple):
 
 
 class Odds(NamedTuple):
-    """The faults under some priors, counted from the *frame*: each source's likeliest outcome."""
+    """The faults' odds against the *reference*, in which each source has its likeliest outcome."""
 
-    odds: np.ndarray  # per fault, against the frame, and so at most 1
-    moves: np.ndarray  # per fault, that of the likeliest source in its group
-    likeliest: np.ndarray  # per source, its outcome in the frame
-    frame_chances: np.ndarray  # per group, the probability of its outcome in the frame
-    frame: np.ndarray  # per row, whether the frame flips it
+    odds: np.ndarray  # per fault, against the reference, and so at most 1
+    numbers: np.ndarray  # per fault, its number as one of the likeliest source in its group
+    likeliest: np.ndarray  # per source, its outcome in the reference
+    reference_chances: np.ndarray  # per group, the probability of its outcome in the reference
+    reference: np.ndarray  # per row, whether the reference flips it
 
 
 class Schedule(NamedTuple):
@@ -63,14 +63,14 @@ class Steps(NamedTuple):
     to_come: np.ndarray  # (2, checks) room for the odds of the faults ahead, and for the weights
 
 
-class Tables(NamedTuple):
+class Trellis(NamedTuple):
     """All that a sweep knows of a network but its parities."""
 
-    faults: Faults
+    groups: Groups
     odds: Odds
     schedule: Schedule
     steps: Steps
-    log_frame: float  # the probability of the frame
+    log_reference: float  # the probability of the reference
 
 
 class Changes(NamedTuple):
@@ -83,7 +83,7 @@ class Changes(NamedTuple):
 
 class Limits(NamedTuple):
     cut: float  # a state is pruned below this share of the best score
-    exposure: float  # with more than this, the sweep goes back and prunes less
+    pruned_ratio: float  # with more than this, the sweep goes back and prunes less
     fading: float  # per step, of the memory of what was pruned
     states: int
     children: int  # room for them
@@ -97,8 +97,8 @@ class Traces(NamedTuple):
 
     arena: np.ndarray
     seeds: np.ndarray  # per network: 0 keeps the likeliest history, any other draws one by weight
-    moves: np.ndarray  # of the explanations that one call finds, one after another
-    counts: np.ndarray  # (networks, TRACED) of moves; -1 where there is no such entry
+    faults: np.ndarray  # of the explanations that one call finds, one after another
+    counts: np.ndarray  # (networks, TRACED) of faults; -1 where there is no such entry
 
 
 class Found(NamedTuple):
@@ -108,7 +108,7 @@ class Found(NamedTuple):
     keys: np.ndarray  # (most entries, networks, output words)
     counts: np.ndarray  # of entries
     log_scale: np.ndarray  # of the scores
-    exposure: np.ndarray  # the largest ratio of a recently pruned score to the best one, or 0
+    pruned_ratio: np.ndarray  # the largest ratio of a recently pruned score to the best one, or 0
     work: np.ndarray  # states visited
 
     @classmethod
@@ -118,7 +118,7 @@ class Found(NamedTuple):
             keys=np.zeros((entries, networks, output_words), np.int64),
             counts=np.zeros(networks, np.int64),
             log_scale=np.zeros(networks),
-            exposure=np.zeros(networks),
+            pruned_ratio=np.zeros(networks),
             work=np.zeros(networks, np.int64),
         )
 
@@ -131,17 +131,17 @@ class Found(NamedTuple):
         keys[: len(other.keys), networks] = other.keys
         self.counts[networks] = other.counts
         self.log_scale[networks] = other.log_scale
-        self.exposure[networks] = other.exposure
+        self.pruned_ratio[networks] = other.pruned_ratio
         self.work[networks] += other.work
         return self._replace(scores=scores, keys=keys)
 
 
-class Moves(NamedTuple):
+class Faults(NamedTuple):
     """A parity network as the focus reads it."""
 
-    row_bounds: np.ndarray  # move i flips rows[row_bounds[i] : row_bounds[i + 1]], in order
+    row_bounds: np.ndarray  # fault i flips rows[row_bounds[i] : row_bounds[i + 1]], in order
     rows: np.ndarray  # the checks are numbered first, then the outputs
-    first_bounds: np.ndarray  # likewise the moves whose first check is c; then those without any
+    first_bounds: np.ndarray  # likewise the faults whose first check is c; then those without any
     firsts: np.ndarray
     nearest: np.ndarray  # (checks, some) the checks that most often flip together with each
     checks: int
@@ -151,9 +151,9 @@ class Moves(NamedTuple):
 class Proposals(NamedTuple):
     """Several explanations of each network."""
 
-    starts: np.ndarray  # (networks, proposals) in ``moves``
+    starts: np.ndarray  # (networks, proposals) in ``faults``
     counts: np.ndarray  # -1 where a proposal is missing
-    moves: np.ndarray
+    faults: np.ndarray
 
 
 class Settings(NamedTuple):

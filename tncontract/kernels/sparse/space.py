@@ -37,7 +37,7 @@ def make_limits(beam: float, margin: float, states: int, lifetime: float, work: 
     per_state = _CHILDREN_PER_STATE if beam < _NEARLY_EXACT else LANES
     return Limits(
         cut=math.exp(-beam),
-        exposure=math.inf if margin < -WIDEST else math.exp(-min(margin, WIDEST)),
+        pruned_ratio=math.inf if margin < -WIDEST else math.exp(-min(margin, WIDEST)),
         fading=math.exp(-_FADING / lifetime),
         states=states,
         children=per_state * states + _SPARE_CHILDREN,
@@ -73,8 +73,8 @@ def lay_out(
     trails = advance(integers, room)
     states = States(advance(trails, listed), advance(reals, LANES + room), trails, integers)
     counts = advance(states.keys, listed * width)
-    ghosts = advance(states.scores, listed)
-    cuts = advance(ghosts, 2 * BOOKMARKS)
+    pruned_scores = advance(states.scores, listed)
+    cuts = advance(pruned_scores, 2 * BOOKMARKS)
     space = Space(
         states=states,
         children=_after(states, room, width),
@@ -92,7 +92,7 @@ def lay_out(
         floors=advance(cuts, steps),
         states=_after(states, 3 * room, width),
         counts=counts,
-        ghosts=ghosts,
-        exposures=advance(ghosts, BOOKMARKS),
+        pruned_scores=pruned_scores,
+        pruned_ratios=advance(pruned_scores, BOOKMARKS),
     )
     return space, history

@@ -7,7 +7,7 @@ import numpy as np
 
 from tncontract.kernels.jit import helper, inlined, integer
 from tncontract.kernels.lanes import Pointer, advance
-from tncontract.kernels.sparse.records import BOOKMARKS, Found, Limits, Steps, Tables
+from tncontract.kernels.sparse.records import BOOKMARKS, Found, Limits, Steps, Trellis
 from tncontract.kernels.sparse.rewind import History, bookmark, restore, widen
 from tncontract.kernels.sparse.space import Space
 from tncontract.kernels.sparse.states import keep_largest, lead_with_the_best, meets, unite
@@ -25,28 +25,28 @@ ARENA_FULL = -1
 class Crossing(NamedTuple):
     states: int  # how many are left, or ARENA_FULL
     log_scale: float
-    exposure: float
+    pruned_ratio: float
     work: int
 
 
 @inlined
-def _start(tables: Tables, parities: Pointer, space: Space, words: Any) -> float:
+def _start(trellis: Trellis, parities: Pointer, space: Space, words: Any) -> float:
     """Set up the first state, and the bits that each step opens as set. Returns its log-scale."""
-    steps, frame, key = tables.steps, tables.odds.frame, space.states.keys
+    steps, reference, key = trellis.steps, trellis.odds.reference, space.states.keys
     log_scale, checks = 0.0, len(steps.opens)
     for i in range(len(steps.lanes) * len(words)):
         space.fired[i] = 0
     for word in range(len(words)):
         key[word] = 0
     for check in range(checks):
-        if parities[check] != frame[check]:
-            slot, step = tables.faults.slots[check], steps.opens[check]
+        if parities[check] != reference[check]:
+            slot, step = trellis.groups.slots[check], steps.opens[check]
             if step < 0:  # no possible fault flips it
                 return -np.inf
             space.fired[step * len(words) + (slot >> 6)] |= 1 << (slot & 63)
             log_scale += math.log(steps.opening[check])
-    for output in range(len(frame) - checks):
-        key[output >> 6] |= np.int64(frame[checks + output]) << (output & 63)
+    for output in range(len(reference) - checks):
+        key[output >> 6] |= np.int64(reference[checks + output]) << (output & 63)
     space.states.scores[0] = 1.0
     space.states.trails[0] = 0
     return log_scale
@@ -92,25 +92,29 @@ def _cross(
 ) -> Crossing:
     states, width, total = space.states, len(words), len(steps.lanes)
     count, number, work, nodes = integer(1), integer(0), integer(0), integer(1)
-    best, ghost, exposure, log_scale = 1.0, 0.0, 0.0, 0.0
-    furthest, next_mark = number, number if limits.exposure < np.inf else total
+    best, pruned_score, pruned_ratio, log_scale = 1.0, 0.0, 0.0, 0.0
+    furthest, next_mark = number, number if limits.pruned_ratio < np.inf else total
     history.bests[0] = 1.0
     unite(states, count, space.union, words)
     for i in range(total):
         history.cuts[i] = limits.cut
     while number < total:
         if number == next_mark:
-            bookmark(history, number, states, count, ghost, exposure, limits, words)
+            bookmark(history, number, states, count, pruned_score, pruned_ratio, limits, words)
             next_mark, furthest = number + limits.stride, max(furthest, number)
         step, fired = step_of(steps, number, words), advance(space.fired, number * width)
-        cut, ghost, history.floors[number] = history.cuts[number], ghost * limits.fading, _LEAST_CUT
+        cut, pruned_score, history.floors[number] = (
+            history.cuts[number],
+            pruned_score * limits.fading,
+            _LEAST_CUT,
+        )
         if meets(fired, fired, words):
             for i in range(count):
                 for word in range(width):
                     states.keys[i * width + word] ^= fired[word]
         elif steps.likeliest[number] < cut and not meets(space.union, step.touched, words):
             if step.lanes:
-                ghost, exposure = max(ghost, best * cut), max(exposure, cut)
+                pruned_score, pruned_ratio = max(pruned_score, best * cut), max(pruned_ratio, cut)
             number += 1
             history.bests[number] = best
             continue
@@ -120,7 +124,7 @@ def _cross(
         if count > most:
             count, _, dropped = keep_largest(states, count, most, count, words)
             pruned, history.floors[number] = max(pruned, dropped), 1.0
-        ghost, work = max(ghost, pruned), work + visits
+        pruned_score, work = max(pruned_score, pruned), work + visits
         if len(arena):
             if nodes + count > len(arena):
                 return Crossing(integer(ARENA_FULL), 0.0, 0.0, work)
@@ -128,34 +132,36 @@ def _cross(
         if count:
             best = lead_with_the_best(states, 0, count, words)
         history.bests[number + 1] = best
-        is_exposed = ghost > limits.exposure * best or (not count and ghost > 0)
-        if is_exposed and limits.exposure < np.inf and 2 * work < limits.work:
+        is_in_danger = pruned_score > limits.pruned_ratio * best or (not count and pruned_score > 0)
+        if is_in_danger and limits.pruned_ratio < np.inf and 2 * work < limits.work:
             oldest = max(furthest - (BOOKMARKS - 1) * limits.stride, 0)
             back = widen(history, oldest, number, best if count else best * cut, limits)
             if back >= 0:
-                count, ghost, exposure = restore(history, back, states, limits, words)
+                count, pruned_score, pruned_ratio = restore(history, back, states, limits, words)
                 best = lead_with_the_best(states, 0, count, words)
                 unite(states, count, space.union, words)
                 number, next_mark = back, back + limits.stride
                 continue
         if not count:
-            return Crossing(count, 0.0, np.inf if exposure > 0 or ghost > 0 else 0.0, work)
+            return Crossing(
+                count, 0.0, np.inf if pruned_ratio > 0 or pruned_score > 0 else 0.0, work
+            )
         unite(states, count, space.union, words)
-        if ghost > exposure * best:
-            exposure = ghost / best
+        if pruned_score > pruned_ratio * best:
+            pruned_ratio = pruned_score / best
         number += 1
         if not 1 / _SCORE_RANGE < best < _SCORE_RANGE:
             for i in range(count):
                 states.scores[i] /= best
             for i in range(max(number - BOOKMARKS * limits.stride, 0), number + 1):
                 history.bests[i] = min(history.bests[i] / best, 1e300)
-            log_scale, ghost, best = log_scale + math.log(best), ghost / best, 1.0
-    return Crossing(count, log_scale, exposure, work)
+            log_scale, pruned_score, best = log_scale + math.log(best), pruned_score / best, 1.0
+    return Crossing(count, log_scale, pruned_ratio, work)
 
 
 @inlined
 def sweep_one(
-    tables: Tables,
+    trellis: Trellis,
     parities: Pointer,
     limits: Limits,
     space: Space,
@@ -163,22 +169,24 @@ def sweep_one(
     arena: np.ndarray,
     words: Any,
 ) -> Crossing:
-    """The states that are left are the table's entries, but for the frame's probability."""
-    log_start = _start(tables, parities, space, words)
+    """The states that are left are the table's entries, but for the reference's probability."""
+    log_start = _start(trellis, parities, space, words)
     if log_start == -np.inf:
         return Crossing(integer(0), 0.0, 0.0, integer(0))
-    count, log_scale, exposure, work = _cross(tables.steps, limits, space, history, arena, words)
-    return Crossing(count, log_start + log_scale, exposure, work)
+    count, log_scale, pruned_ratio, work = _cross(
+        trellis.steps, limits, space, history, arena, words
+    )
+    return Crossing(count, log_start + log_scale, pruned_ratio, work)
 
 
 @helper
 def report(crossing: Crossing, space: Space, found: Found, network: int, words: Any) -> int:
     """Put the best two states first, and copy them and the rest. Returns how many there are."""
-    states, count, exposure = space.states, crossing.states, crossing.exposure
+    states, count, pruned_ratio = space.states, crossing.states, crossing.pruned_ratio
     if count > len(found.scores):
         best = lead_with_the_best(states, 0, count, words)
         count, _, dropped = keep_largest(states, count, len(found.scores), count, words)
-        exposure = max(exposure, dropped / best)
+        pruned_ratio = max(pruned_ratio, dropped / best)
     for first in range(min(count - 1, 2)):
         lead_with_the_best(states, first, count, words)
     for i in range(count):
@@ -187,6 +195,6 @@ def report(crossing: Crossing, space: Space, found: Found, network: int, words: 
             found.keys[i, network, word] = states.keys[i * len(words) + word]
     found.counts[network] = count
     found.log_scale[network] = crossing.log_scale
-    found.exposure[network] = exposure
+    found.pruned_ratio[network] = pruned_ratio
     found.work[network] = crossing.work
     return count

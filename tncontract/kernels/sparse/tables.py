@@ -7,14 +7,14 @@ import numpy as np
 from tncontract.kernels.cpu import count_bits, lowest_bit
 from tncontract.kernels.jit import allocating, allocating_kernel, helper
 from tncontract.kernels.sparse.odds import divide_into_steps, find_odds
-from tncontract.kernels.sparse.records import LANES, Faults, Odds, Schedule, Steps, Tables
+from tncontract.kernels.sparse.records import LANES, Groups, Odds, Schedule, Steps, Trellis
 
 _LEAST_WEIGHT, _LEAST_PRODUCT = 1e-30, 1e-200  # keep the products of weights within a double
 
 
 @helper
 def _mark_lanes(
-    faults: Faults,
+    groups: Groups,
     schedule: Schedule,
     steps: Steps,
     step: int,
@@ -22,7 +22,7 @@ def _mark_lanes(
     users: np.ndarray,
 ) -> None:
     """What each lane of a step flips. Per slot: which check holds it, and which lanes flip it."""
-    size = len(schedule.lane_of) // len(faults.owners)
+    size = len(schedule.lane_of) // len(groups.owners)
     for fault in range(schedule.step_bounds[step], schedule.step_bounds[step + 1]):
         lane = schedule.lane_of[fault]
         if lane < 0:
@@ -30,11 +30,11 @@ def _mark_lanes(
         for other in range(fault - fault % size, fault - fault % size + size):
             if schedule.lane_of[other] >= 0:
                 steps.exclusive[step, lane] |= 1 << schedule.lane_of[other]
-        for entry in range(faults.row_bounds[fault], faults.row_bounds[fault + 1]):
-            row = faults.rows[entry]
-            slot = faults.slots[row]
+        for entry in range(groups.row_bounds[fault], groups.row_bounds[fault + 1]):
+            row = groups.rows[entry]
+            slot = groups.slots[row]
             steps.flips[step, lane, slot >> 6] |= 1 << (slot & 63)
-            if row < faults.checks:
+            if row < groups.checks:
                 steps.touched[step, slot >> 6] |= 1 << (slot & 63)
                 check_at[slot] = row
                 users[slot] |= 1 << lane
@@ -42,12 +42,12 @@ def _mark_lanes(
 
 @helper
 def _mark_touches(
-    faults: Faults, schedule: Schedule, steps: Steps, check_at: np.ndarray, users: np.ndarray
+    groups: Groups, schedule: Schedule, steps: Steps, check_at: np.ndarray, users: np.ndarray
 ) -> None:
     """Go through the steps backward, so that a check closes where it is first met."""
     touch = 0
     for step in range(len(steps.lanes) - 1, -1, -1):
-        _mark_lanes(faults, schedule, steps, step, check_at, users)
+        _mark_lanes(groups, schedule, steps, step, check_at, users)
         for word in range(steps.touched.shape[1]):
             steps.first_touch[step, word] = touch
             bits = steps.touched[step, word]
@@ -108,16 +108,16 @@ def weigh(odds: Odds, schedule: Schedule, steps: Steps, least: float) -> None:
 
 
 @helper
-def least_weight(faults: Faults) -> float:
+def least_weight(groups: Groups) -> float:
     heaviest = 1
-    for fault in range(len(faults.row_bounds) - 1):
-        heaviest = max(heaviest, faults.row_bounds[fault + 1] - faults.row_bounds[fault])
+    for fault in range(len(groups.row_bounds) - 1):
+        heaviest = max(heaviest, groups.row_bounds[fault + 1] - groups.row_bounds[fault])
     return max(_LEAST_WEIGHT, _LEAST_PRODUCT ** (1 / heaviest))
 
 
 @allocating
-def tabulate(faults: Faults, odds: Odds, schedule: Schedule, words: int) -> Steps:
-    count, touches = len(schedule.step_bounds) - 1, len(faults.rows)
+def tabulate(groups: Groups, odds: Odds, schedule: Schedule, words: int) -> Steps:
+    count, touches = len(schedule.step_bounds) - 1, len(groups.rows)
     steps = Steps(
         exclusive=np.zeros((count, LANES), np.int64),
         flips=np.zeros((count, LANES, words), np.int64),
@@ -126,32 +126,32 @@ def tabulate(faults: Faults, odds: Odds, schedule: Schedule, words: int) -> Step
         first_touch=np.zeros((count, words), np.int64),
         touch_lanes=np.empty(touches, np.int64),
         touch_check=np.empty(touches, np.int64),
-        opens=np.full(faults.checks, -1, np.int64),
+        opens=np.full(groups.checks, -1, np.int64),
         base=np.zeros((count, LANES)),
         likeliest=np.empty(count),
         lanes=np.empty(count, np.int64),
         touch_ratio=np.empty(touches),
         touch_gain=np.empty(touches),
-        opening=np.empty(faults.checks),
-        to_come=np.empty((2, faults.checks)),
+        opening=np.empty(groups.checks),
+        to_come=np.empty((2, groups.checks)),
     )
     slots = 64 * words
-    _mark_touches(faults, schedule, steps, np.empty(slots, np.int64), np.zeros(slots, np.int64))
-    weigh(odds, schedule, steps, least_weight(faults))
+    _mark_touches(groups, schedule, steps, np.empty(slots, np.int64), np.zeros(slots, np.int64))
+    weigh(odds, schedule, steps, least_weight(groups))
     return steps
 
 
 @allocating_kernel
 def make_schedule(
-    faults: Faults, priors: np.ndarray, beam: float, reserve: bool
+    groups: Groups, priors: np.ndarray, beam: float, reserve: bool
 ) -> tuple[Odds, Schedule, float]:
     """The cheap half of the tables, which tells how large the rest will be."""
-    odds, log_frame = find_odds(faults, priors)
-    return odds, divide_into_steps(faults, odds.odds, beam, reserve), log_frame
+    odds, log_reference = find_odds(groups, priors)
+    return odds, divide_into_steps(groups, odds.odds, beam, reserve), log_reference
 
 
 @allocating_kernel
-def make_tables(
-    faults: Faults, odds: Odds, schedule: Schedule, log_frame: float, words: int
-) -> Tables:
-    return Tables(faults, odds, schedule, tabulate(faults, odds, schedule, words), log_frame)
+def make_trellis(
+    groups: Groups, odds: Odds, schedule: Schedule, log_reference: float, words: int
+) -> Trellis:
+    return Trellis(groups, odds, schedule, tabulate(groups, odds, schedule, words), log_reference)

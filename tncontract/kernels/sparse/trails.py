@@ -13,7 +13,7 @@ import numpy as np
 from tncontract.kernels.cpu import lowest_bit
 from tncontract.kernels.jit import helper, inlined
 from tncontract.kernels.lanes import Pointer
-from tncontract.kernels.sparse.records import LANES, Tables
+from tncontract.kernels.sparse.records import LANES, Trellis
 
 NODE_BITS = 26
 _STEP_SHIFT = NODE_BITS + LANES
@@ -42,13 +42,13 @@ def record(trails: Pointer, count: int, step: int, arena: Any, used: int) -> int
 
 
 @helper
-def trace(tables: Tables, arena: np.ndarray, trail: int, moves: np.ndarray, end: int) -> int:
-    """Write from ``end`` on the moves of the frame and of a trail. Returns the new end."""
-    odds, schedule = tables.odds, tables.schedule
-    outcomes = len(odds.odds) // max(len(odds.frame_chances), 1) + 1
+def trace(trellis: Trellis, arena: np.ndarray, trail: int, faults: np.ndarray, end: int) -> int:
+    """Write from ``end`` on the faults of the reference and of a trail. Returns the new end."""
+    odds, schedule = trellis.odds, trellis.schedule
+    outcomes = len(odds.odds) // max(len(odds.reference_chances), 1) + 1
     for source in range(len(odds.likeliest)):
         if odds.likeliest[source]:
-            moves[end] = source * outcomes + odds.likeliest[source]
+            faults[end] = source * outcomes + odds.likeliest[source]
             end += 1
     node = trail >> LANES
     while node:
@@ -57,7 +57,7 @@ def trace(tables: Tables, arena: np.ndarray, trail: int, moves: np.ndarray, end:
         while lanes:
             while schedule.lane_of[fault] != lowest_bit(lanes):
                 fault += 1
-            moves[end] = odds.moves[fault]
+            faults[end] = odds.numbers[fault]
             end += 1
             lanes &= lanes - 1
         node = arena[node] >> LANES & _NODE

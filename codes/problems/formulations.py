@@ -1,4 +1,4 @@
-"""A picture writes the probabilities of a shot's classes as a network with open bits."""
+"""A formulation writes the probabilities of a shot's classes as a network with open bits."""
 
 from abc import ABC, abstractmethod
 
@@ -11,7 +11,7 @@ from tncontract.networks.open import OpenBatch
 from tncontract.networks.priors import Priors
 
 
-class Picture(ABC):
+class Formulation(ABC):
     """One way to do so. Whatever it derives from its problem, it derives on first use."""
 
     takes_starts = False

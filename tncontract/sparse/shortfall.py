@@ -17,7 +17,7 @@ class _Usual(NamedTuple):
     fault_cost: float
 
 
-def surprise(batch: ParityBatch, found: Found) -> np.ndarray:
+def shortfall(batch: ParityBatch, found: Found) -> np.ndarray:
     """Per network, by how many nats its value is below the usual, up to the cost of two faults."""
     usual = batch.structure.plan(_usual_of)
     log_usual, cost = np.array(usual.log_value), np.array(usual.fault_cost)

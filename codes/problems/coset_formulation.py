@@ -1,4 +1,4 @@
-"""The paper's picture: a bit per stabilizer, and one closed network per coset."""
+"""The paper's formulation: a bit per stabilizer, and one closed network per coset."""
 
 import functools
 
@@ -10,7 +10,7 @@ from codes.families.paulis import to_letters
 from codes.families.stabilizer import StabilizerCode
 from codes.geometry.cosets import CosetNetworks
 from codes.geometry.layout import Layout
-from codes.problems.pictures import Picture
+from codes.problems.formulations import Formulation
 from tncontract.networks import GridNetwork, TensorNetwork
 from tncontract.networks.open import MAX_CLOSED_BITS, ListedBatch
 from tncontract.networks.priors import Priors
@@ -22,7 +22,7 @@ _SHOTS_PER_VECTOR, _MOST_SHOTS = 16, 1024
 _SITES_PER_CHUNK, _MOST_SITES = 2**19, 2**24  # the second, if that is what fills the lanes
 
 
-class CosetPicture(Picture):
+class CosetFormulation(Formulation):
     takes_starts = True
 
     def __init__(self, code: StabilizerCode, priors: np.ndarray, merged: bool = False) -> None:
@@ -57,12 +57,12 @@ class CosetPicture(Picture):
         return gf2.add_rows(self._code._pure_errors(syndromes), self._generators, logical_bits)
 
     @functools.cached_property
-    def compact(self) -> "CosetPicture":
+    def compact(self) -> "CosetFormulation":
         """With pairs of grid columns merged, if their qubits interleave.
 
         A boundary MPS is then compressed half as often, which is both faster and more accurate.
         """
-        return CosetPicture(self._code, self._priors, merged=True)
+        return CosetFormulation(self._code, self._priors, merged=True)
 
     @functools.cached_property
     def _builder(self) -> CosetNetworks:

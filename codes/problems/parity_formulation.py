@@ -1,10 +1,10 @@
-"""The parity picture: a variable per source of faults, a check per detector, logical bits open."""
+"""Parities: a variable per source of faults, a check per detector, logical bits open."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from codes.problems.pictures import Picture
+from codes.problems.formulations import Formulation
 from tncontract.networks import ParityNetwork
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.priors import Priors
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _MOST_SHOTS, _BITS_PER_CHUNK, _PRIORS_PER_CHUNK = 2048, 2**21, 2**20
 
 
-class ParityPicture(Picture):
+class ParityFormulation(Formulation):
     network_type = ParityNetwork
 
     def __init__(self, problem: "DecodingProblem") -> None:
