@@ -12,6 +12,7 @@ import numba
 from numba.core import event
 
 from tncontract.kernels.cache import ForgivingCache
+from tncontract.kernels.linking import HelperCompiler
 
 _log = logging.getLogger("tncontract")
 _entry_points: set[Any] = set()
@@ -19,22 +20,23 @@ _entry_points: set[Any] = set()
 # Most kernels allocate nothing, so they need no reference counting.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _ALLOCATING = _OPTIONS | {"_nrt": True}
+_HELPER = {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 integer: Any = numba.int64  # for a literal, which would make numba compile its callee once more
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_HELPER, **_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that is too small to be worth a call."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(**_HELPER, forceinline=True, **_OPTIONS)(function)
 
 
 def allocating(function: Callable[..., Any]) -> Any:
     """A helper that makes arrays. Only its like, and an `allocating_kernel`, may call it."""
-    return numba.njit(no_cpython_wrapper=True, **_ALLOCATING)(function)
+    return numba.njit(**_HELPER, **_ALLOCATING)(function)
 
 
 @functools.cache

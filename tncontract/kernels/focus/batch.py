@@ -78,7 +78,7 @@ def _sweep_inside(
     odds, log_reference = find_odds(groups, inside.priors)
     schedule = divide_into_steps(groups, odds.odds, settings.beam, np.bool_(False))
     trellis = Trellis(
-        groups, odds, schedule, tabulate(groups, odds, schedule, len(words)), log_reference
+        groups, odds, schedule, tabulate(groups, odds, schedule, integer(len(words))), log_reference
     )
     total = len(schedule.step_bounds) - 1
     lifetime = max(total * inside.state_bits / max(groups.checks, 1), 1.0)
