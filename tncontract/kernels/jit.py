@@ -1,6 +1,7 @@
 """How kernels are compiled."""
 
 import functools
+import gc
 import hashlib
 import logging
 from collections.abc import Callable
@@ -12,7 +13,7 @@ import numba
 from numba.core import event
 
 from tncontract.kernels.cache import ForgivingCache
-from tncontract.kernels.linking import HelperCompiler
+from tncontract.kernels.linking import HelperCompiler, KernelCompiler
 
 _log = logging.getLogger("tncontract")
 _entry_points: set[Any] = set()
@@ -21,7 +22,9 @@ _entry_points: set[Any] = set()
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _ALLOCATING = _OPTIONS | {"_nrt": True}
 _HELPER = {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
-integer: Any = numba.int64  # for a literal, which would make numba compile its callee once more
+# For literals, which would make numba compile their callee once more.
+integer: Any = numba.int64
+boolean: Any = numba.boolean
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -37,6 +40,11 @@ def inlined(function: Callable[..., Any]) -> Any:
 def allocating(function: Callable[..., Any]) -> Any:
     """A helper that makes arrays. Only its like, and an `allocating_kernel`, may call it."""
     return numba.njit(**_HELPER, **_ALLOCATING)(function)
+
+
+@helper
+def keep_alive(*arrays: Any) -> None:
+    """numba frees an array after its last use, and knows nothing of the pointers into it."""
 
 
 @functools.cache
@@ -60,7 +68,7 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
 def _entry_point(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     # numba's cache watches only the kernel's own file, so name it after all that it is made from.
     function.__qualname__ += f"_{_source_digest()}"
-    compiled = numba.njit(**options)(function)
+    compiled = numba.njit(pipeline_class=KernelCompiler, **options)(function)
     with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
         compiled._cache = ForgivingCache(function)
     _entry_points.add(compiled)
@@ -68,15 +76,24 @@ def _entry_point(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 
 class _Announcer(event.Listener):
-    """Explains the pause. numba sends this event only when its cache has no answer."""
+    """Explains the pause. numba sends this event only when its cache has no answer.
+
+    Compiling makes millions of objects, and looking for garbage among them takes a sixth of the
+    time. So that waits until the end. numba compiles one kernel at a time.
+    """
+
+    _was_collecting = True
 
     def on_start(self, compilation: Any) -> None:
         if compilation.data["dispatcher"] in _entry_points:
             name = compilation.data["dispatcher"].__name__
             _log.info("compiling the kernel %s for this CPU; later runs reuse it", name)
+            self._was_collecting = gc.isenabled()
+            gc.disable()
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        if compilation.data["dispatcher"] in _entry_points and self._was_collecting:
+            gc.enable()
 
 
 event.register("numba:compile", _Announcer())
