@@ -1,112 +1,121 @@
-"""From the edges of a matching to faults, greedily pairing edges where one fault is likelier."""
+"""From sets of parts to faults, greedily pairing parts where one fault is likelier than several."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tncontract.kernels.jit import allocating_kernel, helper, inlined
+from tncontract.kernels.jit import helper, inlined, kernel
 
 
-class Pairing(NamedTuple):
-    """A *split* is a fault and the edges that it splits into. Costs are in nats."""
+class Splits(NamedTuple):
+    """A *split* is a fault and the parts that add up to it."""
 
-    node_bounds: np.ndarray  # node n is the first end of the edges from node_bounds[n] to [n + 1]
-    node_edges: np.ndarray  # of parallel ones, the likeliest first
-    second_ends: np.ndarray  # per edge; -1 for the boundary
-    edge_splits: np.ndarray  # per edge, the split that stands for it; -1 if no faults add up to it
-    edge_costs: np.ndarray
-    pair_bounds: np.ndarray  # likewise, by their first edge, the splits with several
-    pair_splits: np.ndarray
-    split_bounds: np.ndarray
-    split_edges: np.ndarray
-    split_costs: np.ndarray
-    split_faults: np.ndarray
+    bounds: np.ndarray  # split s has the parts from bounds[s] to bounds[s + 1]
+    parts: np.ndarray
+    led_bounds: np.ndarray  # the splits are in order of their first part, which has these
+    fallbacks: np.ndarray  # per part, a split whose other parts can be had without it, or -1
+    fallback_costs: np.ndarray  # of that split and of those parts
 
 
-@inlined
-def _edge_between(pairing: Pairing, a: int, b: int) -> int:
-    first, second = (max(a, b), -1) if min(a, b) < 0 else (min(a, b), max(a, b))
-    place = pairing.node_bounds[first]
-    while pairing.second_ends[pairing.node_edges[place]] != second:
-        place += 1
-    return pairing.node_edges[place]
+class Scratch(NamedTuple):
+    is_on: np.ndarray  # per part; all False between sets
+    lone_splits: np.ndarray  # per part, what stands for it if it is not paired
+    lone_costs: np.ndarray
+    candidates: np.ndarray  # splits, the best first
+    gains: np.ndarray  # of those
+    pending: np.ndarray  # parts
 
 
 @inlined
-def _gain(pairing: Pairing, split: int, is_on: np.ndarray) -> float:
-    """What a split saves over its edges one by one, if they are all matched."""
-    gain = -pairing.split_costs[split]
-    for place in range(pairing.split_bounds[split], pairing.split_bounds[split + 1]):
-        if not is_on[pairing.split_edges[place]]:
+def _gain(splits: Splits, costs: np.ndarray, split: int, scratch: Scratch) -> float:
+    """What a split saves over its parts one by one, if they are all on."""
+    gain = -costs[split]
+    for place in range(splits.bounds[split], splits.bounds[split + 1]):
+        if not scratch.is_on[splits.parts[place]]:
             return -np.inf
-        gain += pairing.edge_costs[pairing.split_edges[place]]
+        gain += scratch.lone_costs[splits.parts[place]]
     return gain
 
 
 @helper
-def _pair_up(
-    pairing: Pairing, edges: np.ndarray, is_on: np.ndarray, splits: np.ndarray, gains: np.ndarray
-) -> int:
-    """Take the splits that gain the most first. Returns how many; they end up in ``splits``."""
-    count = 0
-    for edge in edges:
-        for place in range(pairing.pair_bounds[edge], pairing.pair_bounds[edge + 1]):
-            gain = _gain(pairing, pairing.pair_splits[place], is_on)
-            if gain > 0 and count < len(splits):
+def _find_candidates(splits: Splits, costs: np.ndarray, parts: np.ndarray, scratch: Scratch) -> int:
+    """Turn the parts on, and list the splits that would gain. Returns their number."""
+    for part in parts:
+        scratch.is_on[part] ^= True
+        best, least = splits.fallbacks[part], splits.fallback_costs[part]
+        for split in range(splits.led_bounds[part], splits.led_bounds[part + 1]):
+            if splits.bounds[split + 1] - splits.bounds[split] > 1:
+                break
+            if split == splits.led_bounds[part] or costs[split] < least:
+                best, least = split, costs[split]
+        scratch.lone_splits[part], scratch.lone_costs[part] = best, least
+    count, listed, gains = 0, scratch.candidates, scratch.gains
+    for part in parts:
+        for split in range(splits.led_bounds[part], splits.led_bounds[part + 1]):
+            gain = _gain(splits, costs, split, scratch)
+            if gain > 0 and count < len(listed):
                 slot = count
                 while slot and gains[slot - 1] < gain:
-                    splits[slot], gains[slot] = splits[slot - 1], gains[slot - 1]
+                    listed[slot], gains[slot] = listed[slot - 1], gains[slot - 1]
                     slot -= 1
-                splits[slot], gains[slot] = pairing.pair_splits[place], gain
+                listed[slot], gains[slot] = split, gain
                 count += 1
-    taken = 0
-    for split in splits[:count]:
-        if _gain(pairing, split, is_on) > 0:
-            for place in range(pairing.split_bounds[split], pairing.split_bounds[split + 1]):
-                is_on[pairing.split_edges[place]] = False
-            splits[taken] = split
-            taken += 1
-    return taken
+    return count
 
 
-@allocating_kernel
-def edges_to_faults(
-    pairing: Pairing, ends: np.ndarray, bounds: np.ndarray, reference: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Matching i has the edges ``ends[bounds[i] : bounds[i + 1]]``.
+@inlined
+def _swap_costs(
+    costs: np.ndarray, changed: np.ndarray, own: np.ndarray, first: int, last: int
+) -> None:
+    for change in range(first, last):
+        costs[changed[change]], own[change] = own[change], costs[changed[change]]
 
-    Returns the number of faults for each, or -1, and the faults. Each gets ``reference`` too.
+
+@kernel
+def pair_parts(
+    splits: Splits, costs: np.ndarray, changes: tuple[np.ndarray, np.ndarray, np.ndarray],
+    bounds: np.ndarray, parts: np.ndarray, too_costly: float, scratch: Scratch, counts: np.ndarray,
+    taken: np.ndarray,
+) -> int:  # fmt: skip
+    """Set i has the parts from ``bounds[i]`` to ``bounds[i + 1]``. It gets some splits, or -1.
+
+    ``changes`` are bounds, splits and costs: those of each row of ``counts`` in turn. Returns the
+    number of splits taken, or -1 if ``taken`` has too little room.
     """
-    counts = np.empty(len(bounds) - 1, np.int64)
-    edges, is_on = np.empty(len(ends), np.int64), np.zeros(len(pairing.edge_splits), np.bool_)
-    splits, gains = np.empty(2 * len(ends), np.int64), np.empty(2 * len(ends))
-    faults, pending = [np.int64(0)][:0], [np.int64(0)][:0]
-    for shot in range(len(counts)):
-        start, is_whole = len(faults), True
-        for place in range(bounds[shot], bounds[shot + 1]):
-            edges[place] = _edge_between(pairing, ends[place, 0], ends[place, 1])
-            is_on[edges[place]] ^= True
-        own = edges[bounds[shot] : bounds[shot + 1]]
-        for split in splits[: _pair_up(pairing, own, is_on, splits, gains)]:
-            faults.append(pairing.split_faults[split])
-        for edge in own:
-            pending.append(edge)
-        while len(pending):  # the split of an edge may bring others, whose splits never lead back
-            edge = pending.pop()
-            split = pairing.edge_splits[edge]
-            if is_on[edge] and split < 0:
-                is_on[edge], is_whole = False, False
-            elif is_on[edge]:
-                faults.append(pairing.split_faults[split])
-                for place in range(pairing.split_bounds[split], pairing.split_bounds[split + 1]):
-                    is_on[pairing.split_edges[place]] ^= True
-                    pending.append(pairing.split_edges[place])
-        for fault in reference:
-            faults.append(fault)
-        counts[shot] = len(faults) - start if is_whole else -1
-        while not is_whole and len(faults) > start:
-            faults.pop()
-    listed = np.empty(len(faults), np.int64)
-    for place in range(len(faults)):
-        listed[place] = faults[place]
-    return counts, listed
+    end, columns = 0, counts.shape[1]
+    for number in range(counts.size):
+        row, column = number // columns, number % columns
+        if column == 0:
+            _swap_costs(costs, changes[1], changes[2], changes[0][row], changes[0][row + 1])
+        own, start, is_whole = parts[bounds[number] : bounds[number + 1]], end, True
+        if end + len(own) > len(taken):
+            return -1
+        for split in scratch.candidates[: _find_candidates(splits, costs, own, scratch)]:
+            if _gain(splits, costs, split, scratch) > 0:
+                for place in range(splits.bounds[split], splits.bounds[split + 1]):
+                    scratch.is_on[splits.parts[place]] = False
+                taken[end], end = split, end + 1
+        for first in own:
+            part, split, waiting = first, scratch.lone_splits[first], 0
+            while True:  # a fallback may bring other parts, whose fallbacks never lead back
+                if scratch.is_on[part] and split < 0:
+                    scratch.is_on[part], is_whole = False, False
+                elif scratch.is_on[part]:
+                    if end == len(taken):
+                        return -1
+                    taken[end], end = split, end + 1
+                    for place in range(splits.bounds[split], splits.bounds[split + 1]):
+                        other = scratch.pending[waiting] = splits.parts[place]
+                        scratch.is_on[other] ^= True
+                        waiting += scratch.is_on[other]
+                if not waiting:
+                    break
+                waiting -= 1
+                part = scratch.pending[waiting]
+                split = splits.fallbacks[part]
+        for place in range(start, end):
+            is_whole &= costs[taken[place]] < too_costly
+        counts[row, column], end = (end - start, end) if is_whole else (-1, start)
+        if column == columns - 1:
+            _swap_costs(costs, changes[1], changes[2], changes[0][row], changes[0][row + 1])
+    return end

@@ -31,6 +31,22 @@ class ParityStructure(Planned):
         """The checks, then the outputs."""
         return sparse.vstack([self.checks, self.outputs], format="csr", dtype=np.uint8)
 
+    def fault_columns(self) -> sparse.csc_array:
+        """(rows, faults) What each fault flips. They are numbered as in `Explanations`."""
+        outcomes = np.arange(2**self.width) >> np.arange(self.width)[:, None] & 1
+        bits = sparse.kron(sparse.eye_array(len(self.priors), dtype=np.uint8), outcomes, "csc")
+        columns = sparse.csc_array(self.rows().tocsc() @ bits, dtype=np.uint8)
+        columns.data %= 2
+        columns.eliminate_zeros()
+        return columns.sorted_indices()
+
+    def fault_outputs(self) -> np.ndarray:
+        """(faults, words) The outputs that each fault flips, in 64-bit words."""
+        flips = self.plan(ParityStructure.fault_columns)[self.checks.shape[0] :].tocoo()
+        words = np.zeros((flips.shape[1], max(-(-flips.shape[0] // 64), 1)), np.int64)
+        np.bitwise_or.at(words, (flips.col, flips.row >> 6), np.int64(1) << (flips.row & 63))
+        return words
+
     def closed(self) -> "ParityStructure":
         """With the outputs as further checks."""
         return ParityStructure(self.rows(), self.outputs[:0], self.priors)

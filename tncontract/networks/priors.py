@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from tncontract.networks.explanations import Explanations
 from tncontract.ragged import bounds_of, owners_of, runs
 
 
@@ -83,6 +84,23 @@ def supports_of(priors: Priors) -> tuple[np.ndarray, np.ndarray]:
     np.logical_and.at(always, priors.sources, priors.chances > 0)
     np.logical_or.at(ever, priors.sources, priors.chances > 0)
     return always, ever
+
+
+def are_possible(found: Explanations, base: np.ndarray, priors: Priors | None) -> np.ndarray:
+    """(networks,) Whether each one's only explanation has a probability above zero."""
+    owners = np.arange(len(found.counts)).repeat(found.counts[:, 0])
+    sources, outcomes = np.divmod(found.faults, base.shape[1])
+    is_zero, needed = base[sources, outcomes] == 0, np.count_nonzero(base[:, 0] == 0)
+    is_needed = base[sources, 0] == 0  # such a source cannot stay as it is
+    if priors is not None:
+        own = SparsePriors.of(priors, base)
+        keys = owners_of(own.bounds) * len(base) + own.sources
+        _, here, there = np.intersect1d(owners * len(base) + sources, keys, return_indices=True)
+        is_zero[here] = own.chances[there, outcomes[here]] == 0
+        is_needed[here] = own.chances[there, 0] == 0
+        needed = needed + own.shifts(lambda chances: 1.0 * (chances[:, 0] == 0))
+    zeros, met = (np.bincount(owners, x, len(found.counts)) for x in (is_zero, is_needed))
+    return (zeros == 0) & (met == needed)
 
 
 def fault_odds(priors: np.ndarray) -> np.ndarray:

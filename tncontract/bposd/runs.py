@@ -1,0 +1,125 @@
+"""Running BP with OSD over a batch.
+
+Memory of disordered strength is from Relay-BP (arXiv:2506.01779), and passing beliefs between the
+sectors from GARI (arXiv:2510.14060).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tncontract.bposd.plan import PartGraph, as_integers, fault_costs
+from tncontract.kernels.bposd.records import Options, Runs, Solutions, Workspace, workspace_sizes
+from tncontract.kernels.memory import vectors
+from tncontract.networks.explanations import Explanations
+from tncontract.networks.parity import ParityBatch
+from tncontract.networks.parity_structure import ParityStructure
+from tncontract.networks.priors import SparsePriors
+from tncontract.pairing import CostChanges
+from tncontract.ragged import bounds_of, runs
+from tncontract.threads import checkpoint
+
+# benchmarks/fit_cascade.py tries each of these against its neighbours.
+OPTIONS = Options(
+    rounds=15,
+    memory=round(0.12 * 2**15),
+    memory_range=round(0.8 * 2**15),
+    noise_range=round(0.6 * 2**15),
+    shrinking=2**16 // 6,
+    averaging=2**16 // 3,
+    further_columns=20,
+)
+_WORK_PER_CALL = 2**30  # edges times rounds times runs: a few tenths of a second
+_LEAST_RUNS = 64  # in a call, so that its lanes are full
+
+
+class Solved(NamedTuple):
+    """Both have a row per network and a column per seed."""
+
+    explanations: Explanations  # missing only where no possible faults meet the parities
+    unmet: np.ndarray  # the number of checks that BP left to OSD
+
+
+def bposd(batch: ParityBatch, seeds: range, options: Options = OPTIONS) -> Solved:
+    """Seed 0 has the priors as they are, and the others add noise to them."""
+    edges = len(_graph_of(batch, True).tanner.check_parts)
+    step = max(_WORK_PER_CALL // (edges * options.rounds + 2**12), _LEAST_RUNS) // len(seeds) + 1
+    starts = range(0, max(len(batch), 1), step)
+    parts = [_solve(batch[start : start + step], seeds, options, True) for start in starts]
+    found = Explanations.stacked([part.explanations for part in parts])
+    unmet = np.concatenate([part.unmet for part in parts])
+    # Parts may meet the parities although no possible faults add up to them.
+    if len(unpaired := np.flatnonzero(((found.counts < 0) & (unmet >= 0)).any(axis=1))):
+        again = _solve(batch[unpaired], seeds, options, False)
+        found, unmet[unpaired] = found.replaced(unpaired, again.explanations), again.unmet
+    return Solved(found, unmet)
+
+
+def _graph_of(batch: ParityBatch, by_sector: bool) -> PartGraph:
+    return batch.structure.plan(PartGraph, batch.priors is not None, by_sector)
+
+
+def _solve(batch: ParityBatch, seeds: range, options: Options, by_sector: bool) -> Solved:
+    from tncontract.kernels.bposd.batch import run_bposd
+
+    checkpoint()
+    graph, shape = _graph_of(batch, by_sector), (len(batch), len(seeds))
+    references, changes = _against_references(batch, graph)
+    parities = batch.parities
+    if len(references.faults):
+        structure = batch.structure
+        flipped = references.bits(len(structure.priors), structure.width) @ structure.checks.T
+        parities = parities ^ flipped.toarray() & 1
+
+    couplings, is_varied = graph.couplings, np.zeros(len(graph.costs), bool)
+    is_varied[changes.splits] = True
+    rows = np.cumsum(is_varied, dtype=np.int32) * is_varied if len(changes.splits) else is_varied
+    if len(changes.splits):
+        couplings = couplings._replace(rows=rows[graph.entry_splits])
+    asked = Runs(
+        parities=parities.take(graph.order, axis=1),
+        bounds=changes.bounds,
+        rows=rows[changes.splits].astype(np.int32),
+        changes=as_integers(changes.costs) - graph.costs[changes.splits],
+        first_seed=seeds.start,
+        seeds=len(seeds),
+    )
+
+    count, parts = len(batch) * len(seeds), len(couplings.hashes)
+    sizes = workspace_sizes(len(graph.order), parts, len(graph.tanner.check_parts))
+    space = Workspace(
+        vectors=vectors(sizes[0], np.dtype(np.int16)),
+        changes=vectors(1 + int(is_varied.sum()), np.dtype(np.int16)),
+        integers=np.empty(sizes[1], np.int64),
+        flags=np.zeros(sizes[2], np.uint8),
+    )
+    space.changes[:] = 0
+    starts, counts, unmet = np.empty((3, count), np.int64)
+    found = Solutions(starts, counts, unmet, np.empty(count * parts + 1, np.int32))
+    run_bposd(graph.tanner, couplings, asked, options, space, found)
+
+    chosen = found.parts[runs(found.starts, found.starts + np.maximum(found.counts, 0))]
+    faults = graph.pairing.explain(found.counts.reshape(shape), chosen.astype(np.int64), changes)
+    return Solved(faults.plus(references), found.unmet.reshape(shape))
+
+
+def _against_references(batch: ParityBatch, graph: PartGraph) -> tuple[Explanations, CostChanges]:
+    """Each network's likeliest outcomes as an explanation, and its own costs against those."""
+    structure, count = batch.structure, len(batch)
+    outcomes, usual = structure.priors.shape[1], structure.plan(_likeliest)
+    faults = np.flatnonzero(usual) * outcomes + usual[usual > 0]
+    references = Explanations(np.full((count, 1), len(faults)), np.tile(faults, count))
+    if batch.priors is None:
+        return references, CostChanges(np.zeros(count + 1, np.int64), faults[:0], np.empty(0))
+    own = SparsePriors.of(batch.priors, structure.priors)
+    likeliest, costs = fault_costs(own.chances)
+    firsts, changed = own.sources.astype(np.int64) * outcomes, likeliest ^ usual[own.sources]
+    counts = np.diff(bounds_of(changed > 0)[own.bounds])
+    references = references.plus(Explanations(counts[:, None], (firsts + changed)[changed > 0]))
+    splits = graph.split_of[firsts[:, None] + np.arange(1, outcomes)].ravel()
+    bounds = bounds_of(splits >= 0)[own.bounds * (outcomes - 1)]
+    return references, CostChanges(bounds, splits[splits >= 0], costs[:, 1:].ravel()[splits >= 0])
+
+
+def _likeliest(structure: ParityStructure) -> np.ndarray:
+    return structure.priors.argmax(axis=1)

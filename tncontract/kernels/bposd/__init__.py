@@ -1,0 +1,1 @@
+"""Min-sum BP with ordered-statistics decoding (OSD)."""
