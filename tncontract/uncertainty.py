@@ -17,6 +17,7 @@ _SURELY_ZERO = 1e-3
 NOISE_ULPS = 16  # a sum this many roundings above zero may be nothing but them
 _MILD = np.log(30)
 PRUNED_CROWD, _QUIET_WORK, _LOSS_PER_VISIT = 5.0, 10_000, 2.0
+_PER_FAULT, _LONG_STRING = 0.6, 20.0  # benchmarks/fit_cascade.py fits these
 
 
 def mps_log_error(discarded: np.ndarray, dtype: np.dtype, contrast: np.ndarray) -> np.ndarray:
@@ -79,3 +80,12 @@ def sparse_log_error(pruned_ratio: np.ndarray, work: np.ndarray) -> np.ndarray:
         np.log1p(_LOSS_PER_VISIT * pruned_ratio * work),
         np.inf,
     )
+
+
+def focus_log_spread(length: np.ndarray, attempts: int, shortfall: np.ndarray) -> np.ndarray:
+    """How far the ratio of two entries may be off, where a string of so many faults parts them.
+
+    Each fault of the string may have a better stand-in just outside the region, which more attempts
+    would find. On a long string the pruning errs too, however many there are.
+    """
+    return (_PER_FAULT * length + shortfall) / attempts**0.5 + (length / _LONG_STRING) ** 2

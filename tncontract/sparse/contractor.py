@@ -8,24 +8,20 @@ import numpy as np
 
 from tncontract.contraction import Contraction, Contractions, LargestEntries
 from tncontract.contractor import Contractor
-from tncontract.kernels.sparse.records import Found, Settings
 from tncontract.networks import ParityNetwork, TensorNetwork
-from tncontract.networks.explanations import Explanations
 from tncontract.networks.open import OpenBatch
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_order import AXES
 from tncontract.options import check_choice, check_integer, check_number
-from tncontract.sparse.focus import focus
 from tncontract.sparse.shortfall import shortfall
-from tncontract.sparse.sweep import Beam, Swept, sweep
+from tncontract.sparse.sweep import Beam, Swept, log_values, sweep
 from tncontract.threads import parallel_map, slices
 from tncontract.uncertainty import sparse_log_error, sparse_log_missing
 
 _WIDENINGS = (3, 6, 12, 24, 48, 450)  # nats, added one after another to a beam that dies
 _CHUNK = 1024
 _WEIGHING = 50  # times as long as skipping a step, for priors of a network's own
-_MOST_FOCUS_WORK = 2**23
-STATE_COST, _STEP_COST = 700, 100  # of a visit, in multiply-adds
+_STATE_COST, _STEP_COST = 700, 100  # of a visit, in multiply-adds
 
 
 @dataclass(frozen=True)
@@ -88,32 +84,19 @@ class SparseContractor(Contractor):
     def trace_open(self, batch: OpenBatch, seeds: np.ndarray) -> LargestEntries:
         return self._entries(self._checked(batch), seeds)
 
-    def focus_open(
-        self, batch: OpenBatch, proposals: Explanations, seeds: np.ndarray, padding: int
-    ) -> LargestEntries:
-        """`trace_open`, summing only over the region in which some explanations differ.
-
-        Each table needs at least one of them. Its entries all lack one unknown factor, and their
-        errors cover only what was pruned inside the region. About ``padding`` neighbours of
-        the checks on which the explanations differ join the region.
-        """
-        work = min(self.max_work, _MOST_FOCUS_WORK)
-        settings = Settings(float(self.beam), int(self.max_states), float(work), padding)
-        networks = self._checked(batch)
-        found, explanations = focus(networks, proposals, settings, seeds)
-        shortfalls = shortfall(networks, found)
-        entries = _as_entries(networks, found, explanations, shortfalls, steps=0)
-        return entries._replace(log_spread=shortfalls)
-
     def estimate_cost(self, batch: OpenBatch) -> float:
         """The work depends on the parities, so this sweeps the batch and counts."""
         return float(self.contract_open(batch).cost.sum()) / max(len(batch), 1)
 
     def _entries(self, batch: ParityBatch, seeds: np.ndarray | None) -> LargestEntries:
         found, explanations = self._sweep(batch, seeds)
-        return _as_entries(
-            batch, found, explanations, shortfall(batch, found), batch.parities.shape[1]
-        )
+        logs = log_values(batch, found)
+        with np.errstate(divide="ignore"):
+            floor = np.log(found.pruned_ratio) + np.maximum(logs[0], -1e300)
+        missing = sparse_log_missing(floor, found.work, shortfall(batch, found))
+        steps = batch.parities.shape[1] * (1 if batch.priors is None else _WEIGHING)
+        cost = _STATE_COST * found.work + _STEP_COST * steps
+        return LargestEntries(logs, found.keys, floor, missing, cost, explanations)
 
     def _totals(self, batch: ParityBatch) -> Contractions:
         batch = batch.summed() if batch.open_bits else batch
@@ -174,19 +157,3 @@ class SparseContractor(Contractor):
             f"SparseContractor needs a ParityNetwork and got {given!r}; "
             "use ExactContractor, BoundaryMPSContractor or BPContractor"
         )
-
-
-def _as_entries(
-    batch: ParityBatch,
-    found: Found,
-    explanations: Explanations | None,
-    shortfalls: np.ndarray,
-    steps: int,
-) -> LargestEntries:
-    with np.errstate(divide="ignore"):
-        logs = np.log(found.scores) + found.log_scale
-        logs += 0 if batch.log_factors is None else batch.log_factors
-        floor = np.log(found.pruned_ratio) + np.maximum(logs[0], -1e300)
-    missing = sparse_log_missing(floor, found.work, shortfalls)
-    cost = STATE_COST * found.work + _STEP_COST * steps * (1 if batch.priors is None else _WEIGHING)
-    return LargestEntries(logs, found.keys, floor, missing, cost, explanations)

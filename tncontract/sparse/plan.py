@@ -34,8 +34,9 @@ class SparsePlan:
         order = np.lexsort((chances, owners))
         self.group_of = places = np.argsort(order)[group_of]
 
-        bits = structure.rows().tocsc()[:, _columns(firsts[order], structure.width)]
-        bits = outcome_rows(bits, structure.width)
+        outcomes = structure.priors.shape[1]
+        faults = (firsts[order, None] * outcomes + np.arange(1, outcomes)).ravel()
+        bits = structure.plan(ParityStructure.fault_columns)[:, faults]
         slots, count = _slots(touches[:, order].tocsr(), owners[order], outputs)
         if count > MAX_STATE_BITS:
             raise TooLargeError(
@@ -52,26 +53,12 @@ class SparsePlan:
             rows=bits.indices.astype(np.int64),
             slots=np.append(slots, np.arange(outputs)),
             checks=m,
+            maximises=False,
         )
 
     def table_bytes(self, steps: int) -> int:
         per_step = 8 * (LANES * (2 + self.words) + 4 * self.words + 2)
         return per_step * steps + 32 * len(self.groups.rows)
-
-
-def outcome_rows(bits: sparse.csc_array, width: int) -> sparse.csc_array:
-    """From a column for each bit of each source, one for each outcome but 0."""
-    if width == 1:
-        return bits
-    outcomes = sparse.kron(sparse.eye_array(bits.shape[1] // 2), [[1, 0, 1], [0, 1, 1]])
-    sums = sparse.csc_array(bits @ outcomes)
-    sums.data %= 2
-    sums.eliminate_zeros()
-    return sums
-
-
-def _columns(sources: np.ndarray, width: int) -> np.ndarray:
-    return (sources[:, None] * width + np.arange(width)).ravel()
 
 
 def _groups(structure: ParityStructure) -> tuple[np.ndarray, np.ndarray]:

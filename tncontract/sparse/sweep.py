@@ -34,6 +34,7 @@ class Beam(NamedTuple):
     axis: int
     work: float
     max_memory: float
+    maximises: bool = False  # keep the best history of each state, in place of the sum of all
 
     def widened(self, nats: float) -> "Beam":
         states = max(self.states, min(2 * self.states + 64, _MOST_WIDENED))
@@ -136,6 +137,13 @@ def state_words(count: int) -> Any:
     return (0,) * count if count <= _UNROLLED_WORDS else np.empty(count)
 
 
+def log_values(batch: ParityBatch, found: Found) -> np.ndarray:
+    """(entries, networks)"""
+    with np.errstate(divide="ignore"):
+        logs = np.log(found.scores) + found.log_scale
+    return logs if batch.log_factors is None else logs + batch.log_factors
+
+
 def trimmed(found: Found) -> Found:
     if len(found.scores) <= TRACED:
         return found
@@ -162,7 +170,8 @@ def _prepare(structure: ParityStructure, beam: Beam, priors: np.ndarray, reserve
     plan = structure.plan(SparsePlan, beam.backward, beam.axis)
     nats = float(min(beam.nats, WIDEST))
     priors = np.array(priors, order="C", copy=None if priors.flags.writeable else True)
-    odds, schedule, log_reference = make_schedule(plan.groups, priors, nats, reserve)
+    groups = plan.groups._replace(maximises=beam.maximises)
+    odds, schedule, log_reference = make_schedule(groups, priors, nats, reserve)
     steps = len(schedule.step_bounds) - 1
     limits = make_limits(
         beam=nats,
@@ -180,7 +189,7 @@ def _prepare(structure: ParityStructure, beam: Beam, priors: np.ndarray, reserve
     sizes = space_sizes(limits, steps, plan.words)
     memory = 8 * sum(sizes) + plan.table_bytes(steps)
     require_memory("SparseContractor", memory, beam.max_memory, _REMEDY)
-    trellis = make_trellis(plan.groups, odds, schedule, log_reference, plan.words)
+    trellis = make_trellis(groups, odds, schedule, log_reference, plan.words)
     return Prepared(trellis, limits, sizes, memory)
 
 

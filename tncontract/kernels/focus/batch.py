@@ -14,6 +14,7 @@ from tncontract.kernels.focus.lost import (
     note_explanation,
 )
 from tncontract.kernels.focus.plan import Inside, plan_inside
+from tncontract.kernels.focus.records import Faults, Proposed, Settings
 from tncontract.kernels.focus.region import (
     Marks,
     add_faults,
@@ -24,20 +25,11 @@ from tncontract.kernels.focus.region import (
     compare,
     source_and_outcome,
 )
-from tncontract.kernels.jit import allocating, allocating_kernel, helper, integer
+from tncontract.kernels.jit import allocating, allocating_kernel, boolean, integer, keep_alive
 from tncontract.kernels.lanes import pointer
 from tncontract.kernels.sparse.batch import WORK_PER_CALL, swap_priors
 from tncontract.kernels.sparse.odds import divide_into_steps, find_odds
-from tncontract.kernels.sparse.records import (
-    TRACED,
-    Changes,
-    Faults,
-    Found,
-    Proposals,
-    Settings,
-    Traces,
-    Trellis,
-)
+from tncontract.kernels.sparse.records import TRACED, Changes, Found, Traces, Trellis
 from tncontract.kernels.sparse.space import lay_out, make_limits, space_sizes
 from tncontract.kernels.sparse.sweep import report, sweep_one
 from tncontract.kernels.sparse.tables import tabulate
@@ -48,23 +40,28 @@ _WORK_PER_FAULT = 4  # planning a fault takes as long as visiting this many stat
 
 @allocating
 def _find_region(
-    network: Faults, priors: np.ndarray, proposals: Proposals, shot: int, padding: int, marks: Marks
+    network: Faults,
+    priors: np.ndarray,
+    proposals: Proposed,
+    shot: int,
+    settings: Settings,
+    marks: Marks,
 ) -> tuple[np.ndarray, int]:
     """The best explanation that the proposals' pieces make, and the size of the region."""
     best, size, is_first = proposals.faults[:0], integer(0), True
-    for i in range(proposals.counts.shape[1]):
-        start, count = proposals.starts[shot, i], proposals.counts[shot, i]
-        if count >= 0 and is_first:
-            best, is_first = (
-                add_faults(best, proposals.faults[start : start + count], priors, marks.sums),
-                False,
-            )
-            apply_faults(best, priors, marks.outcomes)
-        elif count >= 0:
-            best, size = compare(
-                network, priors, best, proposals.faults[start : start + count], marks, size
-            )
-    size = add_nearest(network, marks, size, padding)
+    for _ in range(2):  # the strings, and then the pieces next to them
+        core = size
+        for i in range(proposals.counts.shape[1]):
+            start, count = proposals.starts[shot, i], proposals.counts[shot, i]
+            other = proposals.faults[start : start + max(count, 0)]
+            if count >= 0 and is_first:
+                best, is_first = add_faults(best, other, priors, marks.sums), False
+                apply_faults(best, priors, marks.outcomes)
+            elif count >= 0:
+                best, size = compare(network, priors, best, other, marks, size, core)
+        if not size:
+            break
+    size = add_nearest(network, marks, size, settings.padding)
     return best, add_touching(network, best, marks, size, size)
 
 
@@ -76,7 +73,7 @@ def _sweep_inside(
     """Fill in one network's entries and explanations. Returns the end of the traced faults."""
     groups, outcomes = inside.groups, priors.shape[1]
     odds, log_reference = find_odds(groups, inside.priors)
-    schedule = divide_into_steps(groups, odds.odds, settings.beam, np.bool_(False))
+    schedule = divide_into_steps(groups, odds.odds, settings.beam, boolean(False))
     trellis = Trellis(
         groups, odds, schedule, tabulate(groups, odds, schedule, integer(len(words))), log_reference
     )
@@ -92,7 +89,7 @@ def _sweep_inside(
     space, history = lay_out(
         pointer(integers), pointer(reals), pointer(table), limits, total, len(words)
     )
-    space.dice[0] = traces.seeds[shot]
+    space.dice[0] = 0
     parities = np.zeros(groups.checks, np.uint8)
     crossing = sweep_one(trellis, pointer(parities), limits, space, history, traces.arena, words)
     count = report(keep_the_best(crossing, log_reference, space, words), space, found, shot, words)
@@ -113,13 +110,8 @@ def _sweep_inside(
         elif trail == THE_BEST:
             behind = log_probability(first, priors) - log_probability(best, priors)
             estimate_second(found, shot, behind)
-    _keep_alive(integers, reals, table, parities)
+    keep_alive(integers, reals, table, parities)
     return end
-
-
-@helper
-def _keep_alive(*arrays: np.ndarray) -> None:
-    """numba frees an array after its last use, and knows nothing of the pointers into it."""
 
 
 @allocating_kernel
@@ -127,7 +119,7 @@ def focus_states(
     network: Faults,
     priors: np.ndarray,
     changes: Changes,
-    proposals: Proposals,
+    proposals: Proposed,
     settings: Settings,
     found: Found,
     traces: Traces,
@@ -151,7 +143,7 @@ def focus_states(
     while shot < len(found.counts) and work < WORK_PER_CALL and end <= last_end:
         if is_patched:
             swap_priors(changes, shot, priors)
-        best, size = _find_region(network, priors, proposals, shot, settings.padding, marks)
+        best, size = _find_region(network, priors, proposals, shot, settings, marks)
         inside = plan_inside(network, priors, marks, size)
         if inside.state_bits <= 64 * len(words):
             end = _sweep_inside(

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tncontract.kernels.focus.records import Faults, Proposed
 from tncontract.kernels.focus.region import (
     LEAST_CHANCE,
     Marks,
@@ -18,13 +19,12 @@ from tncontract.kernels.focus.region import (
     pieces_between,
     source_and_outcome,
 )
-from tncontract.kernels.jit import allocating, helper
-from tncontract.kernels.sparse.records import Faults, Found, Proposals, Traces
-from tncontract.kernels.sparse.space import Space
+from tncontract.kernels.jit import allocating, helper, integer
+from tncontract.kernels.sparse.records import Found, Traces
+from tncontract.kernels.sparse.space import WIDEST, Space
 from tncontract.kernels.sparse.sweep import Crossing
 
 THE_BEST = -1  # the trail of the best explanation, where the sweep has lost it
-_REACH = 0.3  # nats per fault of a string; a lost class that is further behind does not catch up
 
 
 @helper
@@ -72,14 +72,17 @@ def keep_the_best(crossing: Crossing, log_reference: float, space: Space, words:
 
 @helper
 def estimate_second(found: Found, shot: int, behind: float) -> None:
-    """For a second entry of which one explanation is known, so many nats behind the first's."""
-    estimate = found.scores[0, shot] * math.exp(-max(behind, 0.0))
+    """For a second entry of which one explanation is known, so many nats behind the first's.
+
+    If that is negative, it overtakes the first.
+    """
+    estimate = found.scores[0, shot] * math.exp(-min(max(behind, -WIDEST), WIDEST))
     found.scores[1, shot] = max(found.scores[1, shot], estimate)
 
 
 @allocating
 def _closest_string(
-    network: Faults, priors: np.ndarray, best: np.ndarray, proposals: Proposals, shot: int,
+    network: Faults, priors: np.ndarray, best: np.ndarray, proposals: Proposed, shot: int,
     marks: Marks,
 ) -> tuple[np.ndarray, float]:  # fmt: skip
     """Of the proposals' pieces that flip an output, the likeliest, and the nats that it costs."""
@@ -105,7 +108,7 @@ def _closest_string(
 
 @allocating
 def keep_the_rival(
-    network: Faults, priors: np.ndarray, best: np.ndarray, proposals: Proposals, marks: Marks,
+    network: Faults, priors: np.ndarray, best: np.ndarray, proposals: Proposed, marks: Marks,
     found: Found, traces: Traces, shot: int, end: int,
 ) -> int:  # fmt: skip
     """Where the sweep has left only the best explanation's class, add the closest one proposed.
@@ -113,12 +116,14 @@ def keep_the_rival(
     Returns the new end of the traced faults.
     """
     string, cost = _closest_string(network, priors, best, proposals, shot, marks)
+    if cost == np.inf:
+        return end
     traced = traces.faults[end - traces.counts[shot, 0] : end]
     behind = cost + max(log_probability(traced, priors) - log_probability(best, priors), 0.0)
-    if behind > _REACH * len(string):
-        return end
     found.counts[shot] = 2
     estimate_second(found, shot, behind)
     for fault in string:
         add_outputs(network, fault, found.keys[1], shot)
-    return note_explanation(add_faults(best, string, priors, marks.sums), traces, shot, 1, end)
+    return note_explanation(
+        add_faults(best, string, priors, marks.sums), traces, shot, integer(1), end
+    )

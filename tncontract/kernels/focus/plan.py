@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tncontract.kernels.focus.records import Faults
 from tncontract.kernels.focus.region import Marks, odds_of, source_and_outcome
-from tncontract.kernels.jit import allocating, helper, integer
-from tncontract.kernels.sparse.records import Faults, Groups
+from tncontract.kernels.jit import allocating, boolean, helper, integer
+from tncontract.kernels.sparse.records import Groups
 
 
 class Inside(NamedTuple):
@@ -176,5 +177,5 @@ def plan_inside(network: Faults, priors: np.ndarray, marks: Marks, size: int) ->
         marks.sums[sources[i]] = 0
     numbers = np.arange(len(sources) + 1)
     slots = np.full(size + network.outputs, -1, np.int64)
-    groups = Groups(numbers, numbers[:-1], owners, row_bounds, rows, slots, size)
+    groups = Groups(numbers, numbers[:-1], owners, row_bounds, rows, slots, size, boolean(False))
     return Inside(groups, own_priors, sources, _assign_slots(groups, network.outputs))

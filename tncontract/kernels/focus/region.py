@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tncontract.kernels.focus.records import Faults
 from tncontract.kernels.jit import allocating, helper, inlined
-from tncontract.kernels.sparse.records import Faults
 
 LEAST_CHANCE = 1e-100  # stands for zero, so that an impossible explanation has a finite weight
+_NEARLY_AS_LIKELY = 3.0  # nats; a piece that costs more adds under 5% to its class
 
 
 class Marks(NamedTuple):
@@ -162,6 +163,16 @@ def pieces_between(
     return Pieces(faults, names, gains, flips_output)
 
 
+@inlined
+def _touches(network: Faults, fault: int, marks: Marks, core: int) -> bool:
+    """Whether it flips one of the first ``core`` checks of the region."""
+    for entry in range(network.row_bounds[fault], network.row_bounds[fault + 1]):
+        check = network.rows[entry]
+        if check < network.checks and 0 <= marks.places[check] < core:
+            return True
+    return False
+
+
 @allocating
 def compare(
     network: Faults,
@@ -170,13 +181,20 @@ def compare(
     other: np.ndarray,
     marks: Marks,
     size: int,
+    core: int,
 ) -> tuple[np.ndarray, int]:
-    """Take from ``other`` each piece that is likelier than what ``best`` has there, and add to the
-    region each piece that flips an output. Returns the new best, and the region's new size."""
-    faults, names, gains, flips_output = pieces_between(network, priors, best, other, marks)
+    """Take from ``other`` each piece that is likelier than what ``best`` has there.
+
+    Add to the region each piece that flips an output, and each likely one that touches its first
+    ``core`` checks. Returns the new best, and the region's new size.
+    """
+    faults, names, gains, joins = pieces_between(network, priors, best, other, marks)
+    for i in range(len(faults) if core else 0):
+        if gains[names[i]] > -_NEARLY_AS_LIKELY:
+            joins[names[i]] |= _touches(network, faults[i], marks, core)
     taken = 0
     for i in range(len(faults)):
-        if flips_output[names[i]]:
+        if joins[names[i]]:
             size = _add_to_region(network, faults[i], marks, size)
         if gains[names[i]] > 0:
             faults[taken] = faults[i]
@@ -189,9 +207,6 @@ def compare(
 def add_touching(network: Faults, faults: np.ndarray, marks: Marks, core: int, size: int) -> int:
     """Add to the region the faults that touch its first ``core`` checks. Returns its new size."""
     for fault in faults:
-        for entry in range(network.row_bounds[fault], network.row_bounds[fault + 1]):
-            check = network.rows[entry]
-            if check < network.checks and 0 <= marks.places[check] < core:
-                size = _add_to_region(network, fault, marks, size)
-                break
+        if _touches(network, fault, marks, core):
+            size = _add_to_region(network, fault, marks, size)
     return size

@@ -9,7 +9,15 @@ from tncontract.kernels.cpu import flush_denormals, restore_denormals
 from tncontract.kernels.jit import helper, integer, kernel
 from tncontract.kernels.lanes import advance, pointer
 from tncontract.kernels.sparse.odds import update_group
-from tncontract.kernels.sparse.records import TRACED, Changes, Found, Limits, Traces, Trellis
+from tncontract.kernels.sparse.records import (
+    MAXIMISE,
+    TRACED,
+    Changes,
+    Found,
+    Limits,
+    Traces,
+    Trellis,
+)
 from tncontract.kernels.sparse.space import lay_out
 from tncontract.kernels.sparse.sweep import ARENA_FULL, report, sweep_one
 from tncontract.kernels.sparse.tables import least_weight, weigh
@@ -79,7 +87,8 @@ def sweep_states(
         if is_patched:
             log_reference += _swap_odds(trellis, patches, network, space.vector)
             weigh(trellis.odds, trellis.schedule, trellis.steps, least)
-        space.dice[0] = traces.seeds[network] if is_traced else 0
+        seed = traces.seeds[network] if is_traced else 0
+        space.dice[0] = MAXIMISE if trellis.groups.maximises else seed
         own = advance(pointer(parities), network * parities.shape[1])
         crossing = sweep_one(trellis, own, limits, space, history, traces.arena, words)
         if crossing.states != ARENA_FULL:

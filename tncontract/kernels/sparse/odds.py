@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tncontract.kernels.jit import allocating, helper, inlined
+from tncontract.kernels.jit import allocating, helper, inlined, keep_alive
+from tncontract.kernels.lanes import pointer
 from tncontract.kernels.sparse.records import LANES, Groups, Odds, Schedule
 
 # A step enumerates subsets of its faults, so it gets fewer the more of them fit in the beam.
@@ -14,13 +15,14 @@ ROOM = 8  # for two distributions over the outcomes of a source
 
 
 @inlined
-def _add_source(room: np.ndarray, priors: np.ndarray, source: int) -> None:
+def _add_source(room: Any, priors: np.ndarray, source: int, maximises: bool) -> None:
     """The distribution at the start of ``room`` becomes that of its sum with a source."""
     outcomes = priors.shape[1]
     for outcome in range(outcomes):
         total = 0.0
         for own in range(outcomes):
-            total += room[outcome ^ own] * priors[source, own]
+            term = room[outcome ^ own] * priors[source, own]
+            total = max(total, term) if maximises else total + term
         room[outcomes + outcome] = total
     for outcome in range(outcomes):
         room[outcome] = room[outcomes + outcome]
@@ -42,7 +44,7 @@ def update_group(groups: Groups, group: int, priors: np.ndarray, odds: Odds, roo
     usual, before, leader, least_sure = 0, 0, 0, np.inf
     for place in range(groups.member_bounds[group], groups.member_bounds[group + 1]):
         source, likeliest = groups.members[place], 0
-        _add_source(room, priors, source)
+        _add_source(room, priors, source, groups.maximises)
         for outcome in range(1, outcomes):
             if priors[source, outcome] > priors[source, likeliest]:
                 likeliest = outcome
@@ -74,7 +76,8 @@ def find_odds(groups: Groups, priors: np.ndarray) -> tuple[Odds, float]:
     )
     log_reference, room = 0.0, np.empty(ROOM)
     for group in range(len(groups.owners)):
-        log_reference += math.log(update_group(groups, group, priors, odds, room))
+        log_reference += math.log(update_group(groups, group, priors, odds, pointer(room)))
+    keep_alive(room)
     return odds, log_reference
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 LANES = 16  # faults in a step: two vectors of doubles
 BOOKMARKS = 12  # places to which a sweep can go back
+MAXIMISE = -1  # in place of a seed
 TRACED = 2  # the entries of a table that get an explanation: the largest and the next
 
 
@@ -22,6 +23,7 @@ class Groups(NamedTuple):
     rows: np.ndarray  # the checks are numbered first, then the outputs
     slots: np.ndarray  # per row, its bit of a state
     checks: int
+    maximises: bool  # whether a state has the probability of its best history, and not of all
 
 
 class Odds(NamedTuple):
@@ -134,32 +136,3 @@ class Found(NamedTuple):
         self.pruned_ratio[networks] = other.pruned_ratio
         self.work[networks] += other.work
         return self._replace(scores=scores, keys=keys)
-
-
-class Faults(NamedTuple):
-    """A parity network as the focus reads it."""
-
-    row_bounds: np.ndarray  # fault i flips rows[row_bounds[i] : row_bounds[i + 1]], in order
-    rows: np.ndarray  # the checks are numbered first, then the outputs
-    first_bounds: np.ndarray  # likewise the faults whose first check is c; then those without any
-    firsts: np.ndarray
-    nearest: np.ndarray  # (checks, some) the checks that most often flip together with each
-    checks: int
-    outputs: int
-
-
-class Proposals(NamedTuple):
-    """Several explanations of each network."""
-
-    starts: np.ndarray  # (networks, proposals) in ``faults``
-    counts: np.ndarray  # -1 where a proposal is missing
-    faults: np.ndarray
-
-
-class Settings(NamedTuple):
-    """Of a focus."""
-
-    beam: float
-    states: int
-    work: float
-    padding: int  # about how many neighbours of the strings' checks join the region

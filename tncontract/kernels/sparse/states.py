@@ -7,7 +7,7 @@ time, and the loops over words disappear.
 import math
 from typing import Any, NamedTuple
 
-from tncontract.kernels.jit import helper, inlined
+from tncontract.kernels.jit import helper, inlined, integer
 from tncontract.kernels.lanes import Pointer, advance
 
 _MIXER = 0x5851F42D4C957F2D
@@ -101,7 +101,7 @@ def keep_largest(
             low = middle
         else:
             high, spare = middle, keep - above
-    kept, before, dropped = 0, 0, 0.0
+    kept, before, dropped = integer(0), 0, 0.0
     for i in range(count):
         score = states.scores[i]
         tied = low < score <= high and spare > 0

@@ -8,7 +8,7 @@ every likely subset of its faults, keeps those whose closing checks are 0, and a
 from typing import Any, NamedTuple
 
 from tncontract.kernels.cpu import count_bits, lowest_bit, prefetch
-from tncontract.kernels.jit import inlined
+from tncontract.kernels.jit import inlined, integer
 from tncontract.kernels.lanes import (
     Pointer,
     advance,
@@ -19,7 +19,7 @@ from tncontract.kernels.lanes import (
     scale_lanes,
     store,
 )
-from tncontract.kernels.sparse.records import LANES, Steps
+from tncontract.kernels.sparse.records import LANES, MAXIMISE, Steps
 from tncontract.kernels.sparse.states import States, find, keep_largest, key_of, meets, put
 from tncontract.kernels.sparse.trails import takes_over
 
@@ -82,7 +82,7 @@ def branch(
 
     ``kept`` gets each state's new score without any fault, or 0 if it cannot close that way.
     """
-    made, visit, best, passed_over, visited = 0, -count, 0.0, 0, 0
+    made, visit, best, passed_over, visited = integer(0), -count, 0.0, 0, 0
     while visit < made:
         if made + LANES > room:
             visited += made
@@ -122,6 +122,10 @@ def branch(
 
 @inlined
 def _add(merged: States, index: int, score: float, trail: int, dice: Pointer) -> None:
+    if dice[0] == MAXIMISE:
+        if score > merged.scores[index]:
+            merged.scores[index], merged.trails[index] = score, trail
+        return
     total = merged.scores[index] + score
     merged.scores[index] = total
     merged.trails[index] = trail if takes_over(score, total, dice) else merged.trails[index]
@@ -142,7 +146,7 @@ def merge(
 ) -> tuple[int, bool]:
     """Add up equal states, which makes this maximum likelihood. Returns how many are left, and
     whether any was pruned."""
-    size, mask = 0, 15
+    size, mask = integer(0), integer(15)
     if not outcome.children:
         lost = False
         for i in range(count):
@@ -171,7 +175,7 @@ def merge(
         else:
             put(merged, size, states, i, score, words)
             size += score > 0
-    count = 0
+    count = integer(0)
     for i in range(size):
         put(states, count, merged, i, merged.scores[i], words)
         count += merged.scores[i] >= outcome.threshold

@@ -130,7 +130,7 @@ def _cross(
                 return Crossing(integer(ARENA_FULL), 0.0, 0.0, work)
             nodes = record(states.trails, count, number, arena, nodes)
         if count:
-            best = lead_with_the_best(states, 0, count, words)
+            best = lead_with_the_best(states, integer(0), count, words)
         history.bests[number + 1] = best
         is_in_danger = pruned_score > limits.pruned_ratio * best or (not count and pruned_score > 0)
         if is_in_danger and limits.pruned_ratio < np.inf and 2 * work < limits.work:
@@ -138,7 +138,7 @@ def _cross(
             back = widen(history, oldest, number, best if count else best * cut, limits)
             if back >= 0:
                 count, pruned_score, pruned_ratio = restore(history, back, states, limits, words)
-                best = lead_with_the_best(states, 0, count, words)
+                best = lead_with_the_best(states, integer(0), count, words)
                 unite(states, count, space.union, words)
                 number, next_mark = back, back + limits.stride
                 continue
@@ -184,7 +184,7 @@ def report(crossing: Crossing, space: Space, found: Found, network: int, words: 
     """Put the best two states first, and copy them and the rest. Returns how many there are."""
     states, count, pruned_ratio = space.states, crossing.states, crossing.pruned_ratio
     if count > len(found.scores):
-        best = lead_with_the_best(states, 0, count, words)
+        best = lead_with_the_best(states, integer(0), count, words)
         count, _, dropped = keep_largest(states, count, len(found.scores), count, words)
         pruned_ratio = max(pruned_ratio, dropped / best)
     for first in range(min(count - 1, 2)):

@@ -1,54 +1,62 @@
-"""The focus: contracting a parity network only where some explanations of it differ.
-
-Two explanations with different outputs differ by a string of faults. The best explanation is
+"""Two explanations with different outputs differ by a string of faults. The best explanation is
 frozen away from all such strings, and the narrow network around them is swept with a wide beam.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from tncontract.kernels.sparse.records import Faults, Found, Proposals, Settings
+from tncontract.contraction import LargestEntries
+from tncontract.kernels.focus.records import Faults, Proposed, Settings
+from tncontract.kernels.sparse.records import Found
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_order import source_touches
 from tncontract.networks.parity_structure import ParityStructure
 from tncontract.networks.priors import SparsePriors, fault_odds
 from tncontract.ragged import bounds_of, owners_of
-from tncontract.sparse.plan import MAX_STATE_BITS, outcome_rows
-from tncontract.sparse.sweep import Tracer, changes_of, state_words, trimmed
+from tncontract.sparse.plan import MAX_STATE_BITS
+from tncontract.sparse.shortfall import shortfall
+from tncontract.sparse.sweep import Tracer, changes_of, log_values, state_words, trimmed
 from tncontract.threads import checkpoint
+from tncontract.uncertainty import focus_log_spread
 
 _MOST_ENTRIES = 16
-_LEAST_OPEN_CHECKS = 64
+_LEAST_OPEN_CHECKS = 32
 _MOST_NEIGHBOURS = 8
 
 
-class Focused(NamedTuple):
-    """The scores are lower bounds, which all lack the same factor from outside the region."""
-
-    found: Found
-    explanations: Explanations
-
-
 def focus(
-    batch: ParityBatch, proposals: Explanations, settings: Settings, seeds: np.ndarray
-) -> Focused:
-    """Every network needs at least one proposal. ``seeds`` are as for `Contractor.trace_open`."""
-    words = max(-(-(batch.open_bits + _LEAST_OPEN_CHECKS) // 64), 2)
-    found, explanations = _focus(batch, proposals, settings, seeds, words)
+    batch: ParityBatch, proposals: Explanations, settings: Settings, attempts: int
+) -> LargestEntries:
+    """The entries that the proposals lead to, and a likely explanation of the two largest.
+
+    A table's entries are lower bounds, which all lack the same factor from outside the region.
+    Nothing is said about other entries.
+
+    Args:
+        proposals: At least one for each network.
+        attempts: How many independent attempts they are the best of.
+    """
+    words = -(-(batch.open_bits + _LEAST_OPEN_CHECKS) // 64)
+    found, explanations = _focus(batch, proposals, settings, words)
     while words < MAX_STATE_BITS // 64 and len(wide := np.flatnonzero(found.counts == 0)):
         words *= 2
-        again = _focus(batch[wide], proposals.take(wide), settings, seeds[wide], words)
-        found = found.replaced(wide, again.found)
-        explanations = explanations.replaced(wide, again.explanations)
-    return Focused(found, explanations)
+        again, explained = _focus(batch[wide], proposals.take(wide), settings, words)
+        found, explanations = found.replaced(wide, again), explanations.replaced(wide, explained)
+    if len(found.scores) > 1 and len(swapped := np.flatnonzero(found.scores[1] > found.scores[0])):
+        for entries in (found.scores, found.keys):
+            entries[:2, swapped] = entries[1::-1, swapped]
+        explanations = explanations.replaced(swapped, explanations.take(swapped, np.s_[::-1]))
+    nothing = np.full(len(batch), -np.inf)
+    spread = focus_log_spread(explanations.distances(), attempts, shortfall(batch, found))
+    return LargestEntries(
+        log_values(batch, found), found.keys, nothing, nothing, found.work, explanations, spread
+    )
 
 
 def _focus(
-    batch: ParityBatch, proposals: Explanations, settings: Settings, seeds: np.ndarray, words: int
-) -> Focused:
+    batch: ParityBatch, proposals: Explanations, settings: Settings, words: int
+) -> tuple[Found, Explanations]:
     from tncontract.kernels.focus.batch import focus_states
 
     structure, count = batch.structure, len(batch)
@@ -56,33 +64,24 @@ def _focus(
     priors = np.array(structure.priors, order="C")
     output_words = max(-(-batch.open_bits // 64), 1)
     found = Found.empty(min(2**batch.open_bits, _MOST_ENTRIES), count, output_words)
-    network = structure.plan(_faults)
-    flips_nothing = network.row_bounds[proposals.faults] == network.row_bounds[proposals.faults + 1]
-    listed = Proposals(
-        proposals.starts,
-        np.ascontiguousarray(proposals.counts),
-        np.where(flips_nothing, 0, proposals.faults),
+    network, faults = structure.plan(_faults), proposals.faults
+    flips_nothing = network.row_bounds[faults] == network.row_bounds[faults + 1]
+    listed = Proposed(
+        proposals.starts, np.ascontiguousarray(proposals.counts), np.where(flips_nothing, 0, faults)
     )
-    tracer = Tracer(seeds, len(priors), nodes=int(2 * settings.work))
+    tracer = Tracer(np.zeros(count, np.int64), len(priors), nodes=int(2 * settings.work))
     changes, done = changes_of(own), 0
     while done < count:
         checkpoint()
-        done, faults = focus_states(
-            network,
-            priors,
-            changes,
-            listed,
-            settings,
-            found,
-            tracer.traces,
-            state_words(words),
+        done, traced = focus_states(
+            network, priors, changes, listed, settings, found, tracer.traces, state_words(words),
             done,
-        )
-        tracer.collect(faults)
+        )  # fmt: skip
+        tracer.collect(traced)
     found.log_scale[:] += structure.plan(_log_no_fault) + (own.shifts(_log_zeros) if own else 0)
     explanations = tracer.explanations()
     assert explanations is not None
-    return Focused(trimmed(found), explanations)
+    return trimmed(found), explanations
 
 
 def _log_zeros(priors: np.ndarray) -> np.ndarray:
@@ -96,12 +95,8 @@ def _log_no_fault(structure: ParityStructure) -> float:
 
 
 def _faults(structure: ParityStructure) -> Faults:
-    checks, outcomes = structure.checks.shape[0], structure.priors.shape[1]
-    rows = sparse.csc_array(
-        outcome_rows(structure.rows().tocsc(), structure.width)
-    ).sorted_indices()
-    lengths = np.pad(np.diff(rows.indptr).reshape(-1, outcomes - 1), ((0, 0), (1, 0))).ravel()
-    row_bounds, faults = bounds_of(lengths), np.flatnonzero(lengths)
+    checks, rows = structure.checks.shape[0], structure.plan(ParityStructure.fault_columns)
+    row_bounds, faults = rows.indptr.astype(np.int64), np.flatnonzero(np.diff(rows.indptr))
     firsts = np.minimum(rows.indices[row_bounds[faults]], checks)
     return Faults(
         row_bounds=row_bounds,

@@ -1,0 +1,1 @@
+"""The focus: contracting a parity network only where some explanations of it differ."""
