@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from decoders.base import Decoder
+    from decoders.bposd import BPOSDDecoder
     from decoders.calibration.fit import calibrate
     from decoders.cascade.auto import AutoDecoder
     from decoders.doubts import ImpossibleSyndromeWarning, UntrustedShotsWarning
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AutoDecoder",
+    "BPOSDDecoder",
     "DQMLDecoder",
     "Decoder",
     "Decoding",
@@ -29,7 +31,15 @@ __all__ = [
     "get_decoder",
     "sinter_decoders",
 ]
-_HOMES = ("doubts", "base", "likelihood.single", "names.decoders", "sinter", "calibration.fit")
+_HOMES = (
+    "doubts",
+    "base",
+    "likelihood.single",
+    "names.whole",
+    "names.decoders",
+    "sinter",
+    "calibration.fit",
+)
 
 
 def __getattr__(name: str) -> Any:

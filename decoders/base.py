@@ -118,12 +118,9 @@ class ProblemDecoder(Decoder):
 
     @abstractmethod
     def trace_checked(
-        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray
+        self, syndromes: np.ndarray, priors: Priors | None
     ) -> tuple[Answers, Explanations]:
-        """`decode_checked`, with an explanation of each shot for which the method has one.
-
-        ``seeds`` are as for `Contractor.trace_open`.
-        """
+        """`decode_checked`, with an explanation of each shot for which the method has one."""
 
     def explain_checked(
         self, syndromes: np.ndarray, priors: Priors | None, flips: np.ndarray | None = None
@@ -131,7 +128,7 @@ class ProblemDecoder(Decoder):
         """`explain`, likewise, with the answers too. Any ``flips`` that are given replace them."""
         if not self.problem.answers_are_flips:
             raise ValueError("faults are listed for error models only; a code has its corrections")
-        found, traced = self.trace_checked(syndromes, priors, np.zeros(len(syndromes), np.int64))
+        found, traced = self.trace_checked(syndromes, priors)
         found = found if flips is None else found._replace(answers=flips)
         faults, unexplained = faults_behind(
             self.problem, self.formulation, syndromes, priors, found.answers, found.possible, traced

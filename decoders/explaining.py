@@ -1,18 +1,15 @@
-"""Making sure that explanations give the very answers of decoding."""
+"""Making sure that every possible shot has an explanation, and that it gives the same answer."""
 
 import numpy as np
 from scipy import sparse
 
-from codes import gf2
 from codes.problems.formulations import Formulation
 from codes.problems.problem import DecodingProblem
-from tncontract import SparseContractor
+from tncontract.likeliest import likeliest_explanations
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_structure import ParityStructure
 from tncontract.networks.priors import Priors
-
-_SWEEP = SparseContractor(12, 1024, max_work=2**24)
 
 
 def faults_behind(
@@ -24,25 +21,20 @@ def faults_behind(
     possible: np.ndarray,
     found: Explanations,
 ) -> tuple[sparse.csr_array, np.ndarray]:
-    """(shots, faults), and the possible shots for which no faults were found.
+    """(shots, faults), and the possible shots that no faults explain with these flips.
 
     Matching can break a tie between two paths one way when it decodes, and the other way when it
-    lists its edges. Such a shot is swept, with its observables held at the decoder's flips.
+    lists its edges. Such a shot is explained anew, with its observables held at the flips.
     """
-    faults = problem.fault_bits(found)
-    is_other_class = (gf2.reduced(faults @ problem.logicals.T).toarray() != flips).any(axis=1)
+    is_other_class = (problem.answers_of(found) != flips).any(axis=1)
     shots = np.flatnonzero(possible & (is_other_class | (found.counts[:, 0] < 0)))
     if len(shots):
         own_priors = None if priors is None else priors[shots]
         parities = np.hstack([syndromes[shots], flips[shots]])
-        closed = ParityBatch(
-            problem.parity_structure.plan(ParityStructure.closed), parities, own_priors
+        structure = problem.parity_structure.plan(ParityStructure.closed)
+        found = found.replaced(
+            shots, likeliest_explanations(ParityBatch(structure, parities, own_priors))
         )
-        swept = _SWEEP.trace_open(closed, np.zeros(len(shots), np.int64)).explanations
-        assert swept
-        found = found.replaced(shots, swept.take(np.arange(len(shots)), slice(1)))
-        faults = problem.fault_bits(found)
     is_explained = found.counts[:, 0] >= 0
-    return formulation.completed(
-        faults, syndromes * is_explained[:, None]
-    ), possible & ~is_explained
+    faults = formulation.completed(problem.fault_bits(found), syndromes * is_explained[:, None])
+    return faults, possible & ~is_explained

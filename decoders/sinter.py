@@ -30,7 +30,12 @@ class SinterDecoder:
 
     def __init__(self, spec: str = "auto", *, min_gap: float | None = None) -> None:
         name = describe_decoder(spec)[0]  # a wrong name is refused here, and not in every worker
-        if min_gap is not None and name.partition(":")[0] in ("mwpm", "mwpm-correlated", "window"):
+        if min_gap is not None and name.partition(":")[0] in (
+            "bposd",
+            "mwpm",
+            "mwpm-correlated",
+            "window",
+        ):
             raise ValueError(f"min_gap needs gaps, which {spec} does not give; use auto")
         self.spec = spec
         self.min_gap = None if min_gap is None else check_number("min_gap", min_gap, 0, math.inf)

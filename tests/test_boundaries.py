@@ -3,11 +3,14 @@
 import ast
 from pathlib import Path
 
+import grimp
 import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["tncontract", "codes", "decoders"]
 STANDARD_LIBRARY = {"_replace", "_fields", "_asdict", "_exit"}
+NUMBA = {"_codegen", "_data_layout", "_final_module", "_add_module"}
+NUMBA |= {"_pass_builder", "_module_pass_manager"}
 
 
 def nodes(package):
@@ -39,7 +42,7 @@ def trespasses(node, package, own):
     if (
         isinstance(node, ast.Attribute)
         and is_private(node.attr)
-        and node.attr not in STANDARD_LIBRARY
+        and node.attr not in STANDARD_LIBRARY | NUMBA
     ):
         return [node.attr] * (node.attr not in own)
     return []
@@ -61,3 +64,14 @@ def test_no_package_uses_anothers_underscored_names(package):
 def test_the_check_sees_each_kind_of_use(source):
     found = [trespasses(node, "decoders", set()) for node in ast.walk(ast.parse(source))]
     assert any(found)
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    graph = grimp.build_graph(*PACKAGES, cache_dir=None)
+    assert len(graph.modules) > 100
+    assert not [
+        (module, imported)
+        for module in graph.modules
+        for imported in graph.find_modules_directly_imported_by(module)
+        if graph.chain_exists(imported, module)
+    ]

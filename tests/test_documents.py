@@ -111,6 +111,11 @@ def test_own_contractor_and_code(example, most, capsys):
     assert int(output_of(example, capsys)[0][-5]) < most
 
 
+def test_own_proposers(capsys):
+    alone, together = (int(row[-1]) for row in output_of("own_proposer.py", capsys))
+    assert together < alone / 2
+
+
 def test_ising(capsys):
     values = np.array([row[1:] for row in output_of("ising.py", capsys)[1:]], dtype=float)
     assert np.abs(values - values[0]).max() < 0.03

@@ -9,13 +9,14 @@ from scipy import sparse
 from codes import gf2
 from codes.families.logicals import class_generators
 from codes.families.noise import PauliNoise, as_probabilities
-from codes.families.paulis import LETTERS, from_letters
+from codes.families.paulis import LETTERS, from_letters, to_letters
 from codes.families.stabilizer import StabilizerCode
 from codes.graphs.edges import BOUNDARY, MatchingGraph, NotMatchableError, reference_faults
 from codes.problems.coset_formulation import CosetFormulation
 from codes.problems.formulations import Formulation
 from codes.problems.parity_formulation import ParityFormulation
-from codes.problems.problem import DecodingProblem
+from codes.problems.problem import DecodingProblem, as_bit_rows
+from tncontract.networks.explanations import Explanations
 from tncontract.ragged import bounds_of
 
 
@@ -72,6 +73,17 @@ class CodeProblem(DecodingProblem):
         if checked.shape != shape:
             raise ValueError(f"priors must have shape (shots, n, 4) = {shape}, got {checked.shape}")
         return checked
+
+    def as_explanations(self, found: Any, shots: int, name: str) -> Explanations:
+        """A code's explanations are corrections."""
+        rows = as_bit_rows(found, f"the result of {name}", shots, self.answer_bits)
+        letters = to_letters(rows.toarray())
+        faults = (4 * np.arange(self.code.n) + letters)[letters > 0]
+        return Explanations(np.count_nonzero(letters, axis=1)[:, None], faults)
+
+    def answers_of(self, explanations: Explanations) -> np.ndarray:
+        bits = self.fault_bits(explanations).toarray()
+        return from_letters(bits[:, ::2] + 2 * bits[:, 1::2])
 
     def matching_graph(self, priors: np.ndarray) -> MatchingGraph:
         """Two edges per qubit, 2q and 2q + 1: two of its Paulis, whose product is the third."""

@@ -168,6 +168,12 @@ class ErrorModel(FlipsProblem):
             return SparsePriors.of_bits(chances, self.priors)
         return np.stack([1 - chances, chances], axis=-1)
 
+    def as_given(self, priors: Priors) -> Any:
+        if isinstance(priors, np.ndarray):
+            return priors[..., 1]
+        entries = priors.chances[:, 1], priors.sources, priors.bounds
+        return sparse.csr_array(entries, (len(priors), len(self.probabilities)))
+
     def matching_graph(self, priors: np.ndarray) -> MatchingGraph:
         return graph_of_faults(self._edge_splits, self.checks, self.observables, priors)
 

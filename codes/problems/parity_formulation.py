@@ -1,5 +1,6 @@
 """Parities: a variable per source of faults, a check per detector, logical bits open."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,3 +37,8 @@ class ParityFormulation(Formulation):
 
     def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
         return self._problem.answers(syndromes, logical_bits)
+
+
+def parities_among(formulations: Sequence[Formulation]) -> ParityFormulation:
+    """Every problem offers one."""
+    return next(each for each in formulations if isinstance(each, ParityFormulation))

@@ -15,7 +15,7 @@ from codes.graphs.edges import MatchingGraph
 from codes.problems.constraints import Constraints, Feasibility
 from codes.problems.formulations import Formulation
 from tncontract.networks.explanations import Explanations
-from tncontract.networks.parity_structure import ParityStructure
+from tncontract.networks.parity_structure import ParityStructure, as_bit_matrix
 from tncontract.networks.priors import Priors, SparsePriors
 
 if TYPE_CHECKING:
@@ -90,6 +90,21 @@ class DecodingProblem(ABC):
     @abstractmethod
     def as_priors(self, priors: Any, shots: int) -> Priors:
         """A user's per-shot priors, checked, in the shape (shots, sources, outcomes)."""
+
+    def as_given(self, priors: Priors) -> Any:
+        """The reverse of `as_priors`."""
+        return priors
+
+    def as_explanations(self, found: Any, shots: int, name: str) -> Explanations:
+        """What a user's decoder gives for ``explain``, checked for its form: here, its faults."""
+        rows = as_bit_rows(found, f"the result of {name}", shots, len(self.priors))
+        return Explanations(
+            np.diff(rows.indptr)[:, None].astype(int), 2 * rows.indices.astype(int) + 1
+        )
+
+    def answers_of(self, explanations: Explanations) -> np.ndarray:
+        """(shots, answer_bits) Those that the first explanation of each shot amounts to."""
+        return gf2.reduced(self.fault_bits(explanations) @ self.logicals.T).toarray()
 
     def as_syndromes(self, syndromes: Any, bit_packed: bool = False) -> np.ndarray:
         """A user's syndromes, checked, as bits of shape (shots, detectors)."""
@@ -169,3 +184,10 @@ class DecodingProblem(ABC):
     @functools.cached_property
     def _constraints(self) -> Constraints:
         return Constraints(self.detectors, self.logicals, self.priors)
+
+
+def as_bit_rows(data: Any, name: str, shots: int, width: int) -> sparse.csr_array:
+    rows = as_bit_matrix(data, name, width)
+    if rows.shape[0] != shots:
+        raise ValueError(f"{name} must have a row for each of {shots} shots, got {rows.shape[0]}")
+    return rows

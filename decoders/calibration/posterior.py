@@ -3,20 +3,22 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from codes import ErrorModel
 from decoders.calibration.pooling import Pooling
 from decoders.cascade.auto import AutoDecoder
-from decoders.cascade.run import Run
-from decoders.cascade.stages import Contraction
-from decoders.cascade.tools import Tools
+from decoders.cascade.facts import Facts
+from decoders.cascade.run import climb
+from decoders.cascade.stages import Batch, Contract
+from decoders.cascade.table import Table
+from decoders.likelihood.findings import Findings
+from decoders.likelihood.risk import Goal
 from decoders.likelihood.words import pack_words
 from tncontract import SparseContractor
-from tncontract.kernels.sparse.records import TRACED
+from tncontract.metropolis import Metropolis
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.parity import ParityBatch
-from tncontract.networks.parity_structure import ParityStructure, column_hashes
+from tncontract.networks.parity_structure import ParityStructure
 from tncontract.threads import parallel_map, slices
 
 _WIDER = 2.0  # nats over the beam that decodes, so that rare faults get their turn
@@ -32,28 +34,15 @@ class Posterior:
     """
 
     def __init__(self, model: ErrorModel, pooling: Pooling) -> None:
-        from tncontract.kernels.triangles import Neighbourhood, fill_table
+        decoder, self._pooling, self._sweep = AutoDecoder(model), pooling, None
+        self._proposing: Facts | None = None
+        self._goal, self._facts = decoder.goal(), decoder.facts
+        for stage in decoder.stages_for(is_usual=False)[:1]:
+            if isinstance(stage, Contract) and isinstance(stage.contractor, SparseContractor):
+                beam = stage.contractor.beam + _WIDER * (stage.contractor.margin is not None)
+                self._sweep = replace(stage.contractor, beam=beam, margin=None)
 
-        plan, self._pooling = AutoDecoder(model).plan, pooling
-        first, self._sweep = plan.careful[0], None
-        if isinstance(first, Contraction) and isinstance(first.contractor, SparseContractor):
-            beam = first.contractor.beam + _WIDER * (first.contractor.margin is not None)
-            self._sweep = replace(first.contractor, beam=beam, margin=None)
-        self._route = plan.stages[: len(plan.stages) - len(plan.careful) + 1]
-        self._tolerance, self._tools = plan.tolerance, Tools(model)
-
-        by_check, by_fault = pooling.checks.sorted_indices(), pooling.checks.tocsc()
-        hashes = column_hashes(sparse.vstack([pooling.checks, pooling.observables], format="csc"))
-        pull = (
-            1
-            / np.maximum(np.diff(by_check.indptr), 1)
-            @ by_check
-            / np.maximum(np.diff(by_fault.indptr), 1)
-        )
-        indices = (x.astype(np.int64) for m in (by_fault, by_check) for x in (m.indptr, m.indices))
-        table = np.full(4 << len(hashes).bit_length(), -1)
-        self._near = Neighbourhood(*indices, hashes.view(np.int64), table, pull)  # type: ignore[call-arg]
-        fill_table(self._near)
+        self._metropolis = Metropolis(pooling.checks, pooling.observables)
 
     @property
     def sums_over_faults(self) -> bool:
@@ -67,14 +56,11 @@ class Posterior:
 
         A row has the detection events, and then perhaps the flips.
         """
-        from tncontract.kernels.triangles import count_faults
-
         model, seeds = self._model_with(chances), generator.integers(1, 2**62, len(rows))
         found = self._explain(model, rows, seeds)[0]
         found = found.take(np.flatnonzero(found.counts[:, 0] >= 0))
         effects = self._pooling.counted(model.fault_bits(found))
-        bounds, faults = effects.indptr.astype(np.int64), effects.indices.astype(np.int64)
-        counts = count_faults(self._near, chances / (1 - chances), bounds, faults, _STEPS, seeds[0])
+        counts = self._metropolis.counts(effects, chances / (1 - chances), _STEPS, seeds[0])
         return counts, len(found.counts)
 
     def log_likelihoods(self, chances: np.ndarray, events: np.ndarray) -> np.ndarray:
@@ -96,13 +82,7 @@ class Posterior:
         self, model: ErrorModel, rows: np.ndarray, seeds: np.ndarray, wider: float = 0.0
     ) -> tuple[Explanations, np.ndarray | None]:
         if self._sweep is None:
-            if self._tools.problem is not model:
-                self._tools = Tools(model)
-            run = Run(
-                self._tools, np.ascontiguousarray(rows[:, : model.num_detectors]), seeds=0 * seeds
-            )
-            run.climb(self._route, np.flatnonzero(run.feasibility.possible), self._tolerance)
-            return _in_true_classes(run, rows[:, model.num_detectors :]), None
+            return self._propose(model, rows), None
         sweep = replace(self._sweep, beam=self._sweep.beam + wider)
         kind = (
             ParityStructure.closed
@@ -110,7 +90,7 @@ class Posterior:
             else ParityStructure.summed
         )
         batch = ParityBatch(
-            self._tools.problem.parity_structure.plan(kind).with_priors(model.priors), rows
+            self._facts.problem.parity_structure.plan(kind).with_priors(model.priors), rows
         )
         parts = parallel_map(
             lambda part: sweep.trace_open(batch[part], seeds[part]), slices(len(rows), _CHUNK)
@@ -118,16 +98,19 @@ class Posterior:
         found = Explanations.stacked([part.explanations for part in parts if part.explanations])
         return found, np.concatenate([part.log_values[0] for part in parts])
 
-
-def _in_true_classes(run: Run, flips: np.ndarray) -> Explanations:
-    """Where the flips are known and the decoder's class is wrong, its rival's explanation."""
-    found = run.explanations()
-    if not flips.shape[1]:
-        return found
-    wrong, problem = np.flatnonzero((run.words != pack_words(flips)).any(axis=1)), run.tools.problem
-    for findings in run.findings.values():
-        rivals = findings.explanations(wrong, TRACED).take(np.arange(len(wrong)), slice(1, 2))
-        classes = (problem.fault_bits(rivals) @ problem.logicals.T).toarray() & 1
-        is_true = (classes == flips[wrong]).all(axis=1) & (rivals.counts[:, 0] >= 0)
-        found = found.replaced(wrong[is_true], rivals.take(np.flatnonzero(is_true)))
-    return found
+    def _propose(self, model: ErrorModel, rows: np.ndarray) -> Explanations:
+        """Where the flips are known and the decoder's class is wrong, its rival's explanation."""
+        if self._proposing is None or self._proposing.problem is not model:
+            self._proposing = Facts(model)
+        events, flips = np.split(rows, [model.num_detectors], axis=1)
+        feasibility = model.feasibility(np.ascontiguousarray(events), None)
+        blank = Findings.blank(feasibility.possible, model.num_logical_bits)
+        stages = Table(self._proposing, self._goal, 1.0).first_look()
+        batch = Batch(feasibility, seeds=np.zeros(len(rows), np.int64))
+        history = climb(stages, blank.take(np.flatnonzero(blank.possible)), batch, Goal(0.0))
+        found = blank.updated(history).explanations
+        if not flips.shape[1] or found.counts.shape[1] < 2:
+            return found.first()
+        classes = found.sums(model.parity_structure.plan(ParityStructure.fault_outputs))
+        is_true = (classes[:, 1] == pack_words(flips)).all(axis=1) & (found.counts[:, 1] >= 0)
+        return found.picked(1 * is_true)

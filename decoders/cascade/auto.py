@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,21 +9,26 @@ from numpy.typing import ArrayLike
 
 from codes.problems.formulations import Formulation
 from decoders.base import Answers, warn_if_impossible
-from decoders.cascade.pilot import Pilot
-from decoders.cascade.plan import Plan, Route
-from decoders.cascade.risk import RESOLVE_GAP, TRUSTED
-from decoders.cascade.routes import Routes
-from decoders.cascade.run import Run
-from decoders.cascade.stages import Contraction
-from decoders.cascade.tools import Tools
+from decoders.cascade.facts import Facts
+from decoders.cascade.plan import Plan
+from decoders.cascade.run import climb
+from decoders.cascade.stages import Batch, Contract, Propose, Stage
+from decoders.cascade.table import Table
 from decoders.likelihood.base import LikelihoodDecoder
+from decoders.likelihood.findings import Findings
 from decoders.likelihood.result import Decoding
+from decoders.likelihood.risk import RESOLVE_GAP, TRUSTED, Goal
 from decoders.likelihood.single import DQMLDecoder
 from decoders.likelihood.words import unpack_words
-from tncontract import using_threads
+from decoders.proposers.own import OwnProposer
+from tncontract import SparseContractor, using_threads
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.priors import Priors
 from tncontract.options import check_number
+
+_RISK_PER_FAILURE, _MOST_RISK = 0.3, 0.03
+_TIE = 0.3  # nats; such a tie, broken the wrong way, adds less than a sixth of a failure
+_PLAN_SHOTS = 1024
 
 
 class AutoDecoder(LikelihoodDecoder):
@@ -39,6 +43,10 @@ class AutoDecoder(LikelihoodDecoder):
         effort: From 0.01 to 1000. More buys accuracy with time: it divides the risk that a shot
             may be left with, and multiplies the work that may be spent on one.
         threads: ``None`` uses the cores available to the process.
+        proposers: A list of decoders that propose in place of ours. Each has a method
+            ``explain(detections, priors=None)``, which gives zeros and ones of shape
+            (shots, faults) or, for a code, corrections. If they are two or more and all agree, a
+            shot is settled.
 
     >>> from codes import PauliNoise, RotatedCode
     >>> code, noise = RotatedCode(5), PauliNoise.depolarizing(0.1)
@@ -48,36 +56,42 @@ class AutoDecoder(LikelihoodDecoder):
     """
 
     def __init__(
-        self, code: Any, noise: Any = None, *, effort: float = 1.0, threads: int | None = None
+        self,
+        code: Any,
+        noise: Any = None,
+        *,
+        effort: float = 1.0,
+        threads: int | None = None,
+        proposers: Sequence[Any] | None = None,
     ) -> None:
         super().__init__(code, noise, threads)
         self.effort = check_number("effort", effort, 0.01, 1000)
-        self._tools = Tools(self.problem)
+        self._own_proposer = None if proposers is None else OwnProposer(self.problem, proposers)
         self._own_stages: tuple[DQMLDecoder, ...] | None = None
+        self.facts = Facts(self.problem)
 
     def __repr__(self) -> str:
         return f"AutoDecoder({self.problem!r}, effort={self.effort:g}, threads={self.threads})"
 
     @property
     def plan(self) -> Plan:
-        """The stages, and the share of shots expected at each. It prints as a table."""
+        """The stages that shots reach, and the share expected at each. It prints as a table."""
         with using_threads(self.threads):
-            plan = self._tools.once(_make_plan, self.effort)[0]
-        if self._own_stages is None:
-            return plan
-        route = tuple(Contraction(stage.contractor, stage) for stage in self._own_stages)
-        return replace(plan, stages=route, careful=route, shares=(math.nan,) * (len(route) + 1))
+            stages, goal = self.stages_for(), self.goal()
+            history = self.facts.trial(stages, goal, slice(_PLAN_SHOTS))
+        counts = [*map(len, history), int(self._doubtful(history[-1]).sum())]
+        shares = tuple(count / counts[0] for count in counts)
+        return Plan(tuple(map(str, stages[: len(history)])), shares, goal.tolerance)
 
     @property
     def stages(self) -> tuple[DQMLDecoder, ...]:
-        """A decoder for each contractor of the plan, cheapest first.
+        """A decoder for each contraction of the whole network, cheapest first.
 
-        Assigning a sequence of `DQMLDecoder` replaces the plan with just those.
+        Without any, it has one sparse sweep. Assigning a sequence of `DQMLDecoder` replaces the
+        plan with just those.
         """
-        if self._own_stages is not None:
-            return self._own_stages
-        whole = [stage.contractor for stage in self.plan.stages if isinstance(stage, Contraction)]
-        return tuple(map(self._tools.decoder, whole or self.plan.careful[0].contractors()[:1]))
+        whole = [stage.decoder() for stage in self.stages_for() if isinstance(stage, Contract)]
+        return tuple(whole or [self.facts.decoder(SparseContractor(12, 256, max_work=2**22))])
 
     @stages.setter
     def stages(self, stages: Sequence[DQMLDecoder]) -> None:
@@ -110,73 +124,93 @@ class AutoDecoder(LikelihoodDecoder):
     def analyze_checked(
         self, syndromes: np.ndarray, priors: Priors | None, resolve_gap: float = RESOLVE_GAP
     ) -> Decoding:
-        run, route = Run(self._tools, syndromes, priors, resolve_gap), self._analysis(resolve_gap)
-        tolerance = TRUSTED / max(self.effort, 1)
-        with using_threads(self.threads):
-            run.climb(route, np.flatnonzero(run.feasibility.possible), tolerance)
-        verdicts, trusted = run.verdicts(), run.risk <= TRUSTED
-        if self.problem.analysis_keeps_answers and not self._is_exact(route):
-            words = self._decide(syndromes, priors).words
-            verdicts = [(v.insisting_on(words[v.shots]), rows) for v, rows in verdicts]
-            for verdict, rows in verdicts:
-                trusted[verdict.shots[rows]] &= (verdict.lead.gap[rows] >= 0) & (
-                    verdict.own[rows] > -np.inf
-                )
+        batch = Batch(self.problem.feasibility(syndromes, priors), priors)
+        findings = self._find(batch, resolve_gap)
+        trusted = findings.possible & Goal(resolve_gap=resolve_gap).is_met(findings)
+        is_exact = len(stages := self.stages_for(resolve_gap=resolve_gap)) == 1
+        if self.problem.analysis_keeps_answers and not (is_exact and stages == self.stages_for()):
+            findings = findings.insisting_on(self._find(batch).words)
+            trusted &= (findings.gap >= 0) & (findings.log_value > -np.inf)
         bits = self.problem.num_logical_bits
-        return Decoding.of(self.formulation, bits, run.feasibility, verdicts, trusted)
+        return Decoding.of(self.formulation, bits, batch.feasibility, findings, trusted)
 
     def decode_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Answers:
-        return self._answers(self._decide(syndromes, priors))
+        return self._decide(syndromes, priors, None)[0]
 
     def predict(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        run = self._decide(syndromes, None)
-        return unpack_words(run.words, self.problem.num_logical_bits), self._doubtful(run)
+        findings = self._find(Batch(self.problem.feasibility(syndromes, None)))
+        return unpack_words(findings.words, self.problem.num_logical_bits), self._doubtful(findings)
 
     def trace_checked(
-        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray
+        self, syndromes: np.ndarray, priors: Priors | None
     ) -> tuple[Answers, Explanations]:
-        run = self._decide(syndromes, priors, seeds)
-        return self._answers(run), run.explanations()
-
-    def _decide(
-        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray | None = None
-    ) -> Run:
-        """Find the classes, and skip the work that would only sharpen gaps."""
-        plan, run = self.plan, Run(self._tools, syndromes, priors, seeds=seeds)
-        possible = run.feasibility.possible
-        is_usual = plan.is_usual(syndromes) & (priors is None or plan.suits_any_priors)
-        with using_threads(self.threads):
-            run.climb(plan.stages, np.flatnonzero(possible & is_usual), plan.tolerance)
-            run.climb(plan.careful, np.flatnonzero(possible & ~is_usual), plan.tolerance)
-        return run
-
-    def _answers(self, run: Run) -> Answers:
-        flips = unpack_words(run.words, self.problem.num_logical_bits)
-        answers = self.formulation.answers(run.syndromes, flips)
-        return Answers(answers, run.possible, self._doubtful(run), run.lost)
-
-    def _doubtful(self, run: Run) -> np.ndarray:
-        return run.feasibility.possible & (run.risk > self.plan.tolerance)
-
-    def _analysis(self, resolve_gap: float) -> Route:
-        plan = self.plan
-        if self._own_stages is not None:
-            return plan.stages
-        return self._tools.once(_make_plan, self.effort)[1].analysis(plan.careful, resolve_gap)
-
-    def _is_exact(self, route: Route) -> bool:
-        """Whether decoding takes the same single step as analysis."""
-        return len(route) == 1 and route == self.plan.stages
+        answers, findings = self._decide(syndromes, priors, np.zeros(len(syndromes), np.int64))
+        return answers, findings.explanations.first()
 
     @property
     def formulation(self) -> Formulation:
-        first = self.plan.careful[0]
-        if isinstance(first, Contraction):
-            return (first.decoder or self._tools.decoder(first.contractor)).formulation
-        return self._tools.parities
+        if self._own_stages:
+            return self._own_stages[0].formulation
+        return self._table().formulation
+
+    def goal(self, resolve_gap: float | None = None) -> Goal:
+        """Decoding leaves a risk that is a share of the failure rate. Analysis leaves less."""
+        if resolve_gap is not None:
+            return Goal(TRUSTED / max(self.effort, 1), resolve_gap=resolve_gap)
+        tolerance = min(self.facts.once(_usual_tolerance) / self.effort, 0.25)
+        return Goal(tolerance, _TIE / max(self.effort, 1))
+
+    def stages_for(
+        self, is_usual: bool = True, has_priors: bool = False, resolve_gap: float | None = None
+    ) -> list[Stage]:
+        if self._own_stages is None:
+            return self.facts.once(_stages, self._table(resolve_gap), is_usual, has_priors)
+        return [Contract(d.contractor, lambda d=d: d) for d in self._own_stages]  # type: ignore[misc]
+
+    def _table(self, resolve_gap: float | None = None) -> Table:
+        return Table(self.facts, self.goal(resolve_gap), self.effort, self._own_proposer)
+
+    def _decide(
+        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray | None
+    ) -> tuple[Answers, Findings]:
+        findings = self._find(Batch(self.problem.feasibility(syndromes, priors), priors, seeds))
+        answers, doubtful = self._answers(syndromes, findings), self._doubtful(findings)
+        return Answers(answers, findings.possible, doubtful, findings.is_lost), findings
+
+    def _doubtful(self, findings: Findings) -> np.ndarray:
+        return findings.possible & ~self.goal().is_met(findings)
+
+    def _find(self, batch: Batch, resolve_gap: float | None = None) -> Findings:
+        """Without ``resolve_gap``, skip the work that would only sharpen gaps."""
+        goal = self.goal(resolve_gap)
+        findings = Findings.blank(batch.feasibility.possible, self.problem.num_logical_bits)
+        events = batch.feasibility.syndromes.sum(axis=1, dtype=np.uint32)
+        least, most = self.facts.usual_events
+        is_usual, history = (least <= events) & (events <= most), []
+        with using_threads(self.threads):
+            for usual in (True, False):
+                if len(shots := np.flatnonzero(findings.possible & (is_usual == usual))):
+                    stages = self.stages_for(usual, batch.priors is not None, resolve_gap)
+                    history += climb(stages, findings.take(shots), batch, goal)
+            findings = findings.updated(history)
+            if self._own_stages is None and len(lost := np.flatnonzero(findings.is_lost)):
+                stages = self._table(resolve_gap).last_resort()
+                findings = findings.updated(climb(stages, findings.take(lost), batch, Goal(0.0)))
+        return findings
 
 
-def _make_plan(tools: Tools, effort: float) -> tuple[Plan, Routes]:
-    plan, routes = Pilot(tools, effort).plan()
-    tools.keep_only({c for stage in (*plan.stages, *plan.careful) for c in stage.contractors()})
-    return plan, routes
+def _stages(_: Facts, table: Table, is_usual: bool, has_priors: bool) -> list[Stage]:
+    return table.stages(is_usual, has_priors)
+
+
+def _usual_tolerance(facts: Facts) -> float:
+    """A hasty trial, which ends with the second contraction, estimates the failure rate.
+
+    Where matching is nearly optimal, as in a repetition code, there is nothing to give away.
+    """
+    hasty = Goal(_MOST_RISK / 10, _TIE)
+    stages = Table(facts, hasty, 1.0).stages()
+    ends = [n + 1 for n, stage in enumerate(stages) if not isinstance(stage, Propose)]
+    rate = facts.failure_rate(stages[: ends[:2][-1]], hasty)
+    tolerance = min(_RISK_PER_FAILURE * rate, _MOST_RISK)
+    return max(tolerance * max(facts.gain_over_matching, 1 / 4), TRUSTED)

@@ -1,182 +1,192 @@
-"""A stage assesses some shots and states its cost. These contract, or match; see also `focus`.
+"""The three kinds of stage. Each takes the findings on some shots, and adds to them."""
 
-Stages are frozen values. What they need beyond their options comes from the run's `Tools`.
-"""
-
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoders.cascade.evidence import Evidence
-from decoders.cascade.fitted import COSTS, GATE_ERROR, UNSEEN, VOTE_EXCESS
-from decoders.cascade.risk import STEEPNESS
-from decoders.cascade.run import Run
-from decoders.cascade.tools import Tools
+from codes.problems.constraints import Feasibility
+from codes.problems.parity_formulation import ParityFormulation
+from decoders.likelihood.estimates import NEGLIGIBLE, read_estimates
+from decoders.likelihood.findings import Findings
+from decoders.likelihood.risk import evidence, gap_and_error
 from decoders.likelihood.single import DQMLDecoder
-from decoders.likelihood.words import pack_words
+from decoders.proposers.base import Proposals, Proposer
 from tncontract import Contractor
+from tncontract.focus.contract import Settings, focus
 from tncontract.networks.explanations import Explanations
-from tncontract.networks.priors import fault_cost
+from tncontract.networks.priors import Priors
 from tncontract.threads import parallel_map, slices
 
+FLOOR_PRECISION = 0.2  # of matching, on close calls; benchmarks/fit_cascade.py fits it
 _BITS_PER_CHUNK = 2**22
 
 
+class Batch(NamedTuple):
+    """The shots on their way through a cascade.
+
+    Attributes:
+        seeds: If given, contractions find explanations too; see `Contractor.trace_open`.
+    """
+
+    feasibility: Feasibility
+    priors: Priors | None = None
+    seeds: np.ndarray | None = None
+
+    def of(self, shots: np.ndarray) -> tuple[np.ndarray, Priors | None]:
+        return self.feasibility.syndromes[shots], None if self.priors is None else self.priors[
+            shots
+        ]
+
+
 class Stage(ABC):
-    @property
     @abstractmethod
-    def method(self) -> Hashable:
-        """A stage supersedes earlier ones of its method. Other methods make other mistakes."""
-
-    @abstractmethod
-    def assess(self, run: Run, shots: np.ndarray) -> list[Evidence]:
-        """``shots`` are places in the run's batch, in order."""
-
-    def matchers(self) -> set[Hashable]:
-        """Names for those that it may have to build."""
-        return set()
-
-    def contractors(self) -> list[Contractor]:
-        return []
+    def add_to(self, findings: Findings, batch: Batch) -> Findings: ...
 
 
 @dataclass(frozen=True)
-class Contraction(Stage):
-    """Contracts the whole network, with the cascade's own decoder unless one is given."""
+class Propose(Stage):
+    """Asks a proposer. Until something is contracted, the first class proposed stands.
+
+    Args:
+        is_floor: Its first class stands in place of any that is not precisely known.
+    """
+
+    proposer: Proposer
+    attempts: range = range(1)
+    is_floor: bool = False
+
+    def __str__(self) -> str:
+        return f"propose with {self.proposer.describe(self.attempts)}"
+
+    def add_to(self, findings: Findings, batch: Batch) -> Findings:
+        def ask(chunk: slice) -> Proposals:
+            return self.proposer.propose(*batch.of(findings.shots[chunk]), self.attempts)
+
+        each = parallel_map if self.proposer.runs_in_parallel else map
+        new = Proposals.stacked(list(each(ask, _chunks(findings, batch))))
+        is_open = was_lost = findings.is_lost
+        if self.is_floor:
+            is_vague = (findings.log_value == -np.inf) | (_precision(findings) < FLOOR_PRECISION)
+            is_open = is_vague & ~findings.is_whole & new.are_given.any(axis=1)
+        first = np.arange(len(findings)), new.are_given.argmax(axis=1)
+        words = np.where(is_open[:, None], new.words[first], findings.words)
+        # A class that differs is a rival with no estimate, and only a contraction can rule it out.
+        differs = (new.are_given & ~new.are_in(words)).any(axis=1)
+        differs |= (words != findings.words).any(axis=1) & ~was_lost
+        return replace(
+            findings,
+            words=words,
+            least_gap=np.where(differs & ~findings.is_whole, -np.inf, findings.least_gap),
+            proposals=findings.proposals.beside(new),
+        )
+
+
+@dataclass(frozen=True)
+class Focus(Stage):
+    """Contracts where the proposals differ, and keeps the best of the two likeliest classes.
+
+    Args:
+        attempts: How many the proposers have made so far.
+        skips_unanimous: Leave out the shots whose class it could not change.
+        has_floor: The class that stands is that of a floor, and yields only to a precise gap.
+            On a very long string, a focus is less precise than matching.
+    """
+
+    parities: ParityFormulation
+    settings: Settings
+    attempts: int
+    skips_unanimous: bool
+    has_floor: bool
+
+    def __str__(self) -> str:
+        return "focus where the proposals differ"
+
+    def add_to(self, findings: Findings, batch: Batch) -> Findings:
+        is_wanted = (findings.proposals.explanations.counts >= 0).any(axis=1)
+        is_wanted &= (findings.least_gap < np.inf) | (not self.skips_unanimous)
+        rows = np.flatnonzero(is_wanted)
+        chunks = [findings.take(rows[chunk]) for chunk in _chunks(rows, batch)]
+        return findings.updated(parallel_map(lambda chunk: self._focus(chunk, batch), chunks))
+
+    def _focus(self, before: Findings, batch: Batch) -> Findings:
+        networks, given = self.parities.networks(*batch.of(before.shots)), before.proposals
+        entries = focus(networks, given.explanations, self.settings, self.attempts)
+        assert entries.explanations
+        kept = Proposals.of(entries.explanations, networks.structure, 1.0, 0.0)
+        votes = np.column_stack([given.votes_for(words) for words in kept.words.swapaxes(0, 1)])
+        before = replace(
+            before, proposals=kept._replace(votes=votes * kept.votes, coverage=given.coverage)
+        )
+        estimates = read_estimates(entries, batch.feasibility, before.shots)
+        after = before.with_estimates(estimates, entries.keys[0])
+        after = replace(
+            after, is_whole=np.zeros(len(after), bool), explanations=entries.explanations
+        )
+        if self.has_floor:
+            is_second = kept.are_in(before.words)[:, 1] & kept.are_given[:, 1]
+            stays = is_second & (_precision(after) < FLOOR_PRECISION)
+            after = after.insisting_on(np.where(stays[:, None], before.words, after.words))
+        return _surer(before, after)
+
+
+@dataclass(frozen=True)
+class Contract(Stage):
+    """Contracts the whole network.
+
+    Args:
+        decoder: Gives the contractor's decoder, which is set up only once a shot needs it.
+        vote: In nats, for the class that stands if the contractor lists no other. An error that a
+            sweep has lost is mostly of the same class as the one that it has kept.
+    """
 
     contractor: Contractor
-    decoder: DQMLDecoder | None = field(default=None, compare=False, repr=False)
+    decoder: Callable[[], DQMLDecoder] = field(compare=False)
+    vote: float = 0.0
 
     def __str__(self) -> str:
-        return f"contract with {described(self.contractor)}"
+        """With the contractor's options that are not at their defaults."""
+        options: Any = fields(self.contractor) if is_dataclass(self.contractor) else ()
+        values = ((option, getattr(self.contractor, option.name)) for option in options)
+        listed = (f"{option.name}={value}" for option, value in values if value != option.default)
+        return f"contract with {type(self.contractor).__name__}({', '.join(listed)})"
 
-    def contractors(self) -> list[Contractor]:
-        return [self.contractor]
-
-    @property
-    def method(self) -> Hashable:
-        is_backward = getattr(self.contractor, "direction", None) == "backward"
-        return type(self.contractor), is_backward
-
-    def assess(self, run: Run, shots: np.ndarray) -> list[Evidence]:
-        decoder, found = self.decoder or run.tools.decoder(self.contractor), []
-        observables = max(run.tools.problem.num_logical_bits, 1)
-        for verdict in decoder.assess(run.feasibility, run.priors, shots, run.seeds):
-            cost = verdict.cost
-            if cost is None:
-                cost = 0.0 if self.decoder else run.tools.fixed_cost(decoder) * len(verdict.shots)
-            evidence = Evidence.of(verdict, cost + COSTS.shot * len(verdict.shots))
-            if verdict.is_lower_bound:
-                has_no_rival = (verdict.lead.most == np.inf) & (verdict.own > -np.inf)
-                evidence = evidence._replace(unseen=UNSEEN / observables * has_no_rival)
-            found.append(evidence)
-        return found
+    def add_to(self, findings: Findings, batch: Batch) -> Findings:
+        after = _surer(findings, self.decoder().contract(findings, *batch))
+        if not self.vote:
+            return after
+        is_alone = (after.largest_gap == np.inf) & (after.log_value > -np.inf)
+        earlier = np.where(findings.is_whole, evidence(*gap_and_error(findings)), 0)
+        votes = np.column_stack([self.vote * is_alone, np.minimum(earlier, 1e3)])
+        words = np.stack([after.words, findings.words], axis=1)
+        own = Proposals(Explanations.missing(len(after), 2), words, votes, np.zeros(len(after)))
+        return replace(after, proposals=after.proposals.beside(own))
 
 
-@dataclass(frozen=True)
-class Gate(Stage):
-    """Plain matching, forced into each class. The lead is its complementary gap."""
+def _surer(before: Findings, after: Findings) -> Findings:
+    """Later estimates stand, unless earlier ones take in all classes and are more precise.
 
-    max_gap: float
-    method = "matching"
-
-    def __str__(self) -> str:
-        return f"match plainly in each class, up to a gap of {self.max_gap:.3g}"
-
-    def matchers(self) -> set[Hashable]:
-        return {"gate"}
-
-    def assess(self, run: Run, shots: np.ndarray) -> list[Evidence]:
-        ensemble = run.tools.ensemble
-        assert ensemble and ensemble.boundary_nodes
-        boundary_nodes = np.unique(ensemble.boundary_nodes.components, return_counts=True)[1]
-        each = COSTS.gate * (2 ** boundary_nodes.max(initial=0) - 1)
-
-        def assess_chunk(own: np.ndarray) -> Evidence:
-            classes, gaps = np.empty(len(own), np.int64), np.empty(len(own))
-            cost, parts, order = COSTS.shot * len(own), [], []
-            for weighted, places in ensemble.reweighted(run.priors, own):
-                defects = weighted.graph.defects(run.syndromes[own[places]])
-                classes[places], gaps[places] = weighted.plain_gaps(defects, self.max_gap)
-                cost += each * (
-                    np.count_nonzero(defects) + 2 * len(places)
-                )  # boundary_nodes count too
-                if run.seeds is not None:
-                    parts.append(weighted.explain(None, defects))
-                    order.append(places)
-            explanations = Explanations.in_order(parts, order) if parts else None
-            errors = np.full(len(own), GATE_ERROR)
-            return Evidence(own, classes[:, None], gaps, errors, cost, explanations=explanations)
-
-        return in_chunks(assess_chunk, run, shots)
+    An estimate below a known bound has lost the error, and its own error grows by the shortfall.
+    """
+    if (before.log_value == -np.inf).all():
+        return after
+    both = []
+    for findings in (before, after):
+        with np.errstate(invalid="ignore"):
+            lost = np.fmax(after.log_bound - findings.log_value, 0) * findings.is_whole
+        least_gap = findings.least_gap - np.nan_to_num(lost, posinf=np.inf)
+        both.append(replace(findings, least_gap=least_gap, log_bound=after.log_bound))
+    stays = before.is_whole & after.possible & (_precision(both[0]) > _precision(both[1]))
+    return both[1].updated([both[0].take(np.flatnonzero(stays))])
 
 
-@dataclass(frozen=True)
-class Vote(Stage):
-    """Correlated matching, and perturbed copies of it. There is a lead only if all agree."""
-
-    members: int
-    failure_rate: float
-
-    @property
-    def method(self) -> Hashable:
-        """A focus supersedes a vote, but must outweigh correlated matching itself."""
-        return "matching" if self.members > 1 else "correlated matching"
-
-    def __str__(self) -> str:
-        others = f", and {self.members - 1} perturbed copies" * (self.members > 1)
-        return f"match with correlations{others}"
-
-    def matchers(self) -> set[Hashable]:
-        return {(member, None) for member in range(self.members)}
-
-    def assess(self, run: Run, shots: np.ndarray) -> list[Evidence]:
-        ensemble = run.tools.ensemble
-        assert ensemble
-        # Matching may be off by a fault in each of two classes, which is a lot if faults are rare.
-        error = max(STEEPNESS, 2 * min(run.tools.once(typical_cost), 1e3))
-        lead = unanimous_lead(self.members, self.failure_rate) * error / STEEPNESS
-
-        def assess_chunk(own: np.ndarray) -> Evidence:
-            defects = ensemble.graph.defects(run.syndromes[own])
-            flips, agreeing = ensemble.flips(0, defects), np.arange(len(own))
-            for member in range(1, self.members):
-                others = ensemble.flips(member, defects[agreeing])
-                agreeing = agreeing[(others == flips[agreeing]).all(axis=1)]
-            leads, errors = np.zeros(len(own)), np.full(len(own), error)
-            leads[agreeing] = lead
-            events = np.count_nonzero(defects)
-            cost = self.members * COSTS.correlated * events + COSTS.shot * len(own)
-            explanations = None if run.seeds is None else ensemble.explain(0, defects)
-            return Evidence(own, pack_words(flips), leads, errors, cost, explanations=explanations)
-
-        return in_chunks(assess_chunk, run, shots)
+def _precision(findings: Findings) -> np.ndarray:
+    """As with any measurements, a gap counts in proportion to one over its error squared."""
+    gap, error = gap_and_error(findings)
+    return evidence(gap + NEGLIGIBLE, error) / np.maximum(error, NEGLIGIBLE)
 
 
-def typical_cost(tools: Tools) -> float:
-    """Of one fault, in nats."""
-    return fault_cost(tools.problem.priors)
-
-
-def unanimous_lead(members: int, failure_rate: float) -> float:
-    """The log-odds against a better class that none of so many matchings has found."""
-    return max(math.log(members**2 / (VOTE_EXCESS * failure_rate)), 0.0)
-
-
-def in_chunks(
-    assess: Callable[[np.ndarray], Evidence], run: Run, shots: np.ndarray, share: int = 1
-) -> list[Evidence]:
-    """On all threads. A stage that needs more memory per shot takes a smaller ``share``."""
-    most = max(_BITS_PER_CHUNK // share // (run.syndromes.shape[1] + 1), 1)
-    return parallel_map(assess, [shots[chunk] for chunk in slices(len(shots), most)])
-
-
-def described(contractor: Contractor) -> str:
-    """Its class, and the options that are not at their defaults."""
-    options = fields(contractor) if hasattr(contractor, "__dataclass_fields__") else ()  # type: ignore[arg-type]
-    changed = [f.name for f in options if getattr(contractor, f.name) != f.default]
-    listed = ", ".join(f"{name}={getattr(contractor, name)}" for name in changed)
-    return f"{type(contractor).__name__}({listed})"
+def _chunks(shots: Findings | np.ndarray, batch: Batch) -> list[slice]:
+    return slices(len(shots), _BITS_PER_CHUNK // (batch.feasibility.syndromes.shape[1] + 256) + 1)

@@ -54,9 +54,9 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
     add(
         "--decoder",
         default="auto",
-        help="auto, auto:effort=4, mwpm, mwpm-correlated, window, or a contractor (exact, bmps, "
-        "bp, fused, blockbp, sparse) with options, as in fused:block_size=2,warm_start=true, or "
-        "my_file.py:Name",
+        help="auto, auto:effort=4, bposd, mwpm, mwpm-correlated, window, or a contractor (exact, "
+        "bmps, bp, fused, blockbp, sparse) with options, as in fused:block_size=2,warm_start=true, "
+        "or my_file.py:Name",
     )
 
 

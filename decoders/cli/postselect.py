@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from decoders.cascade.auto import AutoDecoder
-from decoders.cascade.risk import RESOLVE_GAP
 from decoders.cli.options import (
     add_problem,
     figure_format,
@@ -18,6 +17,7 @@ from decoders.cli.options import (
 )
 from decoders.files.output import check_distinct_files, whole_files, write_figure
 from decoders.likelihood.base import LikelihoodDecoder
+from decoders.likelihood.risk import RESOLVE_GAP
 from decoders.names.decoders import make_decoder
 from decoders.studies.postselection import plot_tradeoff, sample_gaps, tradeoff
 from tncontract.options import check_integer
@@ -48,7 +48,7 @@ def _run(args: Namespace) -> None:
         check_distinct_files(path, args.out)
     decoder = make_decoder(args.decoder, get_problem(args))
     if not isinstance(decoder, LikelihoodDecoder):
-        raise ValueError("matching gives no gaps; use the decoder auto, or a contractor's")
+        raise ValueError(f"{args.decoder} gives no gaps; use the decoder auto, or a contractor's")
     options = {} if args.resolve_gap is None else {"resolve_gap": args.resolve_gap}
     if options and not isinstance(decoder, AutoDecoder):
         raise ValueError("--resolve-gap is for the decoder auto")

@@ -5,9 +5,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from decoders.base import ProblemDecoder, warn_if_impossible
+from decoders.base import Answers, ProblemDecoder, warn_if_impossible
+from decoders.likelihood.findings import Findings
 from decoders.likelihood.result import Decoding
+from decoders.likelihood.words import unpack_words
+from tncontract import using_threads
+from tncontract.likeliest import likeliest_explanations
+from tncontract.networks.explanations import Explanations
+from tncontract.networks.parity import ParityBatch
 from tncontract.networks.priors import Priors
 from tncontract.options import check_integer
 
@@ -29,6 +36,26 @@ class LikelihoodDecoder(ProblemDecoder):
         decoding = self.analyze_checked(*self._checked(syndromes, priors, bit_packed))
         warn_if_impossible(decoding.possible)
         return decoding
+
+    def explain_checked(
+        self, syndromes: np.ndarray, priors: Priors | None, flips: np.ndarray | None = None
+    ) -> tuple[Answers, sparse.csr_array]:
+        """Without observables there is no class to choose, and the faults are the whole answer."""
+        if self.problem.num_logical_bits or not self.problem.answers_are_flips:
+            return super().explain_checked(syndromes, priors, flips)
+        self.trace_checked(syndromes[:0], None)  # may refuse
+        shots = np.flatnonzero(self.problem.feasibility(syndromes, priors).possible)
+        own_priors = None if priors is None else priors[shots]
+        networks = ParityBatch(self.problem.parity_structure, syndromes[shots], own_priors)
+        found = Explanations.missing(len(syndromes))
+        with using_threads(self.threads):
+            found = found.replaced(shots, likeliest_explanations(networks))
+        answers = Answers(self.problem.answers_of(found), found.counts[:, 0] >= 0)
+        return answers, self.problem.fault_bits(found)
+
+    def _answers(self, syndromes: np.ndarray, findings: Findings) -> np.ndarray:
+        flips = unpack_words(findings.words, self.problem.num_logical_bits)
+        return self.formulation.answers(syndromes, flips)
 
     @abstractmethod
     def analyze_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Decoding:

@@ -19,14 +19,16 @@ def best_converged(estimates: Estimates) -> np.ndarray:
     usable = estimates.logs > -np.inf
     converged = usable & estimates.converged
     deltas = np.where(usable & ~np.isnan(estimates.residuals), estimates.residuals, np.inf)
-    nearest = usable & (deltas == deltas.min(axis=1, keepdims=True))
-    candidates = np.where(converged.any(axis=1, keepdims=True), converged, nearest)
+    nearest = usable & (deltas == deltas.min(axis=0))
+    candidates = np.where(converged.any(axis=0), converged, nearest)
     return _best_of(estimates, np.where(candidates, estimates.logs, -np.inf))
 
 
 def _best_of(estimates: Estimates, logs: np.ndarray) -> np.ndarray:
-    """Without any estimate, the first class that is possible."""
-    return np.maximum(logs, np.where(estimates.allowed, -1e308, -np.inf)).argmax(axis=1)
+    """(shots, words) Without any estimate, the first class that is possible."""
+    if estimates.are_bounds:  # these come with the largest first
+        return estimates.words[0]
+    return np.maximum(logs, np.where(estimates.allowed, -1e308, -np.inf)).argmax(axis=0)[:, None]
 
 
 RULES = {"converged": best_converged, "likelihood": likeliest}

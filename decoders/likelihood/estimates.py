@@ -1,4 +1,4 @@
-"""The contractions of every class, read as probabilities."""
+"""A contractor's values, read as the probabilities of classes."""
 
 from typing import NamedTuple
 
@@ -6,40 +6,89 @@ import numpy as np
 
 from codes.problems.constraints import Feasibility
 from tncontract import Contractions
+from tncontract.contraction import LargestEntries
 
 NEGLIGIBLE = 0.05  # an error in a log-probability that can only break a tie
 _POSITIVE = 0.99  # the least real part of a probability's phase
+_UNCONVERGED = 5.0  # the least error, in nats, of an estimate that has not converged
 
 
 class Estimates(NamedTuple):
-    """Arrays of shape (shots, classes)."""
+    """Of every class, or of the likeliest. Arrays are (entries, shots), unless they say otherwise.
 
-    sizes: np.ndarray  # the log of the absolute value
-    logs: np.ndarray  # the same where that is a probability, and otherwise -inf
-    errors: np.ndarray  # of the sizes; infinite where the contraction failed
+    Attributes:
+        words: (entries, shots, words) The class of each entry.
+        logs: Its log-probability, or -inf if the value is no probability.
+        sizes: The log of the absolute value.
+        errors: Of that; infinite where the contraction failed.
+        allowed: False where the probability is known to be zero.
+        rest: (shots,) Where classes are not listed, about the log-probability of all of them.
+        missing: (shots,) What any class may lack, as a log-probability.
+        spread: (shots,) How far a ratio of two entries may be off besides.
+        are_bounds: Whether no value can be too large.
+    """
+
+    words: np.ndarray
+    logs: np.ndarray
+    sizes: np.ndarray
+    errors: np.ndarray
+    allowed: np.ndarray
     converged: np.ndarray
     residuals: np.ndarray
     iterations: np.ndarray
-    allowed: np.ndarray  # False where the probability is known to be zero
+    rest: np.ndarray
+    missing: np.ndarray
+    spread: np.ndarray
+    are_bounds: bool
 
 
-def read_estimates(values: Contractions, feasibility: Feasibility, shots: np.ndarray) -> Estimates:
+def read_estimates(
+    values: Contractions | LargestEntries, feasibility: Feasibility, shots: np.ndarray
+) -> Estimates:
     """What linear algebra knows about zeros overrules what the contractor found."""
-    allowed = feasibility.allowed(shots)
+    if isinstance(values, LargestEntries):
+        return _of_the_largest(values, feasibility.class_counts(shots))
+    allowed = feasibility.allowed(shots).T.copy()
     sizes, phases, errors, converged, residuals, iterations = (
-        getattr(values, name).reshape(allowed.shape)
+        getattr(values, name).reshape(allowed.shape[::-1]).T.copy()
         for name in ("log_abs", "phase", "log_error", "converged", "residual", "iterations")
     )
     converged = converged.astype(bool)
     exact_zero = (sizes == -np.inf) & converged & (errors <= NEGLIGIBLE)
-    allowed &= ~exact_zero | feasibility.complete(shots)[:, None]
+    allowed &= ~exact_zero | feasibility.complete(shots)
     sound = allowed & np.isfinite(sizes) & ~np.isnan(phases + errors)
+    errors = np.maximum(errors, _UNCONVERGED * ~converged)
+    nothing = np.full(len(shots), -np.inf)
     return Estimates(
-        sizes=np.where(sound, sizes, -np.inf),
+        words=np.broadcast_to(np.arange(len(allowed))[:, None, None], (*allowed.shape, 1)),
         logs=np.where(sound & (phases.real > _POSITIVE), sizes, -np.inf),
+        sizes=np.where(sound, sizes, -np.inf),
         errors=np.where(sound, errors, np.where(allowed, np.inf, 0)),
+        allowed=allowed,
         converged=converged,
         residuals=residuals,
         iterations=iterations,
-        allowed=allowed,
+        rest=nothing,
+        missing=nothing,
+        spread=np.zeros(len(shots)),
+        are_bounds=False,
+    )
+
+
+def _of_the_largest(entries: LargestEntries, classes: np.ndarray) -> Estimates:
+    logs = entries.log_values
+    is_listed, zeros = logs > -np.inf, np.broadcast_to(0, logs.shape)
+    return Estimates(
+        words=entries.keys,
+        logs=logs,
+        sizes=logs,
+        errors=zeros,
+        allowed=is_listed,
+        converged=np.broadcast_to(True, logs.shape),
+        residuals=zeros,
+        iterations=zeros,
+        rest=np.where(is_listed.sum(axis=0) < classes, entries.log_floor, -np.inf),
+        missing=entries.log_missing,
+        spread=np.broadcast_to(entries.log_spread, logs.shape[1:]),
+        are_bounds=True,
     )

@@ -1,6 +1,6 @@
 """What a maximum-likelihood decoder found."""
 
-from collections.abc import Callable, Sequence
+import functools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from codes.problems.constraints import Feasibility
 from codes.problems.formulations import Formulation
-from decoders.likelihood.verdicts import Verdict
-from decoders.likelihood.words import unpack_words, word_count
+from decoders.likelihood.findings import Findings
+from decoders.likelihood.words import unpack_words
 from tncontract import TooLargeError
 from tncontract.networks.open import MAX_CLOSED_BITS
 
@@ -54,14 +54,12 @@ class Decoding:
         formulation: Formulation,
         logical_bits: int,
         feasibility: Feasibility,
-        verdicts: Sequence[tuple[Verdict, Any]],
-        trusted: np.ndarray | None = None,
+        findings: Findings,
+        trusted: np.ndarray,
     ) -> "Decoding":
-        """Each verdict comes with the rows in which it stands."""
         decoding = cls.__new__(cls)
-        vars(decoding)["_columns"] = _Columns(formulation, logical_bits, feasibility, verdicts)
-        if trusted is not None:
-            vars(decoding)["trusted"] = trusted
+        vars(decoding)["_columns"] = _Columns(formulation, logical_bits, feasibility, findings)
+        vars(decoding).update(trusted=trusted, possible=findings.possible)
         return decoding
 
     def __getattr__(self, name: str) -> np.ndarray:
@@ -85,7 +83,7 @@ class Decoding:
         """
         bits = self._columns.bits
         return unpack_words(
-            self.classes[:, None] if bits <= _INTEGER_BITS else self._columns.words(), bits
+            self.classes[:, None] if bits <= _INTEGER_BITS else self._columns.findings.words, bits
         )
 
     @property
@@ -96,7 +94,7 @@ class Decoding:
         has no estimate. It is negative if a rival has the larger estimate. For rivals that were
         pruned, the probability at which they were pruned stands in, capped at the chosen class's.
         """
-        return self._columns.gap()
+        return self._columns.gap
 
     @property
     def confidence(self) -> np.ndarray:
@@ -104,7 +102,7 @@ class Decoding:
 
         If the chosen class has no estimate, it is 1 over the number of classes.
         """
-        return self._columns.confidence()
+        return self._columns.confidence
 
     @property
     def posteriors(self) -> np.ndarray:
@@ -124,67 +122,74 @@ class Decoding:
 
 
 class _Columns:
-    """Gathers a batch's arrays from the verdicts on its shots."""
+    """Reads a batch's arrays from its findings."""
 
     def __init__(
-        self,
-        formulation: Formulation,
-        bits: int,
-        feasibility: Feasibility,
-        verdicts: Sequence[tuple[Verdict, Any]],
+        self, formulation: Formulation, bits: int, feasibility: Feasibility, findings: Findings
     ) -> None:
         self.formulation, self.bits, self.syndromes = formulation, bits, feasibility.syndromes
-        self._verdicts, self._feasible = verdicts, feasibility.possible
-        self._kept: dict[str, np.ndarray] = {}
+        self.findings, self._feasibility = findings, feasibility
 
     def __deepcopy__(self, memo: Any) -> "_Columns":
         return self  # it never changes, and `dataclasses.asdict` would copy the whole problem
 
-    def _collect(self, column: Callable[[Verdict], Any], blank: Any, *shape: int) -> np.ndarray:
-        whole = np.full((len(self.syndromes), *shape), blank)
-        for verdict, rows in self._verdicts:
-            values = column(verdict)
-            whole[verdict.shots[rows]] = values[rows] if np.ndim(values) else values
-        return whole
-
-    def words(self) -> np.ndarray:
-        return self._collect(lambda verdict: verdict.words, np.int64(0), word_count(self.bits))
-
     def classes(self) -> np.ndarray:
         if self.bits <= _INTEGER_BITS:
-            return self.words()[:, 0]
-        rows = self.words().astype("<i8")
+            return self.findings.words[:, 0]
+        rows = self.findings.words.astype("<i8")
         return np.array([int.from_bytes(row.tobytes(), "little") for row in rows], dtype=object)
 
+    @functools.cached_property
     def gap(self) -> np.ndarray:
-        if "gap" not in self._kept:
-            self._kept["gap"] = self._collect(lambda verdict: verdict.lead.gap, 0.0)
-        return self._kept["gap"]
+        findings = self.findings
+        with np.errstate(invalid="ignore"):
+            gap = np.minimum(findings.gap, findings.log_value - self._log_rest)
+        return np.where(findings.log_value > -np.inf, gap, 0.0)
 
+    @functools.cached_property
     def confidence(self) -> np.ndarray:
-        if "confidence" not in self._kept:
-            own = self._collect(lambda verdict: verdict.own, -np.inf)
-            total = self._collect(lambda verdict: verdict.log_total, 0.0)
-            guess = np.full(len(own), -self.bits * np.log(2))
-            self._kept["confidence"] = np.exp(
-                np.subtract(own, total, out=guess, where=own > -np.inf)
-            )
-        return self._kept["confidence"]
+        own, total = self.findings.log_value, self._log_rest.copy()
+        for estimates, shots in self.findings.by_estimates():
+            listed = np.logaddexp.reduce(estimates.logs[:, self.findings.columns[shots]])
+            total[shots] = np.logaddexp(total[shots], listed)
+        guess = np.full(len(own), -self.bits * np.log(2))
+        return np.exp(np.subtract(own, total, out=guess, where=own > -np.inf))
 
-    def trusted(self) -> np.ndarray:
-        return self._collect(lambda verdict: verdict.lead.trusted, False)
-
-    def possible(self) -> np.ndarray:
-        return self._feasible & self._collect(lambda verdict: verdict.possible, True)
+    @functools.cached_property
+    def _log_rest(self) -> np.ndarray:
+        """Of the classes that were pruned or never proposed. It is at most the best class's."""
+        findings, rest = self.findings, np.full(len(self.findings), -np.inf)
+        votes = findings.proposals.coverage + findings.votes
+        for estimates, shots in findings.by_estimates():
+            logs = estimates.logs[:, findings.columns[shots]]
+            has_rest = (logs > -np.inf).sum(axis=0) < self._feasibility.class_counts(shots)
+            unproposed = np.where(has_rest, logs[0] - votes[shots], -np.inf)
+            pruned = np.minimum(estimates.rest[findings.columns[shots]], logs[0])
+            rest[shots] = np.where(findings.is_whole[shots], pruned, unproposed)
+        return rest
 
     def log_probabilities(self) -> np.ndarray:
-        return self._collect(lambda verdict: verdict.log_probabilities, -np.inf, self.class_count())
+        logs = self._by_class("logs", -np.inf)
+        shots = np.flatnonzero(self._log_rest > -np.inf)
+        is_unlisted = self._feasibility.allowed(shots) & (logs[shots] == -np.inf)
+        share = self._log_rest[shots] - np.log(np.maximum(is_unlisted.sum(axis=1), 1))
+        logs[shots] = np.where(is_unlisted, share[:, None], logs[shots])
+        return logs
 
     def iterations(self) -> np.ndarray:
-        return self._collect(lambda verdict: verdict.iterations, 0, self.class_count())
+        return self._by_class("iterations", 0)
 
     def residuals(self) -> np.ndarray:
-        return self._collect(lambda verdict: verdict.residuals, 0.0, self.class_count())
+        return self._by_class("residuals", 0.0)
+
+    def _by_class(self, name: str, blank: float) -> np.ndarray:
+        table = np.full((len(self.findings), self.class_count()), blank)
+        for estimates, shots in self.findings.by_estimates():
+            columns = self.findings.columns[shots]
+            entries, rows = np.nonzero(estimates.allowed[:, columns] | (not estimates.are_bounds))
+            listed = entries, columns[rows]
+            table[shots[rows], estimates.words[listed][:, 0]] = getattr(estimates, name)[listed]
+        return table
 
     def class_count(self) -> int:
         if self.bits > MAX_CLOSED_BITS:

@@ -1,6 +1,7 @@
 """Degenerate quantum maximum-likelihood decoding: any problem, with any one contractor."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,13 @@ from codes.problems.formulations import Formulation
 from decoders.base import Answers
 from decoders.likelihood.base import LikelihoodDecoder
 from decoders.likelihood.choice import RULES
+from decoders.likelihood.estimates import read_estimates
+from decoders.likelihood.findings import Findings
 from decoders.likelihood.result import Decoding
-from decoders.likelihood.verdicts import Verdict, make_verdict
+from decoders.likelihood.risk import Goal
 from decoders.matching.warm_start import LikelyErrors
-from tncontract import Contractor, get_contractor, using_threads
+from tncontract import Contractions, Contractor, ParityNetwork, get_contractor, using_threads
+from tncontract.contraction import LargestEntries
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.priors import Priors
 from tncontract.options import check_choice
@@ -90,74 +94,69 @@ class DQMLDecoder(LikelihoodDecoder):
         return self._decide(syndromes, priors, None)[0]
 
     def trace_checked(
-        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray
+        self, syndromes: np.ndarray, priors: Priors | None
     ) -> tuple[Answers, Explanations]:
-        self.contractor.trace_open(
-            self.formulation.networks(syndromes[:0], None), seeds[:0]
-        )  # may refuse
-        answers, verdicts = self._decide(syndromes, priors, seeds)
-        found = Explanations.missing(len(syndromes))
-        if parts := [verdict.explanations for verdict in verdicts if verdict.explanations]:
-            shots = np.concatenate([verdict.shots for verdict in verdicts])
-            found = found.replaced(
-                shots, Explanations.stacked(parts).take(np.arange(len(shots)), slice(1))
-            )
-        return answers, found
+        seeds = np.zeros(len(syndromes), np.int64)
+        nothing = self.formulation.networks(syndromes[:0], None)
+        self.contractor.trace_open(nothing, seeds[:0])  # may refuse
+        answers, findings = self._decide(syndromes, priors, seeds)
+        return answers, findings.explanations.first()
 
     def predict(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         decoding = self.analyze_checked(syndromes, None)
         return decoding.flips, ~decoding.trusted
 
     def analyze_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Decoding:
-        return self._analyze(syndromes, priors, None)[0]
+        feasibility = self.problem.feasibility(syndromes, priors)
+        findings = self._find(feasibility, priors, None)
+        trusted = findings.possible & (findings.gap >= 0) & Goal().is_met(findings)
+        bits = self.problem.num_logical_bits
+        return Decoding.of(self.formulation, bits, feasibility, findings, trusted)
 
     def _decide(
         self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray | None
-    ) -> tuple[Answers, list[Verdict]]:
+    ) -> tuple[Answers, Findings]:
         hurried = copy.copy(self)  # the choice does not depend on the estimates of error
         hurried.contractor = self.contractor.values_only()
-        decoding, verdicts = hurried._analyze(syndromes, priors, seeds)
-        lost = np.zeros(len(syndromes), bool)
-        for verdict in verdicts:
-            lost[verdict.shots] = (
-                verdict.is_lower_bound & verdict.possible & (verdict.own == -np.inf)
-            )
-        return Answers(decoding.corrections, decoding.possible, lost=lost), verdicts
+        findings = hurried._find(self.problem.feasibility(syndromes, priors), priors, seeds)
+        lost = findings.is_lost & (self.contractor.network_type is ParityNetwork)
+        return Answers(self._answers(syndromes, findings), findings.possible, lost=lost), findings
 
-    def _analyze(
-        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray | None
-    ) -> tuple[Decoding, list[Verdict]]:
-        feasibility = self.problem.feasibility(syndromes, priors)
+    def _find(
+        self, feasibility: Feasibility, priors: Priors | None, seeds: np.ndarray | None
+    ) -> Findings:
+        blank = Findings.blank(feasibility.possible, self.problem.num_logical_bits)
+        possible = blank.take(np.flatnonzero(blank.possible))
         with using_threads(self.threads):
-            verdicts = self.assess(feasibility, priors, np.flatnonzero(feasibility.possible), seeds)
-        whole = [(verdict, slice(None)) for verdict in verdicts]
-        return Decoding.of(
-            self.formulation, self.problem.num_logical_bits, feasibility, whole
-        ), verdicts
+            return blank.updated([self.contract(possible, feasibility, priors, seeds)])
 
-    def assess(
+    def contract(
         self,
+        findings: Findings,
         feasibility: Feasibility,
         priors: Priors | None,
-        shots: np.ndarray,
-        seeds: np.ndarray | None = None,
-    ) -> list[Verdict]:
+        seeds: np.ndarray | None,
+    ) -> Findings:
         """Some shots of a batch, a chunk at a time, which bounds memory and feeds the threads."""
 
-        def assess_chunk(chunk: slice) -> Verdict:
-            own = shots[chunk]
-            syndromes = feasibility.syndromes[own]
-            own_priors = None if priors is None else priors[own]
-            starts = (
-                self._likely_errors.find(syndromes, own_priors) if self._likely_errors else None
-            )
+        def contract_chunk(chunk: slice) -> Findings:
+            own = findings.take(chunk)
+            syndromes = feasibility.syndromes[own.shots]
+            own_priors = None if priors is None else priors[own.shots]
+            warm = self._likely_errors
+            starts = warm.find(syndromes, own_priors) if warm else None
             networks = self.formulation.networks(syndromes, own_priors, starts)
+            values: Contractions | LargestEntries
             if seeds is None:
-                return make_verdict(
-                    self.contractor.contract_open(networks), self.rule, feasibility, own
-                )
-            found = self.contractor.trace_open(networks, seeds[own])
-            return make_verdict(found, self.rule, feasibility, own)
+                values = self.contractor.contract_open(networks)
+                explanations = Explanations.missing(len(own), 0)
+            else:
+                values = self.contractor.trace_open(networks, seeds[own.shots])
+                explanations = values.explanations or Explanations.missing(len(own), 0)
+            estimates = read_estimates(values, feasibility, own.shots)
+            own = own.with_estimates(estimates, RULES[self.rule](estimates))
+            return replace(own, is_whole=np.ones(len(own), bool), explanations=explanations)
 
         most, multiple = self.formulation.chunk_size(isinstance(priors, np.ndarray))
-        return parallel_map(assess_chunk, slices(len(shots), most, multiple))
+        parts = parallel_map(contract_chunk, slices(len(findings), most, multiple))
+        return Findings.stacked(parts or [findings])

@@ -54,7 +54,7 @@ class MatchingDecoder(ProblemDecoder):
         return Answers(answers, possible)
 
     def trace_checked(
-        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray
+        self, syndromes: np.ndarray, priors: Priors | None
     ) -> tuple[Answers, Explanations]:
         possible = self.problem.feasibility(syndromes, priors).possible
         answers, found = self._any_answers(syndromes), Explanations.missing(len(syndromes))

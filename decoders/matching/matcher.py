@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from codes import gf2
-from codes.graphs.edges import MatchingGraph
+from codes.graphs.edges import BOUNDARY, MatchingGraph
 from codes.problems.problem import DecodingProblem
 from codes.problems.stim_text import joined, model_text, target_texts
 from tncontract.networks.priors import Priors
@@ -109,37 +109,33 @@ def _chunks(rows: np.ndarray, bits_each: int = 1) -> Iterator[slice]:
         yield slice(start, start + step)
 
 
-class GraphText:
-    """A graph written out for PyMatching, from which matchers with any weights are made."""
+def plain_matcher(graph: MatchingGraph) -> Matcher:
+    """One that gives edges and weights, but no flips."""
+    edges = np.flatnonzero(graph.ends[:, 0] != BOUNDARY)
+    chances = graph.marginals[edges].clip(LEAST_PROBABILITY, 0.5)
+    incidence = graph._replace(ends=graph.ends[edges]).incidence()
+    return Matcher(WeightedEdges(incidence.T, np.log(1 / chances - 1)), correlated=False)
 
-    def __init__(self, graph: MatchingGraph, correlated: bool) -> None:
-        self.graph, self._correlated = graph, correlated
-        is_real = sparse.diags_array(graph.ends[:, 0] >= 0, dtype=np.uint8)
-        effects = gf2.reduced(is_real @ sparse.hstack([graph.incidence(), graph.flips], "csr"))
-        targets = target_texts(effects.T, len(graph.nodes))
-        chances, sizes = graph.marginals, np.ones(len(targets))
-        if correlated:
-            targets = joined(" ^ ", targets, graph.split_bounds, graph.split_edges)
-            chances, sizes = graph.split_chances, np.diff(graph.split_bounds)
-        # Of parallel edges PyMatching keeps the first one's observables, so sort by probability.
-        order = [i for i in np.lexsort((-chances, sizes > 1)).tolist() if targets[i]]
-        self._order, self._targets = np.array(order, int), [targets[i] for i in order]
-        self._chances = chances
 
-    def matcher(self, chances: np.ndarray | None = None) -> Matcher:
-        """``chances`` replace those of the splits or, without correlations, of the edges."""
-        most = _MOST_CORRELATED if self._correlated else _MOST_PROBABILITY
-        own = (self._chances if chances is None else chances)[self._order]
-        sizes = len(self.graph.nodes), self.graph.flips.shape[1]
-        text = model_text(own.clip(LEAST_PROBABILITY, most), self._targets, *sizes)
-        return Matcher(text, self._correlated)
+def matcher_of(graph: MatchingGraph, correlated: bool) -> Matcher:
+    is_real = sparse.diags_array(graph.ends[:, 0] >= 0, dtype=np.uint8)
+    effects = gf2.reduced(is_real @ sparse.hstack([graph.incidence(), graph.flips], "csr"))
+    targets = target_texts(effects.T, len(graph.nodes))
+    chances, sizes, most = graph.marginals, np.ones(len(targets)), _MOST_PROBABILITY
+    if correlated:
+        targets = joined(" ^ ", targets, graph.split_bounds, graph.split_edges)
+        chances, sizes, most = graph.split_chances, np.diff(graph.split_bounds), _MOST_CORRELATED
+    # Of parallel edges PyMatching keeps the first one's observables, so sort by probability.
+    order = [i for i in np.lexsort((-chances, sizes > 1)).tolist() if targets[i]]
+    chances, targets = chances[order].clip(LEAST_PROBABILITY, most), [targets[i] for i in order]
+    return Matcher(model_text(chances, targets, len(graph.nodes), graph.flips.shape[1]), correlated)
 
 
 class AnswerMatcher:
     """Finds likely answers for syndromes that are possible."""
 
     def __init__(self, graph: MatchingGraph, correlated: bool) -> None:
-        self.graph, self.matcher = graph, GraphText(graph, correlated).matcher()
+        self.graph, self.matcher = graph, matcher_of(graph, correlated)
 
     def match(self, syndromes: np.ndarray) -> np.ndarray:
         reference = self.graph.reference_answer

@@ -1,7 +1,6 @@
 """Decoders by name."""
 
 import dataclasses
-import functools
 import hashlib
 import pickle
 import warnings
@@ -12,30 +11,16 @@ from codes import StabilizerCode
 from codes.problems.origins import as_problem
 from codes.problems.problem import DecodingProblem
 from decoders.base import Decoder, ProblemDecoder
-from decoders.cascade.auto import AutoDecoder
 from decoders.likelihood.single import DQMLDecoder
-from decoders.matching.decoder import MatchingDecoder
+from decoders.names.whole import WHOLE, make_whole_decoder, parse_decoder
 from decoders.windows.decoder import WindowDecoder
 from tncontract import Contractor
 from tncontract.loading import pickle_for_workers
-from tncontract.options import check_choice
-from tncontract.registry import BUILT_IN, contractor_factory, contractor_names, make_contractor
-from tncontract.specs import (
-    UnknownOptionError,
-    call_with_options,
-    describe,
-    is_reference,
-    parse_spec,
-)
+from tncontract.registry import BUILT_IN, contractor_factory
+from tncontract.specs import call_with_options, describe, is_reference
 
-_NAMED: dict[str, Callable[..., ProblemDecoder]] = {
-    "auto": AutoDecoder,
-    "mwpm": MatchingDecoder,
-    "mwpm-correlated": functools.partial(MatchingDecoder, correlated=True),
-    "window": WindowDecoder,
-}
-_DQMLD_OPTIONS = ("rule", "warm_start", "threads")
-_NOT_OPTIONS = ("noise", "contractor", "threads")
+_NAMED: dict[str, Callable[..., ProblemDecoder]] = WHOLE | {"window": WindowDecoder}
+_NOT_OPTIONS = ("noise", "contractor", "threads", "proposers")
 
 
 class WindowsWarning(UserWarning):
@@ -46,9 +31,9 @@ def get_decoder(spec: str | Contractor | Decoder, code: Any, noise: Any = None) 
     """The decoder that ``spec`` names, for a code and its noise or for an error model.
 
     Args:
-        spec: auto, mwpm, mwpm-correlated, window or any contractor's name, with any options, as in
-            ``"auto:effort=4"``. A `Contractor` or its name gives a `DQMLDecoder`; the name takes
-            the options of both, as in ``"fused:warm_start=true"``.
+        spec: auto, bposd, mwpm, mwpm-correlated, window or any contractor's name, with any options,
+            as in ``"auto:effort=4"``. A `Contractor` or its name gives a `DQMLDecoder`; the name
+            takes the options of both, as in ``"fused:warm_start=true"``.
         code: A `StabilizerCode`, an `ErrorModel`, or anything that `ErrorModel.from_stim` takes.
         noise: For a code, the `PauliNoise` that the decoder assumes. Omit it for an error model.
 
@@ -58,14 +43,14 @@ def get_decoder(spec: str | Contractor | Decoder, code: Any, noise: Any = None) 
     if isinstance(spec, Decoder):
         return spec
     if _is_window(spec) and noise is None and not isinstance(code, StabilizerCode):
-        return call_with_options("window", WindowDecoder, code, **_parse(str(spec))[1])
+        return call_with_options("window", WindowDecoder, code, **parse_decoder(str(spec))[1])
     return make_decoder(spec, as_problem(code, noise))
 
 
 def make_decoder(spec: str | Contractor, problem: DecodingProblem) -> ProblemDecoder:
     """A problem that is too long to decode whole gets windows around the decoder, and a warning."""
     if _is_window(spec):
-        return call_with_options("window", WindowDecoder, problem, **_parse(str(spec))[1])
+        return call_with_options("window", WindowDecoder, problem, **parse_decoder(str(spec))[1])
     if problem.needs_windows:
         decoder = WindowDecoder(problem, spec)
         warnings.warn(
@@ -75,24 +60,18 @@ def make_decoder(spec: str | Contractor, problem: DecodingProblem) -> ProblemDec
             stacklevel=2,
         )
         return decoder
-    if isinstance(spec, Contractor):
-        return DQMLDecoder(problem, spec)
-    name, options = _parse(spec)
-    if name in _NAMED:
-        return call_with_options(name, _NAMED[name], problem, None, **options)
-    contractor, own = _split(name, options)
-    return DQMLDecoder(problem, contractor, **own)
+    return make_whole_decoder(spec, problem)
 
 
 def _is_window(spec: str | Contractor) -> bool:
-    return not isinstance(spec, Contractor) and _parse(spec)[0] == "window"
+    return not isinstance(spec, Contractor) and parse_decoder(spec)[0] == "window"
 
 
 def describe_decoder(spec: str | Contractor) -> tuple[str, dict[str, Any]]:
     """The spec in its standard spelling, and the options that tell its answers from others'."""
     if isinstance(spec, Contractor):
         return _describe_object(spec)
-    name, options = _parse(spec)
+    name, options = parse_decoder(spec)
     factories: list[Any] = (
         [_NAMED[name]] if name in _NAMED else [contractor_factory(name), DQMLDecoder]
     )
@@ -124,20 +103,3 @@ def _fingerprint(value: Any) -> str:
     except (pickle.PicklingError, AttributeError, TypeError):  # such as a lambda
         pickled = pickle_for_workers(value)
     return hashlib.sha256(pickled).hexdigest()[:8]
-
-
-def _split(name: str, options: dict[str, Any]) -> tuple[Contractor, dict[str, Any]]:
-    own = {key: options.pop(key) for key in _DQMLD_OPTIONS if key in options}
-    try:
-        return make_contractor(name, options), own
-    except UnknownOptionError as error:
-        raise UnknownOptionError(f"{error}, {', '.join(_DQMLD_OPTIONS)}") from None
-
-
-def _parse(spec: str) -> tuple[str, dict[str, Any]]:
-    if not isinstance(spec, str):
-        raise TypeError(f"expected a decoder's name, such as 'auto', or a Contractor, got {spec!r}")
-    name, options = parse_spec(spec, [*_NAMED, *BUILT_IN])
-    if name not in _NAMED and name not in BUILT_IN and not is_reference(name):
-        check_choice("decoder", name, [*_NAMED, *contractor_names(), "FILE.py:NAME"])
-    return name, options

@@ -9,6 +9,7 @@ _BP = (*_DQMLD, "precision", "max_iter", "tol", "trust_tol", "damping")
 _ALWAYS_HASHED = {
     "auto": (),
     "window": (),
+    "bposd": (),
     "mwpm": ("correlated",),
     "mwpm-correlated": ("correlated",),
     "exact": _DQMLD,

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,8 @@ from codes.problems.long_model import LongModel
 from codes.problems.problem import DecodingProblem
 from codes.problems.timeline import Stretch, Timeline, first_detectors
 from decoders.base import Answers, ProblemDecoder
-from decoders.windows.stream import Stream
+from decoders.names.whole import make_whole_decoder
+from decoders.windows.stream import Stream, Window
 from tncontract import Contractor
 from tncontract.networks.parity_structure import column_hashes
 from tncontract.networks.priors import Priors
@@ -23,13 +24,6 @@ from tncontract.threads import Lazy
 
 _STEP_OVER_BUFFER = 2  # so each round is decoded one and a half times
 _BITS_PER_PUSH = 2**24
-
-
-class Window(NamedTuple):
-    decoder: ProblemDecoder
-    commits: sparse.csr_array  # per fault its whole effect if it is committed, and otherwise zeros
-    committed: int  # detectors
-    rounds: int  # that those make
 
 
 class WindowDecoder(ProblemDecoder):
@@ -41,8 +35,8 @@ class WindowDecoder(ProblemDecoder):
     Args:
         model: An `ErrorModel`, or anything that `ErrorModel.from_stim` takes, of any length. Its
             rounds are found from the detectors' coordinates, or else from its repeat block.
-        inner: The name of the decoder for each window: ``auto``, ``mwpm``, ``mwpm-correlated`` or
-            ``sparse``, with any options. Windows that are alike share one.
+        inner: The name of the decoder for each window: ``auto``, ``bposd``, ``mwpm``,
+            ``mwpm-correlated`` or ``sparse``, with any options. Windows that are alike share one.
         window: In rounds. By default ``step`` and a buffer of about the code's distance.
         step: In rounds. By default twice the buffer, or two thirds of a given ``window``.
 
@@ -132,9 +126,7 @@ class WindowDecoder(ProblemDecoder):
             stream.push(syndromes[:, start : start + step])
         return stream.answers()
 
-    def trace_checked(
-        self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray
-    ) -> NoReturn:
+    def trace_checked(self, syndromes: np.ndarray, priors: Priors | None) -> NoReturn:
         raise ValueError("decoding in windows lists no faults; use auto, on fewer rounds")
 
     def width_at(self, first: int) -> int:
@@ -170,13 +162,13 @@ class _Windows(Lazy):
         stretch = self._timeline.stretch(start, stop)
         if (example := self._examples.setdefault(_digest(stretch), (start, stop))) != (start, stop):
             return self.once(_Windows._make, *example, committed)
-        from decoders.names.decoders import make_decoder
-
         is_committed = sparse.diags_array(
             first_detectors(stretch.errors) < committed, dtype=np.uint8
         )
         model = ErrorModel.from_stim(stretch.model())
-        return make_decoder(self._inner, model), sparse.csr_array(is_committed @ stretch.effects())
+        return make_whole_decoder(self._inner, model), sparse.csr_array(
+            is_committed @ stretch.effects()
+        )
 
 
 def _digest(stretch: Stretch) -> tuple[int, bytes]:

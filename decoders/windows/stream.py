@@ -1,21 +1,41 @@
 """Shots whose detection events are still arriving."""
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from codes.families.paulis import as_bits
-from decoders.base import Answers, warn_if_impossible
+from codes.problems.problem import DecodingProblem
+from codes.problems.timeline import Timeline
+from decoders.base import Answers, ProblemDecoder, warn_if_impossible
+from decoders.doubts import DoubtCount
 
-if TYPE_CHECKING:
-    from decoders.windows.decoder import WindowDecoder
+
+class Window(NamedTuple):
+    decoder: ProblemDecoder
+    commits: sparse.csr_array  # per fault its whole effect if it is committed, and otherwise zeros
+    committed: int  # detectors
+    rounds: int  # that those make
+
+
+class Windows(Protocol):
+    """What a stream needs of a `WindowDecoder`."""
+
+    problem: DecodingProblem
+    timeline: Timeline
+    doubts: DoubtCount
+
+    def width_at(self, first: int) -> int: ...
+
+    def window_at(self, first: int) -> Window: ...
 
 
 class Stream:
     """Made by `WindowDecoder.stream`. It holds about one window of each shot, however long."""
 
-    def __init__(self, decoder: "WindowDecoder", shots: int) -> None:
+    def __init__(self, decoder: Windows, shots: int) -> None:
         self._decoder, self._shots = decoder, shots
         self._round, self._received = 0, 0
         self._held = np.zeros((shots, 0), np.uint8)  # from the start of that round on

@@ -8,7 +8,7 @@ from codes.graphs.bridges import without_bridges
 from codes.graphs.forcing import find_boundary_nodes
 from codes.problems.origins import as_problem
 from codes.problems.stim_text import is_graphlike, read_errors
-from decoders.matching.ensemble import Ensemble
+from decoders.matching.matchers import Matchers
 
 
 @pytest.mark.parametrize("decomposed", [False, True])
@@ -24,19 +24,19 @@ def test_the_edges_of_each_split_add_up_to_its_fault(decomposed):
 
 def test_a_forced_matching_is_in_its_class():
     model = ErrorModel.from_stim(memory(5, 0.01))
-    events, ensemble, wanted = (
+    events, matchers, wanted = (
         model.sample(50, 0)[0],
-        Ensemble(model, model.priors),
+        Matchers(model, model.priors),
         np.arange(50) % 2,
     )
-    faults = model.fault_bits(ensemble.explain_in(wanted, 3, events, max_gap=65.0)).toarray()
+    faults = model.fault_bits(matchers.explain_in(wanted, events, max_gap=65.0)).toarray()
     assert (faults @ model.checks.T % 2 == events).all()
     assert (faults @ model.observables.T % 2 == wanted[:, None]).all()
 
 
 def test_the_gap_of_a_chain_is_the_difference_of_its_two_sides():
     model = ErrorModel(np.eye(4, 5) + np.eye(4, 5, 1), [0.1] * 5, [[0, 0, 1, 0, 0]])
-    classes, gaps = Ensemble(model, model.priors).plain_gaps(
+    classes, gaps = Matchers(model, model.priors).plain_gaps(
         np.uint8([[0, 1, 0, 0], [0, 1, 1, 0], [0] * 4]), 9.0
     )
     assert classes.tolist() == [0, 1, 0] and gaps == pytest.approx(

@@ -85,8 +85,8 @@ def test_only_doubtful_shots_go_on(monkeypatch):
     code = PlanarCode(9)
     decoder, syndromes = AutoDecoder(code, NOISE), sample_syndromes(code, NOISE, 600)
     first, second, seen = decoder.stages[0].analyze(syndromes), decoder.stages[1], []
-    assess = second.assess
-    monkeypatch.setattr(second, "assess", lambda *args: seen.extend(args[2]) or assess(*args))
+    contract = second.contract
+    monkeypatch.setattr(second, "contract", lambda *a: seen.extend(a[0].shots) or contract(*a))
     decoder.decode_batch(syndromes)
     assert 0 < len(seen) < 60 and not first.trusted[seen].any()
     assert decoder.analyze(syndromes).trusted.mean() > 0.99

@@ -1,26 +1,24 @@
 """The floor of matching, the risk rule, the plan, and bounds on work."""
 
 import dataclasses
-import gc
 import pickle
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from models import memory, with_erasure
+from models import memory, through_the_focus, with_erasure
 
 from codes import ErrorModel, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, ToricCode
 from decoders import AutoDecoder, DQMLDecoder, MatchingDecoder, UntrustedShotsWarning, get_decoder
-from decoders.cascade import auto, pilot
-from decoders.cascade.evidence import Evidence, Findings
-from decoders.cascade.risk import TRUSTED, judge
-from decoders.cascade.routes import Routes
-from decoders.cascade.run import Run
-from decoders.cascade.tools import Tools
+from decoders.cascade import auto
+from decoders.cascade.stages import _surer
+from decoders.likelihood.findings import Findings
+from decoders.likelihood.risk import TRUSTED, risk
+from decoders.proposers.base import Proposals
 from tncontract import ParityNetwork, SparseContractor
+from tncontract.focus.contract import Settings, focus
 from tncontract.networks.explanations import Explanations
-from tncontract.sparse.sweep import _owners
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 REPETITION, UNROTATED, COLOUR = (
@@ -57,10 +55,9 @@ def test_it_fails_no_more_often_than_correlated_matching(d, p, rounds, task, sho
 @pytest.mark.parametrize("code", [RotatedCode(7), ToricCode(4)], ids=repr)
 def test_a_focus_recovers_most_of_what_matching_loses(code):
     problem = AutoDecoder(StabilizerCode(code.stabilizers), PauliNoise.depolarizing(0.1)).problem
-    syndromes, tools = problem.sample_shots(0, 0, 1500)[0], Tools(problem)
+    syndromes = problem.sample_shots(0, 0, 1500)[0]
     posteriors = DQMLDecoder(problem, "sparse:beam=13").analyze(syndromes).posteriors
-    routes, run = Routes(tools, 1e-3, 3e-3, 1.0), Run(tools, syndromes)
-    run.climb(routes.screen() + routes.focus(), np.arange(1500), routes.tolerance)
+    run = through_the_focus(problem, syndromes)
     matched = MatchingDecoder(problem, correlated=True).predict(syndromes)[0]
     ours, theirs = (
         (posteriors.max(axis=1) - posteriors[np.arange(1500), classes]).sum()
@@ -84,9 +81,9 @@ def test_a_focus_keeps_a_class_that_falls_behind_along_a_string(lead, first):
     )
     faults = 2 * np.arange(0, 4 * half, 2).reshape(2, half)[[first, 1 - first]] + 1
     proposals = Explanations(np.full((1, 2), half), faults.ravel())
-    found = SparseContractor(beam=8).focus_open(network.batch, proposals, np.zeros(1, int), 0)
+    found = focus(network.batch, proposals, Settings(8.0, 8192, 2.0**23, 0), attempts=1)
     values = dict(zip(found.keys[:, 0, 0], found.log_values[:, 0]))
-    assert abs(values[1] - values[0] - lead) <= abs(lead) + 0.01
+    assert values[1] - values[0] == pytest.approx(lead, abs=0.5)
     assert found.explanations.distances()[0] == 2 * half
 
 
@@ -100,45 +97,46 @@ def test_on_long_strings_no_trusted_answer_is_a_guess():
     assert not (differs & ~untrusted).any() and untrusted.mean() < 0.6
 
 
-@pytest.mark.slow
-def test_sweeps_that_lose_the_error_find_that_out():
-    """It is lost where the class is wrong, and its faults are less likely than the true ones."""
-    dem = memory(13, 0.007, task=COLOUR).detector_error_model()
-    events, flips, truth = dem.compile_sampler(seed=1).sample(300, return_errors=True)
-    tools = Tools(ErrorModel.from_stim(dem))
-    routes, run = Routes(tools, TRUSTED, TRUSTED, 1.0), Run(tools, events.view("u1"))
-    run.climb(routes.sweep_focus()[:1], np.arange(300), TRUSTED)
-    costs = -np.log(tools.problem.probabilities)
-    is_heavier = tools.problem.fault_bits(run.explanations()) @ costs > truth @ costs
-    lost = is_heavier & (run.words != flips)[:, 0]
-    assert lost.sum() > 2 and (run.risk[lost] > TRUSTED).all() and (run.risk <= TRUSTED).any()
+def findings(word, gap, error, votes=(), is_whole=True, value=-10.0):
+    """Of one shot. Each vote is a class and its nats."""
+    words, nats = np.reshape(votes, (-1, 2)).T
+    nothing = Explanations.missing(1, len(nats))
+    return dataclasses.replace(
+        Findings.blank(np.ones(1, bool), 1),
+        words=np.array([[word]]),
+        gap=np.array([gap]),
+        least_gap=np.array([gap - error]),
+        log_value=np.array([value]),
+        log_bound=np.array([max(value, -10.0)]),
+        is_whole=np.array([is_whole]),
+        proposals=Proposals(nothing, words.astype(int)[None, :, None], nats[None], np.zeros(1)),
+    )
 
 
-def findings(word, lead, error, estimate=np.inf):
-    found = Findings(1, 1)
-    found.add(Evidence(np.arange(1), np.array([[word]]), lead, error, 0.0, estimate), 0.0)
-    return found
+def risk_of(*arguments, **options):
+    return risk(findings(*arguments, **options), tie=0.05)[0]
 
 
-def verdict(*methods, bound=-np.inf):
-    standing, risk = judge(methods, np.array([bound]), np.arange(1))
-    return standing[0], risk[0]
+def test_the_risk_of_a_whole_contraction():
+    assert risk_of(0, 9.95, 10) == pytest.approx(TRUSTED)
+    assert risk_of(0, 0, 0) < 1e-100  # an exact tie: more work cannot help
+    alone = risk_of(0, 5, 10)
+    assert risk_of(0, 5, 10, [(1, 2)]) > 5 * alone > 25 * risk_of(0, 5, 10, [(0, 2)])
+    assert risk_of(0, 0, 10, [(0, 50)]) > 0.4  # no votes break a tie
 
 
-def test_the_risk_rule():
-    assert verdict(findings(0, 9.95, 10))[1] == pytest.approx(TRUSTED)
-    assert verdict(findings(0, 0, 0))[1] < 1e-100  # an exact tie: more work cannot help
-    alone = verdict(findings(0, 5, 10))[1]
-    assert verdict(findings(0, 5, 10), findings(1, 5, 20))[1] > 5 * alone
-    assert verdict(findings(0, 5, 10), findings(0, 5, 20))[1] < alone / 5
-    assert verdict(findings(0, 0, 10), findings(0, 5, 200))[1] > 0.4
-    assert verdict(findings(0, 3, 4), findings(1, 0.2, 0.3))[0] == 1  # the more precise one
+def test_the_risk_of_a_focus_includes_classes_that_were_never_proposed():
+    assert risk_of(0, 20, 1, is_whole=False) == 0.5
+    assert risk_of(0, 20, 1, [(0, 3), (1, 9), (0, 2)], False) == pytest.approx(np.exp(-5) / 2)
+    assert risk_of(0, 5, 10, [(0, 50)], False) == pytest.approx(risk_of(0, 5, 10))
 
 
-def test_an_estimate_below_a_known_explanation_is_refuted():
-    sure, modest = findings(0, 20, 5, estimate=-300), findings(1, 6, 10)
-    assert verdict(sure, modest, bound=-300)[0] == 0
-    assert verdict(sure, modest, bound=-250)[0] == 1
+def test_the_more_precise_estimate_stands_unless_a_known_explanation_refutes_it():
+    modest = findings(1, 6, 10)
+    assert _surer(findings(0, 0.2, 0.3), modest).words[0] == 0
+    assert _surer(findings(0, 20, 5), modest).words[0] == 0
+    assert _surer(findings(0, 20, 5, value=-60.0), modest).words[0] == 1
+    assert _surer(findings(0, 20, 5, is_whole=False), modest).words[0] == 1
 
 
 def test_the_plan_is_a_frozen_value_that_prints_and_repeats():
@@ -150,12 +148,28 @@ def test_the_plan_is_a_frozen_value_that_prints_and_repeats():
         first.tolerance = 1
 
 
-def test_a_sweep_that_is_too_large_to_try_does_not_count_as_free(monkeypatch):
-    monkeypatch.setattr(pilot, "_BUDGET", 1e6)
-    busy, quiet = (AutoDecoder(memory(11, p, task=UNROTATED)).plan for p in (0.007, 0.001))
-    assert str(busy.stages[0]).startswith("match plainly")
-    assert str(busy.stages[1]).startswith("focus")
-    assert str(quiet.careful[0]).startswith("contract with SparseContractor")
+def test_the_plan_leaves_out_stages_that_nothing_reaches():
+    decoder = AutoDecoder(memory(11, 0.003))
+    assert 0 < len(decoder.plan.stages) < len(decoder.stages_for()) / 2
+    assert min(decoder.plan.shares[:-1]) > 0
+
+
+@pytest.mark.parametrize(
+    ("origin", "first", "later"),
+    [
+        ((PlanarCode(9), PauliNoise.depolarizing(0.12)), "BoundaryMPS", "BoundaryMPS"),
+        ((PlanarCode(9), PauliNoise.depolarizing(0.01)), "plain matching", "direction=both"),
+        ((ToricCode(8), PauliNoise.depolarizing(0.1)), "correlated matching", "BP with OSD"),
+        ((memory(5, 0.002),), "SparseContractor", "SparseContractor"),
+        ((memory(15, 0.02, task=REPETITION),), "plain matching", "SparseContractor"),
+        ((memory(9, 0.007, task=UNROTATED),), "plain matching", "matching in each class"),
+        ((memory(9, 0.005, task=COLOUR),), "BP with OSD", "focus"),
+    ],
+    ids=["grid", "quiet grid", "torus", "narrow", "repetition", "wide", "no matching"],
+)
+def test_the_rows_of_the_table(origin, first, later):
+    stages = AutoDecoder(*origin).stages_for()
+    assert first in str(stages[0]) and later in str(stages[1])
 
 
 @pytest.mark.slow
@@ -171,20 +185,12 @@ def test_effort_buys_accuracy():
         AutoDecoder(model, effort=0)
 
 
-def test_first_use_from_many_threads_makes_one_plan(monkeypatch):
-    made, pilot = [], auto.Pilot
-    monkeypatch.setattr(auto, "Pilot", lambda *arguments: made.append(1) or pilot(*arguments))
+def test_first_use_from_many_threads_makes_one_trial(monkeypatch):
+    made, trial = [], auto._usual_tolerance
+    monkeypatch.setattr(auto, "_usual_tolerance", lambda facts: made.append(1) or trial(facts))
     decoder = AutoDecoder(memory(3, 0.01))
     with ThreadPoolExecutor(4) as pool:
-        assert len(set(pool.map(lambda _: id(decoder.plan), range(4)))) == len(made) == 1
-
-
-def test_the_pilots_tables_are_freed():
-    decoder = AutoDecoder(memory(5, 0.005))
-    wanted = {contractor for stage in decoder.plan.stages for contractor in stage.contractors()}
-    gc.collect()
-    kept = set(decoder.problem.parity_structure.plan(_owners))
-    assert kept and kept <= wanted
+        assert len(set(pool.map(lambda _: decoder.plan, range(4)))) == len(made) == 1
 
 
 @pytest.mark.parametrize(
@@ -234,6 +240,8 @@ def test_a_beam_that_dies_says_so():
     for decoder in (single, cascade):
         with pytest.warns(UntrustedShotsWarning, match="explain shot 1, so its answer is a guess"):
             decoder.decode_batch([0 * events[0], events[0]])
+    with warnings.catch_warnings(action="error"):
+        assert AutoDecoder(model).explain(events)[:, [24]].sum() == 12
 
 
 @pytest.mark.parametrize(

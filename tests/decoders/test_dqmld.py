@@ -372,7 +372,7 @@ def test_logicals_are_moved_to_the_edge_where_sweeps_share_them():
         (lambda d: d.analyze([[0] * 4], np.full((1, 5, 4), 0.3)), "sum to 1.*shot 0 and qubit 0"),
         (
             lambda d: get_decoder("magic", d.code, d.noise),
-            "unknown decoder 'magic'; choose from auto, mwpm",
+            "unknown decoder 'magic'; choose from auto, bposd, mwpm",
         ),
         (lambda d: get_decoder("auto:chi=3", d.code, d.noise), "options are: effort, threads"),
         (lambda d: get_decoder("bp:rule=best", d.code, d.noise), "unknown rule"),

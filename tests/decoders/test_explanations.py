@@ -8,15 +8,12 @@ import pytest
 import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import faults_of, memory, small_models, with_erasure
+from models import faults_of, memory, small_models, through_the_focus, with_erasure
 from scipy import sparse
 
 from codes import ErrorModel, PauliNoise, PlanarCode
 from codes.problems.stim_models import analyzed
 from decoders import AutoDecoder, DQMLDecoder, get_decoder
-from decoders.cascade.routes import Routes
-from decoders.cascade.run import Run
-from decoders.cascade.tools import Tools
 from tncontract import SparseContractor
 from tncontract.sparse import sweep
 
@@ -28,7 +25,7 @@ def replayed(circuit, faults):
     return sampler.sample(faults.shape[0], recorded_errors_to_replay=faults.toarray() > 0)[:2]
 
 
-@pytest.mark.parametrize("spec", ["auto", "sparse", "mwpm", "mwpm-correlated"])
+@pytest.mark.parametrize("spec", ["auto", "bposd", "sparse", "mwpm", "mwpm-correlated"])
 @pytest.mark.parametrize(
     "circuit",
     [memory(3, 0.02), memory(2, 0.02), with_erasure(memory(3, 0.005), 0.05)],
@@ -47,23 +44,21 @@ def test_stim_replays_them_to_the_events_and_our_flips(circuit, spec):
 
 def test_a_gate_and_a_focus_explain_without_changing_the_answers():
     circuit = memory(5, 0.008)
-    tools, events = (
-        Tools(ErrorModel.from_stim(circuit)),
+    model, events = (
+        ErrorModel.from_stim(circuit),
         circuit.compile_detector_sampler(seed=1).sample(300),
     )
-    routes = Routes(tools, 1e-3, 3e-3, 1.0)
-    quiet, traced = (Run(tools, events.view("u1"), seeds=s) for s in (None, np.zeros(300, int)))
-    for run in (quiet, traced):
-        run.climb(routes.screen() + routes.focus(), np.arange(300), routes.tolerance)
-    again, flips = replayed(circuit, tools.problem.fault_bits(traced.explanations()))
-    assert (
-        (again == events).all()
-        and (flips == quiet.words).all()
-        and (traced.risk == quiet.risk).all()
+    quiet, traced = (
+        through_the_focus(model, events.view("u1"), seeds=seeds)
+        for seeds in (None, np.zeros(300, int))
     )
+    focused = traced.log_value > -np.inf
+    again, flips = replayed(circuit, model.fault_bits(traced.explanations))
+    assert focused.sum() > 50 and (again == events)[focused].all()
+    assert (flips == quiet.words)[focused].all() and (traced.gap == quiet.gap).all()
 
 
-@pytest.mark.parametrize("spec", ["auto", "mwpm-correlated"])
+@pytest.mark.parametrize("spec", ["auto", "bposd", "mwpm-correlated"])
 def test_they_are_mostly_at_least_as_likely_as_the_faults_that_happened(spec):
     circuit = memory(5, 0.003)
     dem, decoder = circuit.detector_error_model(), get_decoder(spec, circuit)

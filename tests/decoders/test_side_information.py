@@ -9,15 +9,12 @@ import sinter
 import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import CHANCES, memory, small_models, with_erasure
+from models import CHANCES, memory, small_models, through_the_focus, with_erasure
 from scipy import sparse
 from strategies import rngs
 
 from codes import ErrorModel, measurement_faults
 from decoders import AutoDecoder, DQMLDecoder, SinterDecoder, get_decoder
-from decoders.cascade.routes import Routes
-from decoders.cascade.run import Run
-from decoders.cascade.tools import Tools
 from decoders.studies import Task, read_results, simulate
 
 SOFT = runpy.run_path(Path(__file__).parents[2] / "examples/soft_readout.py")
@@ -64,14 +61,13 @@ def test_soft_readout_beats_hard_bits():
 def test_a_gate_and_a_focus_follow_a_shots_own_priors():
     model, rng = ErrorModel.from_stim(memory(3, 0.002)), np.random.default_rng(0)
     chances = np.where(rng.random((80, len(model.probabilities))) < 0.02, 0.45, model.probabilities)
-    faults, tools = rng.random(chances.shape) < chances, Tools(model)
+    faults = rng.random(chances.shape) < chances
     events, flips = (
         (faults @ m.T.astype(int) % 2).astype("u1") for m in (model.checks, model.observables)
     )
-    routes = Routes(tools, 1e-3, 3e-3, 1.0)
-    told, blind = (Run(tools, events, p) for p in (model.as_priors(chances, 80), None))
-    for run in (told, blind):
-        run.climb(routes.screen() + routes.focus(), np.arange(80), routes.tolerance)
+    told, blind = (
+        through_the_focus(model, events, p) for p in (model.as_priors(chances, 80), None)
+    )
     assert (told.words != flips).sum() < (blind.words != flips).sum() / 3
 
 

@@ -86,7 +86,7 @@ def test_a_released_results_file_opens_whole_and_is_extended(release, tmp_path):
     fresh = simulate(NOW["tasks"](release), max_shots=150, seed=3, workers=1)
     assert list(extended) == [row.strong_id for row in saved]
     for row, old in zip(fresh, extended.values(), strict=True):
-        has_retyped_labels = "patch" in row.json_metadata
+        has_retyped_labels = "patch" in row.json_metadata and release == "04be582"
         assert old.shots == 150 and (old.strong_id == row.strong_id) != has_retyped_labels
         if row.decoder in ("exact", "mwpm", "bp"):
             ties = 2 if row.decoder == "exact" else 0

@@ -7,6 +7,13 @@ import numpy as np
 import stim
 from hypothesis import strategies as st
 
+from decoders.cascade.facts import Facts
+from decoders.cascade.run import climb
+from decoders.cascade.stages import Batch
+from decoders.cascade.table import Table
+from decoders.likelihood.findings import Findings
+from decoders.likelihood.risk import Goal
+
 CHANCES = [0, 1e-25, 1e-6, 0.01, 0.1, 0.3, 0.5, 0.8, 1]
 
 
@@ -48,6 +55,14 @@ def small_models(draw, chances=CHANCES):
     density = draw(st.sampled_from([0.2, 0.5]))
     checks, flips = (rng.random((rows, faults)) < density for rows in (detectors, observables))
     return checks.astype(int), rng.choice(chances, faults), flips.astype(int)
+
+
+def through_the_focus(problem, syndromes, priors=None, seeds=None):
+    """The findings of the gate and the proposers, on a problem that `auto` would sweep whole."""
+    table = Table(Facts(problem), Goal(1e-3), effort=1.0)
+    batch = Batch(problem.feasibility(syndromes, priors), priors, seeds)
+    blank = Findings.blank(batch.feasibility.possible, problem.num_logical_bits)
+    return blank.updated(climb(table._gate() + table._proposals(), blank, batch, table.goal))
 
 
 def with_erasure(circuit, rate, after="CX", channel="HERALDED_ERASE"):

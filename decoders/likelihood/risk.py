@@ -1,0 +1,82 @@
+"""The one rule of trust: from the findings, the chance that more work would change the answer.
+
+A rival may overtake the class that stands. Errors have exponential tails, and are exceeded in one
+shot of 5,000, so with the score z = gap / error that has the chance
+
+    exp(-STEEPNESS z) / 2        which is 1/2 at a tie, and 1/5000 at z = 1.
+
+Or a better class was never proposed. Votes are in nats, and that has the chance exp(-votes) / 2.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from decoders.likelihood.estimates import NEGLIGIBLE
+from decoders.likelihood.findings import Findings
+
+TRUSTED = 1 / 5000
+STEEPNESS = math.log(0.5 / TRUSTED)
+RESOLVE_GAP = 4.0  # nats; by default, analysis makes smaller gaps accurate
+_GAP_TOLERANCE, _VALUE_TOLERANCE = 0.5, 1.0  # nats, as `AutoDecoder.analyze` promises
+_VAST = 30.0  # nats; a rival whose estimate is zero or negative would make gap and error infinite
+
+
+class Goal(NamedTuple):
+    """When a shot is trusted, and so needs no more work.
+
+    Attributes:
+        tolerance: The risk that may be left.
+        tie: In nats. A class that is better by less than this does not count as better.
+        resolve_gap: If given, the answer includes the gap, capped there, and the class's value.
+    """
+
+    tolerance: float = TRUSTED
+    tie: float = NEGLIGIBLE
+    resolve_gap: float | None = None
+
+    @property
+    def evidence(self) -> float:
+        """In nats, the votes that meet this goal."""
+        return math.log(0.5 / self.tolerance) + min(self.resolve_gap or 0, 100)
+
+    def is_met(self, findings: Findings) -> np.ndarray:
+        return risk(findings, self.tie, self.resolve_gap) <= self.tolerance
+
+
+def risk(findings: Findings, tie: float, resolve_gap: float | None = None) -> np.ndarray:
+    gap, error = gap_and_error(findings)
+    votes = findings.votes
+    against_rivals = evidence(gap + tie, error)
+    against_others = np.where(findings.is_whole, np.inf, findings.proposals.coverage + votes)
+    if resolve_gap is None:
+        # Votes are a second opinion on a whole contraction, and may double or halve its evidence.
+        opinion = np.clip(votes, -against_rivals / 2, against_rivals)
+        against_rivals += np.where(findings.is_whole, opinion, 0)
+    else:
+        capped = np.minimum(gap, resolve_gap)
+        with np.errstate(invalid="ignore"):
+            too_small = np.minimum(findings.largest_gap, min(resolve_gap, _VAST**2)) - gap
+        against_rivals = np.minimum.reduce(
+            [
+                against_rivals,
+                evidence(_GAP_TOLERANCE + gap - capped, error),
+                evidence(_GAP_TOLERANCE, too_small),
+                evidence(_VALUE_TOLERANCE, findings.value_error),
+            ]
+        )
+        against_others = against_others - capped
+    return np.exp(-np.clip(np.minimum(against_rivals, against_others), 0, 600)) / 2
+
+
+def gap_and_error(findings: Findings) -> tuple[np.ndarray, np.ndarray]:
+    """The gap, and how much too large it may be. Both are finite unless a method has failed."""
+    least = np.minimum(findings.least_gap, _VAST**3)
+    gap = np.minimum(findings.gap, np.maximum(least, 0) + _VAST)
+    return gap, np.where(least < _VAST**3, gap - least, 0)
+
+
+def evidence(margin: np.ndarray | float, error: np.ndarray) -> np.ndarray:
+    """In nats, against an error that exceeds a margin."""
+    return STEEPNESS * np.maximum(margin, 0) / np.fmax(error, 1e-100)

@@ -1,0 +1,114 @@
+"""The matchers of one problem under one set of priors. Each is built on first use."""
+
+import numpy as np
+from scipy import sparse
+
+from codes import gf2
+from codes.graphs.bridges import without_bridges
+from codes.graphs.edges import BOUNDARY, MatchingGraph, NotMatchableError
+from codes.graphs.forcing import BoundaryNodes, find_boundary_nodes, forced_graph, span_of
+from codes.problems.problem import DecodingProblem
+from decoders.matching.faults import FaultFinder
+from decoders.matching.matcher import Matcher, logical_graph, matcher_of, plain_matcher
+from tncontract.networks.explanations import Explanations
+from tncontract.threads import Lazy
+
+_DOUBLE_COUNTED = 0.2  # see `MatchingGraph.double_counted_share`; surface codes have about 0.05
+_CORRELATED = 0.75  # see `MatchingGraph.correlated_share`
+
+
+class Matchers(Lazy):
+    """Raises `NotMatchableError`, also where matching's weights cannot be believed.
+
+    They cannot if many faults are counted twice, as when a colour code is split into edges, or if
+    nearly all faults have several edges, as under pure Y noise.
+
+    Args:
+        like: Matchers of the same problem under other priors, whose shape these take.
+    """
+
+    def __init__(
+        self, problem: DecodingProblem, priors: np.ndarray, like: "Matchers | None" = None
+    ) -> None:
+        super().__init__()
+        graph = logical_graph(problem, priors)
+        self._cuts_bridges: bool = like._cuts_bridges if like else not _is_reliable(graph)
+        self.graph = without_bridges(graph) if self._cuts_bridges else graph
+        if not like and self._cuts_bridges and not _is_reliable(self.graph):
+            raise NotMatchableError("too many faults have several edges")
+        self._is_correlated = like is None  # with correlations, building takes ten times as long
+
+    @property
+    def boundary_nodes(self) -> BoundaryNodes | None:
+        """``None`` if classes cannot be forced."""
+        return self.once(_boundary_nodes)
+
+    def explain(self, syndromes: np.ndarray) -> Explanations:
+        return self._explain(self.graph.defects(syndromes), None)
+
+    def explain_in(
+        self, classes: np.ndarray, syndromes: np.ndarray, max_gap: float
+    ) -> Explanations:
+        """In these classes, or in a better one where they are over ``max_gap`` nats behind it."""
+        assert self.boundary_nodes
+        defects = self.graph.defects(syndromes)
+        forced = np.hstack([defects, self.boundary_nodes.settings(defects, classes)])
+        return self._explain(forced, max_gap)
+
+    def _explain(self, defects: np.ndarray, max_gap: float | None) -> Explanations:
+        return self.once(_finder, max_gap).explain(self.once(_matcher, max_gap).edges(defects))
+
+    def plain_gaps(self, syndromes: np.ndarray, max_gap: float) -> tuple[np.ndarray, np.ndarray]:
+        """Plain matching's classes, and their complementary gaps, capped at ``max_gap``."""
+        boundary, defects = self.boundary_nodes, self.graph.defects(syndromes)
+        assert boundary
+        classes, gaps = boundary.offsets(defects), np.full(len(defects), max_gap)
+        for component in np.unique(boundary.components).tolist():
+            labels = boundary.labels[boundary.components == component]
+            nodes, matcher = self.once(_component, component, max_gap)
+            bits = np.zeros((len(defects), len(nodes) + len(labels)), np.uint8)
+            bits[:, : len(nodes)] = defects.take(nodes, axis=1)
+            weights = np.empty((2 ** len(labels), len(defects)))
+            for setting in range(len(weights)):
+                bits[:, len(nodes) :] = gf2.to_bits(np.array(setting), len(labels))
+                weights[setting] = matcher.weights(np.packbits(bits, axis=1, bitorder="little"))
+            classes ^= span_of(labels)[weights.argmin(axis=0)]
+            weights.sort(axis=0)
+            gaps = np.minimum(gaps, weights[1] - weights[0])
+        return classes, gaps
+
+
+def _is_reliable(graph: MatchingGraph) -> bool:
+    return graph.double_counted_share() < _DOUBLE_COUNTED and graph.correlated_share() < _CORRELATED
+
+
+def _boundary_nodes(matchers: Matchers) -> BoundaryNodes | None:
+    bits = matchers.graph.flips.shape[1]
+    return find_boundary_nodes(matchers.graph, sparse.eye_array(bits, dtype=np.uint8, format="csr"))
+
+
+def _graph(matchers: Matchers, max_gap: float | None) -> MatchingGraph:
+    if max_gap is None or not matchers.boundary_nodes:
+        return matchers.graph
+    return forced_graph(matchers.graph, matchers.boundary_nodes, max_gap)
+
+
+def _finder(matchers: Matchers, max_gap: float | None) -> FaultFinder:
+    return FaultFinder(matchers.once(_graph, max_gap))
+
+
+def _matcher(matchers: Matchers, max_gap: float | None) -> Matcher:
+    graph = matchers.once(_graph, max_gap)
+    if matchers._is_correlated:
+        return matcher_of(graph, correlated=True)
+    return plain_matcher(graph)
+
+
+def _component(matchers: Matchers, component: int, max_gap: float) -> tuple[np.ndarray, Matcher]:
+    """The nodes of one component, and a plain matcher of those and then of its boundary nodes."""
+    boundary, graph = matchers.boundary_nodes, matchers.once(_graph, max_gap)
+    assert boundary
+    is_kept = np.append(boundary.node_components, boundary.components) == component
+    places = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, BOUNDARY), BOUNDARY)
+    part = graph._replace(nodes=graph.nodes[is_kept], ends=places[graph.ends])
+    return np.flatnonzero(is_kept[: len(matchers.graph.nodes)]), plain_matcher(part)

@@ -1,0 +1,100 @@
+"""What every proposer takes and gives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tncontract.networks.explanations import Explanations
+from tncontract.networks.parity_structure import ParityStructure
+from tncontract.networks.priors import Priors
+
+
+class Proposals(NamedTuple):
+    """Each has a row per shot, and the first three a column per proposal.
+
+    Attributes:
+        explanations: A proposer may name a class and leave out its faults.
+        words: (shots, proposals, words) Their classes.
+        votes: In nats, what each adds to the evidence that no class is better than its own.
+        coverage: (shots,) That evidence before any vote: how seldom the best class is left out.
+    """
+
+    explanations: Explanations
+    words: np.ndarray
+    votes: np.ndarray
+    coverage: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        explanations: Explanations,
+        structure: ParityStructure,
+        votes: np.ndarray | float,
+        coverage: np.ndarray | float,
+    ) -> "Proposals":
+        is_given = explanations.counts >= 0
+        words = explanations.sums(structure.plan(ParityStructure.fault_outputs))
+        return cls(
+            explanations, words, votes * is_given, np.where(is_given.any(axis=1), coverage, 0.0)
+        )
+
+    @classmethod
+    def none(cls, shots: int, words: int) -> "Proposals":
+        classes, votes = np.zeros((shots, 0, words), np.int64), np.zeros((shots, 0))
+        return cls(Explanations.missing(shots, 0), classes, votes, np.broadcast_to(0.0, shots))
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Proposals"]) -> "Proposals":
+        """The shots of one part after another. Spare columns stay empty."""
+        columns = max(part.votes.shape[1] for part in parts)
+        words = np.zeros((sum(len(p.votes) for p in parts), columns, parts[0].words.shape[2]), "i8")
+        votes, end = np.zeros(words.shape[:2]), 0
+        for part in parts:
+            place = np.s_[end : (end := end + len(part.votes)), : part.votes.shape[1]]
+            words[place], votes[place] = part.words, part.votes
+        explanations = Explanations.stacked([part.explanations for part in parts])
+        return cls(explanations, words, votes, np.concatenate([part.coverage for part in parts]))
+
+    def take(self, shots: np.ndarray | slice) -> "Proposals":
+        return Proposals(self.explanations.take(shots), *(x[shots] for x in self[1:]))
+
+    def beside(self, other: "Proposals") -> "Proposals":
+        if not self.votes.shape[1]:
+            return other
+        return Proposals(
+            Explanations.side_by_side([self.explanations, other.explanations]),
+            np.hstack([self.words, other.words]),
+            np.hstack([self.votes, other.votes]),
+            np.maximum(self.coverage, other.coverage),
+        )
+
+    @property
+    def are_given(self) -> np.ndarray:
+        return (self.explanations.counts >= 0) | (self.votes != 0)
+
+    def are_in(self, words: np.ndarray) -> np.ndarray:
+        """(shots, proposals) Whether each is in its shot's class."""
+        return (self.words == words[:, None]).all(axis=2)
+
+    def votes_for(self, words: np.ndarray) -> np.ndarray:
+        return np.einsum("ij,ij->i", self.votes, self.are_in(words))
+
+
+class Proposer(ABC):
+    """Explains shots under their own priors. What it says of one does not depend on the others.
+
+    Attributes:
+        runs_in_parallel: Whether several threads gain by asking it at once.
+    """
+
+    runs_in_parallel = False
+
+    @abstractmethod
+    def propose(self, syndromes: np.ndarray, priors: Priors | None, attempts: range) -> Proposals:
+        """Attempts are numbered from 0, and no number is asked for twice about one shot."""
+
+    @abstractmethod
+    def describe(self, attempts: range) -> str:
+        """For the plan's table."""
