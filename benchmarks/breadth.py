@@ -8,6 +8,7 @@ the shots on which only one of the two fails, and must stay below 2.
 """
 
 import contextlib
+import re
 
 from circuits import GRAPHLIKE, HYPERGRAPHS, SURFACE
 from common import data_folder, generated, run, table
@@ -114,9 +115,10 @@ def colour():
 
 
 def public():
-    """The public circuits that circuits.py leaves out. The peer is chromobius for colour codes."""
+    """The public circuits that other scripts leave out. The peer is chromobius for colour codes."""
     paths = sorted(data_folder().glob("circuits/*.[sd][te][im]*"))
     names = [path.stem for path in paths if path.stem not in SURFACE | GRAPHLIKE | HYPERGRAPHS]
+    names = [name for name in names if not re.search("gross|bicycle.*p0.002", name)]
     table(HEADER, [_row(name, shared(name)) for name in names])
 
 

@@ -52,8 +52,6 @@ HYPERGRAPHS = {
     "color_d7_p0.002": 20_000,
     "color_d9_p0.002": 25_000,
     "color_d11_p0.002": 16_000,
-    "bicycle_72_p0.002": 8000,
-    "bicycle_144_p0.002": 8000,
 }
 BESIDE = ["Shots", "Failures", "Matching's", "Ratio", "µs per shot", "Time over matching's"]
 AGAINST = ["Our rate, 95% interval", "Tesseract's published rate"]
@@ -80,7 +78,7 @@ def _beside_matching(experiment):
     return row
 
 
-def _against_published(name, failures, shots):
+def against_published(name, failures, shots):
     published = f"{PUBLISHED[name]:.2e}" if name in PUBLISHED else None
     return ["{:.2e} to {:.2e}".format(*interval(failures, shots)), published]
 
@@ -89,7 +87,7 @@ def surface():
     rows = []
     for name, shots in SURFACE.items():
         row = _beside_matching(Experiment(name, shots))
-        rows.append([name, *row, *_against_published(name, row[1], shots)])
+        rows.append([name, *row, *against_published(name, row[1], shots)])
     table(["Circuit", *BESIDE, *AGAINST], rows)
 
 
@@ -121,12 +119,9 @@ def hypergraphs():
         experiment = Experiment(name, shots)
         ours = experiment.measure(experiment.ours())
         row = [name, shots, ours.failures, experiment.untrusted, ours.micros / 1000]
-        row += _against_published(name, ours.failures, shots)
-        if "color" in name:
-            theirs = experiment.measure(experiment.chromobius())
-            row += [theirs.failures, theirs.micros / 1000]
-        else:
-            row += [None, None]
+        row += against_published(name, ours.failures, shots)
+        theirs = experiment.measure(experiment.chromobius())
+        row += [theirs.failures, theirs.micros / 1000]
         rows.append(row)
         print(row, flush=True)
     header = ["Circuit", "Shots", "Failures", "Untrusted", "ms per shot", *AGAINST]
@@ -231,14 +226,13 @@ def set_up():
     script = """
 import resource, time, numpy, pymatching, decoders
 from common import generated
-from decoders.cascade.run import Run
+from decoders.likelihood.risk import Goal
 circuit, began = generated({}), time.process_time()
 events = circuit.compile_detector_sampler(seed=1).sample(1).view("u1")
 {}
 print(time.process_time() - began, resource.getrusage(0).ru_maxrss // 1024)"""
     auto = "auto = decoders.AutoDecoder(circuit, threads=1); auto.decode_batch(events)"
-    every_stage = """; run = Run(auto._tools, events)
-for stage in auto.plan.stages: run.climb([stage], numpy.arange(1), 0)"""
+    every_stage = "; auto.facts.trial(auto.stages_for(), Goal(0.0), slice(1))"
     ours = "decoders.MatchingDecoder(circuit, correlated=True).decode_batch(events)"
     theirs = """model = circuit.detector_error_model(decompose_errors=True)
 matching = pymatching.Matching.from_detector_error_model(model, enable_correlations=True)
@@ -246,7 +240,7 @@ matching.decode_batch(events, enable_correlations=True)"""
     rows = []
     for name, options, body in (
         ("`auto`, d=25, 25 rounds", "25, 0.004", auto),
-        ("The same, with every matcher built", "25, 0.004", auto + every_stage),
+        ("The same, with every stage set up", "25, 0.004", auto + every_stage),
         ("`mwpm-correlated`, d=5, 2,500 rounds", "5, 0.002, 2500", ours),
         ("stim and PyMatching, likewise", "5, 0.002, 2500", theirs),
     ):

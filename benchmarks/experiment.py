@@ -11,7 +11,8 @@ import stim
 from common import data_folder
 
 from codes.problems.long_model import model_of_any_length
-from decoders.cascade.run import Run
+from decoders.cascade.stages import Propose
+from decoders.likelihood.risk import Goal
 from decoders.names.decoders import make_decoder
 from tncontract import using_threads
 
@@ -69,11 +70,11 @@ class Experiment:
         return decode
 
     def build_matchers(self):
-        """They are otherwise built when a shot first needs them, but that is set-up."""
-        run = Run(self.decoder._tools, self.events[:1])
-        for stage in self.decoder.plan.stages:
-            if stage.matchers():
-                run.climb([stage], np.arange(1), 0)
+        """They and BP's graph are otherwise built when first needed, but that is set-up."""
+        for is_usual in (True, False):
+            stages = self.decoder.stages_for(is_usual)
+            proposing = [stage for stage in stages if isinstance(stage, Propose)]
+            self.decoder.facts.trial(proposing[:3], Goal(0.0), slice(1))
 
     def matching(self, correlated=True):
         """Raises a ValueError if matching does not apply."""

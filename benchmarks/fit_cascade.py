@@ -1,24 +1,32 @@
-"""Fits the constants of decoders/cascade/fitted.py, on problems whose figures are not published.
+"""Measures what the cascade's constants should be, on problems whose figures are not published.
 
-An error E is fitted so that exp(-STEEPNESS lead / E) / 2 is the chance of a wrong class.
+An error E is fitted so that exp(-STEEPNESS gap / E) / 2 is the chance of a wrong class. Other
+constants are tried beside their neighbours.
 """
 
 from unittest import mock
 
 import numpy as np
-from common import generated, run, seconds, table
+from common import generated, run, table
+from experiment import timed
+from families import bicycle
 from scipy.optimize import minimize_scalar
 
 from codes import ErrorModel, PauliNoise, RotatedCode, StabilizerCode, ToricCode
 from codes.problems.origins import as_problem
-from decoders import DQMLDecoder
-from decoders.cascade.fitted import ALIKE, FOCUS_ERROR
-from decoders.cascade.risk import STEEPNESS, TRUSTED, risk_at
-from decoders.cascade.routes import Routes
-from decoders.cascade.run import Run
-from decoders.cascade.stages import Gate
-from decoders.cascade.tools import Tools
+from decoders import AutoDecoder, MatchingDecoder
+from decoders.cascade.facts import Facts
+from decoders.cascade.run import climb
+from decoders.cascade.stages import Batch, Focus
+from decoders.cascade.table import Table
+from decoders.likelihood.findings import Findings
+from decoders.likelihood.risk import STEEPNESS, Goal, gap_and_error
+from decoders.likelihood.words import pack_words
+from decoders.proposers.matching import MatchingProposer
 from tncontract import SparseContractor, using_threads
+from tncontract.bposd.runs import OPTIONS, bposd
+from tncontract.focus.contract import Settings, focus
+from tncontract.uncertainty import PRUNED_CROWD
 
 SEED = 77
 UNROTATED, COLOUR = "surface_code:unrotated_memory_x", "color_code:memory_xyz"
@@ -38,153 +46,150 @@ def forcible():
     yield "bare rotated d=13, p=0.11", bare(RotatedCode(13), 0.11), 5000
 
 
-def fitted_error(leads, wrong, least=1.0):
+def unforcible():
+    yield "colour d=7, p=0.005", circuit(7, 0.005, task=COLOUR), 1500
+    yield "[[108,8,10]], p=0.08", bare(bicycle(108), 0.08), 10_000
+    yield "torus 10x10, p=0.11", bare(ToricCode(10), 0.11), 8000
+
+
+def sampled(problem, shots):
+    syndromes, flips = problem.sample_shots(SEED, 0, shots)
+    return syndromes, pack_words(flips)
+
+
+def fitted_error(gaps, wrong, least=1.0):
     """By maximum likelihood. Near-ties are left out: it is the tail that stops shots."""
-    leads, wrong = leads[leads > least], wrong[leads > least]
+    gaps, wrong = gaps[gaps > least], wrong[gaps > least]
 
     def loss(error):
-        risk = risk_at(leads / error)
+        risk = np.exp(-np.minimum(STEEPNESS * gaps / error, 50)) / 2
         return -np.log(np.where(wrong, risk, 1 - risk)).sum()
 
-    return minimize_scalar(loss, bounds=(0.1, 40), method="bounded").x
+    return minimize_scalar(loss, bounds=(0.01, 40), method="bounded").x
 
 
-def gate():
-    """GATE_ERROR, against the true classes."""
+def with_values(name, values, problem, shots):
+    """For each value of a constant, the failures of `auto` and its µs per shot."""
+    syndromes, flips = problem.sample_shots(SEED, 0, shots)
+    for value in values:
+        with mock.patch(name, value):
+            decoder = AutoDecoder(problem)
+            timed(decoder.predict, syndromes[:300])
+            (found, _), seconds = timed(decoder.predict, syndromes)
+        yield f"{(found != flips).any(axis=1).sum()} in {1e6 * seconds / shots:.0f} µs"
+
+
+def matching():
+    """PLAIN_ERROR and CORRELATED_ERROR, against the true classes."""
     rows = []
     for name, problem, shots in forcible():
-        syndromes, truth = problem.sample_shots(SEED, 0, 4 * shots)
-        ensemble = Tools(problem).ensemble
-        classes, gaps = ensemble.plain_gaps(ensemble.graph.defects(syndromes), 11.0)
-        wrong = classes != truth @ 2 ** np.arange(truth.shape[1])
-        rows.append((name, fitted_error(gaps[gaps < 10.9], wrong[gaps < 10.9], least=4)))
-    table(["problem", "error"], rows)
+        (syndromes, truth), matchers = sampled(problem, 2 * shots), Facts(problem).matchers
+        classes, gaps = matchers.plain_gaps(syndromes, 11.0)
+        plain = fitted_error(gaps[gaps < 10.9], (classes != truth[:, 0])[gaps < 10.9], least=4)
+        found = MatchingProposer(problem, matchers, 12.0).propose(syndromes, None, range(1))
+        costs = -np.log(problem.priors / problem.priors[:, :1]).ravel()[found.explanations.faults]
+        counts = found.explanations.counts
+        weights = np.bincount(np.arange(counts.size).repeat(counts.ravel()), costs, counts.size)
+        weights, is_rival = weights.reshape(counts.shape), ~found.are_in(found.words[:, 0])
+        gaps = np.where(is_rival, weights, np.inf).min(axis=1) - weights[:, 0]
+        wrong = found.words[:, 0, 0] != truth[:, 0]
+        rows.append((name, plain, fitted_error(gaps[gaps < 17], wrong[gaps < 17], least=4)))
+    table(["problem", "plain", "correlated"], rows)
 
 
-def _climb_all(tools, route, syndromes):
-    """The class and the clearance after each stage, for shots that stay close calls."""
-    batch, shots, found = Run(tools, syndromes), np.arange(len(syndromes)), []
-    for stage in route:
-        batch.climb([stage], shots, 0)
-        findings = batch.findings[stage.method]
-        clearances = findings.lead / findings.error
-        found.append((findings.words[:, 0].copy(), clearances))
-        shots = shots[findings.lead[shots] < 9]
-    return found
+def focus_error():
+    """The factor by which `focus_log_spread` should grow, against a focus on 128 runs.
 
-
-def focus():
-    """FOCUS_ERROR, against a focus over twice as many proposers."""
+    With many classes it comes out too large, since it also counts those not yet proposed.
+    """
     rows = []
-    for name, problem, shots in forcible():
-        tools = Tools(problem)
-        syndromes = problem.sample_shots(SEED, 0, shots)[0]
-        syndromes = syndromes[Run(tools, syndromes).climb([Gate(10.0)], np.arange(shots), 1e-3)]
-        route = Routes(tools, TRUSTED, TRUSTED, effort=4).matching_focus()
-        found = _climb_all(tools, route, syndromes)
-        scales = [fitted_error(z, classes != found[-1][0], least=0.15) for classes, z in found[:4]]
-        rows.append((name, *(FOCUS_ERROR * scale for scale in scales)))
-    table(["problem", "with 1 proposer", "3", "5", "7"], rows)
+    for name, problem, shots in [*forcible(), *unforcible()]:
+        stages = Table(Facts(problem), Goal(), effort=16)._proposals()
+        feasibility = problem.feasibility(sampled(problem, shots // 4)[0], None)
+        findings = Findings.blank(feasibility.possible, problem.num_logical_bits)
+        history = climb(stages, findings, Batch(feasibility), Goal(1e-12))
+        final, factors = findings.updated(history).words, []
+        for stage, found in zip(stages, history):
+            if isinstance(stage, Focus) and len(factors) < 3:
+                gap, error = gap_and_error(found)
+                wrong, seen = (found.words != final[found.shots]).any(axis=1), error > 0
+                factors.append(fitted_error((gap[seen] / error[seen]), wrong[seen], least=0.15))
+        rows.append((name, *factors))
+    table(["problem", "first focus", "second", "third"], rows)
 
 
 def long_strings():
-    """LONG_STRING: the largest with which a focus is no worse than matching on long strings."""
-    problem, rows = circuit(37, 0.048, task="repetition_code:memory"), []
-    tools, (syndromes, truth) = Tools(problem), problem.sample_shots(SEED, 0, 1000)
-    routes, matched = Routes(tools, 2e-3, 6e-3, 1.0), tools.ensemble.flips(0, syndromes)
-    for length in (15, 20, 30, 1000):
-        batch = Run(tools, syndromes)
-        with mock.patch("decoders.cascade.focus.LONG_STRING", length):
-            batch.climb(routes.screen() + routes.focus(), np.arange(1000), routes.tolerance)
-        rows.append((length, (batch.words != truth).sum(), (matched != truth).sum()))
-    table(["LONG_STRING", "failures", "matching's"], rows)
+    """FLOOR_PRECISION: the least with which `auto` is no worse than matching on long strings."""
+    problem, values = circuit(37, 0.048, task="repetition_code:memory"), (0, 0.05, 0.2, 0.8)
+    syndromes, flips = problem.sample_shots(SEED, 0, 1500)
+    matched = (MatchingDecoder(problem).decode_batch(syndromes) != flips).sum()
+    found = with_values("decoders.cascade.stages.FLOOR_PRECISION", values, problem, 1500)
+    table(["matching", *values], [(matched, *found)])
 
 
-def vote():
-    """VOTE_EXCESS, against a wide sweep."""
+def runs():
+    """The options of BP with OSD: failures of a focus on four runs, with each halved and raised."""
+    cases = [(problem, *sampled(problem, shots // 2)) for _, problem, shots in unforcible()]
+
+    def failures(options):
+        total = 0
+        for problem, syndromes, truth in cases:
+            networks = problem.formulations[-1].networks(syndromes, None)
+            found = bposd(networks, range(4), options).explanations
+            classes = focus(networks, found, Settings(10.0, 256, 2.0**22, 16), 4).keys[0]
+            total += (classes != truth).any(axis=1).sum()
+        return total
+
+    as_is = failures(OPTIONS)
+    rows = [
+        (name, *(failures(OPTIONS._replace(**{name: int(f * value)})) for f in (0.5, 1.2)), as_is)
+        for name, value in OPTIONS._asdict().items()
+    ]
+    table(["option", "times 0.5", "times 1.2", "as it is"], rows)
+
+
+def votes():
+    """FURTHER_SHARE and LEAST_VOTE: the largest that cost no failures."""
     rows = []
-    for name, problem, shots in [("torus 6x6, p=0.08", bare(ToricCode(6), 0.08), 20_000)]:
-        syndromes = problem.sample_shots(SEED, 0, shots)[0]
-        best, ensemble = (
-            DQMLDecoder(problem, "sparse:beam=11").analyze(syndromes),
-            Tools(problem).ensemble,
-        )
-        votes = np.array([ensemble.flips(m, ensemble.graph.defects(syndromes)) for m in range(12)])
-        regrets = best.confidence - best.posteriors[np.arange(shots), votes[0] @ 2 ** np.arange(4)]
-        missed = [regrets[(votes[:n] == votes[0]).all(axis=(0, 2))].sum() for n in range(1, 13)]
-        rows.append(
-            (name, *(missed[n - 1] * n**2 / (1 - best.confidence).sum() for n in (1, 2, 4, 6, 12)))
-        )
-    table(["excess times the square of the voters", "1", "2", "4", "6", "12"], rows)
+    for constant, values in (("FURTHER_SHARE", (0.06, 0.12, 0.5)), ("LEAST_VOTE", (0.1, 0.3, 1.2))):
+        for name, problem, shots in unforcible():
+            found = with_values(f"decoders.proposers.bposd.{constant}", values, problem, shots)
+            rows.append((f"{constant}, {values}", name, *found))
+    table(["constant", "problem", "low", "as it is", "high"], rows)
 
 
 def sweeps():
-    """UNSEEN and SOUND_SWEEP, against wider sweeps."""
+    """SWEEP_VOTE, against a wider sweep: what it adds that a narrow sweep lists no rival."""
     rows = []
     for name, problem, shots in [
         ("unrotated d=5, p=0.007", circuit(5, 0.007, task=UNROTATED), 10_000),
         ("colour d=7, p=0.002", circuit(7, 0.002, task=COLOUR), 10_000),
     ]:
-        syndromes = problem.sample_shots(SEED, 0, shots)[0]
-        best = DQMLDecoder(problem, SparseContractor(12, margin=9, max_work=2**22)).analyze(
-            syndromes
-        )
-        networks = problem.formulations[0].networks(syndromes, None)
-        there, back = (
-            SparseContractor(7, 64, direction=d).contract_open(networks)
-            for d in ("forward", "backward")
-        )
-        margins = there.log_values[0] - there.log_floor
-        wrong, alone = there.keys[0, :, 0] != best.classes, there.log_values[1] == -np.inf
-        near = alone & (margins > 0) & (margins < 2)
-        rate = (wrong[near].sum() + 1) / near.sum()
-        unseen = 5 * np.log(0.5 / rate) / STEEPNESS - margins[near].mean()
-        both = alone & (there.keys[0, :, 0] == back.keys[0, :, 0]) & (back.log_values[1] == -np.inf)
-        both &= np.abs(there.log_values[0] - back.log_values[0]) < ALIKE
-        rows.append((name, unseen, np.log(0.5 * both.sum() / (wrong[both].sum() + 1)) / 2))
-    table(["problem", "UNSEEN", "SOUND_SWEEP"], rows)
+        networks = problem.formulations[0].networks(sampled(problem, shots)[0], None)
+        found = SparseContractor(7, 64).contract_open(networks)
+        margins = found.log_values[0] - found.log_floor
+        near = np.flatnonzero((found.log_values[1] == -np.inf) & (margins > 0) & (margins < 2))
+        best = SparseContractor(12, margin=9, max_work=2**22).contract_open(networks[near])
+        rate = ((found.keys[0, near] != best.keys[0]).sum() + 1) / len(near)
+        rows.append((name, np.log(0.5 / rate) - STEEPNESS * margins[near].mean() / PRUNED_CROWD))
+    table(["problem", "vote"], rows)
 
 
-def costs():
-    """COSTS: times, in units of what the sparse sweep counts for the same time."""
+def widths():
+    """NARROW and SWEEPABLE: the time of each row of the table, by the width of a sweep."""
     rows = []
-    for name, problem, _ in forcible():
-        syndromes, tools = problem.sample_shots(SEED, 0, 1000)[0], Tools(problem)
-        ensemble, sweep = tools.ensemble, SparseContractor(7, 256)
-        networks, defects = (
-            tools.parities.networks(syndromes, None),
-            ensemble.graph.defects(syndromes),
+    for d, p, task in [(4, 0.004, UNROTATED), (6, 0.003, UNROTATED), (6, 0.005, UNROTATED),
+                       (8, 0.004, UNROTATED), (7, 0.002, COLOUR), (7, 0.004, COLOUR)]:  # fmt: skip
+        problem = circuit(d, p, task=task)
+        width, direction = Facts(problem).narrowest_sweep
+        pretended = [(value, direction) for value in (0, 1e5, np.inf)]
+        found = with_values(
+            "decoders.cascade.facts.Facts.narrowest_sweep", pretended, problem, 3000
         )
-        classes = ensemble.flips(0, defects) @ 2 ** np.arange(problem.num_logical_bits)
-        calls = [
-            lambda s=sweep, n=networks: s.estimate_cost(n),
-            lambda e=ensemble, d=defects: e.flips(0, d),
-            lambda e=ensemble, d=defects: e.plain_gaps(d, 9.0),
-            lambda e=ensemble, d=defects: e.explain(0, d),
-            lambda e=ensemble, d=defects, c=classes ^ ensemble.boundary_nodes.labels[0]: (
-                e.explain_in(c, 0, d, 16.0)
-            ),
-        ]
-        unit = 1000 * calls[0]() / seconds(calls[0])
-        times = [min(seconds(call) for _ in range(2)) * unit / defects.sum() for call in calls[1:]]
-        built = (
-            seconds(lambda e=ensemble, d=defects: e.flips(1, d[:1])) * unit / len(problem.priors)
-        )
-        rows.append((name, defects.sum() / 1000, *times, built))
-    table(
-        [
-            "per defect",
-            "defects",
-            "correlated",
-            "gate",
-            "edges",
-            "forced edges",
-            "building, per fault",
-        ],
-        rows,
-    )
+        rows.append((f"{task}, d={d}, p={p}", width, *found))
+    table(["problem", "width", "as narrow", "as sweepable", "as wide"], rows)
 
 
 if __name__ == "__main__":
     with using_threads(1):
-        run(gate, focus, long_strings, vote, sweeps, costs)
+        run(matching, focus_error, long_strings, runs, votes, sweeps, widths)

@@ -3,18 +3,22 @@
 python benchmarks/live.py --data FOLDER [SECTION ...]
 """
 
+import itertools
 import re
 import resource
 import runpy
 import sys
 
+import numpy as np
 import sinter
 import stim
 from common import generated, run, table
-from experiment import Experiment, shared, timed
+from experiment import SEED, Experiment, shared, timed
 from publish import ROOT
+from scipy import sparse
 
-from decoders import AutoDecoder, SinterDecoder, WindowDecoder
+from codes import ErrorModel, measurement_faults
+from decoders import AutoDecoder, MatchingDecoder, SinterDecoder, WindowDecoder
 
 sys.path.append(str(ROOT / "tests/support"))
 
@@ -70,7 +74,7 @@ def stream():
         bounds = decoder.timeline.bounds
         firsts = range(0, decoder.timeline.rounds - decoder.window + decoder.step, decoder.step)
         for first in (*firsts[:3], *firsts[-3:]):
-            decoder.window_at(first).decoder.plan  # noqa: B018
+            decoder.window_at(first).decoder.goal()
         live = decoder.stream(shots)
 
         def push(first, last, live=live, events=events, bounds=bounds):
@@ -135,6 +139,60 @@ def soft_readout():
     )
 
 
+def own_priors():
+    """Every shot has priors of its own. The peer is correlated matching, rebuilt for each shot."""
+    rows = []
+    for name, source, shots, peer_shots in (
+        ("repetition d=41, 8 rounds, p=0.01", _repetition(41, 0.01), 1500, 1500),
+        ("repetition d=75, 8 rounds, p=0.02", _repetition(75, 0.02), 1500, 1500),
+        ("surface_d5_p0.002", shared("surface_d5_p0.002"), 30_000, 5000),
+        ("surface_d11_p0.002", shared("surface_d11_p0.002"), 10_000, 0),
+    ):
+        model, rng = ErrorModel.from_stim(source), np.random.default_rng(SEED)
+        priors = (_erased if "repetition" in name else _misread)(source, model, shots, rng)
+        experiment = Experiment(source, None, *_sampled(model, priors, rng))
+        decoder, events, flips = AutoDecoder(model), experiment.events, experiment.flips
+        timed(decoder.decode_batch, events[: shots // 10], priors[: shots // 10])
+        found, seconds = timed(decoder.decode_batch, events, priors)
+        failed, fixed = (found != flips).any(axis=1), experiment.measure(experiment.matching())
+        row = [name, shots, failed.sum(), fixed.failures, 1e6 * seconds / shots / fixed.micros]
+        few = slice(peer_shots)
+        rebuilt = MatchingDecoder(model, correlated=True).decode_batch(events[few], priors[few])
+        compared = [peer_shots, failed[few].sum(), (rebuilt != flips[few]).sum()]
+        rows.append(row + (compared if peer_shots else [None] * 3))
+        print(rows[-1], flush=True)
+    header = ["Circuit", "Shots", "Failures", "Matching's, without the priors", "Time over that"]
+    table([*header, "Shots for the peer", "Ours on those", "The peer's"], rows)
+
+
+def _repetition(d, p):
+    noise = {"before_round_data_depolarization": p, "before_measure_flip_probability": p}
+    return stim.Circuit.generated("repetition_code:memory", distance=d, rounds=8, **noise)
+
+
+def _erased(_, model, shots, rng):
+    """A random quarter of the faults is as likely as not."""
+    return sparse.csr_array(0.5 * (rng.random((shots, len(model.probabilities))) < 0.25))
+
+
+def _misread(circuit, model, shots, rng):
+    """The fault of every readout has a log-normal factor of mean 1."""
+    faults = np.setdiff1d(measurement_faults(circuit), -1)
+    factors = rng.lognormal(-(1.5**2) / 2, 1.5, (shots, len(faults)))
+    chances = (model.probabilities[faults] * factors).clip(max=0.5)
+    entries = chances.ravel(), np.tile(faults, shots), len(faults) * np.arange(shots + 1)
+    return sparse.csr_array(entries, (shots, len(model.probabilities)))
+
+
+def _sampled(model, priors, rng):
+    rows = []
+    for start, stop in itertools.pairwise(priors.indptr):
+        chances = model.probabilities.copy()
+        chances[priors.indices[start:stop]] = priors.data[start:stop]
+        rows.append(sparse.csr_array((rng.random(len(chances)) < chances)[None], dtype=np.uint8))
+    return ((sparse.vstack(rows) @ m.T).toarray() % 2 for m in (model.checks, model.observables))
+
+
 def postselection():
     """cultivation_3_to_7 inside sinter, with no other post-selection."""
     circuit, gaps = shared("cultivation_3_to_7"), (None, 2, 5)
@@ -153,4 +211,4 @@ def postselection():
 
 
 if __name__ == "__main__":
-    run(windows, stream, erasure, soft_readout, postselection)
+    run(windows, stream, erasure, soft_readout, own_priors, postselection)

@@ -3,17 +3,10 @@
 import numpy as np
 import stim
 from common import Shots, milliseconds_each, run, table
+from families import bicycle
 
-from codes import CSSCode, PauliNoise, PlanarCode, StabilizerCode, ToricCode
+from codes import PauliNoise, PlanarCode, StabilizerCode, ToricCode
 from codes.problems.origins import as_problem
-
-
-def bicycle(rows):
-    """[[72, 12, 6]] for 6 rows and [[144, 12, 12]] for 12, from arXiv:2308.07915."""
-    x = [np.kron(np.roll(np.eye(rows), power, axis=1), np.eye(6)) for power in range(4)]
-    y = [np.kron(np.eye(rows), np.roll(np.eye(6), power, axis=1)) for power in range(4)]
-    a, b = x[3] + y[1] + y[2], y[3] + x[1] + x[2]
-    return CSSCode(np.hstack([a, b]), np.hstack([b.T, a.T]))
 
 
 def _bposd(shots):
@@ -37,8 +30,8 @@ def _bposd(shots):
 def bare():
     shuffled = np.random.default_rng(0).permutation(PlanarCode(15).stabilizers)
     cases = {
-        "[[72,12,6]], p=0.05": (bicycle(6), 0.05, 20_000),
-        "[[144,12,12]], p=0.07": (bicycle(12), 0.07, 3000),
+        "[[72,12,6]], p=0.05": (bicycle(72), 0.05, 20_000),
+        "[[144,12,12]], p=0.07": (bicycle(144), 0.07, 3000),
         "torus 8x8, p=0.10": (StabilizerCode(ToricCode(8).stabilizers), 0.10, 5000),
         "planar d=15, checks shuffled, p=0.10": (StabilizerCode(shuffled), 0.10, 12_000),
     }

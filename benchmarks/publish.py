@@ -101,6 +101,31 @@ def draw_peers(saved):
     return figure
 
 
+def draw_gross(rows):
+    """Only where some decoder fails often enough to see. An arrow is an upper bound."""
+    from decoders.studies import interval
+
+    figure, axes = _panels(2, 10)
+    styles = {
+        "`auto`": {"marker": "*", "color": "C3", "markersize": 14},
+        "`bposd`": {"marker": "o", "color": "C1"},
+        "Relay-BP": {"marker": "s", "color": "C0"},
+        "ldpc's BP+OSD": {"marker": "^", "color": "C2"},
+    }
+    handles = {}
+    for ax, noise in zip(axes, (0.004, 0.005)):
+        for _, name, shots, failures, _, _, millis, _ in (row for row in rows if row[0] == noise):
+            if failures:
+                handles[name.strip("`")] = _point(ax, millis, failures, shots, **styles[name])
+            else:
+                bound, colour = interval(0, shots)[1], styles[name]["color"]
+                ax.errorbar(millis, bound, bound / 2, uplims=True, color=colour)
+        ax.set(title=f"gross code, circuit noise p = {noise}", xscale="log", yscale="log")
+        ax.set(xlabel="ms per shot, one thread", ylabel="failures per shot")
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
 def draw_planar(header, rows):
     figure, axes = _panels(3, 12)
     for number, ax in enumerate(axes):
@@ -131,6 +156,7 @@ if __name__ == "__main__":
     for name, drawn in {
         "distance": draw_distance(saved["circuits distance"][1:]),
         "circuits": draw_peers(saved),
+        "gross": draw_gross(saved["ldpc_codes gross"][1:]),
         "accuracy": draw_planar(planar[0], planar[1:]),
     }.items():
         drawn.savefig(ROOT / f"docs/{name}.png", dpi=90)
