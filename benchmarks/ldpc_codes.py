@@ -83,8 +83,8 @@ def gross():
     for p, shots, relay_shots, bposd_shots in (
         (0.001, 50_000, 3000, 0),
         (0.003, 30_000, 1500, 0),
-        (0.004, 20_000, 1000, 300),
-        (0.005, 8000, 400, 150),
+        (0.004, 20_000, 1000, 200),
+        (0.005, 8000, 400, 60),
     ):
         experiment = Experiment(f"gross_p{p}", shots)
         ours, model = experiment.measure(experiment.ours()), experiment.decoder.problem

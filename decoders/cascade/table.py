@@ -137,10 +137,10 @@ class Table:
         problem, matchers = self.facts.problem, self.facts.matchers
         is_forced = bool(matchers and matchers.boundary_nodes and not has_priors)
         runs = BPOSDProposer(self.facts.parities) if is_forced else self._bposd
-        doublings = max(round(math.log2(_RUNS * self.effort**0.5)), 2)
         # Fewer and larger lots do where the rival is known from the start, or runs are cheap.
-        stride = 2 if is_forced or self._is_small else 1
-        counts = [0, *(2**n for n in range(1, doublings + 1, stride))]
+        growth, counts = 4 if is_forced or self._is_small else 1.65, [0, 2]
+        while len(counts) < 3 or counts[-1] < _RUNS * self.effort**0.5:
+            counts.append(round(growth * counts[-1]))
         matching_lot = (len(counts) - 3 if has_priors else 0) if matchers else math.inf
         stages: list[Stage] = []
         for lot, (start, stop) in enumerate(itertools.pairwise(counts)):
