@@ -145,7 +145,11 @@ class AutoDecoder(LikelihoodDecoder):
         self, syndromes: np.ndarray, priors: Priors | None
     ) -> tuple[Answers, Explanations]:
         answers, findings = self._decide(syndromes, priors, np.zeros(len(syndromes), np.int64))
-        return answers, findings.explanations.first()
+        found = findings.explanations.first()
+        gated = np.flatnonzero(findings.possible & (found.counts[:, 0] < 0))
+        if len(gated) and priors is None and self.facts.matchers:  # the gate names only a class
+            found = found.replaced(gated, self.facts.matchers.explain(syndromes[gated]))
+        return answers, found
 
     @property
     def formulation(self) -> Formulation:
