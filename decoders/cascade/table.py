@@ -90,7 +90,7 @@ class Table:
 
     @property
     def _is_small(self) -> bool:
-        """Whether a run of BP costs far less than a focus, whose region is much of the network."""
+        """Whether a run of BP costs far less than a focus."""
         return self.facts.problem.priors.size < _SMALL
 
     @property
@@ -132,19 +132,19 @@ class Table:
     def _proposals(self, has_priors: bool = False) -> list[Stage]:
         """Ever more runs of BP, with a focus after each lot. Matching joins the first lot.
 
-        But it is slow to take new priors, and then gets only the shots that reach a late one.
+        But it is slow to take new priors, and then gets only the shots that reach the last one.
         """
         problem, matchers = self.facts.problem, self.facts.matchers
         is_forced = bool(matchers and matchers.boundary_nodes and not has_priors)
         runs = BPOSDProposer(self.facts.parities) if is_forced else self._bposd
         # Fewer and larger lots do where the rival is known from the start, or runs are cheap.
-        growth, counts = 4 if is_forced or self._is_small else 1.65, [0, 2]
+        growth, counts = 4 if is_forced or (self._is_small and not has_priors) else 1.65, [0, 2]
         while len(counts) < 3 or counts[-1] < _RUNS * self.effort**0.5:
             counts.append(round(growth * counts[-1]))
-        matching_lot = (len(counts) - 3 if has_priors else 0) if matchers else math.inf
+        matching_lot = (len(counts) - 2 if has_priors else 0) if matchers else math.inf
         stages: list[Stage] = []
         for lot, (start, stop) in enumerate(itertools.pairwise(counts)):
-            if matchers and lot == max(matching_lot, 0):
+            if matchers and lot == matching_lot:
                 evidence = max(self.goal.evidence, STEEPNESS + RUNG)
                 stages.append(Propose(MatchingProposer(problem, matchers, evidence), is_floor=True))
             stages.append(Propose(runs, range(start, stop)))
@@ -164,7 +164,8 @@ class Table:
         beam = max(self._least_beam + RUNG, min(2.5 * self.facts.fault_cost, 4 * RUNG))
         if resolve_gap is not None:
             beam = max(beam, min(resolve_gap, 100) + 4 * RUNG)
-        padding = _PADDING / 4 if self._is_small else _PADDING
+        # In a small code without a geometry, the neighbours of a string are most of the code.
+        padding = _PADDING / 4 if self._is_small and not self.facts.matchers else _PADDING
         settings = Settings(beam, _STATES, 2.0 * _WORK, round(padding * attempts**0.25))
         return Focus(self.facts.parities, settings, attempts, resolve_gap is None, has_floor)
 

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from codes import ErrorModel, PauliNoise, ToricCode
 from decoders import AutoDecoder, BPOSDDecoder, DQMLDecoder, MatchingDecoder, get_decoder
+from decoders.proposers import matching
 
 pytestmark = pytest.mark.filterwarnings("ignore::decoders.UntrustedShotsWarning")
 
@@ -58,6 +59,14 @@ def test_a_shots_own_priors_keep_the_floor_of_matching(d, p, shots):
     )
     assert ours.sum() - theirs.sum() <= 2 * np.sqrt((ours != theirs).sum())
     assert failures(MatchingDecoder(model), events, flips) > 2 * ours.sum()
+
+
+def test_matching_is_built_anew_for_few_shots(monkeypatch):
+    model, built, build = ErrorModel.from_stim(memory(5, 0.006)), [], matching.Matchers
+    monkeypatch.setattr(matching, "Matchers", lambda *given: built.append(1) or build(*given))
+    factors = np.random.default_rng(0).uniform(0.5, 1.5, (500, len(model.probabilities)))
+    AutoDecoder(model).decode_batch(model.sample(500, 0)[0], factors * model.probabilities)
+    assert 0 < len(built) < 50
 
 
 def test_every_proposer_follows_a_shots_own_priors():
@@ -137,11 +146,11 @@ def test_own_proposers_under_the_focus_beat_each_alone(wide):
 
 def test_one_proposer_that_repeats_itself_is_no_second_opinion(wide):
     model, events, _ = wide
-    matching = MatchingDecoder(model)
-    decoding = AutoDecoder(model, proposers=[matching]).analyze(events[:50])
+    matcher = MatchingDecoder(model)
+    decoding = AutoDecoder(model, proposers=[matcher]).analyze(events[:50])
     assert not decoding.trusted.any()
     assert (
-        decoding.flips == matching.explain(events[:50]) @ model.observables.T.toarray() % 2
+        decoding.flips == matcher.explain(events[:50]) @ model.observables.T.toarray() % 2
     ).all()
 
 
@@ -178,15 +187,15 @@ def test_own_proposers_get_the_priors_as_they_were_given(form):
 
 def test_on_a_code_corrections_are_the_explanations():
     code, noise = ToricCode(8), PauliNoise.depolarizing(0.1)
-    matching, errors = MatchingDecoder(code, noise), noise.sample(code.n, 500, 0)
+    matcher, errors = MatchingDecoder(code, noise), noise.sample(code.n, 500, 0)
 
     class Own:
-        explain = staticmethod(matching.decode_batch)
+        explain = staticmethod(matcher.decode_batch)
 
     own = [Own(), *(BPOSDDecoder(code, noise, seed=seed) for seed in (1, 2))]
     ours, theirs = (
         np.count_nonzero(code.logical_class(each.decode_batch(code.syndrome(errors)) ^ errors))
-        for each in (AutoDecoder(code, noise, proposers=own), matching)
+        for each in (AutoDecoder(code, noise, proposers=own), matcher)
     )
     assert ours < theirs / 3
 
