@@ -224,13 +224,13 @@ def soft_output():
 def set_up():
     """Each in a process of its own, with the kernels compiled, up to its first decoded shot."""
     script = """
-import resource, time, numpy, pymatching, decoders
-from common import generated
+import time, numpy, pymatching, decoders
+from common import generated, peak_megabytes
 from decoders.likelihood.risk import Goal
 circuit, began = generated({}), time.process_time()
 events = circuit.compile_detector_sampler(seed=1).sample(1).view("u1")
 {}
-print(time.process_time() - began, resource.getrusage(0).ru_maxrss // 1024)"""
+print(time.process_time() - began, peak_megabytes())"""
     auto = "auto = decoders.AutoDecoder(circuit, threads=1); auto.decode_batch(events)"
     every_stage = "; auto.facts.trial(auto.stages_for(), Goal(0.0), slice(1))"
     ours = "decoders.MatchingDecoder(circuit, correlated=True).decode_batch(events)"

@@ -79,6 +79,11 @@ class Qecsim(Shots):
         return lambda: self.peer_classes(decoder, count), count
 
 
+def peak_megabytes():
+    """Of this process, on Linux. `resource` would also count the process that started it."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) // 1024
+
+
 def seconds(call):
     began = time.perf_counter()
     call()

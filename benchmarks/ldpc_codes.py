@@ -17,9 +17,11 @@ from scipy import sparse
 
 from codes import ErrorModel, PauliNoise, StabilizerCode, ToricCode
 from codes.problems.origins import as_problem
-from decoders import AutoDecoder, get_decoder
+from decoders import AutoDecoder
 from decoders.matching.matcher import logical_matcher
+from tncontract.bposd.runs import bposd
 from tncontract.bposd.sectors import find_sectors
+from tncontract.networks.parity import ParityBatch
 
 RELAY_RATES = {0.001: 1.5e-7, 0.003: 3.6e-4, 0.004: 4.9e-3, 0.005: 4.2e-2}  # from its repository
 
@@ -108,11 +110,12 @@ def gross():
 def bicycles():
     """Each in a process of its own, for its peak memory."""
     script = """
-import resource, sys
+import sys
+from common import peak_megabytes
 from experiment import Experiment
 experiment = Experiment(sys.argv[1], int(sys.argv[2]))
 ours = experiment.measure(experiment.ours())
-print(ours.failures, experiment.untrusted, ours.micros, resource.getrusage(0).ru_maxrss // 1024)"""
+print(ours.failures, experiment.untrusted, ours.micros, peak_megabytes())"""
     rows = []
     for name, shots in (
         ("bicycle_72_p0.002", 30_000),
@@ -198,24 +201,21 @@ def confidence():
     table(["Predicted : observed failures", "Shots", *BINS], rows)
 
 
-def _light_logicals(model, count):
-    """Sets of faults that flip an observable and no detector, the lightest of many runs."""
-    closed = ErrorModel(
-        sparse.vstack([model.checks, model.observables[:1]]), model.probabilities, []
-    )
-    target = np.eye(1, closed.num_detectors, model.num_detectors)
-    found = [
-        get_decoder(f"bposd:seed={seed}", closed).explain(target).indices for seed in range(count)
-    ]
-    return sorted(found, key=len)[:10]
+def _light_logicals(model, seeds):
+    """Sets of faults that flip an observable and no detector: the lightest that many runs find."""
+    structure = model.parity_structure.closed()
+    parities = np.eye(model.num_observables, len(structure.checks.indptr) - 1, model.num_detectors)
+    runs = bposd(ParityBatch(structure, parities.astype(np.uint8)), range(seeds)).explanations
+    found = np.split(runs.faults // 2, runs.counts.cumsum()[:-1])
+    return sorted(map(list, {tuple(sorted(faults)) for faults in found}), key=len)[:10]
 
 
 def floor():
-    """Fewer than half of the faults of a light logical operator, alone and on top of the noise."""
+    """Fewer than half of the faults of a light logical operator."""
     rows, rng = [], np.random.default_rng(SEED)
     for name in ("gross_p0.001", "bicycle_72_p0.001", "color_d9_p0.002"):
         model = ErrorModel.from_stim(shared(name))
-        logicals, decoder = _light_logicals(model, 60), AutoDecoder(model)
+        logicals, decoder = _light_logicals(model, 200), AutoDecoder(model)
         costs, faults = (
             -np.log(model.probabilities),
             sparse.lil_array((10_000, model.checks.shape[1])),

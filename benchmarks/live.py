@@ -145,8 +145,8 @@ def own_priors():
     for name, source, shots, peer_shots in (
         ("repetition d=41, 8 rounds, p=0.01", _repetition(41, 0.01), 1500, 1500),
         ("repetition d=75, 8 rounds, p=0.02", _repetition(75, 0.02), 1500, 1500),
-        ("surface_d5_p0.002", shared("surface_d5_p0.002"), 30_000, 5000),
-        ("surface_d11_p0.002", shared("surface_d11_p0.002"), 10_000, 0),
+        ("surface_d5_p0.002", shared("surface_d5_p0.002"), 30_000, 1000),
+        ("surface_d11_p0.002", shared("surface_d11_p0.002"), 6000, 0),
     ):
         model, rng = ErrorModel.from_stim(source), np.random.default_rng(SEED)
         priors = (_erased if "repetition" in name else _misread)(source, model, shots, rng)
@@ -166,8 +166,7 @@ def own_priors():
 
 
 def _repetition(d, p):
-    noise = {"before_round_data_depolarization": p, "before_measure_flip_probability": p}
-    return stim.Circuit.generated("repetition_code:memory", distance=d, rounds=8, **noise)
+    return generated(d, p, 8, "repetition_code:memory")
 
 
 def _erased(_, model, shots, rng):
