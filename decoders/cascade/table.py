@@ -22,7 +22,7 @@ from tncontract.uncertainty import PRUNED_CROWD
 TINY = 3e5  # exact contraction, per shot
 OPEN_GRID = 2e5  # the first boundary MPS, per qubit; a seam across a torus costs far more
 NARROW, SWEEPABLE = 8e4, 3e5  # the first sweep, per detection event
-BUSY = 0.01  # the tolerance at which the second of those doubles
+BUSY = 0.01  # the tolerance at which those two double
 QUIET = 0.13  # on a grid, the share of detectors that fire
 SWEEP_VOTE = 2.7
 RUNG = 3.0  # nats between sweeps, and each step of chi below, cost about five times as much
@@ -101,23 +101,25 @@ class Table:
         return least <= 0 or (is_sparse and bool(self._gate()))
 
     @property
+    def _width(self) -> float:
+        """A sweep's cost. It counts for less where close calls make proposals costly too."""
+        return self.facts.narrowest_sweep[0] / (1 + self.goal.tolerance * self.effort / BUSY)
+
+    @property
     def _trusts_sweeps(self) -> bool:
         """Whether they go first. They may lose a little, which must not be all that they gain."""
-        return self.facts.narrowest_sweep[0] < NARROW and self.facts.gain_over_matching > 1 / 2
+        return self._width < NARROW and self.facts.gain_over_matching > 1 / 2
 
     @property
     def _can_sweep(self) -> bool:
-        """A sweep may cost more where many shots are close calls, since proposals then do too.
-
-        But BP decodes faster where there are several logical bits, or matching offers no gate.
-        """
-        width, bits = self.facts.narrowest_sweep[0], max(self.facts.problem.num_logical_bits, 1)
+        """Past narrow, BP is faster if there are several logical bits, or matching has no gate."""
+        bits = max(self.facts.problem.num_logical_bits, 1)
         limit = SWEEPABLE * max(self.effort, 1) ** 0.5
         if self.goal.resolve_gap is not None:
             limit *= 3 / bits
         elif bits > 1 or (self.facts.matchers and not self._gate()):
             limit = 0
-        return width < max(NARROW, limit * (1 + self.goal.tolerance * self.effort / BUSY))
+        return self._width < max(NARROW, limit)
 
     def _gate(self) -> list[Stage]:
         """Settles clear shots for about what matching costs. Analysis needs their faults too."""

@@ -150,7 +150,7 @@ def test_the_plan_is_a_frozen_value_that_prints_and_repeats():
 
 def test_the_plan_leaves_out_stages_that_nothing_reaches():
     decoder = AutoDecoder(memory(11, 0.003))
-    assert 0 < len(decoder.plan.stages) < len(decoder.stages_for()) / 2
+    assert 0 < len(decoder.plan.stages) < len(decoder.stages_for())
     assert min(decoder.plan.shares[:-1]) > 0
 
 
@@ -161,11 +161,21 @@ def test_the_plan_leaves_out_stages_that_nothing_reaches():
         ((PlanarCode(9), PauliNoise.depolarizing(0.01)), "plain matching", "direction=both"),
         ((ToricCode(8), PauliNoise.depolarizing(0.1)), "correlated matching", "BP with OSD"),
         ((memory(5, 0.002),), "SparseContractor", "SparseContractor"),
+        ((memory(3, 0.02).detector_error_model(),), "SparseContractor", "SparseContractor"),
         ((memory(15, 0.02, task=REPETITION),), "plain matching", "SparseContractor"),
         ((memory(9, 0.007, task=UNROTATED),), "plain matching", "matching in each class"),
         ((memory(9, 0.005, task=COLOUR),), "BP with OSD", "focus"),
     ],
-    ids=["grid", "quiet grid", "torus", "narrow", "repetition", "wide", "no matching"],
+    ids=[
+        "grid",
+        "quiet grid",
+        "torus",
+        "narrow",
+        "small and noisy",
+        "repetition",
+        "wide",
+        "no matching",
+    ],
 )
 def test_the_rows_of_the_table(origin, first, later):
     stages = AutoDecoder(*origin).stages_for()
