@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from decoders.likelihood.estimates import NEGLIGIBLE, Estimates
-from decoders.likelihood.words import word_count
 from decoders.proposers.base import Proposals
 from tncontract.networks.explanations import Explanations
+from tncontract.networks.parity_structure import word_count
 
 _LEAST_VOTE = 1e-9  # keeps it known that something was proposed
 

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-
-def word_count(bits: int) -> int:
-    return max(-(-bits // 64), 1)
+from tncontract.networks.parity_structure import word_count
 
 
 def pack_words(bits: np.ndarray) -> np.ndarray:

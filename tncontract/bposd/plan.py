@@ -55,7 +55,7 @@ class PartGraph:
             rows=np.zeros(by_part.nnz, np.int32),
             partners=_partners(parts.of_faults, by_part),
             entropies=as_integers(_entropies(nats[by_part.indices], by_part.indptr)),
-            hashes=part_hashes(by_part.shape[1]),
+            hashes=np.random.default_rng(0).integers(-(2**15), 2**15, (by_part.shape[1], 2), "i2"),
         )
 
 
@@ -72,10 +72,6 @@ def fault_costs(priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def as_integers(nats: np.ndarray) -> np.ndarray:
     rounded = np.minimum(np.rint(PER_NAT * nats), MOST_COST)
     return np.where(nats < NEVER, rounded, IMPOSSIBLE).astype(np.int16)
-
-
-def part_hashes(parts: int) -> np.ndarray:
-    return np.random.default_rng(0).integers(-(2**15), 2**15, (parts, 2), np.int16)
 
 
 def _entropies(nats: np.ndarray, bounds: np.ndarray) -> np.ndarray:

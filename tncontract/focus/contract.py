@@ -11,7 +11,7 @@ from tncontract.kernels.sparse.records import Found
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_order import source_touches
-from tncontract.networks.parity_structure import ParityStructure
+from tncontract.networks.parity_structure import ParityStructure, word_count
 from tncontract.networks.priors import SparsePriors, fault_odds
 from tncontract.ragged import bounds_of, owners_of
 from tncontract.sparse.plan import MAX_STATE_BITS
@@ -37,7 +37,7 @@ def focus(
         proposals: At least one for each network.
         attempts: How many independent attempts they are the best of.
     """
-    words = -(-(batch.open_bits + _LEAST_OPEN_CHECKS) // 64)
+    words = word_count(batch.open_bits + _LEAST_OPEN_CHECKS)
     found, explanations = _focus(batch, proposals, settings, words)
     while words < MAX_STATE_BITS // 64 and len(wide := np.flatnonzero(found.counts == 0)):
         words *= 2
@@ -62,8 +62,7 @@ def _focus(
     structure, count = batch.structure, len(batch)
     own = None if batch.priors is None else SparsePriors.of(batch.priors, structure.priors)
     priors = np.array(structure.priors, order="C")
-    output_words = max(-(-batch.open_bits // 64), 1)
-    found = Found.empty(min(2**batch.open_bits, _MOST_ENTRIES), count, output_words)
+    found = Found.empty(min(2**batch.open_bits, _MOST_ENTRIES), count, word_count(batch.open_bits))
     network, faults = structure.plan(_faults), proposals.faults
     flips_nothing = network.row_bounds[faults] == network.row_bounds[faults + 1]
     listed = Proposed(

@@ -43,7 +43,7 @@ class ParityStructure(Planned):
     def fault_outputs(self) -> np.ndarray:
         """(faults, words) The outputs that each fault flips, in 64-bit words."""
         flips = self.plan(ParityStructure.fault_columns)[self.checks.shape[0] :].tocoo()
-        words = np.zeros((flips.shape[1], max(-(-flips.shape[0] // 64), 1)), np.int64)
+        words = np.zeros((flips.shape[1], word_count(flips.shape[0])), np.int64)
         np.bitwise_or.at(words, (flips.col, flips.row >> 6), np.int64(1) << (flips.row & 63))
         return words
 
@@ -66,6 +66,11 @@ class ParityStructure(Planned):
             and (self.checks.shape, self.outputs.shape) == (other.checks.shape, other.outputs.shape)
             and not (self.rows() != other.rows()).nnz
         )
+
+
+def word_count(bits: int) -> int:
+    """Of 64 bits each, and at least one."""
+    return max(-(-bits // 64), 1)
 
 
 def column_hashes(columns: sparse.csc_array) -> np.ndarray:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from tncontract.kernels.sparse.records import LANES, Groups
 from tncontract.networks.parity_order import check_ranks, first_ranks, source_touches
-from tncontract.networks.parity_structure import ParityStructure, column_hashes
+from tncontract.networks.parity_structure import ParityStructure, word_count, column_hashes
 from tncontract.options import TooLargeError
 
 MAX_STATE_BITS = 4096
@@ -44,7 +44,7 @@ class SparsePlan:
                 f"limit is {MAX_STATE_BITS:,}; use matching (mwpm-correlated) or BP"
             )
         self.state_bits, self.lifetime = count, min(max(count - outputs, 1) / max(m, 1), 1)
-        self.words, self.output_words = (max(-(-size // 64), 1) for size in (count, outputs))
+        self.words, self.output_words = word_count(count), word_count(outputs)
         self.groups = Groups(
             member_bounds=np.append(0, np.cumsum(np.bincount(places, minlength=len(order)))),
             members=np.argsort(places, kind="stable"),
