@@ -155,7 +155,7 @@ class AutoDecoder(LikelihoodDecoder):
     def formulation(self) -> Formulation:
         if self._own_stages:
             return self._own_stages[0].formulation
-        return self._table().formulation
+        return Table(self.facts, Goal(), self.effort).formulation  # no goal changes it
 
     def goal(self, resolve_gap: float | None = None) -> Goal:
         """Decoding leaves a risk that is a share of the failure rate. Analysis leaves less."""

@@ -6,7 +6,7 @@ the plan repeats.
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +27,8 @@ from tncontract import Contractor, ExactContractor, GridNetwork, SparseContracto
 from tncontract.networks.priors import fault_cost
 from tncontract.threads import Lazy
 
+STATES = 256  # of a first sweep, and of a focus
+RUNG = 3.0  # nats between sweeps; each such step costs about five times as much
 _ENTROPY = 0x70696C6F74  # "pilot" in ASCII, so that no user's or benchmark's seed gives these shots
 _HANDFUL, _MOST_SHOTS = 64, 4096
 _SAMPLE_SIZE = 2**27  # shots times faults; BP takes a second or two for as many
@@ -110,12 +112,20 @@ class Facts(Lazy):
 
         A call with the gap g is lost with the chance 1 / (1 + e^g), whose integral is ln 2.
         """
-        close, done = 0, 0
-        while close < _ENOUGH and done < len(self.sample[0]):
-            history = self.trial(stages, goal, slice(done, 2 * done + _HANDFUL))
-            last, done = history[0].updated(history[1:]), done + len(history[0])
+        close = 0
+        for shots in self.growing_lots():
+            history = self.trial(stages, goal, shots)
+            last = history[0].updated(history[1:])
             close += int(((last.gap < _CLOSE) & (last.largest_gap < np.inf)).sum())
-        return math.log(2) / _CLOSE * (close - math.sqrt(close)) / done
+            if close >= _ENOUGH:
+                break
+        return math.log(2) / _CLOSE * (close - math.sqrt(close)) / shots.stop
+
+    def growing_lots(self) -> Iterator[slice]:
+        """The sample, for counts that end once they have enough cases."""
+        done, size = 0, len(self.sample[0])
+        while done < size:
+            yield slice(done, done := min(2 * done + _HANDFUL, size))
 
 
 def _decoder(facts: Facts, contractor: Contractor) -> DQMLDecoder:
@@ -138,7 +148,9 @@ def _narrowest_sweep(facts: Facts) -> tuple[float, str]:
     networks = networks[: max(int(_PROBED_EVENTS / events), 1)]
     for direction in ("forward", "backward"):
         work = _MOST_STATES * events
-        sweep = SparseContractor(beam, 256, margin=beam - 3, direction=direction, max_work=work)
+        sweep = SparseContractor(
+            beam, STATES, margin=beam - RUNG, direction=direction, max_work=work
+        )
         with contextlib.suppress(TooLargeError):
             found = min(found, (sweep.estimate_cost(networks) / events, direction))
     return found
@@ -186,8 +198,9 @@ def _usual_events(facts: Facts) -> tuple[float, float]:
 
 
 def _agreement(facts: Facts) -> np.ndarray:
-    (syndromes, truth), counts, done = facts.sample, np.zeros((2, 2), int), 0
-    while counts[:, 1].min() < _ENOUGH and done < len(truth):
-        shots = slice(done, done := 2 * done + _HANDFUL)
+    (syndromes, truth), counts = facts.sample, np.zeros((2, 2), int)
+    for shots in facts.growing_lots():
         counts += count_agreements(facts.parities.networks(syndromes[shots], None), truth[shots])
+        if counts[:, 1].min() >= _ENOUGH:
+            break
     return evidence_of_agreement(counts)

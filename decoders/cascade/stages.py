@@ -36,9 +36,8 @@ class Batch(NamedTuple):
     seeds: np.ndarray | None = None
 
     def of(self, shots: np.ndarray) -> tuple[np.ndarray, Priors | None]:
-        return self.feasibility.syndromes[shots], None if self.priors is None else self.priors[
-            shots
-        ]
+        priors = None if self.priors is None else self.priors[shots]
+        return self.feasibility.syndromes[shots], priors
 
 
 class Stage(ABC):

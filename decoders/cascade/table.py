@@ -6,11 +6,11 @@ import math
 from dataclasses import dataclass
 
 from codes.problems.formulations import Formulation
-from decoders.cascade.facts import Facts
+from decoders.cascade.facts import RUNG, STATES, Facts
 from decoders.cascade.stages import Contract, Focus, Propose, Stage
-from decoders.likelihood.risk import STEEPNESS, Goal
+from decoders.likelihood.risk import STEEPNESS, TRUSTED, Goal
 from decoders.proposers.base import Proposer
-from decoders.proposers.bposd import BPOSDProposer
+from decoders.proposers.bposd import BPOSDProposer, ForcedBPOSDProposer
 from decoders.proposers.matching import GapProposer, MatchingProposer
 from decoders.proposers.own import OwnProposer
 from tncontract import BoundaryMPSContractor, Contractor, ExactContractor, SparseContractor
@@ -25,10 +25,11 @@ NARROW, SWEEPABLE = 8e4, 3e5  # the first sweep, per detection event
 BUSY = 0.01  # the tolerance at which those two double
 QUIET = 0.13  # on a grid, the share of detectors that fire
 SWEEP_VOTE = 2.7
-RUNG = 3.0  # nats between sweeps, and each step of chi below, cost about five times as much
-_BONDS = (4, 6, 10, 16, 26, 42, 70, 116, 192)
-_STATES, _WORK = 256, 2**22  # of a sweep or a focus; that work takes about a tenth of a second
+_BONDS = (4, 6, 10, 16, 26, 42, 70, 116, 192)  # each costs about five times the last
+_WORK = 2**22  # of a sweep or a focus, which takes about a tenth of a second
 _PADDING, _RUNS = 64, 32  # a focus's neighbours, and the runs of BP that the hardest shots get
+_FORCED_LOT, _MOST_FORCED_BITS = 3, 2  # before that lot, only shots on which BP converges stop
+_MOST_DOUBT = 0.6  # a stage that passes on more shots than this costs more than it saves
 _SMALL = 4096  # outcomes of all sources
 _FEW_SOURCES = 40  # with so few, a sweep need prune nothing
 
@@ -45,21 +46,20 @@ class Table:
     def stages(self, is_usual: bool = True, has_priors: bool = False) -> list[Stage]:
         """Short cuts are for usual shots: under the problem's priors, with about as many events."""
         is_usual, is_analysis = is_usual and not has_priors, self.goal.resolve_gap is not None
+        takes_short_cuts = is_usual and not is_analysis
         if self.own:
             return self._own_proposals(self.own) + self._whole()
         if self._is_tiny:
             return self._whole()
-        if self._is_open_grid and is_usual and not is_analysis:
+        if self._is_open_grid and takes_short_cuts:
             return self._gate() + self._whole() if self._is_quiet else self._bonds("columns")
-        if self._is_open_grid:
+        if self._is_open_grid or (self._trusts_sweeps and takes_short_cuts):
             return self._whole()
         if has_priors and not is_analysis:
             return self._proposals(has_priors)
-        if self._trusts_sweeps and is_usual and not is_analysis:
-            return self._whole()
-        if self._whole() and (is_analysis or self._trusts_sweeps):
-            return self._whole() + self._proposals(has_priors)
-        return self._gate() * is_usual + self._whole() + self._proposals(has_priors)
+        sweeps = self._whole()
+        is_gated = is_usual and not (sweeps and is_analysis)
+        return (self._gate() if is_gated else []) + sweeps + self._proposals(has_priors)
 
     def first_look(self) -> list[Stage]:
         """A likely explanation of every shot, for little more than one proposal."""
@@ -98,7 +98,12 @@ class Table:
         """Whether a usual shot may have no events, or matching is the cheaper first look."""
         least, most = self.facts.usual_events
         is_sparse = least + most < 2 * QUIET * self.facts.problem.num_detectors
-        return least <= 0 or (is_sparse and bool(self._gate()))
+        return least <= 0 or (is_sparse and self._has_gate)
+
+    @property
+    def _has_gate(self) -> bool:
+        """Whether matching applies, and can be forced into each class."""
+        return bool(self.facts.matchers and self.facts.matchers.boundary_nodes)
 
     @property
     def _width(self) -> float:
@@ -117,14 +122,20 @@ class Table:
         limit = SWEEPABLE * max(self.effort, 1) ** 0.5
         if self.goal.resolve_gap is not None:
             limit *= 3 / bits
-        elif bits > 1 or (self.facts.matchers and not self._gate()):
+        elif bits > 1 or (self.facts.matchers and not self._has_gate):
             limit = 0
         return self._width < max(NARROW, limit)
+
+    @property
+    def _forces_bp(self) -> bool:
+        """Where failures are rare, the few strings that BP overlooks would be a floor."""
+        bits = self.facts.problem.num_logical_bits
+        return self.goal.tolerance <= TRUSTED and 0 < bits <= _MOST_FORCED_BITS
 
     def _gate(self) -> list[Stage]:
         """Settles clear shots for about what matching costs. Analysis needs their faults too."""
         problem, matchers = self.facts.problem, self.facts.matchers
-        if not matchers or not matchers.boundary_nodes:
+        if not matchers or not self._has_gate:
             return []
         gate: list[Stage] = [Propose(GapProposer(problem, matchers, self.goal.evidence))]
         if self.goal.resolve_gap is None:
@@ -137,7 +148,7 @@ class Table:
         But it is slow to take new priors, and then gets only the shots that reach the last one.
         """
         problem, matchers = self.facts.problem, self.facts.matchers
-        is_forced = bool(matchers and matchers.boundary_nodes and not has_priors)
+        is_forced = self._has_gate and not has_priors
         runs = BPOSDProposer(self.facts.parities) if is_forced else self._bposd
         # Fewer and larger lots do where the rival is known from the start, or runs are cheap.
         growth, counts = 4 if is_forced or (self._is_small and not has_priors) else 1.65, [0, 2]
@@ -149,6 +160,8 @@ class Table:
             if matchers and lot == matching_lot:
                 evidence = max(self.goal.evidence, STEEPNESS + RUNG)
                 stages.append(Propose(MatchingProposer(problem, matchers, evidence), is_floor=True))
+            if lot == _FORCED_LOT and not is_forced and self._forces_bp:
+                stages.append(Propose(ForcedBPOSDProposer(self.facts.parities), range(1, 3)))
             stages.append(Propose(runs, range(start, stop)))
             stages.append(self._focus(stop + is_forced, has_floor=lot >= matching_lot))
         return stages
@@ -168,7 +181,7 @@ class Table:
             beam = max(beam, min(resolve_gap, 100) + 4 * RUNG)
         # In a small code without a geometry, the neighbours of a string are most of the code.
         padding = _PADDING / 4 if self._is_small and not self.facts.matchers else _PADDING
-        settings = Settings(beam, _STATES, 2.0 * _WORK, round(padding * attempts**0.25))
+        settings = Settings(beam, STATES, 2.0 * _WORK, round(padding * attempts**0.25))
         return Focus(self.facts.parities, settings, attempts, resolve_gap is None, has_floor)
 
     def _whole(self) -> list[Stage]:
@@ -191,11 +204,11 @@ class Table:
             beam += RUNG / 2
         directions = sorted(["forward", "backward"], key=self.facts.narrowest_sweep[1].__ne__)
         # A long experiment may keep half of the states throughout.
-        work = round(self.effort * max(_WORK, _STATES // 2 * len(problem.priors)))
+        work = round(self.effort * max(_WORK, STATES // 2 * len(problem.priors)))
         sweeps = [
             SparseContractor(
                 beam=beam + RUNG * rung,
-                max_states=room * _STATES * 2**rung,
+                max_states=room * STATES * 2**rung,
                 margin=beam + RUNG * (rung - 1) if rewinds else None,
                 direction=directions[rung % 2],
                 max_work=min(room * work // 4 ** (2 - rung), 4 * work),
@@ -219,11 +232,8 @@ class Table:
         limit = min(self.facts.exact_cost, 1e11 * self.effort)
         cheaper = itertools.takewhile(lambda sweep: self.facts.cost(sweep) < limit, sweeps)
         stages = [self._contract(sweep) for sweep in cheaper]
-        if (
-            direction == "columns"
-            and len(stages) > 1
-            and self.facts.doubt(stages[0], self.goal) > 0.6
-        ):
+        can_skip = direction == "columns" and len(stages) > 1
+        if can_skip and self.facts.doubt(stages[0], self.goal) > _MOST_DOUBT:
             del stages[0]
         if limit == self.facts.exact_cost:
             return [*stages, self._contract(ExactContractor())]

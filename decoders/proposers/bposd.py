@@ -6,13 +6,14 @@ import numpy as np
 
 from codes.problems.parity_formulation import ParityFormulation
 from decoders.proposers.base import Proposals, Proposer
-from tncontract.bposd.runs import bposd
+from tncontract.bposd.runs import OPTIONS, bposd
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.priors import Priors
 
 # Runs make much the same mistakes, so each one after the second adds only this share of the
 # evidence of two, or else this many nats. benchmarks/fit_cascade.py fits both.
 FURTHER_SHARE, LEAST_VOTE = 0.12, 0.3
+_BRIEF = OPTIONS._replace(rounds=1, further_columns=100)
 
 
 class BPOSDProposer(Proposer):
@@ -40,6 +41,28 @@ class BPOSDProposer(Proposer):
         votes = np.maximum(FURTHER_SHARE * of_two, LEAST_VOTE)
         coverage = np.maximum(of_two - 2 * votes, 0).max(axis=1)
         return Proposals.of(explanations, networks.structure, votes, coverage)
+
+
+class ForcedBPOSDProposer(Proposer):
+    """BP with OSD in each class, with the observables as further detectors. It has no vote.
+
+    Where about half of a logical operator has happened, free runs can all settle on the same half.
+    These are brief, so that OSD searches before BP has made up its mind.
+    """
+
+    runs_in_parallel = True
+
+    def __init__(self, parities: ParityFormulation) -> None:
+        self._parities = parities
+
+    def describe(self, attempts: range) -> str:
+        return "BP with OSD in each class"
+
+    def propose(self, syndromes: np.ndarray, priors: Priors | None, attempts: range) -> Proposals:
+        networks = self._parities.networks(syndromes, priors)
+        found = bposd(networks.closed(), attempts, _BRIEF).explanations
+        by_shot = found._replace(counts=found.counts.reshape(len(syndromes), -1))
+        return Proposals.of(by_shot, networks.structure, 0.0, 0.0)
 
 
 def count_agreements(networks: ParityBatch, truth: np.ndarray) -> np.ndarray:
