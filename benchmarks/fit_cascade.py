@@ -4,6 +4,7 @@ An error E is fitted so that exp(-STEEPNESS gap / E) / 2 is the chance of a wron
 constants are tried beside their neighbours.
 """
 
+import copy
 from unittest import mock
 
 import numpy as np
@@ -158,6 +159,22 @@ def votes():
     table(["constant", "problem", "low", "as it is", "high"], rows)
 
 
+def tempering():
+    """TEMPERING: the log-loss of `confidence` against the true classes, which is least at best."""
+    rows, values = [], (0.15, 0.25, 0.35, 0.5, 0.7, 1.0)
+    for name, problem, shots in unforcible():
+        syndromes, flips = problem.sample_shots(SEED, 0, 2 * shots)
+        decoding, losses = AutoDecoder(problem).analyze(syndromes), []
+        is_right = (decoding.flips == flips).all(axis=1)
+        for value in values:
+            with mock.patch("decoders.likelihood.risk.TEMPERING", value):
+                fresh = copy.copy(decoding._columns)
+                chances = fresh.confidence
+            losses.append(-np.log(np.where(is_right, chances, 1 - chances) + 1e-15).sum())
+        rows.append((name, *map(round, losses)))
+    table(["problem", *values], rows)
+
+
 def sweeps():
     """SWEEP_VOTE, against a wider sweep: what it adds that a narrow sweep lists no rival."""
     rows = []
@@ -192,4 +209,4 @@ def widths():
 
 if __name__ == "__main__":
     with using_threads(1):
-        run(matching, focus_error, long_strings, runs, votes, sweeps, widths)
+        run(matching, focus_error, long_strings, runs, votes, tempering, sweeps, widths)

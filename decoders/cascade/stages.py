@@ -16,7 +16,6 @@ from decoders.likelihood.single import DQMLDecoder
 from decoders.proposers.base import Proposals, Proposer
 from tncontract import Contractor
 from tncontract.focus.contract import Settings, focus
-from tncontract.networks.explanations import Explanations
 from tncontract.networks.priors import Priors
 from tncontract.threads import parallel_map, slices
 
@@ -114,11 +113,12 @@ class Focus(Stage):
         networks, given = self.parities.networks(*batch.of(before.shots)), before.proposals
         entries = focus(networks, given.explanations, self.settings, self.attempts)
         assert entries.explanations
-        kept = Proposals.of(entries.explanations, networks.structure, 1.0, 0.0)
+        kept = Proposals.of(entries.explanations, networks.structure, 1.0)
         votes = np.column_stack([given.votes_for(words) for words in kept.words.swapaxes(0, 1)])
-        before = replace(
-            before, proposals=kept._replace(votes=votes * kept.votes, coverage=given.coverage)
+        kept = given._replace(
+            explanations=kept.explanations, words=kept.words, votes=votes * kept.votes
         )
+        before = replace(before, proposals=kept)
         estimates = read_estimates(entries, batch.feasibility, before.shots)
         after = before.with_estimates(estimates, entries.keys[0])
         after = replace(
@@ -139,11 +139,13 @@ class Contract(Stage):
         decoder: Gives the contractor's decoder, which is set up only once a shot needs it.
         vote: In nats, for the class that stands if the contractor lists no other. An error that a
             sweep has lost is mostly of the same class as the one that it has kept.
+        proposes: Also propose its likeliest faults, so that a later focus weighs them too.
     """
 
     contractor: Contractor
     decoder: Callable[[], DQMLDecoder] = field(compare=False)
     vote: float = 0.0
+    proposes: bool = False
 
     def __str__(self) -> str:
         """With the contractor's options that are not at their defaults."""
@@ -153,15 +155,20 @@ class Contract(Stage):
         return f"contract with {type(self.contractor).__name__}({', '.join(listed)})"
 
     def add_to(self, findings: Findings, batch: Batch) -> Findings:
-        after = _surer(findings, self.decoder().contract(findings, *batch))
+        if self.proposes and batch.seeds is None:
+            batch = batch._replace(seeds=np.zeros(len(batch.feasibility.possible), np.int64))
+        found = self.decoder().contract(findings, *batch)
+        after = _surer(findings, found)
+        if self.proposes:
+            own = Proposals.of(found.explanations, self.decoder().problem.parity_structure, 0.0)
+            after = replace(after, proposals=after.proposals.beside(own))
         if not self.vote:
             return after
         is_alone = (after.largest_gap == np.inf) & (after.log_value > -np.inf)
         earlier = np.where(findings.is_whole, evidence(*gap_and_error(findings)), 0)
         votes = np.column_stack([self.vote * is_alone, np.minimum(earlier, 1e3)])
         words = np.stack([after.words, findings.words], axis=1)
-        own = Proposals(Explanations.missing(len(after), 2), words, votes, np.zeros(len(after)))
-        return replace(after, proposals=after.proposals.beside(own))
+        return replace(after, proposals=after.proposals.beside(Proposals.of_classes(words, votes)))
 
 
 def _surer(before: Findings, after: Findings) -> Findings:

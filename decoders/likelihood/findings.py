@@ -119,9 +119,12 @@ class Findings:
 
     def concluded(self, with_explanations: bool) -> "Findings":
         """Without what only a further stage would need."""
-        given, nothing = self.proposals, Explanations.missing(len(self))
-        proposals = Proposals(nothing, self.words[:, None], self.votes[:, None], given.coverage)
-        proposals.votes[given.are_given.any(axis=1)] += _LEAST_VOTE
+        given, nothing = self.proposals, Explanations.missing(len(self), 2)
+        own = given.votes_for(self.words)
+        votes = np.column_stack([own, np.einsum("ij->i", given.votes) - own])
+        votes[given.are_given.any(axis=1), 0] += _LEAST_VOTE
+        words = np.stack([self.words, ~self.words], axis=1)  # the second stands for all rivals
+        proposals = given._replace(explanations=nothing, words=words, votes=votes)
         explanations = self._two_explanations() if with_explanations else nothing
         return replace(self, proposals=proposals, explanations=explanations)
 

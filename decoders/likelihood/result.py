@@ -9,6 +9,7 @@ import numpy as np
 from codes.problems.constraints import Feasibility
 from codes.problems.formulations import Formulation
 from decoders.likelihood.findings import Findings
+from decoders.likelihood.risk import lead_over_the_unseen
 from decoders.likelihood.words import unpack_words
 from tncontract import TooLargeError
 from tncontract.networks.open import MAX_CLOSED_BITS
@@ -31,7 +32,8 @@ class Decoding:
             A pruned class has no estimate of its own: the probability at which the sparse
             contractor pruned, capped at the best class's, is split equally among such classes.
             Where `AutoDecoder` summed over only a region of a shot (a focus), all of that shot's
-            entries are too low by the same unknown amount.
+            entries are too low by the same unknown amount, and the rivals share an allowance for
+            what was never proposed.
         trusted: (shots,) bool. Whether the choice holds with every estimate moved against it by
             its error.
         possible: (shots,) bool. False where no error that the noise allows has the syndrome.
@@ -157,23 +159,28 @@ class _Columns:
 
     @functools.cached_property
     def _log_rest(self) -> np.ndarray:
-        """Of the classes that were pruned or never proposed. It is at most the best class's."""
+        """Of what was pruned or never proposed. It is at most the best class's."""
         findings, rest = self.findings, np.full(len(self.findings), -np.inf)
-        votes = findings.proposals.coverage + findings.votes
+        lead, is_searched = lead_over_the_unseen(findings), findings.proposals.is_searched
         for estimates, shots in findings.by_estimates():
             logs = estimates.logs[:, findings.columns[shots]]
-            has_rest = (logs > -np.inf).sum(axis=0) < self._feasibility.class_counts(shots)
-            unproposed = np.where(has_rest, logs[0] - votes[shots], -np.inf)
+            listed = np.where(is_searched[shots], (logs > -np.inf).sum(axis=0), 1)
+            has_rest = listed < self._feasibility.class_counts(shots)
+            unseen = np.where(has_rest, logs[0] - lead[shots], -np.inf)
             pruned = np.minimum(estimates.rest[findings.columns[shots]], logs[0])
-            rest[shots] = np.where(findings.is_whole[shots], pruned, unproposed)
+            rest[shots] = np.where(findings.is_whole[shots], pruned, unseen)
         return rest
 
     def log_probabilities(self) -> np.ndarray:
+        """The rest goes to the classes without an estimate, or else to all rivals."""
         logs = self._by_class("logs", -np.inf)
         shots = np.flatnonzero(self._log_rest > -np.inf)
-        is_unlisted = self._feasibility.allowed(shots) & (logs[shots] == -np.inf)
-        share = self._log_rest[shots] - np.log(np.maximum(is_unlisted.sum(axis=1), 1))
-        logs[shots] = np.where(is_unlisted, share[:, None], logs[shots])
+        is_rival = self._feasibility.allowed(shots)
+        is_unlisted = is_rival & (logs[shots] == -np.inf)
+        is_rival[np.arange(len(shots)), self.classes()[shots]] = False
+        takes = np.where(is_unlisted.any(axis=1, keepdims=True), is_unlisted, is_rival)
+        share = self._log_rest[shots] - np.log(np.maximum(takes.sum(axis=1), 1))
+        logs[shots] = np.logaddexp(logs[shots], np.where(takes, share[:, None], -np.inf))
         return logs
 
     def iterations(self) -> np.ndarray:

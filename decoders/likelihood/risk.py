@@ -19,6 +19,7 @@ from decoders.likelihood.findings import Findings
 TRUSTED = 1 / 5000
 STEEPNESS = math.log(0.5 / TRUSTED)
 RESOLVE_GAP = 4.0  # nats; by default, analysis makes smaller gaps accurate
+TEMPERING = 0.35  # of votes, as odds against the truth; benchmarks/fit_cascade.py fits it
 _GAP_TOLERANCE, _VALUE_TOLERANCE = 0.5, 1.0  # nats, as `AutoDecoder.analyze` promises
 _VAST = 30.0  # nats; a rival whose estimate is zero or negative would make gap and error infinite
 
@@ -67,7 +68,21 @@ def risk(findings: Findings, tie: float, resolve_gap: float | None = None) -> np
             ]
         )
         against_others = against_others - capped
+        is_vague = ~findings.is_whole & (lead_over_the_unseen(findings) < capped - _GAP_TOLERANCE)
+        against_others[is_vague] = 0
     return np.exp(-np.clip(np.minimum(against_rivals, against_others), 0, 600)) / 2
+
+
+def lead_over_the_unseen(findings: Findings) -> np.ndarray:
+    """The log-odds of the class that stands, against all that the proposals have left out.
+
+    That is less than its votes. Agreement shows that no class is better, but not that the others
+    are negligible, and once runs have differed their record on easy shots says little.
+    """
+    proposals, votes = findings.proposals, findings.votes
+    is_contested = proposals.votes.sum(axis=1) > votes + NEGLIGIBLE
+    from_agreement = proposals.coverage * np.where(is_contested, TEMPERING, 1) + TEMPERING * votes
+    return np.where(proposals.is_searched, proposals.coverage + votes, from_agreement)
 
 
 def gap_and_error(findings: Findings) -> tuple[np.ndarray, np.ndarray]:

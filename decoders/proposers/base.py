@@ -19,12 +19,14 @@ class Proposals(NamedTuple):
         words: (shots, proposals, words) Their classes.
         votes: In nats, what each adds to the evidence that no class is better than its own.
         coverage: (shots,) That evidence before any vote: how seldom the best class is left out.
+        is_searched: (shots,) Whether it comes from a search of each class, and not from agreement.
     """
 
     explanations: Explanations
     words: np.ndarray
     votes: np.ndarray
     coverage: np.ndarray
+    is_searched: np.ndarray
 
     @classmethod
     def of(
@@ -32,18 +34,25 @@ class Proposals(NamedTuple):
         explanations: Explanations,
         structure: ParityStructure,
         votes: np.ndarray | float,
-        coverage: np.ndarray | float,
+        coverage: np.ndarray | float = 0.0,
+        is_searched: bool = False,
     ) -> "Proposals":
         is_given = explanations.counts >= 0
         words = explanations.sums(structure.plan(ParityStructure.fault_outputs))
-        return cls(
-            explanations, words, votes * is_given, np.where(is_given.any(axis=1), coverage, 0.0)
-        )
+        has_any = is_given.any(axis=1)
+        covered = np.where(has_any, coverage, 0.0), np.logical_and(has_any, is_searched)
+        return cls(explanations, words, votes * is_given, *covered)
+
+    @classmethod
+    def of_classes(cls, words: np.ndarray, votes: np.ndarray) -> "Proposals":
+        """Votes for classes, without faults."""
+        shots = len(votes)
+        nothing = np.broadcast_to(0.0, shots), np.broadcast_to(False, shots)
+        return cls(Explanations.missing(*votes.shape), words, votes, *nothing)
 
     @classmethod
     def none(cls, shots: int, words: int) -> "Proposals":
-        classes, votes = np.zeros((shots, 0, words), np.int64), np.zeros((shots, 0))
-        return cls(Explanations.missing(shots, 0), classes, votes, np.broadcast_to(0.0, shots))
+        return cls.of_classes(np.zeros((shots, 0, words), np.int64), np.zeros((shots, 0)))
 
     @classmethod
     def stacked(cls, parts: Sequence["Proposals"]) -> "Proposals":
@@ -55,7 +64,9 @@ class Proposals(NamedTuple):
             place = np.s_[end : (end := end + len(part.votes)), : part.votes.shape[1]]
             words[place], votes[place] = part.words, part.votes
         explanations = Explanations.stacked([part.explanations for part in parts])
-        return cls(explanations, words, votes, np.concatenate([part.coverage for part in parts]))
+        coverage = np.concatenate([part.coverage for part in parts])
+        is_searched = np.concatenate([part.is_searched for part in parts])
+        return cls(explanations, words, votes, coverage, is_searched)
 
     def take(self, shots: np.ndarray | slice) -> "Proposals":
         return Proposals(self.explanations.take(shots), *(x[shots] for x in self[1:]))
@@ -68,6 +79,7 @@ class Proposals(NamedTuple):
             np.hstack([self.words, other.words]),
             np.hstack([self.votes, other.votes]),
             np.maximum(self.coverage, other.coverage),
+            self.is_searched | other.is_searched,
         )
 
     @property

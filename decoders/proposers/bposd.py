@@ -62,13 +62,13 @@ class ForcedBPOSDProposer(Proposer):
         networks = self._parities.networks(syndromes, priors)
         found = bposd(networks.closed(), attempts, _BRIEF).explanations
         by_shot = found._replace(counts=found.counts.reshape(len(syndromes), -1))
-        return Proposals.of(by_shot, networks.structure, 0.0, 0.0)
+        return Proposals.of(by_shot, networks.structure, 0.0)
 
 
 def count_agreements(networks: ParityBatch, truth: np.ndarray) -> np.ndarray:
     """(2, 2) Runs that agree with another, by whether they converged and whether they are wrong."""
     explanations, unmet = bposd(networks, range(2))
-    pairs = Proposals.of(explanations, networks.structure, 1.0, 0.0)
+    pairs = Proposals.of(explanations, networks.structure, 1.0)
     agreeing = pairs.are_in(pairs.words[:, 0]).all(axis=1)
     kinds = 2 * (unmet == 0) + ~pairs.are_in(truth)
     return np.bincount(kinds[agreeing].ravel(), minlength=4).reshape(2, 2)

@@ -10,7 +10,6 @@ from decoders.likelihood.risk import STEEPNESS
 from decoders.matching.matcher import shots_by_priors
 from decoders.matching.matchers import Matchers
 from decoders.proposers.base import Proposals, Proposer
-from tncontract.networks.explanations import Explanations
 from tncontract.networks.priors import Priors
 
 # In nats, the errors of plain and of correlated matching's complementary gaps.
@@ -53,7 +52,7 @@ class GapProposer(_Matching):
     def _match(self, matchers: Matchers, syndromes: np.ndarray) -> Proposals:
         classes, gaps = matchers.plain_gaps(syndromes, self._max_gap)
         votes = STEEPNESS * (gaps[:, None] + 1e-9) / PLAIN_ERROR  # even a tie names a class
-        return Proposals(Explanations.missing(len(gaps)), classes[:, None, None], votes, 0 * gaps)
+        return Proposals.of_classes(classes[:, None, None], votes)
 
 
 class MatchingProposer(_Matching):
@@ -75,14 +74,14 @@ class MatchingProposer(_Matching):
 
     def _match(self, matchers: Matchers, syndromes: np.ndarray) -> Proposals:
         structure, boundary = self._problem.parity_structure, matchers.boundary_nodes
-        found = Proposals.of(matchers.explain(syndromes), structure, 0.0, 0.0)
+        found = Proposals.of(matchers.explain(syndromes), structure, 0.0)
         if not boundary or not self._max_gap:
             return found
         best, coverage = found.words[:, 0, 0], STEEPNESS * self._max_gap / CORRELATED_ERROR
         for string in boundary.strings():
             classes = best ^ np.bitwise_xor.reduce(boundary.labels[list(string)])
             rival = matchers.explain_in(classes, syndromes, self._max_gap)
-            found = found.beside(Proposals.of(rival, structure, 0.0, coverage))
+            found = found.beside(Proposals.of(rival, structure, 0.0, coverage, is_searched=True))
         return found
 
 

@@ -40,7 +40,7 @@ class OwnProposer(Proposer):
     def propose(self, syndromes: np.ndarray, priors: Priors | None, attempts: range) -> Proposals:
         found = [self._ask(decoder, syndromes, priors) for decoder in self.decoders]
         vote, structure = _VOTE * (attempts.start == 0), self._problem.parity_structure
-        return Proposals.of(Explanations.side_by_side(found), structure, vote, 0.0)
+        return Proposals.of(Explanations.side_by_side(found), structure, vote)
 
     def _ask(self, decoder: Any, syndromes: np.ndarray, priors: Priors | None) -> Explanations:
         problem, name, explain = self._problem, f"{type(decoder).__name__}.explain", decoder.explain

@@ -100,7 +100,6 @@ def test_on_long_strings_no_trusted_answer_is_a_guess():
 def findings(word, gap, error, votes=(), is_whole=True, value=-10.0):
     """Of one shot. Each vote is a class and its nats."""
     words, nats = np.reshape(votes, (-1, 2)).T
-    nothing = Explanations.missing(1, len(nats))
     return dataclasses.replace(
         Findings.blank(np.ones(1, bool), 1),
         words=np.array([[word]]),
@@ -109,7 +108,7 @@ def findings(word, gap, error, votes=(), is_whole=True, value=-10.0):
         log_value=np.array([value]),
         log_bound=np.array([max(value, -10.0)]),
         is_whole=np.array([is_whole]),
-        proposals=Proposals(nothing, words.astype(int)[None, :, None], nats[None], np.zeros(1)),
+        proposals=Proposals.of_classes(words.astype(int)[None, :, None], nats[None]),
     )
 
 
