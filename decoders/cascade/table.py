@@ -28,7 +28,7 @@ SWEEP_VOTE = 2.7
 _BONDS = (4, 6, 10, 16, 26, 42, 70, 116, 192)  # each costs about five times the last
 _WORK = 2**22  # of a sweep or a focus, which takes about a tenth of a second
 _PADDING, _RUNS = 64, 32  # a focus's neighbours, and the runs of BP that the hardest shots get
-_FORCED_LOT, _MOST_FORCED_BITS = 3, 2  # before that lot, only shots on which BP converges stop
+_FORCED_RUN, _MOST_FORCED_BITS = 6, 2  # before that run, only shots on which BP converges stop
 _MOST_DOUBT = 0.6  # a stage that passes on more shots than this costs more than it saves
 _SMALL = 4096  # outcomes of all sources
 _FEW_SOURCES = 40  # with so few, a sweep need prune nothing
@@ -53,13 +53,15 @@ class Table:
             return self._whole()
         if self._is_open_grid and takes_short_cuts:
             return self._gate() + self._whole() if self._is_quiet else self._bonds("columns")
-        if self._is_open_grid or (self._trusts_sweeps and takes_short_cuts):
+        if self._is_open_grid or (self._trusts_sweeps and takes_short_cuts and not self._is_rare):
             return self._whole()
         if has_priors and not is_analysis:
             return self._proposals(has_priors)
         sweeps = self._whole()
-        is_gated = is_usual and not (sweeps and is_analysis)
-        return (self._gate() if is_gated else []) + sweeps + self._proposals(has_priors)
+        is_gated = is_usual and not (sweeps and (is_analysis or self._trusts_sweeps))
+        return (
+            (self._gate() if is_gated else []) + sweeps + self._proposals(has_priors, bool(sweeps))
+        )
 
     def first_look(self) -> list[Stage]:
         """A likely explanation of every shot, for little more than one proposal."""
@@ -127,10 +129,9 @@ class Table:
         return self._width < max(NARROW, limit)
 
     @property
-    def _forces_bp(self) -> bool:
-        """Where failures are rare, the few strings that BP overlooks would be a floor."""
-        bits = self.facts.problem.num_logical_bits
-        return self.goal.tolerance <= TRUSTED and 0 < bits <= _MOST_FORCED_BITS
+    def _is_rare(self) -> bool:
+        """Whether failures are so rare that the few strings one method overlooks are a floor."""
+        return self.goal.tolerance <= TRUSTED
 
     def _gate(self) -> list[Stage]:
         """Settles clear shots for about what matching costs. Analysis needs their faults too."""
@@ -142,25 +143,28 @@ class Table:
             return gate
         return [*gate, Propose(MatchingProposer(problem, matchers, None)), self._focus(1)]
 
-    def _proposals(self, has_priors: bool = False) -> list[Stage]:
+    def _proposals(self, has_priors: bool = False, follows_sweeps: bool = False) -> list[Stage]:
         """Ever more runs of BP, with a focus after each lot. Matching joins the first lot.
 
         But it is slow to take new priors, and then gets only the shots that reach the last one.
         """
         problem, matchers = self.facts.problem, self.facts.matchers
         is_forced = self._has_gate and not has_priors
-        runs = BPOSDProposer(self.facts.parities) if is_forced else self._bposd
+        # The sample tells what agreement is worth on all shots, and not on those that are left.
+        runs = BPOSDProposer(self.facts.parities) if is_forced or follows_sweeps else self._bposd
         # Fewer and larger lots do where the rival is known from the start, or runs are cheap.
         growth, counts = 4 if is_forced or (self._is_small and not has_priors) else 1.65, [0, 2]
         while len(counts) < 3 or counts[-1] < _RUNS * self.effort**0.5:
             counts.append(round(growth * counts[-1]))
         matching_lot = (len(counts) - 2 if has_priors else 0) if matchers else math.inf
+        has_few_classes = 0 < problem.num_logical_bits <= _MOST_FORCED_BITS
+        forces_bp = self._is_rare and has_few_classes and not is_forced
         stages: list[Stage] = []
         for lot, (start, stop) in enumerate(itertools.pairwise(counts)):
             if matchers and lot == matching_lot:
                 evidence = max(self.goal.evidence, STEEPNESS + RUNG)
                 stages.append(Propose(MatchingProposer(problem, matchers, evidence), is_floor=True))
-            if lot == _FORCED_LOT and not is_forced and self._forces_bp:
+            if forces_bp and start < _FORCED_RUN <= stop:
                 stages.append(Propose(ForcedBPOSDProposer(self.facts.parities), range(1, 3)))
             stages.append(Propose(runs, range(start, stop)))
             stages.append(self._focus(stop + is_forced, has_floor=lot >= matching_lot))
@@ -216,7 +220,7 @@ class Table:
             for rung in range(3)
         ]
         vote = SWEEP_VOTE / max(problem.num_logical_bits, 1)
-        return [self._contract(sweep, vote) for sweep in sweeps]
+        return [self._contract(sweep, vote, proposes=sweep is sweeps[-1]) for sweep in sweeps]
 
     @property
     def _least_beam(self) -> float:
@@ -239,8 +243,9 @@ class Table:
             return [*stages, self._contract(ExactContractor())]
         return stages or self._proposals()
 
-    def _contract(self, contractor: Contractor, vote: float = 0.0) -> Stage:
-        return Contract(contractor, functools.partial(self.facts.decoder, contractor), vote)
+    def _contract(self, contractor: Contractor, vote: float = 0.0, proposes: bool = False) -> Stage:
+        decoder = functools.partial(self.facts.decoder, contractor)
+        return Contract(contractor, decoder, vote, proposes)
 
 
 def _bmps(chi: int, direction: str, is_last: bool = False) -> Contractor:

@@ -11,9 +11,10 @@ from models import memory, small_models
 from oracles import bicycle_code
 from scipy import sparse
 
-from codes import ErrorModel, PauliNoise, ToricCode
+from codes import ColorCode, ErrorModel, PauliNoise, ToricCode
 from decoders import AutoDecoder, BPOSDDecoder, DQMLDecoder, MatchingDecoder, get_decoder
 from decoders.proposers import matching
+from decoders.proposers.bposd import ForcedBPOSDProposer
 
 pytestmark = pytest.mark.filterwarnings("ignore::decoders.UntrustedShotsWarning")
 
@@ -38,6 +39,29 @@ def test_codes_without_a_boundary_go_to_bp_and_beat_its_baselines(code, noise, p
     )
     assert "BP with OSD" in str(decoder.plan) and "contract" not in str(decoder.plan)
     assert theirs > 60 and ours < 0.6 * theirs
+
+
+def test_confidence_counts_the_classes_that_bp_never_proposed():
+    """The shots that look safest fail too, since the code has thousands of light logicals."""
+    decoder = AutoDecoder(bicycle_code(), PauliNoise.depolarizing(0.07))
+    syndromes, flips = decoder.problem.sample_shots(0, 0, 6000)
+    decoding = decoder.analyze(syndromes)
+    looks_safe = decoding.confidence > 0.9
+    failed = (decoding.flips != flips).any(axis=1)[looks_safe].sum()
+    assert failed > 20 and 1 / 2 < failed / (1 - decoding.confidence[looks_safe]).sum() < 2
+
+
+def test_less_than_half_of_a_logical_operator_is_corrected_at_low_noise():
+    """Sweeps alone lose about 35 of these shots, and free runs of BP about 15."""
+    code, rng = ColorCode(15), np.random.default_rng(0)
+    checks = code.stabilizers[code.stabilizers[:, : code.n].any(axis=1), : code.n]
+    model = ErrorModel(checks, [0.001] * code.n, np.ones((1, code.n)))
+    quiet = np.zeros((1, len(checks)), np.uint8)
+    found = ForcedBPOSDProposer(model.formulations[0]).propose(quiet, None, range(60)).explanations
+    strings = [s for s in np.split(found.faults // 2, found.counts.cumsum()[:-1]) if len(s) == 15]
+    halves = [rng.choice(strings[shot % len(strings)], 7, replace=False) for shot in range(1000)]
+    events = np.array([checks[:, half].sum(axis=1) % 2 for half in halves])
+    assert failures(AutoDecoder(model), events, 1) < 8
 
 
 @pytest.mark.parametrize(
@@ -76,6 +100,7 @@ def test_every_proposer_follows_a_shots_own_priors():
     table = AutoDecoder(model)._table()
     stages = [*table._gate(), *table._proposals(has_priors=True)]
     proposers = {type(s.proposer): s.proposer for s in stages if hasattr(s, "proposer")}
+    del proposers[ForcedBPOSDProposer]  # it names every class
     assert len(proposers) == 3
     for proposer in proposers.values():
         found = proposer.propose(events.astype("u1"), model.as_priors(priors, 2), range(1))
