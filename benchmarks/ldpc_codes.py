@@ -191,46 +191,57 @@ def torus():
 
 
 def confidence():
-    experiment = Experiment("gross_p0.005", 6000)
-    decoding, seconds = timed(AutoDecoder(experiment.source).analyze, experiment.events)
-    rows = [
-        (kind, int(kept.sum()), *binned_failures(decoding, experiment.flips, kept))
-        for kind, kept in (("trusted", decoding.trusted), ("untrusted", ~decoding.trusted))
-    ]
-    print(f"{1e3 * seconds / len(experiment.events):.1f} ms per shot")
+    rows = []
+    for name, shots in (("gross_p0.005", 8000), ("bicycle_72_p0.002", 20_000)):
+        experiment = Experiment(name, shots)
+        decoding = timed(AutoDecoder(experiment.source).analyze, experiment.events)[0]
+        for kind, kept in (("trusted", decoding.trusted), ("untrusted", ~decoding.trusted)):
+            counts = binned_failures(decoding, experiment.flips, kept)
+            rows.append((f"{name}, {kind}", int(kept.sum()), *counts))
     table(["Predicted : observed failures", "Shots", *BINS], rows)
 
 
-def _light_logicals(model, seeds):
-    """Sets of faults that flip an observable and no detector: the lightest that many runs find."""
-    structure = model.parity_structure.closed()
-    parities = np.eye(model.num_observables, len(structure.checks.indptr) - 1, model.num_detectors)
-    runs = bposd(ParityBatch(structure, parities.astype(np.uint8)), range(seeds)).explanations
-    found = np.split(runs.faults // 2, runs.counts.cumsum()[:-1])
-    return sorted(map(list, {tuple(sorted(faults)) for faults in found}), key=len)[:10]
+def _light_logicals(model, rng):
+    """Sets of faults that flip an observable and no detector.
+
+    BP with OSD finds some, and shortens them by explaining one half of each anew.
+    """
+    structure, costs = model.parity_structure.closed(), -np.log(model.probabilities)
+
+    def explain(parities, seeds):
+        runs = bposd(ParityBatch(structure, parities.astype(np.uint8)), range(seeds)).explanations
+        return list(map(frozenset, np.split(runs.faults // 2, runs.counts.cumsum()[:-1])))
+
+    rows, columns = structure.checks.shape[0], structure.checks.tocsc()
+    found = explain(np.eye(model.num_observables, rows, model.num_detectors), 400)
+    for _ in range(20):
+        found = sorted(set(found), key=lambda faults: costs[list(faults)].sum())[:150]
+        halves = [rng.choice(list(faults), len(faults) // 2 + 1, False) for faults in 8 * found]
+        others = explain(np.array([columns[:, half].sum(axis=1) % 2 for half in halves]), 1)
+        found += [a ^ set(b) ^ c for a, b, c in zip(8 * found, halves, others)]
+    return [list(faults) for faults in found[:30]]
 
 
 def floor():
     """Fewer than half of the faults of a light logical operator."""
     rows, rng = [], np.random.default_rng(SEED)
-    for name in ("gross_p0.001", "bicycle_72_p0.001", "color_d9_p0.002"):
+    for name in ("gross_p0.001", "bicycle_72_p0.001", "color_d9_p0.002", "color_d11_p0.002"):
         model = ErrorModel.from_stim(shared(name))
-        logicals, decoder = _light_logicals(model, 200), AutoDecoder(model)
-        costs, faults = (
-            -np.log(model.probabilities),
-            sparse.lil_array((10_000, model.checks.shape[1])),
-        )
+        logicals, decoder = _light_logicals(model, rng), AutoDecoder(model)
+        costs = -np.log(model.probabilities)
+        faults = sparse.lil_array((10_000, len(costs)), dtype=np.uint8)
         for shot in range(faults.shape[0]):
             logical = logicals[shot % len(logicals)]
             faults[shot, rng.choice(logical, (len(logical) - 1) // 2, replace=False)] = 1
         events, flips = ((faults @ m.T).toarray() % 2 for m in (model.checks, model.observables))
-        found = decoder.explain(events)
-        wrong = ((found @ model.observables.T).toarray() % 2 != flips).any(axis=1)
-        heavier = found @ costs > faults @ costs + 2
-        sizes = f"{len(logicals[0])} to {len(logicals[-1])}"
-        rows.append((name, sizes, len(wrong), wrong.sum(), (wrong & heavier).sum()))
+        found, explained = timed(decoder.explain_checked, events, None)[0]
+        wrong = (found.answers != flips).any(axis=1)
+        missed = wrong & (explained @ costs > faults @ costs + 2)
+        sizes = f"{min(map(len, logicals))} to {max(map(len, logicals))}"
+        counts = wrong.sum(), missed.sum(), (missed & ~found.doubtful).sum()
+        rows.append((name, sizes, len(wrong), *counts))
     header = ["Circuit", "Faults in the logicals", "Shots", "Miscorrected"]
-    table([*header, "With faults over 2 nats less likely than the true ones"], rows)
+    table([*header, "With faults over 2 nats less likely than the true ones", "And trusted"], rows)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 python benchmarks/live.py --data FOLDER [SECTION ...]
 """
 
+import functools
 import itertools
 import re
 import resource
@@ -142,14 +143,19 @@ def soft_readout():
 def own_priors():
     """Every shot has priors of its own. The peer is correlated matching, rebuilt for each shot."""
     rows = []
-    for name, source, shots, peer_shots in (
-        ("repetition d=41, 8 rounds, p=0.01", _repetition(41, 0.01), 1500, 1500),
-        ("repetition d=75, 8 rounds, p=0.02", _repetition(75, 0.02), 1500, 1500),
-        ("surface_d5_p0.002", shared("surface_d5_p0.002"), 30_000, 1000),
-        ("surface_d11_p0.002", shared("surface_d11_p0.002"), 6000, 0),
+    quarter, few_faults = (functools.partial(_erased, share) for share in (1 / 4, 1 / 100))
+    for name, source, draw, shots, peer_shots in (
+        ("repetition d=41, p=0.01, erasures", _repetition(41, 0.01), quarter, 3000, 3000),
+        ("repetition d=75, p=0.02, erasures", _repetition(75, 0.02), quarter, 3000, 3000),
+        ("generated d=7, p=0.003, erasures", generated(7, 0.003), few_faults, 2000, 500),
+        ("generated d=11, p=0.003, erasures", generated(11, 0.003), few_faults, 500, 150),
+        ("generated d=7, p=0.01, readout", generated(7, 0.01), _misread, 2000, 500),
+        ("generated d=11, p=0.011, readout", generated(11, 0.011), _misread, 500, 150),
+        ("surface_d5_p0.002, readout", shared("surface_d5_p0.002"), _misread, 30_000, 1000),
+        ("surface_d11_p0.002, readout", shared("surface_d11_p0.002"), _misread, 6000, 0),
     ):
         model, rng = ErrorModel.from_stim(source), np.random.default_rng(SEED)
-        priors = (_erased if "repetition" in name else _misread)(source, model, shots, rng)
+        priors = draw(source, model, shots, rng)
         experiment = Experiment(source, None, *_sampled(model, priors, rng))
         decoder, events, flips = AutoDecoder(model), experiment.events, experiment.flips
         timed(decoder.decode_batch, events[: shots // 10], priors[: shots // 10])
@@ -166,12 +172,13 @@ def own_priors():
 
 
 def _repetition(d, p):
-    return generated(d, p, 8, "repetition_code:memory")
+    task = "repetition_code:memory"
+    return stim.Circuit.generated(task, distance=d, rounds=8, after_clifford_depolarization=p)
 
 
-def _erased(_, model, shots, rng):
-    """A random quarter of the faults is as likely as not."""
-    return sparse.csr_array(0.5 * (rng.random((shots, len(model.probabilities))) < 0.25))
+def _erased(share, _, model, shots, rng):
+    """A random share of the faults is as likely as not."""
+    return sparse.csr_array(0.5 * (rng.random((shots, len(model.probabilities))) < share))
 
 
 def _misread(circuit, model, shots, rng):

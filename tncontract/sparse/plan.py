@@ -7,7 +7,7 @@ from scipy import sparse
 
 from tncontract.kernels.sparse.records import LANES, Groups
 from tncontract.networks.parity_order import check_ranks, first_ranks, source_touches
-from tncontract.networks.parity_structure import ParityStructure, word_count, column_hashes
+from tncontract.networks.parity_structure import ParityStructure, column_hashes, word_count
 from tncontract.options import TooLargeError
 
 MAX_STATE_BITS = 4096
