@@ -35,6 +35,25 @@ class Splits(NamedTuple):
     guessed: bool = False
 
 
+def without_unseen_parts(suggested: Suggestions, detectors: int) -> Suggestions:
+    """No matching takes a part that flips only observables, so another part of its error gets them.
+
+    If possible that is one which then equals a known part, so that parallel edges agree.
+    """
+    weights, bounds, parts = suggested
+    is_seen, owners = np.diff(parts[:detectors].indptr) > 0, owners_of(bounds)
+    if is_seen.all():
+        return suggested
+    hashes, unseen = column_hashes(parts), np.zeros(len(weights), np.uint64)
+    np.bitwise_xor.at(unseen, owners[~is_seen], hashes[~is_seen])
+    fits = np.isin(hashes ^ unseen[owners], hashes[is_seen])
+    takers = np.lexsort((~fits, ~is_seen, owners))[bounds[:-1]]
+    kept, places = np.unique(np.where(is_seen, np.arange(len(owners)), takers[owners]), False, True)
+    merging = sparse.csr_array((np.ones(len(places), np.uint8), (places, np.arange(len(places)))))
+    counts = np.bincount(owners[kept], minlength=len(weights))
+    return Suggestions(weights, bounds_of(counts), gf2.reduced(merging @ parts.T).T)
+
+
 def suggested_splits(effects: sparse.csc_array, suggested: Suggestions | None) -> Splits:
     """Every suggestion for a fault's effect is one of its splits. Without any, it stays whole."""
     faults = effects.shape[1]

@@ -53,6 +53,13 @@ class MatchingGraph(NamedTuple):
         entries = np.ones(len(self.split_edges), np.uint8), self.split_edges, self.split_bounds
         return gf2.reduced(sparse.csr_array(entries, (len(self.split_chances), len(self.ends))))
 
+    def likeliest_edges(self) -> np.ndarray:
+        """Of the edges with the same ends, the one that matching takes. In the order of `keys_of`."""
+        keys = keys_of(self.ends)
+        order = np.lexsort((-self.marginals, keys))
+        order = order[self.ends[order, 0] != BOUNDARY]
+        return order[np.unique(keys[order], return_index=True)[1]]
+
     def components(self) -> np.ndarray:
         """Per node, the number of its connected component. The boundary connects nothing."""
         inner = self.ends[self.ends[:, 1] != BOUNDARY]
@@ -86,6 +93,11 @@ def ends_of(columns: sparse.csc_array) -> np.ndarray:
     counts, rows = np.diff(columns.indptr), np.append(columns.indices, [BOUNDARY] * 2)
     listed = rows[columns.indptr[:-1, None] + np.arange(2)]
     return np.where(np.arange(2) < counts[:, None], listed, BOUNDARY).astype(np.int64)
+
+
+def keys_of(ends: np.ndarray) -> np.ndarray:
+    """A number for each pair of ends, whichever of them comes first."""
+    return (np.maximum(*ends.T) << 32) + np.minimum(*ends.T)
 
 
 def reference_faults(priors: np.ndarray) -> np.ndarray:

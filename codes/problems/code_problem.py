@@ -87,19 +87,19 @@ class CodeProblem(DecodingProblem):
 
     def matching_graph(self, priors: np.ndarray) -> MatchingGraph:
         """Two edges per qubit, 2q and 2q + 1: two of its Paulis, whose product is the third."""
-        pairs, ends, flips = self._edges
+        (pairs, ends), qubits = self._edges, np.arange(self.code.n)[:, None]
         reference = priors.argmax(axis=1).astype(np.uint8)
-        outcomes = np.column_stack([pairs, pairs[:, 0] ^ pairs[:, 1]]) ^ reference[:, None]
-        alone, both = np.split(np.take_along_axis(priors, outcomes.astype(int), 1), [2], axis=1)
+        letters = np.column_stack([pairs, pairs[:, 0] ^ pairs[:, 1]])
+        alone, both = np.split(priors[qubits, letters ^ reference[:, None]], [2], axis=1)
         is_edge = (ends[:, 0] != BOUNDARY).reshape(-1, 2)
         is_pair = is_edge.all(axis=1, keepdims=True)  # otherwise the product is like one of the two
         chances = np.hstack([alone + both * ~is_pair, both * is_pair])
-        letters = np.column_stack([pairs, pairs[:, 0] ^ pairs[:, 1]])
-        qubits, answer = np.arange(self.code.n)[:, None], from_letters(reference)
+        letters[:, :2] = np.where(is_edge & ~is_pair & (both > alone), letters[:, 2:], pairs)
+        answer = from_letters(reference)
         return MatchingGraph(
             nodes=np.array(self.code._independent, dtype=int),
             ends=ends,
-            flips=flips,
+            flips=_answer_bits(letters[:, :2]),
             marginals=(alone + both).ravel(),
             split_bounds=bounds_of(np.tile([1, 1, 2], self.code.n)),
             split_edges=(2 * qubits + [0, 1, 0, 1]).ravel(),
@@ -115,11 +115,11 @@ class CodeProblem(DecodingProblem):
         return class_generators(self.code)
 
     @functools.cached_property
-    def _edges(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
-        """Per qubit its two letters, and per edge its ends and its bits of a correction."""
+    def _edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """Per qubit its two letters, and per edge its ends."""
         code = self.code
         columns = code._detectors[code._independent].T.tolil().rows
-        pairs, ends, flips = [], [], []
+        pairs, ends = [], []
         for qubit in range(code.n):
             x, z = set(columns[qubit]), set(columns[qubit + code.n])
             flipped = {1: x, 3: z, 2: x ^ z}
@@ -132,8 +132,12 @@ class CodeProblem(DecodingProblem):
                         "use AutoDecoder (auto), or DQMLDecoder without warm_start"
                     )
                 ends.append([*sorted(flipped[letter]), BOUNDARY, BOUNDARY][:2])
-                flips.append([qubit] * (letter < 3) + [qubit + code.n] * (letter > 1))
-        bits = np.concatenate(flips).astype(int)
-        entries = np.ones(len(bits), np.uint8), bits, bounds_of(np.array(list(map(len, flips))))
-        shape = len(flips), self.answer_bits
-        return np.array(pairs, np.uint8), np.array(ends, np.int64), sparse.csr_array(entries, shape)
+        return np.array(pairs, np.uint8), np.array(ends, np.int64)
+
+
+def _answer_bits(pairs: np.ndarray) -> sparse.csr_array:
+    """(edges, 2n) From the two letters of each qubit, their bits ``[x | z]``."""
+    letters, qubits = pairs.ravel(), len(pairs)
+    edges, halves = np.nonzero(np.column_stack([letters < 3, letters > 1]))
+    entries = np.ones(len(edges), np.uint8), (edges, edges // 2 + qubits * halves)
+    return sparse.csr_array(entries, (len(letters), 2 * qubits))

@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from codes import gf2
-from codes.graphs.decomposition import Splits, graph_of_faults, split_into_edges, suggested_splits
+from codes.graphs.decomposition import (
+    Splits,
+    graph_of_faults,
+    split_into_edges,
+    suggested_splits,
+    without_unseen_parts,
+)
 from codes.graphs.edges import MatchingGraph, NotMatchableError
 from codes.problems.flips_problem import FlipsProblem
 from codes.problems.formulations import Formulation
@@ -227,4 +233,5 @@ class ErrorModel(FlipsProblem):
         if self._source is not None:
             errors = read_errors(error_model_of(self._source, decompose=True))
             suggested = errors.suggestions(self.num_detectors, self.num_observables)
+            suggested = without_unseen_parts(suggested, self.num_detectors)
         return suggested_splits(self._effects.T, suggested)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from codes import gf2
-from codes.graphs.edges import BOUNDARY, MatchingGraph
+from codes.graphs.edges import BOUNDARY, MatchingGraph, keys_of
 from decoders.matching.matcher import MatchedEdges
 from tncontract.networks.explanations import Explanations
 from tncontract.pairing import Pairing
@@ -19,20 +19,16 @@ class FaultFinder:
         is_real = sparse.diags_array(graph.ends[:, 0] != BOUNDARY, dtype=np.uint8)
         costs = -np.log(np.maximum(graph.split_chances, _LEAST_CHANCE))
         self._pairing = Pairing(gf2.reduced(graph.splits() @ is_real), costs, graph.split_faults)
-        keys = _keys(graph.ends)
-        self._edges = np.lexsort((-graph.marginals, keys))  # of parallel ones, the likeliest first
-        self._keys, self._reference = keys[self._edges], graph.reference_faults.astype(np.int64)
+        self._edges = graph.likeliest_edges()
+        self._keys = keys_of(graph.ends[self._edges])
+        self._reference = graph.reference_faults.astype(np.int64)
 
     def explain(self, matched: MatchedEdges) -> Explanations:
         """An explanation is missing if it needs an edge that no faults add up to."""
-        edges = self._edges[np.searchsorted(self._keys, _keys(matched.ends))]
+        edges = self._edges[np.searchsorted(self._keys, keys_of(matched.ends))]
         counts = np.diff(matched.bounds)[:, None]
         reference = (
             np.full_like(counts, len(self._reference)),
             np.tile(self._reference, len(counts)),
         )
         return self._pairing.explain(counts, edges).plus(Explanations(*reference))
-
-
-def _keys(ends: np.ndarray) -> np.ndarray:
-    return (np.maximum(*ends.T) << 32) + np.minimum(*ends.T)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from codes import gf2
-from codes.graphs.edges import BOUNDARY, MatchingGraph
+from codes.graphs.edges import MatchingGraph
 from codes.problems.problem import DecodingProblem
 from codes.problems.stim_text import joined, model_text, target_texts
 from tncontract.networks.priors import Priors
@@ -111,21 +111,22 @@ def _chunks(rows: np.ndarray, bits_each: int = 1) -> Iterator[slice]:
 
 def plain_matcher(graph: MatchingGraph) -> Matcher:
     """One that gives edges and weights, but no flips."""
-    edges = np.flatnonzero(graph.ends[:, 0] != BOUNDARY)
+    edges = np.sort(graph.likeliest_edges())
     chances = graph.marginals[edges].clip(LEAST_PROBABILITY, 0.5)
     incidence = graph._replace(ends=graph.ends[edges]).incidence()
     return Matcher(WeightedEdges(incidence.T, np.log(1 / chances - 1)), correlated=False)
 
 
 def matcher_of(graph: MatchingGraph, correlated: bool) -> Matcher:
-    is_real = sparse.diags_array(graph.ends[:, 0] >= 0, dtype=np.uint8)
-    effects = gf2.reduced(is_real @ sparse.hstack([graph.incidence(), graph.flips], "csr"))
+    """Of parallel edges PyMatching would keep the first one's flips, so it gets only one."""
+    is_kept = np.bincount(graph.likeliest_edges(), minlength=len(graph.ends))
+    kept = sparse.diags_array(is_kept.astype(np.uint8), dtype=np.uint8)
+    effects = gf2.reduced(kept @ sparse.hstack([graph.incidence(), graph.flips], "csr"))
     targets = target_texts(effects.T, len(graph.nodes))
     chances, sizes, most = graph.marginals, np.ones(len(targets)), _MOST_PROBABILITY
     if correlated:
         targets = joined(" ^ ", targets, graph.split_bounds, graph.split_edges)
         chances, sizes, most = graph.split_chances, np.diff(graph.split_bounds), _MOST_CORRELATED
-    # Of parallel edges PyMatching keeps the first one's observables, so sort by probability.
     order = [i for i in np.lexsort((-chances, sizes > 1)).tolist() if targets[i]]
     chances, targets = chances[order].clip(LEAST_PROBABILITY, most), [targets[i] for i in order]
     return Matcher(model_text(chances, targets, len(graph.nodes), graph.flips.shape[1]), correlated)

@@ -3,8 +3,11 @@ import warnings
 
 import numpy as np
 import pytest
-from models import memory
+import stim
+from hypothesis import given, settings
+from models import faults_of, memory
 from oracles import all_syndromes, five_qubit_code, probabilities_of, sample_syndromes, toric_code
+from strategies import rngs
 
 from codes import (
     ColorCode,
@@ -131,3 +134,50 @@ def test_matching_says_when_it_guesses_how_faults_split():
         for model in (circuit, circuit.detector_error_model(decompose_errors=True), only_edges):
             MatchingDecoder(model)
         AutoDecoder(circuit.detector_error_model()).decode(np.zeros(circuit.num_detectors, bool))
+
+
+@pytest.mark.parametrize("correlated", [False, True])
+@pytest.mark.parametrize(
+    ("text", "events", "flip"),
+    [
+        ("error(0.1) D0 L0\nerror(0.07) D0\nerror(0.07) D0", [1], 0),
+        ("error(0.1) D0 D1 ^ L0", [1, 1], 1),
+        ("error(0.1) D0 ^ D1 ^ L0\nerror(0.01) D0\nerror(0.01) D1 L0", [0, 1], 1),
+    ],
+)
+def test_parallel_edges_and_parts_without_detectors(text, events, flip, correlated):
+    decoder = MatchingDecoder(stim.DetectorErrorModel(text), correlated=correlated)
+    assert decoder.decode(events).tolist() == [flip]
+
+
+@settings(max_examples=60)
+@given(rngs)
+@pytest.mark.filterwarnings("ignore::decoders.ImpossibleSyndromeWarning")
+def test_matching_finds_the_likeliest_set_of_edges(rng):
+    """Few ends make many parallel edges. Faults with the same effect count as one."""
+    lines = ["detector D2", "logical_observable L1"]
+    for _ in range(9):
+        parts = [" ".join(f"D{d}" for d in rng.permutation(3)[: rng.integers(3)])]
+        for observable in np.flatnonzero(rng.random(2) < 0.4):
+            parts.insert(rng.integers(2), f"L{observable}")
+        targets = rng.choice([" ", " ^ "]).join(filter(None, parts))
+        lines.append(f"error({rng.uniform(0.01, 0.3)}) {targets}")
+    dem = stim.DetectorErrorModel("\n".join(lines))
+    checks, chances, flips = faults_of(dem)
+    effects, groups = np.unique(np.vstack([checks, flips]).T, axis=0, return_inverse=True)
+    merged = (1 - np.exp(np.bincount(groups, np.log1p(-2 * np.array(chances))))) / 2
+    sets = np.array(list(itertools.product((0, 1), repeat=len(effects))))
+    likeliest_first = (sets @ effects % 2)[np.argsort(sets @ np.log(1 / merged - 1))]
+    expected = likeliest_first[np.unique(likeliest_first[:, :3], axis=0, return_index=True)[1]]
+    for correlated in (False, True):
+        decoder = MatchingDecoder(dem, correlated=correlated)
+        assert (decoder.decode_batch(expected[:, :3]) == expected[:, 3:]).all()
+        explained = decoder.explain(expected[:, :3]) @ np.vstack([checks, flips]).T % 2
+        assert (explained == expected).all()
+
+
+@pytest.mark.parametrize("correlated", [False, True])
+def test_a_pauli_keeps_the_part_that_no_check_sees(correlated):
+    code, noise = StabilizerCode(["ZZI", "IZZ"]), PauliNoise([0.89, 0.01, 0.1, 0])
+    found = MatchingDecoder(code, noise, correlated=correlated).decode(code.syndrome("IYI"))
+    assert to_letters(found).tolist() == [0, 2, 0]
