@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from typing import Any, cast
 
 import numpy as np
@@ -49,6 +50,17 @@ class SinterDecoder:
         return _with_base(_Compiled, "CompiledDecoder")(
             make_decoder(self.spec, model), self.min_gap
         )
+
+    def decode_via_files(self, **files: Any) -> None:
+        """What ``sinter.predict_observables`` calls. Its result has no place for discards."""
+        if self.min_gap is None:
+            return super().decode_via_files(**files)  # type: ignore[misc]
+        warnings.warn(
+            "sinter's predictions cannot mark discards, so min_gap is ignored and every shot is "
+            "predicted; use sinter.collect, or AutoDecoder.analyze for each shot's gap",
+            stacklevel=2,
+        )
+        return SinterDecoder(self.spec).decode_via_files(**files)
 
 
 class _Compiled:

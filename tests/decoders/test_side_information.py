@@ -147,3 +147,13 @@ def test_sinter_discards_the_shots_with_small_gaps():
     )
     with pytest.raises(ValueError, match="min_gap needs gaps"):
         SinterDecoder("mwpm", min_gap=1)
+
+
+def test_sinter_predicts_every_shot_whatever_the_least_gap():
+    dem = memory(3, 0.01).detector_error_model(decompose_errors=True)
+    events, decoders = dem.compile_sampler(seed=1).sample(200)[0], {"x": SinterDecoder(min_gap=3)}
+    with pytest.warns(UserWarning, match="min_gap is ignored"):
+        found = sinter.predict_observables(
+            dem=dem, dets=events, decoder="x", custom_decoders=decoders
+        )
+    assert (found == AutoDecoder(dem).decode_batch(events)).all()
