@@ -1,14 +1,17 @@
 """Which fault of a circuit's error model is the misreading of which measurement."""
 
+import itertools
+import re
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from codes import gf2
 from codes.problems.error_model import ErrorModel
 from tncontract.networks.parity_structure import column_hashes
 
-_BITS_PER_BLOCK = 2**24
+_FEEDBACK = re.compile(r"^(?!DETECTOR|OBSERVABLE_INCLUDE).*rec\[", re.MULTILINE)
 
 
 def measurement_faults(circuit: Any) -> np.ndarray:
@@ -28,14 +31,31 @@ def measurement_faults(circuit: Any) -> np.ndarray:
     """
     if not hasattr(circuit, "compile_m2d_converter"):
         raise TypeError(f"expected a stim.Circuit, got {type(circuit).__name__}")
-    model, count = ErrorModel.from_stim(circuit), circuit.num_measurements
-    converter = circuit.compile_m2d_converter(skip_reference_sample=True)
-    step, blocks = _BITS_PER_BLOCK // (count + 1) + 1, [np.empty(0, np.uint64)]
-    for start in range(0, count, step):
-        flipped = np.eye(min(step, count - start), count, start, dtype=bool)
-        effects = converter.convert(measurements=flipped, append_observables=True)
-        blocks.append(column_hashes(sparse.csr_array(effects).T))
+    model = ErrorModel.from_stim(circuit)
     order = np.argsort(-model.probabilities, kind="stable")
     hashes = column_hashes(model.parity_structure.rows().tocsc())[order]
     numbers = dict(zip(hashes[::-1].tolist(), order[::-1].tolist())) | {0: -1}
-    return np.array([numbers.get(key, -1) for key in np.concatenate(blocks).tolist()], np.int64)
+    misread = column_hashes(gf2.reduced(_uses_of_measurements(circuit)).tocsc())
+    return np.array([numbers.get(key, -1) for key in misread.tolist()], np.int64)
+
+
+def _uses_of_measurements(circuit: Any) -> sparse.csc_array:
+    """(detectors + observables, measurements) What a wrong result flips, through feedback too."""
+    circuit = circuit.flattened()
+    if _FEEDBACK.search(str(circuit)):
+        circuit = circuit.with_inlined_feedback()
+    rows, columns, measured, detectors = [], [], 0, itertools.count()
+    first_observable = circuit.num_detectors
+    for item in circuit:
+        measured += item.num_measurements
+        if item.name == "DETECTOR":
+            row = next(detectors)
+        elif item.name == "OBSERVABLE_INCLUDE":
+            row = first_observable + int(item.gate_args_copy()[0])
+        else:
+            continue
+        used = [t.value + measured for t in item.targets_copy() if t.is_measurement_record_target]
+        rows += [row] * len(used)
+        columns += used
+    shape = first_observable + circuit.num_observables, measured
+    return sparse.csc_array((np.ones(len(rows), np.uint8), (rows, columns)), shape)

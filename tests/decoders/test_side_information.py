@@ -81,6 +81,12 @@ def test_the_fault_of_each_measurement():
     assert (sparse.vstack([model.checks, model.observables]).toarray().T[faults] == effects).all()
 
 
+def test_a_misreading_acts_through_feedback():
+    circuit = stim.Circuit("M(0.1) 0\nCX rec[-1] 1\nM(0.2) 1\nDETECTOR rec[-2]\nDETECTOR rec[-1]")
+    chances = ErrorModel.from_stim(circuit).probabilities[measurement_faults(circuit)]
+    assert chances.tolist() == [0.1, 0.2]
+
+
 @pytest.mark.parametrize(
     ("channel", "rate"), [("HERALDED_ERASE", 0.2), ("HERALDED_PAULI_CHANNEL_1", [0.05, 0.1, 0, 0])]
 )
