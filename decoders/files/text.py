@@ -63,6 +63,8 @@ def table_rows(
     records = _records(lines)
     first = _first_row(records, name, is_first_row, expected)
     header, low_numbers = None, set[float]()
+    if not first.cells[0].startswith("#"):  # only then is the next line needed, so a pipe goes on
+        yield (header := first)
     for line, text in records:
         commented = text.lstrip().startswith("#")
         cells = _split(text, first.delimiter) if commented else []
@@ -122,7 +124,8 @@ def _first_row(
 
     for line, text in records:
         splits = {candidate: _split(text, candidate) for candidate in _DELIMITERS}
-        delimiter = next((key for key, cells in splits.items() if is_first_row(cells)), None)
+        in_order = sorted(splits, key=lambda key: len(splits[key]) < 2)  # those that split it first
+        delimiter = next((key for key in in_order if is_first_row(splits[key])), None)
         if delimiter is not None:
             # Without a header, a line as wide as the table is a broken row or an unknown header.
             for title in titles if _looks_like_data((delimiter, splits[delimiter])) else ():

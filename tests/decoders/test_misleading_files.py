@@ -151,8 +151,9 @@ def started(options):
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
 
 
-@pytest.mark.parametrize(("form", "size"), [("01", 25), ("b8", 3)])
+@pytest.mark.parametrize(("form", "size"), [("01", 25), ("b8", 3), ("csv", 48)])
 def test_a_pipe_is_answered_as_it_arrives_and_sigterm_leaves_nothing(files, form, size):
+    np.savetxt("e.csv", EVENTS, "%d", ",")
     data, expected = Path(f"e.{form}").read_bytes(), MatchingDecoder(CIRCUIT).decode_batch(EVENTS)
     with started(f"--in-format {form} --faults f.hits") as process:
         process.stdin.write(data[:1])
@@ -190,3 +191,12 @@ def test_uniform_noise_is_the_same_inside_a_repeat_block():
     ideal = memory(3, 0, rounds=6)
     rolled, flat = (with_uniform_noise(circuit, 0.005) for circuit in (ideal, ideal.flattened()))
     assert "REPEAT" in str(rolled) and rolled.flattened() == flat
+
+
+@pytest.mark.parametrize("header", ["shot,L0", "shot;obs", "shot\tactual", "run|L0", "shot L0"])
+def test_true_flips_may_stand_beside_the_number_of_their_shot(files, header):
+    delimiter = next(c for c in header if not c.isalnum())
+    rows = [f"{shot}{delimiter}{flip:d}" for shot, (flip,) in enumerate(FLIPS.tolist())]
+    Path("o.csv").write_text("\n".join([header, *rows]))
+    ours, expected = (files(f"{DECODE} --in e.01 --actual o.{x} --out f.01") for x in ("csv", "01"))
+    assert ours == expected and ours[0] == 0
