@@ -35,7 +35,17 @@ def labels_in_name(path: str | os.PathLike[str]) -> dict[str, Any]:
             )
         return value if _is_finite(value) and str(value).lower() == text else text
 
-    return _labels(pieces, value_of)
+    labels = _labels(pieces, value_of)
+    for key, expected, is_in_range in (
+        ("d", "a whole number of at least 1", lambda d: d >= 1 and d % 1 == 0),
+        ("p", "a probability from 0 to 1", lambda p: 0 <= p <= 1),
+    ):
+        if key in labels and not is_in_range(labels[key]):
+            raise ValueError(
+                f"the name of {path} says {key}={labels[key]}, but {key} must be {expected}; "
+                "rename the file"
+            )
+    return labels
 
 
 def labels_in_saved_ids(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -107,6 +107,12 @@ def test_a_d_or_p_that_is_no_number_is_refused(name):
         labels_in_name(f"{name}.stim")
 
 
+@pytest.mark.parametrize("name", ["d=0", "d=-3", "d=2.5", "distance=0", "p=5", "d=3,p=-0.1"])
+def test_a_d_or_p_out_of_range_is_refused(name):
+    with pytest.raises(ValueError, match=r"says [dp]=.*must be a"):
+        labels_in_name(f"{name}.stim")
+
+
 def test_gauge_detectors_name_the_way_in():
     circuit = stim.Circuit("RX 0\nM(0.1) 0\nDETECTOR rec[-1]")
     with pytest.raises(ValueError, match="allow_gauge_detectors=True"):
