@@ -28,21 +28,23 @@ class ImpossibleSyndromeWarning(UserWarning):
 class UntrustedShotsWarning(UserWarning):
     """Some answers may be worse than an optimal decoder's. It is issued in two cases.
 
-    - At least 10 shots, and at least a tenth of all that the decoder has decoded, are untrusted:
-      more work might change their answers. Each decoder says this only once.
+    - At least 10 shots, and at least a tenth of those in one call or file, are untrusted: more
+      work might change their answers. Each decoder says this only once.
     - The decoder found no faults that explain a shot, although its syndrome is not known to be
       impossible. The answer is then a guess, and the message lists those shots.
     """
 
 
 class DoubtCount:
-    """Counts untrusted shots over many batches, and warns once if they are a large share."""
+    """Warns once if the untrusted shots of a call are a large share."""
 
     def __init__(self) -> None:
         self._shots, self._doubtful, self._has_warned = 0, 0, False
 
     def add(self, doubtful: np.ndarray | None, lost: np.ndarray | None, first: int = 0) -> None:
-        """``first`` is the number of the batch's first shot."""
+        """``first`` is the number of the batch's first shot in its call. At 0 the count begins."""
+        if not first:
+            self._shots, self._doubtful = 0, 0
         if lost is not None and lost.any():
             shots = _listed((first + np.flatnonzero(lost)).tolist())
             message = (

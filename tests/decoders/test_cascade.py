@@ -227,6 +227,9 @@ def test_many_untrusted_shots_get_one_warning_with_a_remedy():
     model = ErrorModel.from_stim(memory(5, 0.02))
     decoder, events = AutoDecoder(model), model.sample(50, 0)[0]
     decoder.stages = [DQMLDecoder(model, "sparse:beam=2,max_states=4")]
+    with warnings.catch_warnings(action="error"):  # earlier calls neither add up nor dilute
+        for batch in (*np.split(events, 10), np.zeros((1000, model.num_detectors))):
+            decoder.decode_batch(batch)
     with pytest.warns(UntrustedShotsWarning, match=r"of 50 shots are untrusted.*effort"):
         decoder.decode_batch(events)
     with warnings.catch_warnings(action="error"):
