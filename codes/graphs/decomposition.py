@@ -69,13 +69,17 @@ def suggested_splits(effects: sparse.csc_array, suggested: Suggestions | None) -
     weights = np.append(suggested.weights, np.ones(len(whole))) + 1e-300
     error_hashes = np.append(error_hashes, fault_hashes[whole])
 
-    order = np.argsort(error_hashes, kind="stable")
+    hashes = np.append(part_hashes, fault_hashes[whole])
+    sums = np.cumsum(np.append(np.uint64(0), hashes))  # unlike XOR, these tell splits apart
+    _, distinct, alike = np.unique(np.diff(sums[bounds]), return_index=True, return_inverse=True)
+    weights, distinct = np.bincount(alike, weights)[alike], np.sort(distinct)
+
+    order = distinct[np.argsort(error_hashes[distinct], kind="stable")]
     starts, stops = (
         np.searchsorted(error_hashes[order], fault_hashes, s) for s in ("left", "right")
     )
     errors, split_sources = order[runs(starts, stops)], np.repeat(np.arange(faults), stops - starts)
     shares = weights[errors] / np.bincount(split_sources, weights[errors], faults)[split_sources]
-    hashes = np.append(part_hashes, fault_hashes[whole])
     _, firsts, numbers = np.unique(hashes, return_index=True, return_inverse=True)
     split_pieces = numbers[runs(bounds[errors], bounds[errors + 1])]
     split_bounds = bounds_of(np.diff(bounds)[errors])
@@ -155,6 +159,7 @@ def graph_of_faults(
         nodes=np.arange(detectors),
         ends=ends_of(splits.pieces[:detectors]),
         flips=splits.pieces[detectors:].T,
+        classes=column_hashes(splits.pieces[detectors:]),
         marginals=marginals,
         split_bounds=splits.split_bounds,
         split_edges=splits.split_pieces,

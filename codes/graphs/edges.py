@@ -25,6 +25,7 @@ class MatchingGraph(NamedTuple):
     nodes: np.ndarray  # the detectors that are matched; leaving one out makes it a boundary
     ends: np.ndarray  # (edges, 2) places in ``nodes``, in order, and then `BOUNDARY`
     flips: sparse.csr_array  # (edges, answer bits)
+    classes: np.ndarray  # per edge, a hash of the logical bits that it flips
     marginals: np.ndarray  # per edge, its probability
     split_bounds: np.ndarray  # split s has the edges from split_bounds[s] to [s + 1]
     split_edges: np.ndarray
@@ -53,12 +54,21 @@ class MatchingGraph(NamedTuple):
         entries = np.ones(len(self.split_edges), np.uint8), self.split_edges, self.split_bounds
         return gf2.reduced(sparse.csr_array(entries, (len(self.split_chances), len(self.ends))))
 
-    def likeliest_edges(self) -> np.ndarray:
-        """Of the edges with the same ends, the one that matching takes. In the order of `keys_of`."""
-        keys = keys_of(self.ends)
-        order = np.lexsort((-self.marginals, keys))
-        order = order[self.ends[order, 0] != BOUNDARY]
-        return order[np.unique(keys[order], return_index=True)[1]]
+    def stand_ins(self) -> np.ndarray:
+        """Per edge, the one that matching takes for it, or -1.
+
+        Among edges with the same ends it takes the likeliest edge of the likeliest class.
+        """
+        pairs = np.unique(keys_of(self.ends), return_inverse=True)[1]
+        classes = np.unique(self.classes, return_inverse=True)[1]
+        groups = np.unique(pairs * len(pairs) + classes, return_inverse=True)[1]
+        totals = np.bincount(groups, self.marginals)[groups]
+        order = np.lexsort((-self.marginals, -totals, pairs))
+        best = order[np.unique(pairs[order], return_index=True)[1]][pairs]
+        return np.where((groups == groups[best]) & (self.ends[:, 0] != BOUNDARY), best, -1)
+
+    def taken_edges(self) -> np.ndarray:
+        return np.flatnonzero(self.stand_ins() == np.arange(len(self.ends)))
 
     def components(self) -> np.ndarray:
         """Per node, the number of its connected component. The boundary connects nothing."""

@@ -126,6 +126,7 @@ def forced_graph(
         nodes=np.append(graph.nodes, len(graph.reference_syndrome) + np.arange(count)),
         ends=np.vstack([boundary_nodes.ends, ends]),
         flips=sparse.vstack([graph.flips, no_flips], format="csr"),
+        classes=np.pad(graph.classes, (0, len(cuts))),
         marginals=np.append(graph.marginals, chances),
         split_bounds=np.append(graph.split_bounds, graph.split_bounds[-1] + 1 + numbers),
         split_edges=np.append(graph.split_edges, len(graph.ends) + numbers),

@@ -17,6 +17,7 @@ from codes.problems.formulations import Formulation
 from codes.problems.parity_formulation import ParityFormulation
 from codes.problems.problem import DecodingProblem, as_bit_rows
 from tncontract.networks.explanations import Explanations
+from tncontract.networks.parity_structure import column_hashes
 from tncontract.ragged import bounds_of
 
 
@@ -95,11 +96,12 @@ class CodeProblem(DecodingProblem):
         is_pair = is_edge.all(axis=1, keepdims=True)  # otherwise the product is like one of the two
         chances = np.hstack([alone + both * ~is_pair, both * is_pair])
         letters[:, :2] = np.where(is_edge & ~is_pair & (both > alone), letters[:, 2:], pairs)
-        answer = from_letters(reference)
+        answer, flips = from_letters(reference), _answer_bits(letters[:, :2])
         return MatchingGraph(
             nodes=np.array(self.code._independent, dtype=int),
             ends=ends,
-            flips=_answer_bits(letters[:, :2]),
+            flips=flips,
+            classes=column_hashes(gf2.reduced(flips @ self.readout.T).T),
             marginals=(alone + both).ravel(),
             split_bounds=bounds_of(np.tile([1, 1, 2], self.code.n)),
             split_edges=(2 * qubits + [0, 1, 0, 1]).ravel(),

@@ -19,7 +19,8 @@ class FaultFinder:
         is_real = sparse.diags_array(graph.ends[:, 0] != BOUNDARY, dtype=np.uint8)
         costs = -np.log(np.maximum(graph.split_chances, _LEAST_CHANCE))
         self._pairing = Pairing(gf2.reduced(graph.splits() @ is_real), costs, graph.split_faults)
-        self._edges = graph.likeliest_edges()
+        edges = graph.taken_edges()
+        self._edges = edges[np.argsort(keys_of(graph.ends[edges]))]
         self._keys = keys_of(graph.ends[self._edges])
         self._reference = graph.reference_faults.astype(np.int64)
 

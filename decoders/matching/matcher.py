@@ -111,18 +111,18 @@ def _chunks(rows: np.ndarray, bits_each: int = 1) -> Iterator[slice]:
 
 def plain_matcher(graph: MatchingGraph) -> Matcher:
     """One that gives edges and weights, but no flips."""
-    edges = np.sort(graph.likeliest_edges())
+    edges = graph.taken_edges()
     chances = graph.marginals[edges].clip(LEAST_PROBABILITY, 0.5)
     incidence = graph._replace(ends=graph.ends[edges]).incidence()
     return Matcher(WeightedEdges(incidence.T, np.log(1 / chances - 1)), correlated=False)
 
 
 def matcher_of(graph: MatchingGraph, correlated: bool) -> Matcher:
-    """Of parallel edges PyMatching would keep the first one's flips, so it gets only one."""
-    is_kept = np.bincount(graph.likeliest_edges(), minlength=len(graph.ends))
-    kept = sparse.diags_array(is_kept.astype(np.uint8), dtype=np.uint8)
-    effects = gf2.reduced(kept @ sparse.hstack([graph.incidence(), graph.flips], "csr"))
-    targets = target_texts(effects.T, len(graph.nodes))
+    """PyMatching would add up parallel edges whatever they flip, and keep the first one's flips."""
+    stand_ins = graph.stand_ins()
+    effects = gf2.reduced(sparse.hstack([graph.incidence(), graph.flips], "csr"))
+    texts = [*target_texts(effects.T, len(graph.nodes)), ""]
+    targets = [texts[edge] for edge in stand_ins.tolist()]
     chances, sizes, most = graph.marginals, np.ones(len(targets)), _MOST_PROBABILITY
     if correlated:
         targets = joined(" ^ ", targets, graph.split_bounds, graph.split_edges)
