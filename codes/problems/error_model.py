@@ -158,7 +158,7 @@ class ErrorModel(FlipsProblem):
         heralds = find_heralds(self, are_exclusive=self._is_approximated)
         return [HeraldedFormulation(self, heralds)] if heralds else list(self.formulations)
 
-    def timeline(self) -> Timeline:
+    def timeline(self, least_window: int | None = None) -> Timeline:
         return Timeline(
             self.to_stim() if self._source is None or self._is_reweighted else self._source
         )

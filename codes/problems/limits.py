@@ -27,3 +27,23 @@ def check_model_size(detectors: int, faults: int, observables: int, instructions
                 f"this model has {count:,} {noun} and the limit is {limit:,}; use fewer rounds (a "
                 "smaller repeat count), or WindowDecoder (window) if its rounds are in order"
             )
+
+
+def check_window_size(rounds: int, detectors: float, faults: int = 0, why: str = "") -> None:
+    limits = (detectors, "detectors", MAX_DETECTORS), (faults, "faults", MAX_FAULTS)
+    for count, noun, limit in limits:
+        if count > limit:
+            raise TooLongError(
+                f"a window of {rounds:,} rounds would have {count:,.0f} {noun} or more, and the "
+                f"limit is {limit:,}{why}; give a smaller window and step, as in window:window=20, "
+                "or use PyMatching directly"
+            )
+
+
+def check_windowed_size(detectors: int, observables: int) -> None:
+    check_model_size(0, 0, observables)
+    if detectors > MAX_WINDOWED_DETECTORS:
+        raise TooLargeError(
+            f"this model has {detectors:,} detectors, and even in windows the limit is "
+            f"{MAX_WINDOWED_DETECTORS:,}; use fewer rounds (a smaller repeat count)"
+        )

@@ -9,12 +9,12 @@ from scipy import sparse
 
 from codes.problems.error_model import ErrorModel
 from codes.problems.flips_problem import FlipsProblem
-from codes.problems.limits import TooLongError
+from codes.problems.limits import TooLongError, check_windowed_size
+from codes.problems.repeats import with_long_repeats_outermost
 from codes.problems.stim_circuits import sample_circuit
 from codes.problems.stim_models import analyzed, as_stim
 from codes.problems.stim_text import Repeated, read_blocks
-from codes.problems.timeline import Timeline
-from tncontract.options import TooLargeError
+from codes.problems.timeline import Timeline, check_rounds
 from tncontract.ragged import bounds_of, runs
 
 
@@ -25,8 +25,8 @@ class LongModel(FlipsProblem):
 
     def __init__(self, source: Any) -> None:
         self._source = as_stim(source).copy()
-        self._model = analyzed(self._source, decompose=False)
-        self._sizes = self._model.num_detectors, self._model.num_observables
+        self._sizes = self._source.num_detectors, self._source.num_observables
+        check_windowed_size(*self._sizes)
         self.answer_bits = self._sizes[1]
         self.readout = sparse.csr_array(sparse.identity(self.answer_bits, np.uint8))
 
@@ -49,7 +49,8 @@ class LongModel(FlipsProblem):
             chances.update(errors.probabilities.astype("<f4").tobytes())
         return shape.hexdigest(), chances.hexdigest(), *self._circuit_digest()
 
-    def timeline(self) -> Timeline:
+    def timeline(self, least_window: int | None = None) -> Timeline:
+        check_rounds(self._source, least_window)
         return Timeline(self._source)
 
     def sample_shots(self, entropy: int, start: int, shots: int) -> tuple[np.ndarray, np.ndarray]:
@@ -71,7 +72,7 @@ class LongModel(FlipsProblem):
 
     @functools.cached_property
     def _blocks(self) -> list[Repeated]:
-        return read_blocks(self._model)
+        return read_blocks(with_long_repeats_outermost(analyzed(self._source, decompose=False)))
 
 
 def _draw(block: Repeated, generator: np.random.Generator) -> np.ndarray:
@@ -95,10 +96,5 @@ def model_of_any_length(source: Any) -> ErrorModel | LongModel:
         return ErrorModel.from_stim(source)
     except TooLongError as error:
         model = LongModel(source)
-        try:
-            model.timeline()
-        except TooLargeError:
-            raise
-        except ValueError:  # it has no order in time
-            raise error from None
+        model.why_not_whole = str(error)
         return model

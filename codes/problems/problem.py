@@ -41,6 +41,7 @@ class DecodingProblem(ABC):
         answers_are_flips: Whether an answer is just its logical bits.
         analysis_keeps_answers: Whether a full analysis must give the very answers of decoding.
         needs_windows: Whether it is too long to have those matrices, and offers only `timeline`.
+        why_not_whole: If so, the limit that it is past.
     """
 
     detectors: sparse.csr_array
@@ -53,7 +54,7 @@ class DecodingProblem(ABC):
     answer_formats: tuple[str, ...]
     answers_are_flips: bool
     analysis_keeps_answers: bool
-    needs_windows = False
+    needs_windows, why_not_whole = False, ""
 
     @property
     def num_detectors(self) -> int:
@@ -149,7 +150,8 @@ class DecodingProblem(ABC):
         """The probabilities that `formulations` give, laid out for speed and not by custom."""
         return list(self.formulations)
 
-    def timeline(self) -> "Timeline":
+    def timeline(self, least_window: int | None = None) -> "Timeline":
+        """Raises `TooLargeError` at once if a window of so many rounds is far too large."""
         raise ValueError("windows need an order in time, and a code has none; give a circuit")
 
     def portable(self) -> "DecodingProblem":

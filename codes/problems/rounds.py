@@ -5,7 +5,14 @@ from typing import Any
 
 import numpy as np
 
-_TEMPLATE_REPEATS = 3
+from codes.problems.limits import MAX_DETECTORS
+from codes.problems.repeats import unrolled_length
+
+_TEMPLATE_REPEATS, _MOST_PER_LINE = 3, 20
+
+
+class NoRoundsError(ValueError):
+    """A model has no order in time."""
 
 
 def time_axis(coords: Sequence[Sequence[float]] | None) -> tuple[int, np.ndarray]:
@@ -31,33 +38,39 @@ def round_bounds(model: Any, period: int | None) -> np.ndarray:
     """
     import stim
 
-    template, blocks, dropped = stim.DetectorErrorModel(), [], 0
+    template, blocks, shift = stim.DetectorErrorModel(), [], 0
     for item in model:
         if item.type == "repeat":
             body, kept = item.body_copy(), min(item.repeat_count, _TEMPLATE_REPEATS)
-            blocks.append((_shift_of(template), _shift_of(body), item.repeat_count - kept))
+            blocks.append((shift, _shift_of(body), item.repeat_count - kept))
             item = stim.DemRepeatBlock(kept, body)
         template.append(item)
+        shift += _shift_of([item])
+    if template.num_detectors > MAX_DETECTORS + _MOST_PER_LINE * unrolled_length(template):
+        raise NoRoundsError(
+            f"windows need an order in time, and this model numbers its detectors up to "
+            f"{model.num_detectors - 1:,} but mentions few of them; is a number mistyped?"
+        )
     steps = time_axis(list(template.get_detector_coordinates().values()))[1]
     if not len(steps):
         size = period or max(blocks, key=lambda block: block[1] * (block[2] + 1), default=(0, 0))[1]
         if not size:
-            raise ValueError(
+            raise NoRoundsError(
                 "windows need an order in time, and this model has none: give its detectors a "
                 "coordinate that grows with their numbers, or write its rounds as a repeat block"
             )
         return np.append(np.arange(0, model.num_detectors, size), model.num_detectors)
+    pieces, dropped = [np.zeros(1, int)], 0
     for offset, stride, repeats in blocks:  # put back the repeats that the template left out
-        middle = offset + dropped + stride
+        middle = offset + stride
         pattern = steps[(middle <= steps) & (steps < middle + stride)]
         if repeats and stride and not len(pattern):  # the coordinates stand still in this block
             steps = np.union1d(steps, middle + stride * np.arange(-1, 2))
-            steps, pattern = steps[steps > 0], np.array([middle])
-        added = (pattern + stride * np.arange(repeats)[:, None]).ravel()
-        later = steps[steps >= middle] + stride * repeats
-        steps = np.concatenate([steps[steps < middle], added, later])
-        dropped += stride * repeats
-    return np.concatenate([[0], steps, [model.num_detectors]])
+            steps, pattern = steps[steps + dropped > pieces[-1][-1]], np.array([middle])
+        added = dropped + pattern + stride * np.arange(repeats if stride else 0)[:, None]
+        pieces += filter(len, [dropped + steps[steps < middle], added.ravel()])
+        steps, dropped = steps[steps >= middle], dropped + stride * repeats
+    return np.concatenate([*pieces, dropped + steps, [model.num_detectors]])
 
 
 def _shift_of(block: Any) -> int:

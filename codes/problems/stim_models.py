@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from codes.problems.limits import check_model_size
+from codes.problems.repeats import unrolled_length
 from codes.problems.stim_circuits import is_circuit
 from codes.problems.stim_text import read_errors
 from codes.text import read_lines
@@ -71,7 +72,7 @@ def load_stim_file(path: str | os.PathLike[str]) -> Any:
 
 def error_model_of(source: Any, decompose: bool) -> Any:
     """The detector error model of a circuit, or the model itself, if it is within the limits."""
-    check_model_size(source.num_detectors, 0, source.num_observables, _unrolled_length(source))
+    check_model_size(source.num_detectors, 0, source.num_observables, unrolled_length(source))
     model = analyzed(source, decompose)
     check_model_size(model.num_detectors, model.num_errors, model.num_observables)
     return model
@@ -96,14 +97,3 @@ def analyzed(source: Any, decompose: bool) -> Any:
                 "stim analyze_errors --allow_gauge_detectors, and give that instead."
             )
         raise ValueError(f"stim cannot make an error model of this circuit: {cause}") from error
-
-
-def _unrolled_length(block: Any) -> int:
-    if "{" not in str(block):
-        return len(block)
-    return sum(
-        item.repeat_count * max(_unrolled_length(item.body_copy()), 1)
-        if hasattr(item, "repeat_count")
-        else 1
-        for item in block
-    )

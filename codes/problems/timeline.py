@@ -1,16 +1,19 @@
 """An experiment as a sequence of rounds, from which any stretch can be cut without unrolling it."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from codes.problems.limits import MAX_WINDOWED_DETECTORS
+from codes.problems.limits import check_window_size
+from codes.problems.repeats import with_long_repeats_outermost
 from codes.problems.rounds import repeated_detectors, round_bounds
 from codes.problems.stim_circuits import is_circuit
 from codes.problems.stim_models import analyzed
 from codes.problems.stim_text import Errors, joined, model_text, read_blocks, target_texts
-from tncontract.options import TooLargeError
+
+_MOST_NESTED_FAULTS = 2**17  # in the body of a repeat block, which is unrolled
 
 
 class Stretch(NamedTuple):
@@ -59,16 +62,11 @@ class Timeline:
     """
 
     def __init__(self, source: Any) -> None:
-        if source.num_detectors > MAX_WINDOWED_DETECTORS:
-            raise TooLargeError(
-                f"this model has {source.num_detectors:,} detectors, and even in windows the limit "
-                f"is {MAX_WINDOWED_DETECTORS:,}; use fewer rounds (a smaller repeat count)"
-            )
-        model = analyzed(source, decompose=True)
+        model = with_long_repeats_outermost(analyzed(source, decompose=True), _MOST_NESTED_FAULTS)
+        self._observables, self._blocks = model.num_observables, read_blocks(model)
         self.bounds = round_bounds(
             model, repeated_detectors(source) if is_circuit(source) else None
         )
-        self._observables, self._blocks = model.num_observables, read_blocks(model)
         self._firsts = [first_detectors(block.errors) for block in self._blocks]
         self._lows = np.array(
             [b.offset + f[f >= 0].min(initial=2**62) for b, f in zip(self._blocks, self._firsts)]
@@ -93,6 +91,8 @@ class Timeline:
 
     def stretch(self, start: int, stop: int) -> Stretch:
         """From one detector up to another."""
+        rounds = int(np.ptp(np.searchsorted(self.bounds, [start, stop])))
+        check_window_size(rounds, stop - start, self.fault_count(start, stop))
         parts = [self._blocks[0].errors.chosen(np.zeros(len(self._firsts[0]), bool))]
         for number, repeats in self._overlaps(start, stop):
             block, firsts = self._blocks[number], self._firsts[number]
@@ -100,6 +100,19 @@ class Timeline:
                 is_inside = (firsts >= max(-offset, 0)) & (firsts + offset < stop - start)
                 parts.append(block.errors.chosen(is_inside).starting_at(-offset))
         return Stretch(Errors(*map(np.concatenate, zip(*parts))), stop - start, self._observables)
+
+    def fault_count(self, start: int, stop: int) -> int:
+        """Of that stretch, without unrolling it."""
+        total = 0
+        for number, repeats in self._overlaps(start, stop):
+            _, offset, stride, count = self._blocks[number]
+            firsts = offset + self._firsts[number][self._firsts[number] >= 0].astype(np.int64)
+            if stride:
+                before = np.clip(-((firsts - np.array([[start], [stop]])) // stride), 0, count)
+                total += int(np.diff(before, axis=0).sum())
+            else:
+                total += len(repeats) * np.count_nonzero((start <= firsts) & (firsts < stop))
+        return total
 
     def phase(self, start: int, stop: int) -> tuple[int, ...]:
         """Stretches with equal phases are alike. Within a repeat block there are only a few."""
@@ -121,6 +134,19 @@ class Timeline:
             last = min((stop - 1 - int(self._lows[number])) // stride, count - 1)
             found.append((number, range(first, last + 1)))
         return found
+
+
+def check_rounds(source: Any, rounds: int | None) -> None:
+    """Refuse windows that are far too large, before stim spends minutes on a circuit.
+
+    Args:
+        rounds: The least in a window. By default the side of a square of a round's detectors.
+    """
+    size = 1
+    if is_circuit(source):  # a repeat block may hold many rounds, but a round has few per qubit
+        size = max(min(repeated_detectors(source) or 1, source.num_qubits // 2), 1)
+    rounds = rounds or math.isqrt(size)
+    check_window_size(rounds, min(rounds * size, source.num_detectors))
 
 
 def first_detectors(errors: Errors) -> np.ndarray:

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from codes import ErrorModel, gf2
 from codes.problems.rounds import time_axis
-from decoders.calibration.statistics import log_contrasts
 from tncontract.networks.parity_structure import column_hashes
+from tncontract.networks.priors import log_contrasts
 from tncontract.ragged import owners_of
 
 LEAST_PROBABILITY = 1e-12

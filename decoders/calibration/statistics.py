@@ -8,14 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from codes import ErrorModel
+from tncontract.networks.priors import log_contrasts
 
 _MOST_DETECTORS = 3000  # pairs are counted among the first so many
 _SIGNIFICANT = 5.0  # standard deviations
-
-
-def log_contrasts(chances: np.ndarray) -> np.ndarray:
-    """Minus the log of |1 - 2 p|. It adds up over independent flips."""
-    return -np.log(np.maximum(np.abs(1 - 2 * chances), 1e-12))
 
 
 def detection_rates(model: ErrorModel) -> np.ndarray:

@@ -82,7 +82,8 @@ def _generate(name: str, d: int | None, p: float | None, r: int | None) -> Any:
     check_choice("circuit", name, [*GENERATED, "FILE.stim"])
     if d is None or p is None or r is None:
         raise ValueError(f"the circuit {name} needs a distance (--distance) and an error rate (-p)")
-    if (d - 1 if name.startswith("rep") else d * d // 3) > MAX_DETECTORS:
+    per_round = {"rep": d - 1, "col": 3 * d * d // 8}.get(name[:3], d * d - 1)
+    if per_round * (2 if "unrotated" in name else 1) > MAX_DETECTORS:
         raise TooLargeError(
             f"at d={d:,} a single round has over {MAX_DETECTORS:,} detectors, which is the limit; "
             "use a smaller distance"

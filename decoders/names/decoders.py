@@ -8,8 +8,10 @@ from collections.abc import Callable
 from typing import Any
 
 from codes import StabilizerCode
+from codes.problems.limits import TooLongError
 from codes.problems.origins import as_problem
 from codes.problems.problem import DecodingProblem
+from codes.problems.rounds import NoRoundsError
 from decoders.base import Decoder, ProblemDecoder
 from decoders.likelihood.single import DQMLDecoder
 from decoders.names.whole import WHOLE, make_whole_decoder, parse_decoder
@@ -52,7 +54,10 @@ def make_decoder(spec: str | Contractor, problem: DecodingProblem) -> ProblemDec
     if _is_window(spec):
         return call_with_options("window", WindowDecoder, problem, **parse_decoder(str(spec))[1])
     if problem.needs_windows:
-        decoder = WindowDecoder(problem, spec)
+        try:
+            decoder = WindowDecoder(problem, spec)
+        except NoRoundsError:
+            raise TooLongError(problem.why_not_whole) from None
         warnings.warn(
             f"{problem.num_detectors:,} detectors are too many to decode whole, so {spec} decodes "
             f"windows of {decoder.window} rounds, {decoder.step} apart",

@@ -46,7 +46,7 @@ class Resolver:
         self._codes: dict[Any, tuple[StabilizerCode, str]] = {}
         self._circuits: dict[Any, tuple[DecodingProblem, dict[str, Any]]] = {}
         self._pickles: dict[Any, bytes] = {}
-        self._checked: set[tuple[str, str]] = set()
+        self._checked: set[tuple[Any, str]] = set()
 
     def job(self, task: Task) -> Job:
         """Also sets the decoder up once per code, so that a refusal comes before any work."""
@@ -57,9 +57,11 @@ class Resolver:
         problem, metadata = self._problem(task)
         pickled_decoder = pickle_for_workers(task.decoder)
         decoder, options = describe_decoder(task.decoder)
-        if (problem.fingerprint[0], decoder) not in self._checked:
+        # The fingerprint of a very large circuit takes stim far longer than refusing it does.
+        shape = id(problem) if problem.needs_windows else problem.fingerprint[0]
+        if (shape, decoder) not in self._checked:
             make_decoder(pickle.loads(pickled_decoder), problem)  # use may change an object's id
-            self._checked.add((problem.fingerprint[0], decoder))
+            self._checked.add((shape, decoder))
         errors = digest(self._seed, *problem.fingerprint)
         if errors not in self._pickles:
             self._pickles[errors] = pickle.dumps(problem.portable())

@@ -1,13 +1,11 @@
 """Sliding windows, around any decoder that explains its answers."""
 
 import hashlib
-import math
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from codes import ErrorModel, StabilizerCode
 from codes.problems.long_model import LongModel
@@ -15,6 +13,7 @@ from codes.problems.problem import DecodingProblem
 from codes.problems.timeline import Stretch, Timeline, first_detectors
 from decoders.base import Answers, ProblemDecoder
 from decoders.names.whole import make_whole_decoder
+from decoders.windows.sizes import choose_sizes
 from decoders.windows.stream import Stream, Window
 from tncontract import Contractor
 from tncontract.networks.parity_structure import column_hashes
@@ -22,7 +21,6 @@ from tncontract.networks.priors import Priors
 from tncontract.options import check_integer
 from tncontract.threads import Lazy
 
-_STEP_OVER_BUFFER = 2  # so each round is decoded one and a half times
 _BITS_PER_PUSH = 2**24
 
 
@@ -37,7 +35,8 @@ class WindowDecoder(ProblemDecoder):
             rounds are found from the detectors' coordinates, or else from its repeat block.
         inner: The name of the decoder for each window: ``auto``, ``bposd``, ``mwpm``,
             ``mwpm-correlated`` or ``sparse``, with any options. Windows that are alike share one.
-        window: In rounds. By default ``step`` and a buffer of about the code's distance.
+        window: In rounds. By default ``step`` and the buffer that the model's weights need. A
+            given one whose buffer is under a third of that gets a warning.
         step: In rounds. By default twice the buffer, or two thirds of a given ``window``.
 
     >>> import stim
@@ -59,20 +58,15 @@ class WindowDecoder(ProblemDecoder):
         if isinstance(model, StabilizerCode):
             raise ValueError("windows need an order in time, and a code has none; give a circuit")
         super().__init__(model if isinstance(model, DecodingProblem) else LongModel(model), None)
-        self.inner, self.timeline = inner, self.problem.timeline()
         window = None if window is None else check_integer("window", window)
         step = None if step is None else check_integer("step", step)
-        if window is None:
-            buffer = _rounds_across(self.timeline)
-            step = step or _STEP_OVER_BUFFER * buffer
-            window = step + buffer
-        self.window = window
-        self.step = step or max(window * _STEP_OVER_BUFFER // (_STEP_OVER_BUFFER + 1), 1)
-        if self.step >= window:
+        if window is not None and (step or 0) >= window:
             raise ValueError(
                 "step must be less than window, so that a fault is committed only once the rounds "
-                f"after it are known; got step={self.step} and window={window}"
+                f"after it are known; got step={step} and window={window}"
             )
+        self.inner, self.timeline = inner, self.problem.timeline(window or step)
+        self.window, self.step = choose_sizes(self.timeline, window, step)
         self._windows = _Windows(self.timeline, inner)
         nothing = np.empty((0, self.width_at(0)), np.uint8)
         self.window_at(0).decoder.explain_checked(nothing, None)  # what cannot work is refused now
@@ -176,24 +170,3 @@ def _digest(stretch: Stretch) -> tuple[int, bytes]:
     chances = stretch.errors.probabilities.astype(np.float32).view(np.uint32)
     hashes = column_hashes(stretch.effects().T) * np.uint64(3) + chances
     return stretch.detectors, hashlib.sha256(np.sort(hashes).tobytes()).digest()
-
-
-def _rounds_across(timeline: Timeline) -> int:
-    """About the code's distance, in rounds: the width of the graph of a round or two in the middle.
-
-    Where a cycle of measurements spans several rounds, as in Floquet codes, a fault reaches over
-    several too, and the buffer grows in proportion.
-    """
-    first = max(timeline.rounds // 2 - 1, 0)
-    last = min(first + 2, timeline.rounds)
-    start, stop = timeline.bounds[[first, last]].tolist()
-    stretch = timeline.stretch(start, stop)
-    checks = stretch.effects()[:, : stretch.reach].astype(np.int32)
-    graph = checks.T @ checks
-    depths = csgraph.dijkstra(graph, indices=np.diff(graph.indptr).argmax(), unweighted=True)
-    depths = csgraph.dijkstra(
-        graph, indices=np.where(depths < np.inf, depths, 0).argmax(), unweighted=True
-    )
-    width = max(depths[depths < np.inf].max(), math.sqrt((stop - start) / (last - first)))
-    span = max(np.searchsorted(timeline.bounds, start + stretch.reach) - last, 1)
-    return math.ceil(width) * int(span)

@@ -11,6 +11,7 @@ from codes.problems import limits
 from codes.problems.long_model import LongModel
 from codes.problems.timeline import Timeline
 from decoders import SinterDecoder, WindowDecoder, get_decoder
+from tncontract import TooLargeError
 
 CIRCUIT = memory(3, 0.004, rounds=60)
 EVENTS, FLIPS = CIRCUIT.compile_detector_sampler(seed=1).sample(1500, separate_observables=True)
@@ -155,3 +156,99 @@ def test_coordinates_that_stand_still_in_a_repeat_block_leave_the_rounds_to_it()
 def test_a_detector_that_cancels_between_parts_is_left_out_of_a_stretch():
     dem = stim.DetectorErrorModel("repeat 9 {\nerror(0.2) D0 D2 ^ D0 D3 L1\nshift_detectors 2\n}")
     assert Timeline(dem).stretch(4, 6).effects().toarray().tolist() == [[1, 1, 0, 1]]
+
+
+def checks_of_four(pairs, rounds, data, readout):
+    """The first round of ZZ checks on four qubits, and the block of the later ones."""
+    count, products = len(pairs), " ".join(f"Z{a}*Z{b}" for a, b in pairs)
+    cycle = f"X_ERROR({data}) 0 1 2 3\nMPP({readout}) {products}\n"
+    detectors = [f"DETECTOR({i}, 0) rec[{i - count}] rec[{i - 2 * count}]\n" for i in range(count)]
+    return cycle, f"REPEAT {rounds - 1} {{\n{cycle}{''.join(detectors)}SHIFT_COORDS(0, 1)\n}}\n"
+
+
+def noisy_readout(rounds=200):
+    _, later = checks_of_four([(0, 1), (1, 2), (2, 3)], rounds, 0.002, 0.25)
+    ends = "".join(f"DETECTOR({i}, 0) rec[{i - 4}] rec[{i - 3}] rec[{i - 7}]\n" for i in range(3))
+    return stim.Circuit(f"MPAD 0 0 0\n{later}M 0 1 2 3\n{ends}OBSERVABLE_INCLUDE(0) rec[-1]")
+
+
+def stability():
+    first, later = checks_of_four([(0, 1), (1, 2), (2, 3), (3, 0)], 30, 0.02, 0.1)
+    product = "OBSERVABLE_INCLUDE(0) rec[-1] rec[-2] rec[-3] rec[-4]"
+    return stim.Circuit(f"RX 0 1 2 3\n{first}{product}\n{later}")
+
+
+@pytest.mark.parametrize("circuit", [noisy_readout(), stability()], ids=["readout", "stability"])
+def test_the_buffer_grows_where_chains_through_time_are_cheap(circuit):
+    events, flips = circuit.compile_detector_sampler(seed=1).sample(1000, separate_observables=True)
+    with pytest.warns(UserWarning, match=r"buffer of 2 round.*too short"):
+        short = WindowDecoder(circuit, "mwpm", window=6)
+    with warnings.catch_warnings(action="error"):
+        decoders = short, WindowDecoder(circuit, "mwpm"), get_decoder("mwpm", circuit)
+    narrow, default, whole = ((d.decode_batch(events) != flips).sum() for d in decoders)
+    assert default <= 1.02 * whole and narrow > 1.3 * whole + 10
+
+
+def test_the_buffer_follows_the_noisiest_part_of_a_run():
+    quiet, noisy = (
+        checks_of_four([(0, 1), (1, 2), (2, 3)], 200, 0.002, p)[1] for p in (0.01, 0.25)
+    )
+    end = "M 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    even, uneven = (
+        WindowDecoder(stim.Circuit(f"MPAD 0 0 0\n{quiet}{quiet}{last}{end}"), "mwpm")
+        for last in (quiet, noisy)
+    )
+    assert uneven.window > 5 * even.window
+
+
+@pytest.mark.parametrize("d", [3, 5, 9])
+def test_a_surface_code_keeps_a_buffer_near_its_distance(d):
+    circuit = memory(d, 0.003, rounds=100)
+    with warnings.catch_warnings(action="error"):
+        WindowDecoder(circuit, "mwpm", window=2 * d, step=d)
+        decoder = WindowDecoder(circuit, "mwpm")
+    assert d <= decoder.window - decoder.step <= 3 * d
+
+
+def nested(outer, inner):
+    body = "error(0.1) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1\nerror(0.1) D0 D2\nerror(0.1) D1 D3\n"
+    body += "detector(0, 0) D0\ndetector(1, 0) D1\nshift_detectors(0, 1) 2"
+    return stim.DetectorErrorModel(f"repeat {outer} {{\nrepeat {inner} {{\n{body}\n}}\n}}")
+
+
+def test_a_long_block_inside_another_is_never_unrolled():
+    ours, flat = Timeline(nested(3, 10**6)), Timeline(nested(1, 50).flattened())
+    assert (ours.bounds[:-1] == 2 * np.arange(3 * 10**6)).all()
+    across_a_seam, expected = ours.stretch(2 * 10**6 - 4, 2 * 10**6 + 4), flat.stretch(20, 28)
+    assert sorted(across_a_seam.effects().toarray().tolist()) == sorted(
+        expected.effects().toarray().tolist()
+    )
+    assert ours.fault_count(1, 5 * 10**6) == 5 * 5 * 10**6 // 2 - 3
+
+
+@pytest.mark.parametrize(
+    ("spec", "source", "message"),
+    [
+        ("window:window=1000000000", lambda: memory(3, 0.01, 10**7), "80,000,000 detectors"),
+        ("window:window=60000", lambda: memory(3, 0.01, 10**5), "give a smaller window"),
+        ("window:step=60000", lambda: memory(3, 0.01, 10**5), "give a smaller window"),
+        ("window:window=150", lambda: memory(25, 0.01, 10**4), "faults or more"),
+        ("window", lambda: memory(100, 0.01), "give a smaller window"),
+        (
+            "window",
+            lambda: noisy_readout(10**6) + stim.Circuit("OBSERVABLE_INCLUDE(9999)"),
+            "1,024",
+        ),
+    ],
+)
+def test_windows_past_the_limits_are_refused_before_they_are_unrolled(
+    spec, source, message, monkeypatch
+):
+    monkeypatch.setattr(Timeline, "stretch", None)
+    with pytest.raises(TooLargeError, match=message):
+        get_decoder(spec, source())
+
+
+def test_a_mistyped_detector_is_not_taken_for_a_long_run():
+    with pytest.raises(ValueError, match="mentions few of them"):
+        WindowDecoder(nested(1, 9) + stim.DetectorErrorModel("error(0.1) D100000000"))

@@ -103,6 +103,11 @@ def are_possible(found: Explanations, base: np.ndarray, priors: Priors | None) -
     return (zeros == 0) & (met == needed)
 
 
+def log_contrasts(chances: np.ndarray) -> np.ndarray:
+    """Minus the log of |1 - 2 p|. It adds up over independent flips."""
+    return -np.log1p(-2 * np.minimum(np.minimum(chances, 1 - chances), 0.5 - 5e-13))
+
+
 def fault_odds(priors: np.ndarray) -> np.ndarray:
     """(sources, outcomes - 1) The odds of the other outcomes against the likeliest one."""
     if priors.shape[1] == 2:  # sorting pairs is slow
