@@ -2,18 +2,34 @@
 
 import functools
 import hashlib
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from codes.problems.problem import DecodingProblem
-from codes.problems.stim_circuits import is_approximated
+from codes.problems.stim_circuits import exact_text, is_approximated, is_circuit
 
 
 class FlipsProblem(DecodingProblem):
     detector_noun, answer_formats = "detector", ("01", "b8", "dets", "hits", "r8", "csv", "npy")
     answers_are_flips, analysis_keeps_answers = True, False
     _source: Any = None  # stim's circuit or model, if it came from one
+
+    def __getstate__(self) -> dict[str, Any]:
+        source = self._source
+        return vars(self) | {"_source": exact_text(source) if is_circuit(source) else source}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(self._source, str):
+            import stim
+
+            self._source = stim.Circuit(self._source)
+
+    def __copy__(self) -> Self:
+        twin = type(self).__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
     def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
         return logical_bits

@@ -1,15 +1,39 @@
 """What needs a stim circuit itself, and not only its error model."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 _BLOCK_SHOTS = 256  # stim simulates this many at once anyway
+_NAME_AND_TAG = re.compile(r"^\w+(?:\[[^\]]*\])?")
 _NOT_NOISE = ("DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "SHIFT_COORDS")
 
 
 def is_circuit(source: Any) -> bool:
     return hasattr(source, "detector_error_model")
+
+
+def exact_text(circuit: Any) -> str:
+    """stim's own text, and so its pickle, rounds each probability to six digits."""
+    lines = []
+    for item in circuit:
+        if hasattr(item, "repeat_count"):
+            lines.append(f"REPEAT {item.repeat_count} {{\n{exact_text(item.body_copy())}\n}}")
+        else:
+            name = _NAME_AND_TAG.findall(str(item))[0]
+            lines.append(name + arguments_text(item) + targets_text(item))
+    return "\n".join(lines)
+
+
+def arguments_text(instruction: Any) -> str:
+    arguments = instruction.gate_args_copy()
+    return f"({', '.join(map(repr, arguments))})" if arguments else ""
+
+
+def targets_text(instruction: Any) -> str:
+    """With a space in front."""
+    return _NAME_AND_TAG.sub("", str(instruction)).rpartition(")")[2]
 
 
 def is_approximated(source: Any) -> bool:
