@@ -155,7 +155,7 @@ class ErrorModel(FlipsProblem):
         return *digests, *self._circuit_digest()
 
     def compact_formulations(self) -> list[Formulation]:
-        heralds = find_heralds(self, are_exclusive=self._is_approximated)
+        heralds = find_heralds(self, self._source if self._is_approximated else None)
         return [HeraldedFormulation(self, heralds)] if heralds else list(self.formulations)
 
     def timeline(self, least_window: int | None = None) -> Timeline:

@@ -2,28 +2,31 @@
 
 A *herald* is a detector whose faults, without it, are closed under addition: for an erased qubit
 they are I, X, Y and Z. Its value then only says how likely those are, so it need not be swept.
+It may miss an erasure, and it may fire without one.
 """
 
 import functools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from codes import gf2
+from codes.problems.channels import Outcomes, outcomes_of
 from codes.problems.parity_formulation import ParityFormulation
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_structure import ParityStructure, column_hashes
-from tncontract.networks.priors import Priors, SparsePriors
-from tncontract.ragged import bounds_of, runs
+from tncontract.networks.priors import Priors, SparsePriors, log_contrasts
+from tncontract.ragged import bounds_of, owners_of, runs
 
 if TYPE_CHECKING:
     from codes.problems.problem import DecodingProblem
 
 _LEAST_HERALDS, _MOST_BITS = 8, 4  # fewer are not worth it; two qubits have four bits
-# In a circuit the faults of a herald exclude each other. Shots from its model, where two can
-# cancel, must stay possible, so they keep this share of the model's probability.
+# In a circuit the outcomes of an erasure exclude each other. Shots from its model, where two can
+# cancel, must stay possible, so they keep this share of the model's probability at least.
 _CANCELLING = 1e-3
+_ROUNDING = 1e-6
 _IMPLIED = 0.01  # of Y, once X and Z are as likely as not. Any value gives the same distribution
 
 
@@ -36,8 +39,12 @@ class Heralds(NamedTuple):
     log_chances: np.ndarray  # (2, heralds) of being quiet, and of firing
 
 
-def find_heralds(problem: "DecodingProblem", are_exclusive: bool) -> Heralds | None:
-    """With equally likely outcomes, or only two. Other heralds stay ordinary detectors."""
+def find_heralds(problem: "DecodingProblem", circuit: Any = None) -> Heralds | None:
+    """With equally likely Paulis, or only one. Other heralds stay ordinary detectors.
+
+    Args:
+        circuit: The problem's, if it has channels whose outcomes exclude each other.
+    """
     checks, chances = problem.detectors, problem.priors[:, 1]
     columns = problem.parity_structure.rows().tocsc()
     hashes, weights = column_hashes(columns), np.diff(columns.indptr)
@@ -48,20 +55,17 @@ def find_heralds(problem: "DecodingProblem", are_exclusive: bool) -> Heralds | N
         faults = np.take_along_axis(faults, np.argsort(weights[faults], axis=1, kind="stable"), 1)
         own, effects = chances[faults], hashes[faults] ^ hashes[faults[:, :1]]
         is_herald = (weights[faults[:, 0]] == 1) & ((own > 0) & (own < 0.5)).all(axis=1)
-        is_herald &= (bits < 2) | np.isclose(own, own[:, :1], rtol=1e-6, atol=0).all(axis=1)
+        is_herald &= np.isclose(own[:, 1:], own[:, -1:], rtol=1e-6, atol=0).all(axis=1)
         is_herald &= _is_closed(effects)
         found.append((detectors[is_herald], faults[is_herald], effects[is_herald]))
     users = np.bincount(np.concatenate([f.ravel() for _, f, _ in found]), minlength=len(chances))
-    parts = []
-    for detectors, faults, effects in found:
-        alone = (users[faults] == 1).all(axis=1)
-        own, faults = chances[faults[alone]], faults[alone]
-        conditional = _conditioned(own, _is_generator(effects[alone]), are_exclusive)
-        sizes = np.full(len(faults), faults.shape[1] - 1)
-        parts.append((detectors[alone], faults[:, 0], sizes, faults[:, 1:].ravel(), *conditional))
-    detectors, identities, sizes, *rest = (np.concatenate(column, -1) for column in zip(*parts))
-    if len(detectors) < _LEAST_HERALDS:
+    found = [[x[(users[own[1]] == 1).all(axis=1)] for x in own] for own in found]
+    if sum(len(detectors) for detectors, _, _ in found) < _LEAST_HERALDS:
         return None
+    noises = [Outcomes(columns, chances, np.arange(len(chances)))]
+    noises += [] if circuit is None else [outcomes_of(circuit)]
+    parts = [_conditioned(noises, hashes, *own) for own in found]
+    detectors, identities, sizes, *rest = (np.concatenate(column, -1) for column in zip(*parts))
     return Heralds(detectors, identities, bounds_of(sizes), *rest)
 
 
@@ -85,22 +89,59 @@ def _is_generator(effects: np.ndarray) -> np.ndarray:
 
 
 def _conditioned(
-    chances: np.ndarray, is_generator: np.ndarray, are_exclusive: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """`Heralds.chances` and `Heralds.log_chances`, for rows of faults with the identity first."""
-    size, odds = chances.shape[1], chances / (1 - chances)
-    firing = -np.expm1(np.log1p(-2 * chances).sum(axis=1)) / 2
-    if are_exclusive:
-        odds, firing = chances, chances.sum(axis=1).clip(max=1 - 1e-15)
-    if size <= 2:
-        both = odds[:, :1] * odds[:, 1:]
-        quiet, fired = both / (1 + both), odds[:, 1:] / odds.sum(axis=1, keepdims=True)
-    else:  # by the Walsh transform: a parity check sees half of the faults
-        half = (1 - 2 * chances[:, 1:]) ** (size / 2)
-        quiet = -np.expm1(np.log1p(-((1 - half) ** 2) / (1 + half**2)) * 2 / size) / 2
-        fired = np.where(is_generator, 0.5, _IMPLIED)
-    quiet = quiet * (_CANCELLING if are_exclusive else 1)
-    return np.array([quiet.ravel(), fired.ravel()]), np.log([1 - firing, firing])
+    noises: list[Outcomes],
+    hashes: np.ndarray,
+    detectors: np.ndarray,
+    faults: np.ndarray,
+    effects: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """The fields of `Heralds`, for rows of faults with the identity first.
+
+    The Paulis are equally likely, so one parity of them, which half of them flip, tells all.
+
+    Args:
+        noises: The model's, and then perhaps its circuit's.
+    """
+    size, last = faults.shape[1], effects[:, -1]
+    masks = last & (~last + np.uint64(1))  # a bit of the hash is such a parity
+    of_model, *of_circuit = (_joint(x, detectors, hashes[faults[:, 0]], masks) for x in noises)
+    joint = of_circuit[0] if of_circuit else of_model
+    totals = np.maximum(joint.sum(axis=1), 1e-300)
+    odd = joint[:, 1] / totals
+    odd[0] = np.maximum(odd[0], _CANCELLING * of_model[0, 1])
+    chances, kept = odd[:, :, None].repeat(size - 1, axis=2), np.ones(len(faults), bool)
+    if size > 2:
+        kept = (odd < 0.5 + _ROUNDING).all(axis=0)  # independent faults give no more than 1/2
+        chances = -np.expm1(-log_contrasts(chances) * 2 / size) / 2
+        is_erased = odd[1] > 0.5 - _ROUNDING
+        chances[1, is_erased] = np.where(_is_generator(effects[is_erased]), 0.5, _IMPLIED)
+    sizes, others = np.full(kept.sum(), size - 1), faults[kept, 1:].ravel()
+    chances, logs = chances[:, kept].reshape(2, len(others)), np.log(totals[:, kept])
+    return detectors[kept], faults[kept, 0], sizes, others, chances, logs
+
+
+def _joint(
+    noise: Outcomes, heralds: np.ndarray, identities: np.ndarray, masks: np.ndarray
+) -> np.ndarray:
+    """(2, 2, heralds) The chance of each value of a herald, and of a parity of its Paulis."""
+    flipping = noise.effects.tocsr()[heralds]
+    outcomes, owners = flipping.indices, owners_of(flipping.indptr)
+    is_odd = (column_hashes(noise.effects)[outcomes] ^ identities[owners]) & masks[owners] != 0
+    pairs = np.column_stack([owners, noise.channels[outcomes]])
+    pairs, places = np.unique(pairs, axis=0, return_inverse=True)
+    even, odd = (
+        np.bincount(places.ravel(), noise.chances[outcomes] * (is_odd == parity), len(pairs))
+        for parity in (0, 1)
+    )
+    joint = np.zeros((2, 2, len(heralds)))
+    joint[0, 0] = 1
+    ranks = np.arange(len(pairs)) - np.searchsorted(pairs[:, 0], pairs[:, 0])
+    for rank in np.unique(ranks):  # add each herald's channels one after another
+        own = ranks == rank
+        before, nothing = joint[:, :, pairs[own, 0]], np.maximum(1 - even[own] - odd[own], 0)
+        fired = even[own] * before[::-1] + odd[own] * before[::-1, ::-1]
+        joint[:, :, pairs[own, 0]] = nothing * before + fired
+    return joint
 
 
 class HeraldedFormulation(ParityFormulation):

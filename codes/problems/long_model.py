@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import sparse
 
+from codes.problems.channels import warn_of_dropped_noise
 from codes.problems.error_model import ErrorModel
 from codes.problems.flips_problem import FlipsProblem
 from codes.problems.limits import TooLongError, check_windowed_size
@@ -27,6 +28,7 @@ class LongModel(FlipsProblem):
         self._source = as_stim(source).copy()
         self._sizes = self._source.num_detectors, self._source.num_observables
         check_windowed_size(*self._sizes)
+        warn_of_dropped_noise(self._source)
         self.answer_bits = self._sizes[1]
         self.readout = sparse.csr_array(sparse.identity(self.answer_bits, np.uint8))
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from codes.problems.channels import warn_of_dropped_noise
 from codes.problems.limits import check_model_size
 from codes.problems.repeats import unrolled_length
 from codes.problems.stim_circuits import is_circuit
@@ -45,6 +46,7 @@ def as_stim(source: Any) -> Any:
 def read_stim(source: Any) -> StimModel:
     source = as_stim(source)
     model = error_model_of(source, decompose=False)
+    warn_of_dropped_noise(source)
     errors, m = read_errors(model), model.num_detectors
     effects = errors.effects(m, model.num_observables).tocsr()
     coords = list(model.get_detector_coordinates().values())

@@ -1,6 +1,8 @@
 """Erasures, soft readout, and post-selection inside sinter."""
 
+import pickle
 import runpy
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,7 @@ from scipy import sparse
 from strategies import rngs
 
 from codes import ErrorModel, measurement_faults
-from decoders import AutoDecoder, DQMLDecoder, SinterDecoder, get_decoder
+from decoders import AutoDecoder, DQMLDecoder, SinterDecoder, WindowDecoder, get_decoder
 from decoders.studies import Task, read_results, simulate
 
 SOFT = runpy.run_path(Path(__file__).parents[2] / "examples/soft_readout.py")
@@ -163,3 +165,65 @@ def test_sinter_predicts_every_shot_whatever_the_least_gap():
             dem=dem, dets=events, decoder="x", custom_decoders=decoders
         )
     assert (found == AutoDecoder(dem).decode_batch(events)).all()
+
+
+ERASE, ON_ANCILLA = "HERALDED_ERASE(0.2) 0\n", "E(0.05) X2\n"
+ON_ANCILLA += "".join(
+    f"ELSE_CORRELATED_ERROR({0.05 / (1 - 0.05 * n)!r}) X2 {pauli}0\n"
+    for n, pauli in enumerate("XYZ", 1)
+)
+
+
+@pytest.mark.parametrize("checks", ["Z0*Z1", "Z0*Z1 X0*X1"])
+@pytest.mark.parametrize(
+    "herald",
+    [
+        ERASE + "DETECTOR rec[-1]",
+        ERASE + "MPAD(0.05) 0\nDETECTOR rec[-1] rec[-2]",
+        ERASE + ERASE + "DETECTOR rec[-1] rec[-2]",
+        "HERALDED_PAULI_CHANNEL_1(0.3, 0.05, 0.05, 0.05) 0\nDEPOLARIZE1(0.03) 0\nDETECTOR rec[-1]",
+        ON_ANCILLA + "MR(0.1) 2\nDETECTOR rec[-1]",
+    ],
+    ids=["perfect", "misread", "two in one", "misses and false alarms", "on an ancilla"],
+)
+def test_a_herald_that_can_be_wrong_gives_the_circuits_own_probabilities(herald, checks):
+    """Eight Bell pairs. One is observed, and stim's samples of it are the reference."""
+    circuit = stim.Circuit(f"R 0 1 2\nH 0\nCX 0 1\n{herald}\nMPP {checks}")
+    bits = len(checks.split())
+    observed = "\n".join(f"OBSERVABLE_INCLUDE({i}) rec[{-1 - i}]" for i in range(bits))
+    circuit = circuit * 8 + stim.Circuit(observed)
+    events, flips = circuit.compile_detector_sampler(seed=1).sample(
+        10**6, separate_observables=True
+    )
+    decoder, asked = AutoDecoder(circuit), np.eye(8, dtype="u1")[[0, 7]]
+    assert decoder.formulation.networks(asked, None).parities.shape[1] == 0
+    for posterior, fired in zip(decoder.analyze(asked).posteriors, (False, True)):
+        classes = flips[events[:, 7] == fired] @ 2 ** np.arange(bits)
+        expected = np.bincount(classes, minlength=2**bits) / len(classes)
+        assert posterior == pytest.approx(expected, rel=0.05, abs=2e-5)
+
+
+@pytest.mark.parametrize("noise", ["I_ERROR[loss](0.01) 0", "II_ERROR(0.01) 0 1", "I_ERROR[L:1] 0"])
+def test_noise_that_stim_drops_gets_a_warning(noise):
+    for make in (ErrorModel.from_stim, WindowDecoder):
+        with pytest.warns(UserWarning, match="leaves out of its error model") as caught:
+            make(stim.Circuit(f"REPEAT 2 {{\n{noise}\n}}") + memory(3, 0.01))
+        assert len(caught) == 1 and noise.split()[0] in str(caught[0].message)
+    with warnings.catch_warnings(action="error"):
+        ErrorModel.from_stim(stim.Circuit("I_ERROR(0) 0\nX_ERROR[loss](0.1) 0") + memory(3, 0.01))
+
+
+def test_pickling_changes_neither_ids_nor_shots():
+    """Rounded to stim's six digits, these probabilities would add up to over 1."""
+    circuit = stim.Circuit("H[a(b)] 1\nMPAD 0")
+    circuit.append("HERALDED_PAULI_CHANNEL_1", 0, [1 / 6, 1 / 6, 1 / 6, 1 / 2])
+    circuit.append("X_ERROR", 0, 1 / 3)
+    circuit = (circuit + stim.Circuit("M 0\nOBSERVABLE_INCLUDE(0) rec[-1]\nDETECTOR rec[-2]")) * 3
+    models = (
+        pickle.loads(pickle.dumps(ErrorModel.from_stim(circuit))),
+        ErrorModel.from_stim(circuit),
+    )
+    assert models[0]._source == circuit and models[0].fingerprint == models[1].fingerprint
+    (ours,) = simulate([Task(circuit=circuit, decoder="bposd")], max_shots=2000, workers=1)
+    assert all(map(np.array_equal, *(model.sample_shots(0, 0, 5000) for model in models)))
+    assert 900 < ours.errors < 1100
