@@ -1,5 +1,6 @@
 """Output files that appear whole or not at all, and the formats of answers."""
 
+import glob
 import os
 import shutil
 import sys
@@ -11,6 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from codes.families.paulis import LETTERS, to_letters
+from decoders.files.locks import try_to_lock
 from decoders.files.text import Path
 from tncontract.options import check_choice
 
@@ -33,9 +35,12 @@ class Output:
         elif not os.path.isdir(os.path.dirname(self._target)):
             raise ValueError(f"cannot write {path}: its folder does not exist")
         else:
+            _remove_abandoned_parts(self._target)
             self._temporary = f"{self._target}.{uuid.uuid4().hex[:8]}.part"
             with self.naming_errors():
                 self.stream = open(self._temporary, "xb")  # noqa: SIM115
+            with suppress(OSError):
+                try_to_lock(self.stream)
 
     def write(self, data: bytes) -> None:
         """A reader at the other end of a pipe gets it at once."""
@@ -56,7 +61,8 @@ class Output:
             self.stream.flush()
             if self._temporary:
                 os.fsync(self.stream.fileno())  # some file systems report a full disk only now
-                self.stream.close()
+                if sys.platform == "win32":  # elsewhere it stays locked until it is in place
+                    self.stream.close()
                 if os.path.exists(self._target):
                     shutil.copymode(self._target, self._temporary)
 
@@ -73,6 +79,16 @@ class Output:
         if self._temporary:
             with suppress(FileNotFoundError):
                 os.remove(self._temporary)
+
+
+def _remove_abandoned_parts(target: str) -> None:
+    """Those of killed runs. A live run holds a lock on its own; without locks, none is removed."""
+    for path in glob.glob(f"{glob.escape(target)}.{8 * '[0-9a-f]'}.part"):
+        with suppress(OSError):
+            with open(path, "r+b") as part:
+                is_abandoned = try_to_lock(part)
+            if is_abandoned:
+                os.remove(path)
 
 
 @contextmanager

@@ -4,11 +4,11 @@ import csv
 import io
 import json
 import os
-import sys
 import warnings
 from typing import TYPE_CHECKING, Any
 
 from codes.text import encoding_of, read_lines
+from decoders.files.locks import try_to_lock
 from decoders.files.text import FileFormatError, Path
 from decoders.studies.results import COLUMNS, add_rows
 
@@ -55,19 +55,10 @@ class ResultsFile:
 
     def _lock(self) -> None:
         try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                self._file.seek(2**31 - 2)  # past the data, which other programs may then read
-                msvcrt.locking(self._file.fileno(), msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise ValueError(
-                f"another run is writing to {self._name}; wait for it, or choose another file"
-            ) from None
+            if not try_to_lock(self._file):
+                raise ValueError(
+                    f"another run is writing to {self._name}; wait for it, or choose another file"
+                )
         except OSError as error:  # some cluster file systems have no locks
             warnings.warn(
                 f"cannot lock {self._name} ({error.strerror}); start no second run on it",

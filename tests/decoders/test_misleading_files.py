@@ -171,6 +171,18 @@ def test_a_pipe_is_answered_as_it_arrives_and_sigterm_leaves_nothing(files, form
         assert process.wait() == 143 and not [*Path().glob("f.*")]
 
 
+def test_the_next_run_removes_the_part_of_a_killed_one_and_of_no_other(files):
+    Path("f.01.mine.part").touch()
+    with started("--faults f.01") as process:
+        process.stdin.write(Path("e.01").read_bytes()[:25])
+        process.stdout.readline()
+        assert files(f"{DECODE} --in e.01 --out f.01")[0] == 0
+        assert len([*Path().glob("*.part")]) == 2
+        process.kill()
+    assert files(f"{DECODE} --in e.01 --out f.01")[0] == 0
+    assert [path.name for path in Path().glob("*.part")] == ["f.01.mine.part"]
+
+
 def test_a_study_warns_once_when_it_adds_to_another_versions_counts(tmp_path, monkeypatch):
     tasks, out = [Task("planar", 3, p=p) for p in (0.1, 0.2)], tmp_path / "stats.csv"
     simulate(tasks, max_shots=50, out=out, workers=1)
