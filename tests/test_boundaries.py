@@ -1,6 +1,7 @@
 """The packages meet through named interfaces only."""
 
 import ast
+import re
 from pathlib import Path
 
 import grimp
@@ -9,8 +10,8 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["tncontract", "codes", "decoders"]
 STANDARD_LIBRARY = {"_replace", "_fields", "_asdict", "_exit"}
-NUMBA = {"_codegen", "_data_layout", "_final_module", "_add_module"}
-NUMBA |= {"_pass_builder", "_module_pass_manager"}
+INTERNALS = ROOT / "tncontract/kernels/internals.py"
+DOCUMENTED = {"numba", "numba.types", "numba.core.cgutils", "numba.core.event", "llvmlite.ir"}
 
 
 def nodes(package):
@@ -42,7 +43,7 @@ def trespasses(node, package, own):
     if (
         isinstance(node, ast.Attribute)
         and is_private(node.attr)
-        and node.attr not in STANDARD_LIBRARY | NUMBA
+        and node.attr not in STANDARD_LIBRARY
     ):
         return [node.attr] * (node.attr not in own)
     return []
@@ -55,7 +56,19 @@ def test_no_package_uses_anothers_underscored_names(package):
         f"{path.relative_to(ROOT)}:{node.lineno} {name}"
         for path, node in nodes(package)
         for name in trespasses(node, package, own)
+        if path != INTERNALS
     ]
+
+
+def test_one_file_imports_what_numba_does_not_document():
+    users = set()
+    for path, node in nodes("tncontract"):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names = {prefix + alias.name for alias in node.names} - DOCUMENTED
+            if any(re.match(r"llvmlite|numba(?!\.extending)", name) for name in names):
+                users.add(path)
+    assert users == {INTERNALS}
 
 
 @pytest.mark.parametrize(

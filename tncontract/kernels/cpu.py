@@ -5,8 +5,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, codegen, config
+from numba.core import cgutils
 from numba.extending import intrinsic
+
+from tncontract.kernels.internals import cpu_features
 
 _ON_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _I32 = ir.IntType(32)
@@ -14,8 +16,7 @@ _I32 = ir.IntType(32)
 
 def has_wide_registers() -> bool:
     """Whether one register holds a whole vector, on the CPU that numba compiles for."""
-    chosen = config.CPU_FEATURES
-    return "+avx512f" in (codegen.get_host_cpu_features() if chosen is None else chosen).split(",")
+    return "+avx512f" in cpu_features()
 
 
 @intrinsic

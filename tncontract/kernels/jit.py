@@ -5,23 +5,18 @@ import gc
 import hashlib
 import logging
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
 
-from tncontract.kernels.cache import ForgivingCache
-from tncontract.kernels.linking import HelperCompiler, KernelCompiler
+from tncontract.kernels.internals import compiled
 
 _log = logging.getLogger("tncontract")
 _entry_points: set[Any] = set()
 
-# Most kernels allocate nothing, so they need no reference counting.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-_ALLOCATING = _OPTIONS | {"_nrt": True}
-_HELPER = {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 # For literals, which would make numba compile their callee once more.
 integer: Any = numba.int64
 boolean: Any = numba.boolean
@@ -29,17 +24,17 @@ boolean: Any = numba.boolean
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(**_HELPER, **_OPTIONS)(function)
+    return compiled(function, is_kernel=False, allocates=False, **_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that is too small to be worth a call."""
-    return numba.njit(**_HELPER, forceinline=True, **_OPTIONS)(function)
+    return compiled(function, is_kernel=False, allocates=False, forceinline=True, **_OPTIONS)
 
 
 def allocating(function: Callable[..., Any]) -> Any:
     """A helper that makes arrays. Only its like, and an `allocating_kernel`, may call it."""
-    return numba.njit(**_HELPER, **_ALLOCATING)(function)
+    return compiled(function, is_kernel=False, allocates=True, **_OPTIONS)
 
 
 @helper
@@ -57,22 +52,20 @@ def _source_digest() -> str:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, keeping the machine code on disk if possible."""
-    return _entry_point(function, _OPTIONS)
+    return _entry_point(function, allocates=False)
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that makes arrays."""
-    return _entry_point(function, _ALLOCATING)
+    return _entry_point(function, allocates=True)
 
 
-def _entry_point(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+def _entry_point(function: Callable[..., Any], allocates: bool) -> Any:
     # numba's cache watches only the kernel's own file, so name it after all that it is made from.
     function.__qualname__ += f"_{_source_digest()}"
-    compiled = numba.njit(pipeline_class=KernelCompiler, **options)(function)
-    with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
-        compiled._cache = ForgivingCache(function)
-    _entry_points.add(compiled)
-    return compiled
+    dispatcher = compiled(function, is_kernel=True, allocates=allocates, **_OPTIONS)
+    _entry_points.add(dispatcher)
+    return dispatcher
 
 
 class _Announcer(event.Listener):
