@@ -14,7 +14,7 @@ from codes.problems.limits import TooLongError, check_windowed_size
 from codes.problems.repeats import with_long_repeats_outermost
 from codes.problems.stim_circuits import sample_circuit
 from codes.problems.stim_models import analyzed, as_stim
-from codes.problems.stim_text import Repeated, read_blocks
+from codes.problems.stim_text import Repeated, read_blocks, unrolled
 from codes.problems.timeline import Timeline, check_rounds
 from tncontract.ragged import bounds_of, runs
 
@@ -65,6 +65,15 @@ class LongModel(FlipsProblem):
                 np.bitwise_xor.at(row, _draw(block, generator), 1)
         flips = rows[:, self.num_detectors :][:, ::-1]  # observable i is the target -1 - i
         return np.ascontiguousarray(rows[:, : self.num_detectors]), flips.copy()
+
+    def first_faults(self, detectors: int) -> tuple[sparse.csr_array, np.ndarray]:
+        detectors, blocks = min(detectors, self.num_detectors), []
+        for block in self._blocks:
+            needed = max(-((block.offset - detectors) // max(block.stride, 1)), 0)
+            blocks.append(block._replace(repeats=min(block.repeats, needed)))
+        errors = unrolled(blocks)
+        reach = max(detectors, errors.targets.max(initial=0) + 1)
+        return errors.effects(reach, self.answer_bits)[:detectors].tocsr(), errors.probabilities
 
     def matching_graph(self, priors: np.ndarray) -> NoReturn:
         raise TooLongError(f"{self!r} is decoded in windows only")

@@ -154,6 +154,11 @@ class DecodingProblem(ABC):
         """Raises `TooLargeError` at once if a window of so many rounds is far too large."""
         raise ValueError("windows need an order in time, and a code has none; give a circuit")
 
+    def first_faults(self, detectors: int) -> tuple[sparse.csr_array, np.ndarray]:
+        """What each fault does to the first so many detectors, and its probability."""
+        columns = self.parity_structure.plan(ParityStructure.fault_columns)
+        return columns[: min(detectors, self.num_detectors)].tocsr(), self.priors.ravel()
+
     def portable(self) -> "DecodingProblem":
         """This problem in classes that any process can unpickle."""
         return self

@@ -83,10 +83,10 @@ def read_blocks(model: Any) -> list[Repeated]:
 
 def read_errors(model: Any) -> Errors:
     """Those of ``model.flattened()``, in its order."""
-    return _unrolled(read_blocks(model))
+    return unrolled(read_blocks(model))
 
 
-def _unrolled(blocks: list[Repeated]) -> Errors:
+def unrolled(blocks: list[Repeated]) -> Errors:
     parts = [
         errors.shifted(offset + stride * np.arange(count))
         for errors, offset, stride, count in blocks
@@ -105,7 +105,7 @@ def _read_block(pieces: Iterator[str]) -> tuple[list[Repeated], int]:
             body, stride = _read_block(pieces)
             faults = sum(len(block.errors.parts) * block.repeats for block in body)
             check_model_size(0, faults, 0)
-            found.append(Repeated(_unrolled(body), offset, stride, int(repeats)))
+            found.append(Repeated(unrolled(body), offset, stride, int(repeats)))
             offset += stride * int(repeats)
         elif shift:
             offset += int(shift)

@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 
 from codes import ErrorModel
 from codes.families.paulis import as_bits
+from decoders.calibration.checks import check_events, check_flips
 from decoders.calibration.pooling import Pooling
 from decoders.calibration.posterior import Posterior
-from decoders.calibration.statistics import Pairs, check_events
+from decoders.calibration.statistics import Pairs
 from decoders.calibration.store import ShotStore
 
 _SETTLING_ROUNDS, _AVERAGED_ROUNDS = 10, 6
@@ -115,7 +116,11 @@ def fit_store(guess: ErrorModel, store: ShotStore, progress: bool) -> Fit:
     pairs = Pairs.observed(
         store.read(blocks[: store.blocks_for(_MOST_PAIR_BITS / detectors)]), detectors
     )
-    check_events(guess, counts, store.shots, pairs)
+    check_events(guess, store)
+    pooling = Pooling(guess)
+    chances = pooling.first_estimate(counts, store.shots)
+    if store.width > detectors:
+        check_flips(pooling.model_with(chances), store)
     held_out, blocks = np.split(
         blocks, [min(int(_HELD_OUT_SHARE * len(blocks)), store.blocks_for(_MOST_HELD_OUT))]
     )
@@ -131,8 +136,6 @@ def fit_store(guess: ErrorModel, store: ShotStore, progress: bool) -> Fit:
         leave=False,
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
     ) as bar:
-        pooling = Pooling(guess)
-        chances = pooling.first_estimate(counts, store.shots)
         posterior = Posterior(pooling.model_with(chances), pooling)
         fitted_shots = store.shots * len(blocks) / store.blocks
         faults, explained, tried, taken = 0 * chances, 0, 0, 0
@@ -158,7 +161,14 @@ def fit_store(guess: ErrorModel, store: ShotStore, progress: bool) -> Fit:
     )
     logs = logs[:, np.isfinite(logs).all(axis=0)]
     model = pooling.model_with(chances)
-    return Fit(guess, model, counts / store.shots, pairs, logs, posterior.sums_over_faults)
+    fit = Fit(guess, model, counts / store.shots, pairs, logs, posterior.sums_over_faults)
+    if logs[1].sum() < logs[0].sum():
+        warnings.warn(
+            f"the fit is worse than the guess ({fit.summary()}); keep the guess, and check that "
+            "the events and any logical results belong to this model",
+            stacklevel=3,
+        )
+    return fit
 
 
 def _check_explained(explained: int, tried: int, is_last: bool) -> None:

@@ -22,6 +22,7 @@ from decoders.files.soft_output import table_header, table_rows
 from decoders.files.syndromes import name_of
 from decoders.files.text import Path
 from decoders.likelihood.base import LikelihoodDecoder
+from decoders.plausibility import Watch
 
 _BITS_PER_WRITE = 2**24
 
@@ -82,12 +83,13 @@ def decode_and_tally(decoder: ProblemDecoder, files: Files) -> Tally:
     is_scored = experiment.has_flips(problem)
     shots, failures, impossible = 0, 0, list[int]()
     flip_counts = np.zeros((2, problem.num_logical_bits), int)  # the actual and the predicted
-    doubts = DoubtCount()
+    doubts, watch = DoubtCount(), Watch(problem, name_of(files.source))
 
     with whole_files(files.out, files.probabilities, files.faults) as (out, table, faults):
 
         def decode(syndromes: np.ndarray, actual: np.ndarray) -> None:
             nonlocal shots, failures
+            watch.add(syndromes)
             decoding = None
             if table and isinstance(decoder, LikelihoodDecoder):
                 decoding = decoder.analyze_checked(syndromes, None)
@@ -115,6 +117,7 @@ def decode_and_tally(decoder: ProblemDecoder, files: Files) -> Tally:
         if out_format == "npy":
             write_npy_header(out.stream, 0, problem.answer_bits)
         experiment.feed(problem, decode)
+        watch.look()
         if is_scored:
             experiment.check_flips(*flip_counts)
         if out_format == "npy":

@@ -1,3 +1,5 @@
+import warnings
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +11,11 @@ from scipy import optimize, special
 
 from codes import ErrorModel
 from decoders import DQMLDecoder, calibrate
+from decoders.calibration.checks import check_events, check_flips
 from decoders.calibration.pooling import Pooling
 from decoders.calibration.posterior import Posterior
 from decoders.calibration.statistics import Pairs, excess_correlations
+from decoders.calibration.store import ShotStore
 
 GUESS = ErrorModel.from_stim(memory(3, 0.005, rounds=4))
 TRUTH = GUESS.reweighted(
@@ -98,12 +102,51 @@ def test_crosstalk_stands_out_as_an_unexplained_pair():
         (EVENTS[:, :31], "has length 32"),
         (EVENTS[:, np.arange(32) ^ 7], "bits of each byte reversed"),
         (np.random.default_rng(0).permuted(EVENTS, axis=0), "do not belong to this model"),
+        (1 - EVENTS, "32 of 32 detectors.*inverted"),
+        (1 - EVENTS[:20], "inverted"),
+        (EVENTS ^ (np.arange(32) >= 28), "4 of 32 detectors, from D28.*inverted"),
     ],
-    ids=["zeros", "none", "width", "bit order", "uncorrelated"],
+    ids=["zeros", "none", "width", "bit order", "uncorrelated", "inverted", "few", "in part"],
 )
 def test_events_that_cannot_belong_are_refused(events, message):
     with pytest.raises(ValueError, match=message):
         calibrate(GUESS, events)
+
+
+@pytest.mark.parametrize(
+    ("flips", "message"),
+    [
+        (np.roll(FLIPS, 1), "shifted: in the first.* 1 shot.s. before"),
+        (np.roll(FLIPS, -2), "shifted: in the first.* 2 shot.s. after"),
+        (np.insert(FLIPS, 9000, 0, axis=0)[:-1], "shifted: in the last"),
+        (1 - FLIPS, "inverted"),
+        (0 * FLIPS, "all zero"),
+        (FLIPS[::-1], "unrelated"),
+    ],
+    ids=["late", "early", "a row gained", "inverted", "zeros", "unrelated"],
+)
+def test_logical_results_that_cannot_belong_are_refused(flips, message):
+    with pytest.raises(ValueError, match=message):
+        calibrate(GUESS, EVENTS, flips)
+
+
+@pytest.mark.parametrize("p", [1e-5, 1e-3, 0.02, 0.06])
+@pytest.mark.parametrize("shots", [3, 100, 5000])
+def test_true_data_pass_the_checks_at_any_noise(p, shots):
+    events, flips = ErrorModel.from_stim(memory(3, p, rounds=4)).sample(shots, 0)
+    events[0, 0] = 1
+    with closing(ShotStore(33)) as store, warnings.catch_warnings(action="error"):
+        store.add(np.hstack([events, flips]))
+        check_events(GUESS, store)
+        pooling = Pooling(GUESS)
+        check_flips(pooling.model_with(pooling.first_estimate(store.ones[:32], shots)), store)
+
+
+def test_a_fit_that_is_worse_than_the_guess_gets_a_warning():
+    """A third of the results are inverted, which is too few to refuse them."""
+    flips = FLIPS[:4000] ^ (np.arange(4000)[:, None] % 3 == 0)
+    with pytest.warns(UserWarning, match="worse than the guess"):
+        calibrate(TRUTH, EVENTS[:4000], flips)
 
 
 def test_the_command_line_fits_a_noiseless_circuit(cli):
@@ -111,10 +154,11 @@ def test_the_command_line_fits_a_noiseless_circuit(cli):
     np.save("events.npy", EVENTS[:6000])
     status, _, err = cli("calibrate --circuit ideal.stim --in events.npy --out fit.dem")
     assert status == 2 and "give -p" in err and not Path("fit.dem").exists()
-    status, out, _ = cli(
+    status, out, err = cli(
         "calibrate --circuit ideal.stim -p 0.001 --in events.npy --out fit.dem --report r.png"
     )
     before, after = (float(out.split(word)[0].split()[-1]) for word in (" before", " after"))
     assert status == 0 and after > before + 1 and Path("r.png").stat().st_size > 10_000
+    assert "worse than the guess" not in err
     rates = ErrorModel.from_stim("fit.dem").sample(20_000, 0)[0].mean(axis=0)
     assert rates == pytest.approx(EVENTS.mean(axis=0), abs=0.015)

@@ -13,7 +13,8 @@ import stim
 from models import memory
 from scipy import sparse
 
-from codes import ErrorModel
+from codes import ErrorModel, PauliNoise, PlanarCode
+from codes.problems import limits
 from codes.problems.stim_circuits import with_uniform_noise
 from decoders import ImpossibleSyndromeWarning, MatchingDecoder
 from decoders.names.labels import labels_in_name
@@ -218,3 +219,45 @@ def test_true_flips_may_stand_beside_the_number_of_their_shot(files, header):
     Path("o.csv").write_text("\n".join([header, *rows]))
     ours, expected = (files(f"{DECODE} --in e.01 --actual o.{x} --out f.01") for x in ("csv", "01"))
     assert ours == expected and ours[0] == 0
+
+
+def shots_of(d=3, p=0.01, rounds=4, count=5000):
+    return memory(d, p, rounds).compile_detector_sampler(seed=2).sample(count)
+
+
+@pytest.mark.parametrize(
+    ("events", "cause"),
+    [
+        (shots_of(), None),
+        (shots_of(count=3), None),
+        (shots_of(p=0.014), None),
+        (shots_of(p=0.05), "36% of the bits are set where the model expects 11%"),
+        (shots_of(p=0.001), "weaker than the model's"),
+        (np.vstack([shots_of(count=40_000), shots_of(p=0.05, count=20_000)]), "stronger"),
+        (~shots_of(), "inverted"),
+        (shots_of()[:, np.arange(32) ^ 7], "bits of each byte reversed"),
+        (shots_of(rounds=8), "another width"),
+        (shots_of(rounds=2), "another width"),
+        (shots_of(rounds=3), "another width"),
+        (shots_of(d=5), "width"),
+    ],
+    ids=lambda x: str(x.shape) if hasattr(x, "shape") else x,
+)
+def test_events_that_cannot_be_the_models_get_one_warning(cli, events, cause):
+    memory(3, 0.01, rounds=4).to_file("m.stim")
+    np.packbits(events, axis=1, bitorder="little").tofile("e.b8")
+    status, out, err = cli(f"{DECODE} --in e.b8 --appended-observables 0")
+    assert status == 0 and len(out.split()) == events.size // 32
+    assert err.count("warning") == bool(cause) and (cause or "") in err
+
+
+def test_syndromes_are_held_to_a_codes_noise_and_to_a_long_model(cli, monkeypatch):
+    code = PlanarCode(5)
+    np.save("s.npy", code.syndrome(PauliNoise.depolarizing(0.15).sample(code.n, 500, 0)))
+    options = "decode -d 5 --decoder mwpm --in s.npy -p"
+    assert "stronger" in cli(f"{options} 0.02")[2] and not cli(f"{options} 0.15")[2]
+    monkeypatch.setattr(limits, "MAX_DETECTORS", 300)
+    np.save("e.npy", shots_of(p=0.01, rounds=600, count=20))
+    options = "decode --circuit surface_code:rotated_memory_z -d 3 --rounds 600 --decoder mwpm"
+    assert "stronger" in cli(f"{options} --in e.npy -p 0.002")[2]
+    assert "bits are set" not in cli(f"{options} --in e.npy -p 0.01")[2]

@@ -1,0 +1,117 @@
+"""Refusing events and logical results that no probabilities of the model's faults would give."""
+
+import math
+import warnings
+
+import numpy as np
+
+from codes import ErrorModel
+from decoders.bposd import BPOSDDecoder
+from decoders.calibration.store import ShotStore
+from decoders.plausibility import MOST_SHOTS, SIGNIFICANT, Expected, Sample, detection_rates
+
+_LEAST_SHOTS, _MOST_SHOTS, _MOST_BITS = 2**9, 2**15, 2**25  # that are decoded to check the flips
+_SHIFTS = (1, -1, 2, -2, 3, -3)
+_TELLING_FLIPS = 10  # predicted; with fewer, all may be failures
+
+
+def check_events(model: ErrorModel, store: ShotStore) -> None:
+    """The guess may be crude, so the level of noise is not held against it."""
+    counts = store.ones[: model.num_detectors]
+    if not counts.any():
+        raise ValueError(
+            f"none of the {store.shots} shots has a detection event, so there is nothing to fit; "
+            "is this the right file, and was the experiment noisy?"
+        )
+    sample = Sample(Expected(model))
+    for rows in store.read(np.arange(min(store.blocks, store.blocks_for(4 * MOST_SHOTS)))):
+        sample.add(rows[:, : model.num_detectors])
+    if (mismatch := sample.mismatch()) and mismatch.rules_out_a_fit:
+        raise ValueError(mismatch.cause)
+    if mismatch and not mismatch.is_noise_level:
+        warnings.warn(mismatch.cause, stacklevel=4)
+    due = detection_rates(model.checks, model.probabilities)
+    due *= counts.sum() / max(due.sum(), 1e-300)
+    for is_odd, fault in (
+        ((counts == 0) & (due > SIGNIFICANT**2), "never fire"),
+        ((counts > 0) & (due == 0), "fire, though no fault of the model flips them"),
+    ):
+        if is_odd.any():
+            warnings.warn(
+                f"{is_odd.sum()} detector(s), from D{is_odd.argmax()} on, {fault}; check that the "
+                "events belong to this model",
+                stacklevel=4,
+            )
+
+
+def check_flips(model: ErrorModel, store: ShotStore) -> None:
+    """Even a rough decoder's predictions go with the true flips, in the first and the last shots.
+
+    Args:
+        model: With about the right level of noise.
+    """
+    decoder = BPOSDDecoder(model)
+    most = min(max(min(_MOST_BITS // store.width, _MOST_SHOTS), _LEAST_SHOTS), store.shots)
+    for end in ("first", "last"):
+        for shots in (min(_LEAST_SHOTS, most), min(8 * _LEAST_SHOTS, most), most):
+            blocks = np.arange(store.blocks_for(shots))
+            blocks += (store.blocks - len(blocks)) * (end == "last")
+            rows = np.concatenate([*store.read(blocks)])
+            events, flips = np.split(rows, [model.num_detectors], axis=1)
+            predicted = decoder.predict(np.ascontiguousarray(events))[0]
+            scores = _scores(predicted, flips)
+            if shots == most or (scores > SIGNIFICANT).all():
+                break
+            _refuse_a_known_cause(predicted, flips, end)
+        if (scores <= SIGNIFICANT).any():
+            _refuse_a_known_cause(predicted, flips, end)
+            _refuse_unrelated(decoder, predicted, flips, end)
+
+
+def _scores(predicted: np.ndarray, flips: np.ndarray) -> np.ndarray:
+    """Per observable, by how many standard deviations the two are correlated.
+
+    It is the root of the G-test's statistic, which holds for rare flips too.
+    """
+    counts = np.array([[(predicted == a) & (flips == b) for b in (0, 1)] for a in (0, 1)]).sum(2)
+    due = counts.sum(axis=1)[:, None] * counts.sum(axis=0) / max(len(flips), 1)
+    terms = counts * np.log(np.maximum(counts, 1) / np.maximum(due, 1e-300))
+    return np.sign(counts[1, 1] - due[1, 1]) * np.sqrt(np.abs(2 * terms.sum(axis=(0, 1))))
+
+
+def _refuse_a_known_cause(predicted: np.ndarray, flips: np.ndarray, end: str) -> None:
+    scores, where = _scores(predicted, flips), f"in the {end} {len(flips):,} shots"
+    if scores.min() < -SIGNIFICANT:
+        raise ValueError(
+            f"the logical results seem inverted: {where}, observable {scores.argmin()} is mostly "
+            "the opposite of what the events predict. A 1 must mean a flip from the result without "
+            "noise"
+        )
+    for shift in _SHIFTS:
+        later, earlier = slice(max(shift, 0), min(shift, 0) or None), slice(max(-shift, 0), None)
+        shifted = _scores(predicted[earlier][: len(flips[later])], flips[later])
+        if (shifted > np.maximum(scores, 0) + SIGNIFICANT).any():
+            raise ValueError(
+                f"the logical results seem shifted: {where}, each belongs to the events "
+                f"{abs(shift)} shot(s) {'before' if shift > 0 else 'after'} it. Look for a row "
+                "that one of the files has lost or gained"
+            )
+
+
+def _refuse_unrelated(
+    decoder: BPOSDDecoder, predicted: np.ndarray, flips: np.ndarray, end: str
+) -> None:
+    """Only where the model's own shots show that the decoder is far from guessing."""
+    events, simulated = decoder.problem.sample_shots(0, 0, len(flips))
+    due, ones = _scores(decoder.predict(events)[0], simulated), predicted.sum(axis=0)
+    is_telling = (due > 2 * SIGNIFICANT) & (ones >= _TELLING_FLIPS)
+    for number in np.flatnonzero(is_telling & (_scores(predicted, flips) < math.sqrt(SIGNIFICANT))):
+        values = np.unique(flips[:, number])
+        how = (
+            f"are all {('zero', 'one')[values[0]]}" if len(values) == 1 else "are unrelated to them"
+        )
+        raise ValueError(
+            f"in the {end} {len(flips):,} shots the events call for about {ones[number]} flips of "
+            f"observable {number}, but the logical results {how}. Check that they were written, "
+            "for these shots and in this order, or leave them out"
+        )

@@ -1,0 +1,225 @@
+"""Whether detection events can be a model's, from how often detectors fire, alone and in pairs."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from codes.problems.problem import DecodingProblem
+from tncontract.networks.priors import log_contrasts
+from tncontract.ragged import owners_of
+
+SIGNIFICANT = 5.0  # standard deviations
+MOST_SHOTS = 2**13  # in one sample
+_LEAST_SHOTS = 2**8  # before a stream is first judged
+_MOST_DETECTORS, _SEAM = 4096, 256  # those examined, and those on each side of the end of a shot
+_EVENTS_PER_FAULT = 3  # about; a count of events varies by so much more than a Poisson count
+_FACTOR = 2  # between the noise of the data and of the model, past which decoding suffers
+_MOSTLY = 0.6  # no noise makes a detector fire more often than not
+_LEAST_AGREEMENT = 1 / 4  # a crude guess at the right circuit has over a half
+_LEAST_CORRELATION, _LEAST_PAIRS = 0.03, 2  # a shared fault gives 0.1 to 0.5
+_WIDTH = "the shots have another width, as with a wrong number of rounds or of observables"
+
+
+class Mismatch(NamedTuple):
+    cause: str
+    rules_out_a_fit: bool = False  # whether no probabilities of the model's faults can mend it
+    is_noise_level: bool = False
+
+
+def detection_rates(checks: sparse.csr_array, chances: np.ndarray) -> np.ndarray:
+    signs = 1 - 2 * (checks @ (chances > 0.5).astype(int) % 2)
+    return (1 - signs * np.exp(-(checks @ log_contrasts(chances)))) / 2
+
+
+def deviations(seen: np.ndarray | float, due: np.ndarray | float) -> np.ndarray:
+    """Of Poisson counts. The square root of a count has the same spread however rare its event."""
+    return 2 * (np.sqrt(seen + 3 / 8) - np.sqrt(np.maximum(due, 0) + 3 / 8))
+
+
+class Expected:
+    """The model's rates, and each detector's most strongly correlated partners."""
+
+    def __init__(self, problem: DecodingProblem) -> None:
+        checks, chances = problem.first_faults(_MOST_DETECTORS)
+        self.rates = rates = detection_rates(checks, chances)
+        shared = sparse.csr_array(checks @ sparse.diags_array(log_contrasts(chances)) @ checks.T)
+        first, second = owners_of(shared.indptr), shared.indices
+        slopes = (1 - 2 * rates) / _spreads(rates) / 2
+        growth = np.expm1(2 * np.minimum(shared.data, 300)) * (first != second)
+        correlations, strongest = slopes[first] * slopes[second] * growth, np.zeros(len(rates))
+        np.maximum.at(strongest, first, np.abs(correlations))
+        limits = np.minimum(strongest[first], strongest[second]) / 2
+        kept = (first < second) & (np.abs(correlations) > limits)
+        self.pairs, self.correlations = np.array([first[kept], second[kept]]), correlations[kept]
+
+
+class Sample:
+    """Counts of some consecutive shots."""
+
+    def __init__(self, expected: Expected, with_pairs: bool = True) -> None:
+        self._expected, self.shots = expected, 0
+        size, pairs = len(expected.rates), expected.pairs[:, : None if with_pairs else 0]
+        self._ones = np.zeros(size, np.int64)
+        # With another order of bits, and a width that is no multiple of 8, the reader has objected.
+        self._pairs = np.stack([pairs] if size % 8 else [pairs, pairs ^ 7], axis=1)
+        self._both = np.zeros(self._pairs.shape[1:], np.int64)
+        self._side = min(size, _SEAM) * with_pairs
+        self._across, self._tails = np.zeros((self._side,) * 2), np.zeros((0, self._side), "f4")
+        self._tail_ones = np.zeros(self._side)
+
+    def add(self, events: np.ndarray) -> None:
+        first = events[:, : len(self._ones)]
+        self.shots += len(events)
+        self._ones += first.sum(axis=0, dtype=np.int32)
+        if not self._side or not len(events):
+            return
+        by_detector = np.packbits(first.T.copy(), axis=1)
+        both = by_detector[self._pairs[0]] & by_detector[self._pairs[1]]
+        self._both += np.bitwise_count(both).sum(axis=2, dtype=np.int64)
+        tails = np.vstack([self._tails, events[:, -self._side :]])
+        self._across += tails[:-1].T @ events[1 - len(self._tails) :, : self._side].astype("f4")
+        self._tail_ones += tails[:-1].sum(axis=0)
+        self._tails = tails[-1:]
+
+    def mismatch(self) -> Mismatch | None:
+        """The likeliest cause, if anything is significantly wrong."""
+        if not self.shots or not len(self._ones):
+            return None
+        tests = self._inverted, self._unpaired, self._running_on, self._ending_early
+        return next(filter(None, (test() for test in (*tests, self._noise_level))), None)
+
+    @property
+    def _unusual_ones(self) -> np.ndarray:
+        return np.where(self._expected.rates > 0.5, self.shots - self._ones, self._ones)
+
+    def _inverted(self) -> Mismatch | None:
+        ones, limit = self._unusual_ones, _MOSTLY * self.shots
+        inverted = np.flatnonzero(ones > limit + SIGNIFICANT * math.sqrt(self.shots) / 2)
+        if _exceeds(ones.sum(), limit * len(ones)):
+            inverted = np.flatnonzero(ones > limit)
+        if not len(inverted):
+            return None
+        return Mismatch(
+            f"{len(inverted)} of {len(ones)} detectors, from D{inverted[0]} on, fire in most "
+            "shots, so they seem inverted; a 1 must mean that a detector differs from its value "
+            "without noise",
+            rules_out_a_fit=10 * len(inverted) > len(ones),
+        )
+
+    def _agreements(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Per order of bits, the pairs' correlations, and all of them over the predicted ones.
+
+        The last is the error of those.
+        """
+        rates, first, second = self._ones / self.shots, *self._pairs
+        covariances = self._both / self.shots - rates[first] * rates[second]
+        correlations = covariances / (_spreads(rates)[first] * _spreads(rates)[second])
+        predicted = self._expected.correlations[: first.shape[1]]
+        # Where a pair's shared faults may not have happened yet, its correlation tells little.
+        counts = np.sqrt(self._ones[first[0]] * self._ones[second[0]]) * np.abs(predicted)
+        weights = predicted * counts / (1 + counts)
+        norm = max(weights @ predicted, 1e-300)
+        variances = 1 / self.shots + predicted**2 / np.maximum(counts, 1e-300)
+        error = math.sqrt(weights**2 @ variances) / norm if weights.any() else math.inf
+        return correlations, correlations @ weights / norm, error
+
+    def _unpaired(self) -> Mismatch | None:
+        _, (agreement, *reversed_bits), error = self._agreements()
+        if max(reversed_bits, default=0) > max(1.1 * agreement + SIGNIFICANT * error, 1 / 2):
+            return Mismatch(
+                "these events fit the model only with the bits of each byte reversed; pack them as "
+                "stim does, with bitorder='little'",
+                rules_out_a_fit=True,
+            )
+        if agreement + SIGNIFICANT * error / 2 > _LEAST_AGREEMENT:  # without pairs it varies less
+            return None
+        return Mismatch(
+            "these events do not belong to this model: detectors that share a fault fire together "
+            f"only {max(agreement, 0):.0%} as much as they should, and {self._levels()}. Check the "
+            "circuit, the width of a shot and the order of the detectors, and that these are "
+            "detection events and not measurements",
+            rules_out_a_fit=True,
+        )
+
+    def _running_on(self) -> Mismatch | None:
+        """Shots are independent, unless the true ones end elsewhere."""
+        if not self._side:
+            return None
+        heads, tails = self._ones[: self._side] / self.shots, self._tail_ones / self.shots
+        due = self.shots * np.outer(tails, heads)
+        spreads = self.shots * np.outer(_spreads(tails), _spreads(heads))
+        due += max(np.median((self._across - due) / spreads), 0) * spreads  # drift raises them all
+        is_strong = self._across > due + _LEAST_CORRELATION * spreads
+        if (is_strong & (deviations(self._across, due) > SIGNIFICANT)).sum() < _LEAST_PAIRS:
+            return None
+        return Mismatch(f"the end of each shot is correlated with the next, so perhaps {_WIDTH}")
+
+    def _ending_early(self) -> Mismatch | None:
+        """Where two true shots are read as one, nothing is correlated across their seam."""
+        (correlations, *_), (agreement, *_), _ = self._agreements()
+        rates, (first, second) = self._ones / self.shots, self._pairs[:, 0]
+        usual = agreement * self._expected.correlations[: len(first)]
+        shared = usual * _spreads(rates)[first] * _spreads(rates)[second]
+        due = self.shots * (rates[first] * rates[second] + shared)
+        is_absent = (deviations(self._both[0], due) < -SIGNIFICANT) & (correlations < usual / 10)
+        if is_absent.sum() < max(_LEAST_PAIRS, len(first) / 100):
+            return None
+        return Mismatch(
+            f"{is_absent.sum()} pairs of detectors that share a likely fault, from "
+            f"D{first[is_absent][0]} on, fire independently, so perhaps {_WIDTH}, or the model "
+            "has noise that the data lack"
+        )
+
+    def _noise_level(self) -> Mismatch | None:
+        seen, contrasts = self._unusual_ones.sum(), log_contrasts(self._expected.rates)
+        least, most = (
+            -self.shots * np.expm1(-factor * contrasts).sum() / 2
+            for factor in (1 / _FACTOR, _FACTOR)
+        )
+        if _exceeds(seen, most):
+            cause = (
+                f"they are raw measurements, {_WIDTH}, or the noise is stronger than the model's"
+            )
+        elif _exceeds(least, seen):
+            cause = f"they were post-selected, {_WIDTH}, or the noise is weaker than the model's"
+        else:
+            return None
+        return Mismatch(f"{self._levels()}; perhaps {cause}", is_noise_level=True)
+
+    def _levels(self) -> str:
+        seen, due = self._ones.mean() / self.shots, self._expected.rates.mean()
+        return f"{100 * seen:.2g}% of the bits are set where the model expects {100 * due:.2g}%"
+
+
+class Watch:
+    """Judges a stream of shots as they pass, and warns once."""
+
+    def __init__(self, problem: DecodingProblem, name: str) -> None:
+        self._expected, self._name = Expected(problem), name
+        self._sample: Sample | None = Sample(self._expected)
+        self._next_look = _LEAST_SHOTS
+
+    def add(self, events: np.ndarray) -> None:
+        if self._sample:
+            self._sample.add(events)
+        if self._sample and self._sample.shots >= self._next_look:
+            self._next_look = min(2 * self._sample.shots, MOST_SHOTS)
+            self.look()
+        if self._sample and self._sample.shots >= MOST_SHOTS:  # rates alone cost almost nothing
+            self._sample = Sample(self._expected, with_pairs=False)
+
+    def look(self) -> None:
+        if self._sample and (mismatch := self._sample.mismatch()):
+            self._sample = None
+            warnings.warn(f"{self._name}: {mismatch.cause}", stacklevel=2)
+
+
+def _exceeds(events: float, limit: float) -> bool:
+    return bool(deviations(events, limit) > SIGNIFICANT * math.sqrt(_EVENTS_PER_FAULT))
+
+
+def _spreads(rates: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.maximum(rates * (1 - rates), 1e-12))
