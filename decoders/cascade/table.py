@@ -158,7 +158,7 @@ class Table:
             counts.append(round(growth * counts[-1]))
         matching_lot = (len(counts) - 2 if has_priors else 0) if matchers else math.inf
         has_few_classes = 0 < problem.num_logical_bits <= _MOST_FORCED_BITS
-        forces_bp = self._is_rare and has_few_classes and not is_forced
+        forces_bp = self._is_rare and has_few_classes and not matchers
         stages: list[Stage] = []
         for lot, (start, stop) in enumerate(itertools.pairwise(counts)):
             if matchers and lot == matching_lot:

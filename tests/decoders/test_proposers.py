@@ -100,7 +100,6 @@ def test_every_proposer_follows_a_shots_own_priors():
     table = AutoDecoder(model)._table()
     stages = [*table._gate(), *table._proposals(has_priors=True)]
     proposers = {type(s.proposer): s.proposer for s in stages if hasattr(s, "proposer")}
-    del proposers[ForcedBPOSDProposer]  # it names every class
     assert len(proposers) == 3
     for proposer in proposers.values():
         found = proposer.propose(events.astype("u1"), model.as_priors(priors, 2), range(1))
