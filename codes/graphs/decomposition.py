@@ -72,14 +72,14 @@ def suggested_splits(effects: sparse.csc_array, suggested: Suggestions | None) -
     hashes = np.append(part_hashes, fault_hashes[whole])
     sums = np.cumsum(np.append(np.uint64(0), hashes))  # unlike XOR, these tell splits apart
     _, distinct, alike = np.unique(np.diff(sums[bounds]), return_index=True, return_inverse=True)
-    weights, distinct = np.bincount(alike, weights)[alike], np.sort(distinct)
+    totals, distinct = np.bincount(alike, weights)[alike], np.sort(distinct)
 
     order = distinct[np.argsort(error_hashes[distinct], kind="stable")]
     starts, stops = (
         np.searchsorted(error_hashes[order], fault_hashes, s) for s in ("left", "right")
     )
     errors, split_sources = order[runs(starts, stops)], np.repeat(np.arange(faults), stops - starts)
-    shares = weights[errors] / np.bincount(split_sources, weights[errors], faults)[split_sources]
+    shares = totals[errors] / np.bincount(split_sources, totals[errors], faults)[split_sources]
     _, firsts, numbers = np.unique(hashes, return_index=True, return_inverse=True)
     split_pieces = numbers[runs(bounds[errors], bounds[errors + 1])]
     split_bounds = bounds_of(np.diff(bounds)[errors])

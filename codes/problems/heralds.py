@@ -59,7 +59,9 @@ def find_heralds(problem: "DecodingProblem", circuit: Any = None) -> Heralds | N
         is_herald &= _is_closed(effects)
         found.append((detectors[is_herald], faults[is_herald], effects[is_herald]))
     users = np.bincount(np.concatenate([f.ravel() for _, f, _ in found]), minlength=len(chances))
-    found = [[x[(users[own[1]] == 1).all(axis=1)] for x in own] for own in found]
+    for bits, (detectors, faults, effects) in enumerate(found):
+        alone = (users[faults] == 1).all(axis=1)
+        found[bits] = detectors[alone], faults[alone], effects[alone]
     if sum(len(detectors) for detectors, _, _ in found) < _LEAST_HERALDS:
         return None
     noises = [Outcomes(columns, chances, np.arange(len(chances)))]

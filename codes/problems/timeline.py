@@ -111,7 +111,7 @@ class Timeline:
                 before = np.clip(-((firsts - np.array([[start], [stop]])) // stride), 0, count)
                 total += int(np.diff(before, axis=0).sum())
             else:
-                total += len(repeats) * np.count_nonzero((start <= firsts) & (firsts < stop))
+                total += len(repeats) * int(((start <= firsts) & (firsts < stop)).sum())
         return total
 
     def phase(self, start: int, stop: int) -> tuple[int, ...]:
