@@ -38,17 +38,21 @@ class Splits(NamedTuple):
 def without_unseen_parts(suggested: Suggestions, detectors: int) -> Suggestions:
     """No matching takes a part that flips only observables, so another part of its error gets them.
 
-    If possible that is one which then equals a known part, so that parallel edges agree.
+    That is one which then equals a known part. Failing that, an error of two detectors becomes one
+    edge, and a larger one takes a part that stands nowhere else, so that no edge is displaced.
     """
     weights, bounds, parts = suggested
-    is_seen, owners = np.diff(parts[:detectors].indptr) > 0, owners_of(bounds)
-    if is_seen.all():
+    sizes, owners = np.diff(parts[:detectors].indptr), owners_of(bounds)
+    if (is_seen := sizes > 0).all():
         return suggested
     hashes, unseen = column_hashes(parts), np.zeros(len(weights), np.uint64)
     np.bitwise_xor.at(unseen, owners[~is_seen], hashes[~is_seen])
-    fits = np.isin(hashes ^ unseen[owners], hashes[is_seen])
-    takers = np.lexsort((~fits, ~is_seen, owners))[bounds[:-1]]
-    kept, places = np.unique(np.where(is_seen, np.arange(len(owners)), takers[owners]), False, True)
+    fits = np.isin(hashes ^ unseen[owners], hashes[is_seen]) & is_seen
+    _, alike, uses = np.unique(hashes, return_inverse=True, return_counts=True)
+    takers = np.lexsort((uses[alike] > 1, ~fits, ~is_seen, owners))[bounds[:-1]]
+    is_whole = (unseen != 0) & ~fits[takers] & (np.bincount(owners, sizes) <= 2)
+    stays = is_seen & ~is_whole[owners]
+    kept, places = np.unique(np.where(stays, np.arange(len(owners)), takers[owners]), False, True)
     merging = sparse.csr_array((np.ones(len(places), np.uint8), (places, np.arange(len(places)))))
     counts = np.bincount(owners[kept], minlength=len(weights))
     return Suggestions(weights, bounds_of(counts), gf2.reduced(merging @ parts.T).T)

@@ -144,7 +144,10 @@ def is_graphlike(errors: Errors) -> bool:
     if counts.min() < 1 or counts.max() > 2:
         return False
     high = np.maximum.reduceat(errors.targets, starts).astype(np.int64)
-    ends = high << 32 | np.add.reduceat(errors.targets * is_detector, starts) - high + counts - 1
+    low = np.add.reduceat(errors.targets * is_detector, starts) - high
+    if ((low == high) & (counts == 2)).any():  # a detector that cancels
+        return False
+    ends = high << 32 | low + counts - 1
     places = np.flatnonzero(~is_detector)
     flips = np.zeros(len(starts), np.int64)
     parts = np.searchsorted(starts, places, "right") - 1

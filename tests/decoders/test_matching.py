@@ -143,6 +143,9 @@ def test_matching_says_when_it_guesses_how_faults_split():
         ("error(0.1) D0 L0\nerror(0.07) D0\nerror(0.07) D0", [1], 0),
         ("error(0.1) D0 D1 ^ L0", [1, 1], 1),
         ("error(0.1) D0 ^ D1 ^ L0\nerror(0.01) D0\nerror(0.01) D1 L0", [0, 1], 1),
+        ("error(0.1) D0 ^ D1 ^ L0\nerror(0.01) D0\nerror(0.001) D1", [1, 0], 0),
+        ("error(0.1) D0 ^ D1 ^ L0\nerror(0.01) D0\nerror(0.001) D1", [1, 1], 1),
+        ("error(0.1) D0 D0 ^ D1 L0", [0, 1], 1),
     ],
 )
 def test_parallel_edges_and_parts_without_detectors(text, events, flip, correlated):
