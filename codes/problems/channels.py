@@ -11,7 +11,9 @@ from codes.problems.stim_circuits import arguments_text, is_circuit, targets_tex
 from codes.problems.stim_text import read_errors
 
 _EXCLUSIVE = ("HERALDED_", "PAULI_CHANNEL_", "ELSE_")
-_DROPPED = re.compile(r"^ *II?_ERROR(?:\[.*?\](?:\(.*?\))?|\([^)]*[1-9][^)]*\))", re.MULTILINE)
+_DROPPED = re.compile(
+    r"^ *II?_ERROR(?:\[[^]]*\](?!\()|(?:\[[^]]*\])?\([^)]*[1-9][^)]*\))", re.MULTILINE
+)
 _ERROR_TAG = re.compile(r"^error(?:\[(\d+)\])?\(", re.MULTILINE)
 
 

@@ -48,7 +48,10 @@ def find_heralds(problem: "DecodingProblem", circuit: Any = None) -> Heralds | N
     checks, chances = problem.detectors, problem.priors[:, 1]
     columns = problem.parity_structure.rows().tocsc()
     hashes, weights = column_hashes(columns), np.diff(columns.indptr)
-    found = []
+    lone = np.flatnonzero(weights == 1)  # tags keep a false alarm apart from the identity
+    repeats = np.delete(lone, np.unique(hashes[lone], return_index=True)[1])
+    is_kept = ~np.isin(np.arange(len(chances)), repeats)
+    checks, found = gf2.reduced(checks @ sparse.diags_array(is_kept, dtype=np.uint8)), []
     for bits in range(_MOST_BITS + 1):
         detectors = np.flatnonzero(np.diff(checks.indptr) == 2**bits)
         faults = checks[detectors].indices.reshape(-1, 2**bits)

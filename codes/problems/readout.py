@@ -12,6 +12,7 @@ from codes.problems.error_model import ErrorModel
 from tncontract.networks.parity_structure import column_hashes
 
 _FEEDBACK = re.compile(r"^(?!DETECTOR|OBSERVABLE_INCLUDE).*rec\[", re.MULTILINE)
+_REVERSED = re.compile(r"^([XY])CZ(?:\[.*?\])? (.*)", re.MULTILINE)
 
 
 def measurement_faults(circuit: Any) -> np.ndarray:
@@ -41,9 +42,11 @@ def measurement_faults(circuit: Any) -> np.ndarray:
 
 def _uses_of_measurements(circuit: Any) -> sparse.csc_array:
     """(detectors + observables, measurements) What a wrong result flips, through feedback too."""
+    import stim
+
     circuit = circuit.flattened()
     if _FEEDBACK.search(str(circuit)):
-        circuit = circuit.with_inlined_feedback()
+        circuit = stim.Circuit(_REVERSED.sub(_control_first, str(circuit))).with_inlined_feedback()
     rows, columns, measured, detectors = [], [], 0, itertools.count()
     first_observable = circuit.num_detectors
     for item in circuit:
@@ -59,3 +62,9 @@ def _uses_of_measurements(circuit: Any) -> sparse.csc_array:
         columns += used
     shape = first_observable + circuit.num_observables, measured
     return sparse.csc_array((np.ones(len(rows), np.uint8), (rows, columns)), shape)
+
+
+def _control_first(line: re.Match[str]) -> str:
+    """stim inlines the feedback of CX and CY, but not of XCZ and YCZ."""
+    targets = line[2].split()
+    return f"C{line[1]} " + " ".join(targets[place ^ 1] for place in range(len(targets)))

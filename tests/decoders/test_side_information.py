@@ -83,8 +83,9 @@ def test_the_fault_of_each_measurement():
     assert (sparse.vstack([model.checks, model.observables]).toarray().T[faults] == effects).all()
 
 
-def test_a_misreading_acts_through_feedback():
-    circuit = stim.Circuit("M(0.1) 0\nCX rec[-1] 1\nM(0.2) 1\nDETECTOR rec[-2]\nDETECTOR rec[-1]")
+@pytest.mark.parametrize("gate", ["CX rec[-1] 1", "XCZ 1 rec[-1]", "YCZ[tag] 1 rec[-1]"])
+def test_a_misreading_acts_through_feedback(gate):
+    circuit = stim.Circuit(f"M(0.1) 0\n{gate}\nM(0.2) 1\nDETECTOR rec[-2]\nDETECTOR rec[-1]")
     chances = ErrorModel.from_stim(circuit).probabilities[measurement_faults(circuit)]
     assert chances.tolist() == [0.1, 0.2]
 
@@ -180,11 +181,12 @@ ON_ANCILLA += "".join(
     [
         ERASE + "DETECTOR rec[-1]",
         ERASE + "MPAD(0.05) 0\nDETECTOR rec[-1] rec[-2]",
+        "HERALDED_ERASE[tag](0.2) 0\nMPAD(0.05) 0\nDETECTOR rec[-1] rec[-2]",
         ERASE + ERASE + "DETECTOR rec[-1] rec[-2]",
         "HERALDED_PAULI_CHANNEL_1(0.3, 0.05, 0.05, 0.05) 0\nDEPOLARIZE1(0.03) 0\nDETECTOR rec[-1]",
         ON_ANCILLA + "MR(0.1) 2\nDETECTOR rec[-1]",
     ],
-    ids=["perfect", "misread", "two in one", "misses and false alarms", "on an ancilla"],
+    ids=["perfect", "misread", "tagged", "two in one", "misses and false alarms", "on an ancilla"],
 )
 def test_a_herald_that_can_be_wrong_gives_the_circuits_own_probabilities(herald, checks):
     """Eight Bell pairs. One is observed, and stim's samples of it are the reference."""
@@ -210,7 +212,9 @@ def test_noise_that_stim_drops_gets_a_warning(noise):
             make(stim.Circuit(f"REPEAT 2 {{\n{noise}\n}}") + memory(3, 0.01))
         assert len(caught) == 1 and noise.split()[0] in str(caught[0].message)
     with warnings.catch_warnings(action="error"):
-        ErrorModel.from_stim(stim.Circuit("I_ERROR(0) 0\nX_ERROR[loss](0.1) 0") + memory(3, 0.01))
+        ErrorModel.from_stim(
+            stim.Circuit("I_ERROR[a](0) 0\nX_ERROR[loss](0.1) 0") + memory(3, 0.01)
+        )
 
 
 def test_pickling_changes_neither_ids_nor_shots():
