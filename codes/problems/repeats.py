@@ -5,7 +5,8 @@ from typing import Any
 from codes.problems.limits import MAX_FAULTS
 from tncontract.options import TooLargeError
 
-_MOST_LINES = 2**18  # that writing out an outer block may add
+_MOST_LINES = 2**18  # to be read, once an outer block is written out
+_PER_BLOCK = 64  # lines, which take as long to read as one more block does
 
 
 def unrolled_length(block: Any) -> int:
@@ -35,8 +36,14 @@ def with_long_repeats_outermost(model: Any, most_faults: int = MAX_FAULTS) -> An
         if body is None or body.num_errors <= most_faults or "{" not in str(body):
             flat.append(item)
             continue
+        if len(body) == 1:  # nothing but another block
+            joined = stim.DetectorErrorModel()
+            count = item.repeat_count * body[0].repeat_count
+            joined.append(stim.DemRepeatBlock(count, body[0].body_copy()))
+            flat += with_long_repeats_outermost(joined, most_faults)
+            continue
         body = with_long_repeats_outermost(body, most_faults)
-        if item.repeat_count * str(body).count("\n") <= _MOST_LINES:
+        if item.repeat_count * _length_as_read(body) <= _MOST_LINES:
             for _ in range(item.repeat_count):
                 flat += body
         elif body.num_errors <= MAX_FAULTS:
@@ -47,3 +54,9 @@ def with_long_repeats_outermost(model: Any, most_faults: int = MAX_FAULTS) -> An
                 "times by another, which is too long to write out; join the two into one block"
             )
     return flat
+
+
+def _length_as_read(model: Any) -> int:
+    return sum(
+        unrolled_length(x.body_copy()) + _PER_BLOCK if x.type == "repeat" else 1 for x in model
+    )

@@ -60,17 +60,27 @@ def round_bounds(model: Any, period: int | None) -> np.ndarray:
                 "coordinate that grows with their numbers, or write its rounds as a repeat block"
             )
         return np.append(np.arange(0, model.num_detectors, size), model.num_detectors)
-    pieces, dropped = [np.zeros(1, int)], 0
+    pieces, dropped, last = [(np.zeros(1, int), 0, 1)], 0, 0
     for offset, stride, repeats in blocks:  # put back the repeats that the template left out
         middle = offset + stride
         pattern = steps[(middle <= steps) & (steps < middle + stride)]
         if repeats and stride and not len(pattern):  # the coordinates stand still in this block
             steps = np.union1d(steps, middle + stride * np.arange(-1, 2))
-            steps, pattern = steps[steps + dropped > pieces[-1][-1]], np.array([middle])
-        added = dropped + pattern + stride * np.arange(repeats if stride else 0)[:, None]
-        pieces += filter(len, [dropped + steps[steps < middle], added.ravel()])
+            steps, pattern = steps[steps + dropped > last], np.array([middle])
+        pieces += [(dropped + steps[steps < middle], 0, 1), (dropped + pattern, stride, repeats)]
         steps, dropped = steps[steps >= middle], dropped + stride * repeats
-    return np.concatenate([*pieces, dropped + steps, [model.num_detectors]])
+        last = dropped + middle - 1
+    return _written_out([*pieces, (np.append(dropped + steps, model.num_detectors), 0, 1)])
+
+
+def _written_out(pieces: list[tuple[np.ndarray, int, int]]) -> np.ndarray:
+    """Patterns, each with its stride and its repeats. There may be no room for a second copy."""
+    bounds, end = np.empty(sum(len(pattern) * count for pattern, _, count in pieces), np.int64), 0
+    for pattern, stride, count in pieces:
+        rows = bounds[end : (end := end + len(pattern) * count)].reshape(count, len(pattern))
+        rows[:], rows[:1] = stride, pattern
+        np.cumsum(rows, axis=0, out=rows)
+    return bounds
 
 
 def _shift_of(block: Any) -> int:

@@ -114,6 +114,23 @@ class Timeline:
                 total += len(repeats) * int(((start <= firsts) & (firsts < stop)).sum())
         return total
 
+    def noisiest(self, length: int) -> list[int]:
+        """Of each block, where so many rounds in a row have the likeliest faults. Worst first."""
+        found = []
+        for (errors, offset, stride, count), firsts in zip(self._blocks, self._firsts):
+            squares = np.minimum(errors.probabilities, 1 - errors.probabilities)[firsts >= 0] ** 2
+            if not len(squares):
+                continue
+            offset += stride * (count // 2)
+            rounds = np.searchsorted(self.bounds, offset + firsts[firsts >= 0].astype(int), "right")
+            scores = np.bincount(rounds - rounds.min(), squares)
+            if count > 1:
+                found.append((scores.max(), rounds.min() - 1))
+            elif len(scores) >= length:
+                lasting = np.lib.stride_tricks.sliding_window_view(scores, length).min(axis=1)
+                found.append((lasting.max(), rounds.min() - 1 + lasting.argmax()))
+        return [min(int(first), self.rounds - length) for _, first in sorted(found, reverse=True)]
+
     def phase(self, start: int, stop: int) -> tuple[int, ...]:
         """Stretches with equal phases are alike. Within a repeat block there are only a few."""
         phase = [stop - start]

@@ -6,6 +6,7 @@ weight -ln(2 sqrt(p (1 - p))) to a chain: the exponent of the chance that half o
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,20 +16,27 @@ from codes.problems.constraints import Constraints
 from codes.problems.timeline import Stretch, Timeline
 from tncontract.networks.priors import log_contrasts
 
-_PLACES = 5  # along the run, since its noise may change
+_PLACES = 5  # evenly along the run, and as many of its noisiest
 _NEGLIGIBLE = math.log(1e15)  # the weight of a chain that no one will see fail
 _LEAST_WEIGHT = 1e-9  # of a fault that is as likely as not
 _SPANS = 4  # of the longest fault, over which the weight of a round is averaged
 
 
-def needed_buffer(timeline: Timeline) -> int:
-    """In rounds: about the code's distance, and more where chains through time are cheap."""
+class Buffer(NamedTuple):
+    """In rounds."""
+
+    least: int  # about the code's distance
+    needed: int  # more where chains through time are cheap
+
+
+def buffer_for(timeline: Timeline) -> Buffer:
     width, span = _width_and_span(timeline)
     length, bounds = min(_SPANS * span, timeline.rounds), timeline.bounds
     firsts = np.linspace(0, timeline.rounds - length, 2 * _PLACES + 1)[1::2].astype(int).tolist()
+    firsts += timeline.noisiest(length)[:_PLACES]
     places = {timeline.phase(*bounds[[r, r + length]].tolist()): r for r in firsts}
     needs = (_rounds_to_outweigh(timeline, first, length, span) for first in places.values())
-    return max(width * span, *needs)
+    return Buffer(width * span, max(width * span, *needs))
 
 
 def _width_and_span(timeline: Timeline) -> tuple[int, int]:

@@ -6,46 +6,58 @@ import numpy as np
 
 from codes.problems.limits import TooLongError, check_window_size
 from codes.problems.timeline import Timeline
-from decoders.windows.buffer import needed_buffer
+from decoders.windows.buffer import Buffer, buffer_for
 
 _STEP_OVER_BUFFER = 2  # so each round is decoded one and a half times
 _LENIENCE = 3  # the needed buffer is ample, and a third of it costs few failures
+_SMALL_WINDOW, _MOST_GROWTH = 2**14, 4  # past so many detectors, a buffer grows only so many times
 _PLACES = 9  # at which a window is held to the limits
 
 
 def choose_sizes(timeline: Timeline, window: int | None, step: int | None) -> tuple[int, int]:
     """Both in rounds. Raises `TooLongError` if a window would be past the limits."""
     if window is None:
-        buffer = needed_buffer(timeline)
-        step = step or _longest_step(timeline, buffer)
-        _check_limits(timeline, step + buffer, f"; this model needs a buffer of {buffer:,} rounds")
-        return step + buffer, step
-    step = step or max(window * _STEP_OVER_BUFFER // (_STEP_OVER_BUFFER + 1), 1)
-    if step >= window:
-        raise ValueError(f"step must be less than window, so window must be over 1, got {window}")
-    _check_limits(timeline, window)
-    if window < timeline.rounds and _LENIENCE * (window - step) < (
-        buffer := needed_buffer(timeline)
-    ):
+        buffer, is_default_step = buffer_for(timeline), step is None
+        rounds = _affordable(timeline, buffer)
+        step = step or _STEP_OVER_BUFFER * rounds
+        while is_default_step and step > 1 and not _fits(timeline, step + rounds):
+            step //= 2
+        window, remedy = step + rounds, "A longer one would be slow, so give window if you want it"
+        _check_limits(timeline, window, f"; this model needs a buffer of {rounds:,} rounds")
+    else:
+        step = step or max(window * _STEP_OVER_BUFFER // (_STEP_OVER_BUFFER + 1), 1)
+        if step >= window:
+            raise ValueError("step must be less than window, so window must be over 1")
+        _check_limits(timeline, window)
+        buffer, remedy = buffer_for(timeline), "Give a longer window, or none"
+    needed = min(buffer.needed, _LENIENCE * timeline.rounds)
+    if window < timeline.rounds and _LENIENCE * (window - step) < needed:
+        wanted = f"about {needed:,}" if needed < timeline.rounds else "the whole run"
         warnings.warn(
-            f"a buffer of {window - step} round(s), window less step, is too short: by this "
-            f"model's weights it should be about {buffer:,}, or windows may fail far more often "
-            "than a whole run. Leave out window, and it is chosen so",
+            f"a buffer of {window - step} round(s), window less step, is too short: by the weight "
+            f"of this model's lightest chain through time it should be {wanted}, or windows may "
+            f"fail far more often than a whole run. {remedy}",
             stacklevel=3,
         )
     return window, step
 
 
-def _longest_step(timeline: Timeline, buffer: int) -> int:
-    step = _STEP_OVER_BUFFER * buffer
-    while step > 1:
-        try:
-            _check_limits(timeline, step + buffer)
-        except TooLongError:
-            step //= 2
-        else:
-            break
-    return step
+def _affordable(timeline: Timeline, buffer: Buffer) -> int:
+    """One ancilla that reads at random would call for the whole run."""
+    per_round = timeline.bounds[-1] / timeline.rounds
+    small = int(_SMALL_WINDOW / per_round / (_STEP_OVER_BUFFER + 1))
+    rounds = min(buffer.needed, max(small, _MOST_GROWTH * buffer.least))
+    while rounds > buffer.least and not _fits(timeline, (_STEP_OVER_BUFFER + 1) * rounds):
+        rounds = max(3 * rounds // 4, buffer.least)
+    return rounds
+
+
+def _fits(timeline: Timeline, window: int) -> bool:
+    try:
+        _check_limits(timeline, window)
+    except TooLongError:
+        return False
+    return True
 
 
 def _check_limits(timeline: Timeline, window: int, why: str = "") -> None:

@@ -189,16 +189,21 @@ def test_the_buffer_grows_where_chains_through_time_are_cheap(circuit):
     assert default <= 1.02 * whole and narrow > 1.3 * whole + 10
 
 
-def test_the_buffer_follows_the_noisiest_part_of_a_run():
-    quiet, noisy = (
-        checks_of_four([(0, 1), (1, 2), (2, 3)], 200, 0.002, p)[1] for p in (0.01, 0.25)
-    )
-    end = "M 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
-    even, uneven = (
-        WindowDecoder(stim.Circuit(f"MPAD 0 0 0\n{quiet}{quiet}{last}{end}"), "mwpm")
-        for last in (quiet, noisy)
-    )
-    assert uneven.window > 5 * even.window
+@pytest.mark.parametrize("form", [stim.Circuit, lambda text: stim.Circuit(text).flattened()])
+def test_the_buffer_follows_the_noisiest_part_of_a_run(form):
+    def run(burst):
+        parts = ((110, 0.01), (60, burst), (830, 0.01))
+        blocks = (checks_of_four([(0, 1), (1, 2), (2, 3)], n, 0.002, p)[1] for n, p in parts)
+        return form(f"MPAD 0 0 0\n{''.join(blocks)}M 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
+
+    assert WindowDecoder(run(0.25), "mwpm").window > 5 * WindowDecoder(run(0.01), "mwpm").window
+
+
+def test_an_ancilla_that_reads_at_random_gets_a_warning_and_a_window_of_bounded_size():
+    circuit = stim.Circuit(str(memory(3, 0.001, 10**4)).replace("MR ", "X_ERROR(0.5) 2\nMR "))
+    with pytest.warns(UserWarning, match="should be the whole run"):
+        decoder = WindowDecoder(circuit, "mwpm")
+    assert decoder.width_at(0) <= 2**14 and 2 * decoder.step > decoder.window
 
 
 @pytest.mark.parametrize("d", [3, 5, 9])
@@ -216,8 +221,10 @@ def nested(outer, inner):
     return stim.DetectorErrorModel(f"repeat {outer} {{\nrepeat {inner} {{\n{body}\n}}\n}}")
 
 
-def test_a_long_block_inside_another_is_never_unrolled():
-    ours, flat = Timeline(nested(3, 10**6)), Timeline(nested(1, 50).flattened())
+@pytest.mark.parametrize("beside", ["", "logical_observable L0\n"])
+def test_a_long_block_inside_another_is_never_unrolled(beside):
+    source = stim.DetectorErrorModel(str(nested(3, 10**6))[:-1] + beside + "}")
+    ours, flat = Timeline(source), Timeline(nested(1, 50).flattened())
     assert (ours.bounds[:-1] == 2 * np.arange(3 * 10**6)).all()
     across_a_seam, expected = ours.stretch(2 * 10**6 - 4, 2 * 10**6 + 4), flat.stretch(20, 28)
     assert sorted(across_a_seam.effects().toarray().tolist()) == sorted(
