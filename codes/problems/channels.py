@@ -10,11 +10,11 @@ from scipy import sparse
 from codes.problems.stim_circuits import arguments_text, is_circuit, targets_text
 from codes.problems.stim_text import read_errors
 
-_EXCLUSIVE = ("HERALDED_", "PAULI_CHANNEL_", "ELSE_")
+_EXCLUSIVE = ("HERALDED_", "PAULI_CHANNEL_")
 _DROPPED = re.compile(
     r"^ *II?_ERROR(?:\[[^]]*\](?!\()|(?:\[[^]]*\])?\([^)]*[1-9][^)]*\))", re.MULTILINE
 )
-_ERROR_TAG = re.compile(r"^error(?:\[(\d+)\])?\(", re.MULTILINE)
+_ERROR_TAG = re.compile(r"^error(?:\[(\d+)[.\d]*\])?\(", re.MULTILINE)
 
 
 class Outcomes(NamedTuple):
@@ -29,12 +29,14 @@ def outcomes_of(circuit: Any) -> Outcomes:
     """stim merges no errors whose tags differ, so each exclusive channel gets a tag of its own."""
     import stim
 
-    lines, count = [], 0
+    lines, count, left = [], 0, 1.0
     for item in circuit.flattened():
         name, arguments, targets = item.name, arguments_text(item), targets_text(item)
         if name in ("E", "ELSE_CORRELATED_ERROR"):
-            count += name == "E"
-            lines.append(f"{name}[{count}]{arguments}{targets}")
+            count, left = (count + 1, 1.0) if name == "E" else (count, left)
+            chance = left * item.gate_args_copy()[0]
+            left -= chance
+            lines.append(f"E[{count}.{len(lines)}]({chance!r}){targets}")  # so that none merge
         elif name.startswith(_EXCLUSIVE):
             for group in item.target_groups():
                 count += 1

@@ -202,7 +202,7 @@ def test_a_herald_that_can_be_wrong_gives_the_circuits_own_probabilities(herald,
     for posterior, fired in zip(decoder.analyze(asked).posteriors, (False, True)):
         classes = flips[events[:, 7] == fired] @ 2 ** np.arange(bits)
         expected = np.bincount(classes, minlength=2**bits) / len(classes)
-        assert posterior == pytest.approx(expected, rel=0.05, abs=2e-5)
+        assert posterior == pytest.approx(expected, rel=0.04, abs=2e-5)
 
 
 @pytest.mark.parametrize("noise", ["I_ERROR[loss](0.01) 0", "II_ERROR(0.01) 0 1", "I_ERROR[L:1] 0"])
