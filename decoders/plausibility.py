@@ -12,10 +12,10 @@ from tncontract.networks.priors import log_contrasts
 from tncontract.ragged import owners_of
 
 SIGNIFICANT = 5.0  # standard deviations
-MOST_SHOTS = 2**13  # in one sample
+_ENOUGH_EVENTS, _MOST_BITS = 2**11, 2**25  # in one sample: for each detector, and in all
 _LEAST_SHOTS = 2**8  # before a stream is first judged
 _MOST_DETECTORS, _SEAM = 4096, 256  # those examined, and those on each side of the end of a shot
-_EVENTS_PER_FAULT = 3  # about; a count of events varies by so much more than a Poisson count
+_PARTNERS = 12  # of a detector; a surface code has about so many
 _FACTOR = 2  # between the noise of the data and of the model, past which decoding suffers
 _MOSTLY = 0.6  # no noise makes a detector fire more often than not
 _LEAST_AGREEMENT = 1 / 4  # a crude guess at the right circuit has over a half
@@ -26,7 +26,7 @@ _WIDTH = "the shots have another width, as with a wrong number of rounds or of o
 class Mismatch(NamedTuple):
     cause: str
     rules_out_a_fit: bool = False  # whether no probabilities of the model's faults can mend it
-    is_noise_level: bool = False
+    may_be_a_crude_model: bool = False
 
 
 def detection_rates(checks: sparse.csr_array, chances: np.ndarray) -> np.ndarray:
@@ -40,20 +40,28 @@ def deviations(seen: np.ndarray | float, due: np.ndarray | float) -> np.ndarray:
 
 
 class Expected:
-    """The model's rates, and each detector's most strongly correlated partners."""
+    """The model's rates, and each detector's most strongly correlated partners.
+
+    Attributes:
+        dispersion: A count of events varies by so much more than a Poisson count.
+    """
 
     def __init__(self, problem: DecodingProblem) -> None:
         checks, chances = problem.first_faults(_MOST_DETECTORS)
+        self.problem = problem
         self.rates = rates = detection_rates(checks, chances)
         shared = sparse.csr_array(checks @ sparse.diags_array(log_contrasts(chances)) @ checks.T)
         first, second = owners_of(shared.indptr), shared.indices
         slopes = (1 - 2 * rates) / _spreads(rates) / 2
         growth = np.expm1(2 * np.minimum(shared.data, 300)) * (first != second)
-        correlations, strongest = slopes[first] * slopes[second] * growth, np.zeros(len(rates))
-        np.maximum.at(strongest, first, np.abs(correlations))
-        limits = np.minimum(strongest[first], strongest[second]) / 2
-        kept = (first < second) & (np.abs(correlations) > limits)
+        correlations = slopes[first] * slopes[second] * growth
+        order = np.lexsort((-np.abs(correlations), first))
+        is_near = np.zeros(len(first), bool)
+        is_near[order] = np.arange(len(first)) - shared.indptr[first] < _PARTNERS
+        kept = is_near & (first < second)
         self.pairs, self.correlations = np.array([first[kept], second[kept]]), correlations[kept]
+        sizes, rarer = checks.sum(axis=0), np.minimum(chances, 1 - chances)
+        self.dispersion = max(rarer @ sizes**2 / max(rarer @ sizes, 1e-300), 1)
 
 
 class Sample:
@@ -84,12 +92,32 @@ class Sample:
         self._tail_ones += tails[:-1].sum(axis=0)
         self._tails = tails[-1:]
 
+    @property
+    def is_full(self) -> bool:
+        return (
+            self._ones.sum() >= _ENOUGH_EVENTS * len(self._ones)
+            or self.shots * len(self._ones) >= _MOST_BITS
+        )
+
     def mismatch(self) -> Mismatch | None:
         """The likeliest cause, if anything is significantly wrong."""
         if not self.shots or not len(self._ones):
             return None
-        tests = self._inverted, self._unpaired, self._running_on, self._ending_early
-        return next(filter(None, (test() for test in (*tests, self._noise_level))), None)
+        tests = Sample._inverted, Sample._unpaired, Sample._running_on, Sample._ending_early
+        for test in (*tests, Sample._noise_level):
+            if (found := test(self)) and not test(self._models_own()):
+                return found
+        return None
+
+    def _models_own(self) -> "Sample":
+        """The expected figures take all outcomes for independent, which fails at high noise."""
+        problem, own = self._expected.problem, Sample(self._expected, bool(self._side))
+        shots = min(self.shots, _MOST_BITS // problem.num_detectors + 1)
+        own.add(problem.sample_shots(0, 0, shots)[0])
+        return own
+
+    def _exceeds(self, events: float, limit: float) -> bool:
+        return bool(deviations(events, limit) > SIGNIFICANT * math.sqrt(self._expected.dispersion))
 
     @property
     def _unusual_ones(self) -> np.ndarray:
@@ -98,7 +126,7 @@ class Sample:
     def _inverted(self) -> Mismatch | None:
         ones, limit = self._unusual_ones, _MOSTLY * self.shots
         inverted = np.flatnonzero(ones > limit + SIGNIFICANT * math.sqrt(self.shots) / 2)
-        if _exceeds(ones.sum(), limit * len(ones)):
+        if self._exceeds(ones.sum(), limit * len(ones)):
             inverted = np.flatnonzero(ones > limit)
         if not len(inverted):
             return None
@@ -109,10 +137,10 @@ class Sample:
             rules_out_a_fit=10 * len(inverted) > len(ones),
         )
 
-    def _agreements(self) -> tuple[np.ndarray, np.ndarray, float]:
+    def _agreements(self, power: float = 1) -> tuple[np.ndarray, np.ndarray, float]:
         """Per order of bits, the pairs' correlations, and all of them over the predicted ones.
 
-        The last is the error of those.
+        The last is the error of those. A pair counts by this power of its predicted correlation.
         """
         rates, first, second = self._ones / self.shots, *self._pairs
         covariances = self._both / self.shots - rates[first] * rates[second]
@@ -120,7 +148,7 @@ class Sample:
         predicted = self._expected.correlations[: first.shape[1]]
         # Where a pair's shared faults may not have happened yet, its correlation tells little.
         counts = np.sqrt(self._ones[first[0]] * self._ones[second[0]]) * np.abs(predicted)
-        weights = predicted * counts / (1 + counts)
+        weights = np.sign(predicted) * np.abs(predicted) ** power * counts / (1 + counts)
         norm = max(weights @ predicted, 1e-300)
         variances = 1 / self.shots + predicted**2 / np.maximum(counts, 1e-300)
         error = math.sqrt(weights**2 @ variances) / norm if weights.any() else math.inf
@@ -134,7 +162,9 @@ class Sample:
                 "stim does, with bitorder='little'",
                 rules_out_a_fit=True,
             )
-        if agreement + SIGNIFICANT * error / 2 > _LEAST_AGREEMENT:  # without pairs it varies less
+        _, (evenly, *_), other_error = self._agreements(1 / 2)  # the model may blame other faults
+        most = max(agreement + SIGNIFICANT * error / 2, evenly + SIGNIFICANT * other_error / 2)
+        if most > _LEAST_AGREEMENT:  # half of the error, since data without pairs vary less
             return None
         return Mismatch(
             "these events do not belong to this model: detectors that share a fault fire together "
@@ -165,12 +195,13 @@ class Sample:
         shared = usual * _spreads(rates)[first] * _spreads(rates)[second]
         due = self.shots * (rates[first] * rates[second] + shared)
         is_absent = (deviations(self._both[0], due) < -SIGNIFICANT) & (correlations < usual / 10)
-        if is_absent.sum() < max(_LEAST_PAIRS, len(first) / 100):
+        if is_absent.sum() < max(_LEAST_PAIRS, len(rates) / 50):
             return None
         return Mismatch(
             f"{is_absent.sum()} pairs of detectors that share a likely fault, from "
             f"D{first[is_absent][0]} on, fire independently, so perhaps {_WIDTH}, or the model "
-            "has noise that the data lack"
+            "has noise that the data lack",
+            may_be_a_crude_model=True,
         )
 
     def _noise_level(self) -> Mismatch | None:
@@ -179,15 +210,15 @@ class Sample:
             -self.shots * np.expm1(-factor * contrasts).sum() / 2
             for factor in (1 / _FACTOR, _FACTOR)
         )
-        if _exceeds(seen, most):
+        if self._exceeds(seen, most):
             cause = (
                 f"they are raw measurements, {_WIDTH}, or the noise is stronger than the model's"
             )
-        elif _exceeds(least, seen):
+        elif self._exceeds(least, seen):
             cause = f"they were post-selected, {_WIDTH}, or the noise is weaker than the model's"
         else:
             return None
-        return Mismatch(f"{self._levels()}; perhaps {cause}", is_noise_level=True)
+        return Mismatch(f"{self._levels()}; perhaps {cause}", may_be_a_crude_model=True)
 
     def _levels(self) -> str:
         seen, due = self._ones.mean() / self.shots, self._expected.rates.mean()
@@ -205,20 +236,16 @@ class Watch:
     def add(self, events: np.ndarray) -> None:
         if self._sample:
             self._sample.add(events)
-        if self._sample and self._sample.shots >= self._next_look:
-            self._next_look = min(2 * self._sample.shots, MOST_SHOTS)
+        if self._sample and (self._sample.shots >= self._next_look or self._sample.is_full):
+            self._next_look = 2 * self._sample.shots
             self.look()
-        if self._sample and self._sample.shots >= MOST_SHOTS:  # rates alone cost almost nothing
+        if self._sample and self._sample.is_full:  # rates alone cost almost nothing
             self._sample = Sample(self._expected, with_pairs=False)
 
     def look(self) -> None:
         if self._sample and (mismatch := self._sample.mismatch()):
             self._sample = None
             warnings.warn(f"{self._name}: {mismatch.cause}", stacklevel=2)
-
-
-def _exceeds(events: float, limit: float) -> bool:
-    return bool(deviations(events, limit) > SIGNIFICANT * math.sqrt(_EVENTS_PER_FAULT))
 
 
 def _spreads(rates: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from codes import ErrorModel
 from decoders.bposd import BPOSDDecoder
 from decoders.calibration.store import ShotStore
-from decoders.plausibility import MOST_SHOTS, SIGNIFICANT, Expected, Sample, detection_rates
+from decoders.plausibility import SIGNIFICANT, Expected, Sample, detection_rates
 
 _LEAST_SHOTS, _MOST_SHOTS, _MOST_BITS = 2**9, 2**15, 2**25  # that are decoded to check the flips
 _SHIFTS = (1, -1, 2, -2, 3, -3)
@@ -24,11 +24,13 @@ def check_events(model: ErrorModel, store: ShotStore) -> None:
             "is this the right file, and was the experiment noisy?"
         )
     sample = Sample(Expected(model))
-    for rows in store.read(np.arange(min(store.blocks, store.blocks_for(4 * MOST_SHOTS)))):
+    for rows in store.read(np.arange(store.blocks)):
         sample.add(rows[:, : model.num_detectors])
+        if sample.is_full:
+            break
     if (mismatch := sample.mismatch()) and mismatch.rules_out_a_fit:
         raise ValueError(mismatch.cause)
-    if mismatch and not mismatch.is_noise_level:
+    if mismatch and not mismatch.may_be_a_crude_model:
         warnings.warn(mismatch.cause, stacklevel=4)
     due = detection_rates(model.checks, model.probabilities)
     due *= counts.sum() / max(due.sum(), 1e-300)

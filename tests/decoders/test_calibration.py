@@ -142,6 +142,21 @@ def test_true_data_pass_the_checks_at_any_noise(p, shots):
         check_flips(pooling.model_with(pooling.first_estimate(store.ones[:32], shots)), store)
 
 
+@pytest.mark.parametrize("task", ["surface_code:rotated_memory_z", "repetition_code:memory"])
+@pytest.mark.parametrize("rates", [(0.003, 0.03), (0.03, 0.003)])
+def test_a_guess_that_blames_the_wrong_faults_passes_the_checks(task, rates):
+    guess, device = (
+        stim.Circuit.generated(
+            task, distance=3, rounds=5, after_clifford_depolarization=0.001,
+            before_measure_flip_probability=readout, before_round_data_depolarization=data,
+        )
+        for readout, data in (rates, rates[::-1])
+    )  # fmt: skip
+    with closing(ShotStore(guess.num_detectors)) as store, warnings.catch_warnings(action="error"):
+        store.add(device.compile_detector_sampler(seed=1).sample(50_000))
+        check_events(ErrorModel.from_stim(guess), store)
+
+
 def test_a_fit_that_is_worse_than_the_guess_gets_a_warning():
     """A third of the results are inverted, which is too few to refuse them."""
     flips = FLIPS[:4000] ^ (np.arange(4000)[:, None] % 3 == 0)

@@ -10,14 +10,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import stim
-from models import memory
+from models import memory, with_erasure
 from scipy import sparse
 
-from codes import ErrorModel, PauliNoise, PlanarCode
+from codes import ErrorModel, PauliNoise, PlanarCode, RotatedCode
 from codes.problems import limits
+from codes.problems.origins import as_problem
 from codes.problems.stim_circuits import with_uniform_noise
 from decoders import ImpossibleSyndromeWarning, MatchingDecoder
 from decoders.names.labels import labels_in_name
+from decoders.plausibility import Watch
 from decoders.studies import Task, progress, read_results, resuming, simulate
 
 CIRCUIT = memory(3, 0.01)
@@ -261,3 +263,21 @@ def test_syndromes_are_held_to_a_codes_noise_and_to_a_long_model(cli, monkeypatc
     options = "decode --circuit surface_code:rotated_memory_z -d 3 --rounds 600 --decoder mwpm"
     assert "stronger" in cli(f"{options} --in e.npy -p 0.002")[2]
     assert "bits are set" not in cli(f"{options} --in e.npy -p 0.01")[2]
+
+
+@pytest.mark.parametrize(
+    "origin",
+    [
+        (with_erasure(memory(3, 0.001), 0.7, after="R"),),
+        (RotatedCode(5), PauliNoise([0.4, 0.2, 0.2, 0.2])),
+        (ErrorModel(np.c_[np.eye(60), np.ones(60)], [1e-4] * 60 + [2e-3], []),),
+    ],
+    ids=["heralds that mostly fire", "near uniform", "one fault flips all"],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_models_own_shots_get_no_warning(origin):
+    problem = as_problem(*origin)
+    for seed in range(1, 11):
+        watch = Watch(problem, "own")
+        for batch in np.split(problem.sample_shots(seed, 0, 4096)[0], 16):
+            watch.add(batch)
