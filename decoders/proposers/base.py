@@ -19,7 +19,7 @@ class Proposals(NamedTuple):
         words: (shots, proposals, words) Their classes.
         votes: In nats, what each adds to the evidence that no class is better than its own.
         coverage: (shots,) That evidence before any vote: how seldom the best class is left out.
-        is_searched: (shots,) Whether it comes from a search of each class, and not from agreement.
+        is_searched: (shots,) Whether the evidence is from a search of each class, and not from agreement.
     """
 
     explanations: Explanations
@@ -44,11 +44,13 @@ class Proposals(NamedTuple):
         return cls(explanations, words, votes * is_given, *covered)
 
     @classmethod
-    def of_classes(cls, words: np.ndarray, votes: np.ndarray) -> "Proposals":
+    def of_classes(
+        cls, words: np.ndarray, votes: np.ndarray, is_searched: bool = False
+    ) -> "Proposals":
         """Votes for classes, without faults."""
         shots = len(votes)
-        nothing = np.broadcast_to(0.0, shots), np.broadcast_to(False, shots)
-        return cls(Explanations.missing(*votes.shape), words, votes, *nothing)
+        rest = np.broadcast_to(0.0, shots), np.broadcast_to(is_searched, shots)
+        return cls(Explanations.missing(*votes.shape), words, votes, *rest)
 
     @classmethod
     def none(cls, shots: int, words: int) -> "Proposals":

@@ -52,7 +52,7 @@ class GapProposer(_Matching):
     def _match(self, matchers: Matchers, syndromes: np.ndarray) -> Proposals:
         classes, gaps = matchers.plain_gaps(syndromes, self._max_gap)
         votes = STEEPNESS * (gaps[:, None] + 1e-9) / PLAIN_ERROR  # even a tie names a class
-        return Proposals.of_classes(classes[:, None, None], votes)
+        return Proposals.of_classes(classes[:, None, None], votes, is_searched=True)
 
 
 class MatchingProposer(_Matching):

@@ -51,6 +51,14 @@ def test_confidence_counts_the_classes_that_bp_never_proposed():
     assert failed > 20 and 1 / 2 < failed / (1 - decoding.confidence[looks_safe]).sum() < 2
 
 
+def test_a_shot_that_the_gate_settles_is_confident():
+    """Without a close call, this circuit fails less than once in 10,000 shots."""
+    decoder = AutoDecoder(memory(11, 0.004))
+    decoding = decoder.analyze(decoder.problem.sample_shots(0, 0, 200)[0])
+    assert "plain matching" in str(decoder.stages_for(resolve_gap=4.0)[0])
+    assert np.median(1 - decoding.confidence) < 1e-4
+
+
 def test_less_than_half_of_a_logical_operator_is_corrected_at_low_noise():
     """Sweeps alone lose about 35 of these shots, and free runs of BP about 15."""
     code, rng = ColorCode(15), np.random.default_rng(0)
