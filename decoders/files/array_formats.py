@@ -112,7 +112,9 @@ def read_csv(stream: BinaryIO, record: Record) -> Blocks:
         bits = [_bit(cell) for cell in itertools.dropwhile(lambda cell: not cell, cells)]
         return (len(bits) == m and None not in bits) or _header_order(cells, record) is not None
 
-    expected = f"{m} bits, one per {record.noun}, or a header such as s0,s1,...,s{m - 1}"
+    letter = "L" if record.noun == "observable" else "s"
+    example = f"{letter}0" + f",...,{letter}{m - 1}" * (m > 1)
+    expected = f"{m} bits, one per {record.noun}, or a header such as {example}"
     rows = table_rows(read_lines(stream), name, is_first_row, expected)
     first_row = next(rows)
     first = first_row.cells
