@@ -65,7 +65,7 @@ def find_boundary_nodes(graph: MatchingGraph, readout: sparse.csr_array) -> Boun
     first, second = graph.ends.T
     inner, outer = second != BOUNDARY, (second == BOUNDARY) & (first != BOUNDARY)
     components = graph.components()
-    shifts = _potentials(graph.ends[inner], labels[inner], components)
+    shifts = potentials(graph.ends[inner], labels[inner], components)
     if (labels[inner] ^ shifts[first[inner]] ^ shifts[second[inner]]).any():
         return None
 
@@ -88,7 +88,7 @@ def find_boundary_nodes(graph: MatchingGraph, readout: sparse.csr_array) -> Boun
     )
 
 
-def _potentials(ends: np.ndarray, labels: np.ndarray, components: np.ndarray) -> np.ndarray:
+def potentials(ends: np.ndarray, labels: np.ndarray, components: np.ndarray) -> np.ndarray:
     """For each node, the sum of the labels on its path to the root of a spanning forest."""
     root = len(components)
     roots = np.unique(components, return_index=True)[1]
