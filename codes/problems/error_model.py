@@ -114,7 +114,7 @@ class ErrorModel(FlipsProblem):
         return self._split(np.concatenate([self._draw(size, generator) for size in sizes]))
 
     def sample_shots(self, entropy: int, start: int, shots: int) -> tuple[np.ndarray, np.ndarray]:
-        if self._is_approximated:
+        if self.is_approximated:
             return sample_circuit(self._source, entropy, start, shots)
         first, skip = divmod(start, self._block)
         blocks = range(first, first + (skip + max(shots, 1) - 1) // self._block + 1)
@@ -155,7 +155,7 @@ class ErrorModel(FlipsProblem):
         return *digests, *self._circuit_digest()
 
     def compact_formulations(self) -> list[Formulation]:
-        heralds = find_heralds(self, self._source if self._is_approximated else None)
+        heralds = find_heralds(self, self._source if self.is_approximated else None)
         return [HeraldedFormulation(self, heralds)] if heralds else list(self.formulations)
 
     def timeline(self, least_window: int | None = None) -> Timeline:
@@ -215,7 +215,7 @@ class ErrorModel(FlipsProblem):
         """The same faults, splits and coordinates, with other probabilities."""
         model = ErrorModel(self.checks, probabilities, self.observables, coords=self.coords)
         model._source, model._is_reweighted = self._source, True
-        model._is_approximated = False
+        model.is_approximated = False
         model.parity_structure.ordered_like = (
             self.parity_structure.ordered_like or self.parity_structure
         )

@@ -38,14 +38,12 @@ class FlipsProblem(DecodingProblem):
         return "".join(str(number >> i & 1) for i in range(self.num_logical_bits))
 
     @functools.cached_property
-    def _is_approximated(self) -> bool:
+    def is_approximated(self) -> bool:  # type: ignore[override]
         """Whether the model only mimics its circuit. Then studies draw their shots from that."""
         return is_approximated(self._source)
 
     def _circuit_digest(self) -> list[str]:
         """The rest of the fingerprint, since two such circuits may share a model."""
         return (
-            [hashlib.sha256(str(self._source).encode()).hexdigest()]
-            if self._is_approximated
-            else []
+            [hashlib.sha256(str(self._source).encode()).hexdigest()] if self.is_approximated else []
         )

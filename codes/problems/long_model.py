@@ -56,7 +56,7 @@ class LongModel(FlipsProblem):
         return Timeline(self._source)
 
     def sample_shots(self, entropy: int, start: int, shots: int) -> tuple[np.ndarray, np.ndarray]:
-        if self._is_approximated:
+        if self.is_approximated:
             return sample_circuit(self._source, entropy, start, shots)
         rows = np.zeros((shots, sum(self._sizes)), np.uint8)
         for shot, row in enumerate(rows, start):

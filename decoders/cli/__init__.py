@@ -26,8 +26,10 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for add in (
         simulate.add_simulate,
+        simulate.add_estimate,
         analysis.add_plot,
         analysis.add_threshold,
+        analysis.add_footprint,
         decode.add_decode,
         postselect.add_postselect,
         calibrate.add_calibrate,

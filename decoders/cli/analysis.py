@@ -1,19 +1,22 @@
-"""``tncontract plot`` and ``tncontract threshold``."""
+"""``tncontract plot``, ``threshold`` and ``footprint``."""
 
+import warnings
 from argparse import Namespace
 from typing import Any
 
 from decoders.cli.options import figure_format, print_table
 from decoders.files.output import whole_files, write_figure
-from decoders.studies import NoCrossingError, plot, read_results
+from decoders.studies import NoCrossingError, plot, read_rates, read_results
 from decoders.studies.curves import group_results
+from decoders.studies.footprints import curves_of, fit_footprint
+from decoders.studies.rows import OtherKindError
 from decoders.studies.thresholds import fit_threshold
 
 
 def add_plot(commands: Any) -> None:
     summary = "Plot failure rates with their 95 percent intervals."
     parser = commands.add_parser("plot", help=summary, description=summary)
-    parser.add_argument("results", nargs="+", metavar="FILE", help="results of simulate")
+    parser.add_argument("results", nargs="+", metavar="FILE", help="of simulate or estimate")
     parser.add_argument(
         "--out", required=True, metavar="FILE", help="the figure: .png, .pdf or .svg"
     )
@@ -32,7 +35,7 @@ def add_plot(commands: Any) -> None:
 def _plot(args: Namespace) -> None:
     extension = figure_format(args.out)
     figure = plot(
-        read_results(*args.results), args.x, compare=args.compare, per_round=args.per_round
+        _read_either(args.results), args.x, compare=args.compare, per_round=args.per_round
     )
     with whole_files(args.out) as (output,):
         write_figure(output, figure, extension)
@@ -66,3 +69,52 @@ def _threshold(args: Namespace) -> None:
     print_table([("code", "noise", "decoder", "threshold", "nu", "chi2/dof"), *rows])
     for problem in problems:
         print(problem)
+
+
+def add_footprint(commands: Any) -> None:
+    summary = "Fit how the error per round falls with the distance, and find the one for a target."
+    parser = commands.add_parser("footprint", help=summary, description=summary)
+    parser.add_argument("results", nargs="+", metavar="FILE", help="of simulate or estimate")
+    parser.add_argument(
+        "--target", type=float, required=True, metavar="X", help="the logical error per round"
+    )
+    parser.set_defaults(run=_footprint)
+
+
+def _footprint(args: Namespace) -> None:
+    fits, problems = {}, []
+    for series, points in curves_of(_read_either(args.results)):
+        name = " ".join(series) + f" p={points[0].p}" * (points[0].p is not None)
+        try:
+            fits[name] = fit_footprint(series, points, args.target)
+        except ValueError as error:
+            problems.append(f"{name}: {error}")
+    if not fits:
+        raise ValueError(". ".join(problems))
+    for name, fit in fits.items():
+        rows = [(d, f"{x:.3g}", f"[{a:.3g}, {b:.3g}]") for d, (x, a, b) in fit.per_round.items()]
+        (low, high), (least, most) = fit.suppression_interval, fit.distance_interval
+        print(name + " (some of its rates are not reliable)" * (not fit.reliable))
+        print_table([("d", "error/round", "95% interval"), *rows])
+        print(f"Lambda {fit.suppression:.3g} [{low:.3g}, {high:.3g}]")
+        qubits = f", {fit.qubits:,} qubits" if fit.qubits else ""
+        print(f"distance for {args.target:g}: {fit.distance} [{least}, {most or 'none'}]{qubits}")
+        if fit.extrapolation > 1:
+            print(
+                f"extrapolated from d={max(fit.per_round)}, by a factor of {fit.extrapolation:.2g}"
+            )
+        print()
+    for problem in problems:
+        print(problem)
+
+
+def _read_either(paths: list[str]) -> list[Any]:
+    counted, weighted = [], []
+    for path in paths:
+        try:
+            with warnings.catch_warnings(action="ignore"):  # they come again below
+                read_results(path)
+            counted.append(path)
+        except OtherKindError:
+            weighted.append(path)
+    return [*read_results(*counted), *read_rates(*weighted)]

@@ -1,46 +1,45 @@
-"""``tncontract simulate``."""
+"""``tncontract simulate`` and ``tncontract estimate``."""
 
 import os
 import warnings
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from glob import glob
 from typing import Any
 
 from decoders.cli.options import add_problem, format_rate, label_flags, print_table
 from decoders.doubts import UntrustedShotsWarning, many_untrusted
-from decoders.studies import simulate, sweep
+from decoders.studies import Task, estimate_rates, simulate, sweep
 from decoders.studies.curves import per_round, rounds_of, series_of, telling_keys
-
-_HEADER = (
-    "code",
-    "d",
-    "noise",
-    "p",
-    "decoder",
-    "shots",
-    "failures",
-    "rate",
-    "95% interval",
-    "untrusted",
-    "ms/shot",
-)
 
 
 def add_simulate(commands: Any) -> None:
-    summary = "Estimate logical failure rates for every combination of the options."
-    parser = commands.add_parser("simulate", help=summary, description=summary)
-    add_problem(parser, several=True)
-    parser.add_argument(
-        "--max-shots",
-        type=int,
-        default=10_000,
-        metavar="N",
-        help="shots per point (default: 10000)",
-    )
+    summary = "Count logical failures for every combination of the options."
+    parser = _add_study(commands, "simulate", summary, max_shots=10_000)
     parser.add_argument(
         "--max-errors", type=int, metavar="N", help="stop a point at this many failures"
     )
-    parser.add_argument("--seed", type=int, default=0, help="fixes the counts (default: 0)")
+    parser.set_defaults(run=_simulate)
+
+
+def add_estimate(commands: Any) -> None:
+    summary = "Estimate failure rates that are too small to count, by importance sampling."
+    parser = _add_study(commands, "estimate", summary, max_shots=10**7)
+    parser.add_argument(
+        "--precision", type=float, default=0.1, metavar="X",
+        help="stop a point at this relative standard error (default: 0.1)",
+    )  # fmt: skip
+    parser.set_defaults(run=_estimate)
+
+
+def _add_study(commands: Any, name: str, summary: str, max_shots: int) -> ArgumentParser:
+    parser = commands.add_parser(name, help=summary, description=summary)
+    add_problem(parser, several=True)
+    parser.add_argument(
+        "--max-shots", type=int, default=max_shots, metavar="N",
+        help=f"shots per point (default: {max_shots})",
+    )  # fmt: skip
+    parser.add_argument("--seed", type=int, default=0, help="fixes the results (default: 0)")
     parser.add_argument(
         "--out", metavar="FILE", help="append to this CSV file, resuming what it holds"
     )
@@ -49,59 +48,60 @@ def add_simulate(commands: Any) -> None:
     )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
-    parser.set_defaults(run=_run)
+    return parser
 
 
-def _run(args: Namespace) -> None:
-    circuits = _circuits(args)
-    _check_labels(args, "code", args.code)
-    _check_labels(args, "circuit", [spec for spec in circuits if spec])
-    results = simulate(
-        sweep(
-            args.code,
-            args.distance,
-            args.noise,
-            args.p,
-            args.decoder,
-            circuits=circuits,
-            rounds=args.rounds,
-        ),
-        max_shots=args.max_shots,
-        max_errors=args.max_errors,
-        seed=args.seed,
-        out=args.out,
-        workers=args.workers,
-        scheduler=args.scheduler,
-        progress=not args.quiet,
-    )
-    has_rounds = any(rounds_of(row) for row in results)
-    labels = telling_keys(results) - {"r"}  # the rounds have a column
-    rows = [
-        (
-            series_of(row, labels).code,
-            row.json_metadata["d"],
-            series_of(row, labels).noise,
-            row.json_metadata["p"],
-            row.decoder,
-            row.shots,
-            row.errors,
-            *format_rate(row.errors, row.shots),
-            row.custom_counts["untrusted"],
-            f"{1e3 * row.seconds / row.shots:.3g}",
-            *_per_round(row) * has_rounds,
-        )
+def _simulate(args: Namespace) -> None:
+    results = simulate(_tasks(args), max_errors=args.max_errors, **_options(args))
+    cells = [
+        (row.errors, *format_rate(row.errors, row.shots), row.custom_counts["untrusted"])
         for row in results
     ]
-    print_table([_HEADER + ("rounds", "rate/round") * has_rounds, *rows])
+    rates = [row.errors / row.shots for row in results]
+    _print_results(results, ("failures", "rate", "95% interval", "untrusted"), cells, rates)
     worst = max(results, key=lambda row: row.custom_counts["untrusted"] / row.shots)
     if message := many_untrusted(worst.custom_counts["untrusted"], worst.shots):
         point = "{} at d={d} p={p}".format(worst.decoder, **worst.json_metadata)
         warnings.warn(f"{point}: {message}", UntrustedShotsWarning, stacklevel=1)
 
 
-def _per_round(row: Any) -> tuple[object, ...]:
-    rounds = rounds_of(row)
-    return rounds, f"{per_round(row.errors / row.shots, rounds):.3g}" if rounds else None
+def _estimate(args: Namespace) -> None:
+    results = estimate_rates(_tasks(args), precision=args.precision, **_options(args))
+    cells = [
+        (f"{x.rate:.3g}", f"[{x.low:.3g}, {x.high:.3g}]", f"no: {x.doubt}" if x.doubt else "yes")
+        for x in results
+    ]
+    _print_results(results, ("rate", "95% interval", "reliable"), cells, [x.rate for x in results])
+
+
+def _tasks(args: Namespace) -> list[Task]:
+    circuits = _circuits(args)
+    _check_labels(args, "code", args.code)
+    _check_labels(args, "circuit", [spec for spec in circuits if spec])
+    axes = args.code, args.distance, args.noise, args.p, args.decoder
+    return sweep(*axes, circuits=circuits, rounds=args.rounds)
+
+
+def _options(args: Namespace) -> dict[str, Any]:
+    names = "max_shots", "seed", "out", "workers", "scheduler"
+    return {name: getattr(args, name) for name in names} | {"progress": not args.quiet}
+
+
+def _print_results(
+    results: Sequence[Any], names: tuple[str, ...], cells: Sequence[tuple], rates: list[float]
+) -> None:
+    """``names`` and ``cells`` are the columns that counts and rates do not share."""
+    has_rounds = any(rounds_of(row) for row in results)
+    labels = telling_keys(list(results)) - {"r"}  # the rounds have a column
+    header = "code", "d", "noise", "p", "decoder", "shots", *names, "ms/shot"
+    lines: list[Sequence[object]] = [header + ("rounds", "rate/round") * has_rounds]
+    for row, own, rate in zip(results, cells, rates):
+        series, about, rounds = series_of(row, labels), row.json_metadata, rounds_of(row)
+        task = series.code, about["d"], series.noise, about["p"], row.decoder
+        by_round = rounds, f"{per_round(rate, rounds):.3g}" if rounds else None
+        milliseconds = f"{1e3 * row.seconds / row.shots:.3g}"
+        lines.append((*task, row.shots, *own, milliseconds, *by_round * has_rounds))
+    print_table(lines)
 
 
 def _circuits(args: Namespace) -> list[str | None]:

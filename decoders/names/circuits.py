@@ -59,6 +59,14 @@ def get_circuit(
     return _model_of(spec, str(spec), (labels | named)["p"]), labels | named
 
 
+def qubits_of(name: str, d: int) -> int | None:
+    """Of a generated circuit, with its ancillas. ``None`` for any other."""
+    if name not in GENERATED:
+        return None
+    counts = {"rep": 2 * d - 1, "col": (9 * d * d - 1) // 8}
+    return counts.get(name[:3], (2 * d - 1) ** 2 if "unrotated" in name else 2 * d * d - 1)
+
+
 def takes_noise(path: str) -> bool:
     """Whether a file is a noiseless circuit, which gets its noise from the error rate."""
     return is_noiseless(as_stim(path))

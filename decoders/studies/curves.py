@@ -1,8 +1,12 @@
 """Failure rates with their intervals, grouped into curves."""
 
+import functools
+import math
+import operator
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -28,6 +32,22 @@ class Point(NamedTuple):
     rounds: float | None
     shots: int
     errors: int
+    weighted: Any = None  # the `Rate`, if it is no count
+
+    @property
+    def is_reliable(self) -> bool:
+        return self.weighted is None or self.weighted.reliable
+
+    def estimate(self, by_round: bool = False) -> tuple[float, float, float]:
+        """The failure rate, and the ends of its 95% interval."""
+        if self.weighted is None:
+            rate, (low, high) = self.errors / self.shots, interval(self.errors, self.shots)
+        else:
+            rate, low, high = self.weighted.rate, self.weighted.low, self.weighted.high
+        rounds = by_round and self.rounds
+        if not rounds:
+            return rate, low, high
+        return per_round(rate, rounds), per_round(low, rounds), per_round(high, rounds)
 
 
 def interval(errors: int, shots: int) -> tuple[float, float]:
@@ -47,9 +67,9 @@ def interval(errors: int, shots: int) -> tuple[float, float]:
 
 def per_round(rate: float, rounds: float) -> float:
     """The rate of independent flips per round that gives a failure rate per shot."""
-    from sinter import shot_error_rate_to_piece_error_rate
-
-    return float(shot_error_rate_to_piece_error_rate(float(rate), pieces=float(rounds)))
+    if rate > 1 / 2:
+        return 1 - per_round(1 - rate, rounds)
+    return -math.expm1(math.log1p(-2 * rate) / rounds) / 2 if rate < 1 / 2 else 1 / 2
 
 
 def rounds_of(row: "TaskStats") -> float | None:
@@ -105,7 +125,7 @@ def group_results(results: Iterable["TaskStats"]) -> dict[Series, list[Point]]:
             if points := _add_up(members):
                 grouped[series] = points
     if not grouped:
-        raise ValueError("there are no results yet; run simulate first")
+        raise ValueError("there are no results yet; run simulate or estimate first")
     return grouped
 
 
@@ -180,15 +200,25 @@ def _follows(key: str, rows: Rows, by_value: list[Rows]) -> bool:
 
 
 def _add_up(rows: Rows) -> list[Point]:
+    """Counts and weighted rates at one place stay two points."""
     points = []
-    for runs in _split(rows, lambda row: (_number(row, "d"), _number(row, "p"))):
+    for runs in _split(rows, lambda row: (_number(row, "d"), _number(row, "p"), _is_weighted(row))):
         for same in _split(runs, lambda row: repr(_about(row).get("seed"))):
             if len({row.strong_id for row in same}) > 1:
                 label = f"{same[0].decoder} {same[0].json_metadata}"
                 raise ValueError(
                     f"two different tasks are both labelled {label}; analyse them apart"
                 )
-        if shots := sum(row.shots - row.discards for row in runs):
-            place = _number(runs[0], "d"), _number(runs[0], "p"), rounds_of(runs[0])
+        place = _number(runs[0], "d"), _number(runs[0], "p"), rounds_of(runs[0])
+        if _is_weighted(runs[0]):
+            total = functools.reduce(operator.add, (replace(row, strong_id="") for row in runs))
+            points += [Point(*place, total.shots, total.histogram.total(), total)] * (
+                total.shots > 0
+            )
+        elif shots := sum(row.shots - row.discards for row in runs):
             points.append(Point(*place, shots, sum(row.errors for row in runs)))
     return sorted(points, key=lambda point: (point.d or 0, point.p or 0))
+
+
+def _is_weighted(row: Any) -> bool:
+    return hasattr(row, "histogram")

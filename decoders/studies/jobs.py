@@ -2,6 +2,7 @@
 
 import os
 import pickle
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -48,13 +49,14 @@ class Resolver:
         self._pickles: dict[Any, bytes] = {}
         self._checked: set[tuple[Any, str]] = set()
 
-    def job(self, task: Task) -> Job:
+    def job(self, task: Task, check: Callable[[DecodingProblem], None] = lambda _: None) -> Job:
         """Also sets the decoder up once per code, so that a refusal comes before any work."""
         if isinstance(task.code, os.PathLike):
             task = replace(task, code=os.fspath(task.code))
         if isinstance(task.noise, os.PathLike):
             task = replace(task, noise=os.fspath(task.noise))
         problem, metadata = self._problem(task)
+        check(problem)
         pickled_decoder = pickle_for_workers(task.decoder)
         decoder, options = describe_decoder(task.decoder)
         # The fingerprint of a very large circuit takes stim far longer than refusing it does.

@@ -4,23 +4,20 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from decoders.studies import curves
-from decoders.studies.curves import Point, Series, group_results, interval
+from decoders.studies.curves import Point, Series, group_results
 from tncontract.options import check_choice
-
-if TYPE_CHECKING:
-    from sinter import TaskStats
 
 Grouped = dict[Series, list[Point]]
 _AXES = {"p": "physical error rate p", "d": "distance d"}
+_UNRELIABLE: dict[str, Any] = {"marker": "o", "ms": 11, "mfc": "none", "linestyle": ""}
 
 
 def plot(
-    results: Iterable["TaskStats"],
+    results: Iterable[Any],
     x: str = "p",
     *,
     compare: str | None = None,
@@ -30,7 +27,8 @@ def plot(
     """A matplotlib figure of failure rates with 95% intervals. An open triangle is an upper bound.
 
     Args:
-        results: From `simulate` or `read_results`.
+        results: Counts, from `simulate` or `read_results`, and rates, from `estimate_rates` or
+            `read_rates`. A rate that is not reliable gets a ring.
         x: The horizontal axis: ``"p"`` for the error rate, or ``"d"`` for the distance.
         compare: ``"decoders"`` gives a panel to each value of the other variable, and a curve to
             each decoder; ``"values"`` the reverse. By default, decoders if there are several.
@@ -41,7 +39,8 @@ def plot(
 
     check_choice("x", x, _AXES)
     check_choice("compare", compare, (None, "decoders", "values"))
-    panels = _arrange(_plottable(group_results(results), x, per_round), x, compare, labels or {})
+    grouped = _plottable(group_results(results), x, per_round)
+    panels = _arrange(grouped, x, compare, labels or {})
 
     cols = math.ceil(math.sqrt(len(panels)))
     rows = math.ceil(len(panels) / cols)
@@ -75,6 +74,10 @@ def plot(
         ax.locator_params(axis="x", nbins=5)
         if x == "d":
             ax.set_xticks(sorted({point.d for points in panel.values() for point in points}))
+    if any(
+        point.errors and not point.is_reliable for points in grouped.values() for point in points
+    ):
+        handles["not reliable"] = ax.plot([], [], color="0.3", **_UNRELIABLE)[0]
     figure.legend(
         handles.values(), handles, loc="outside lower center", ncols=legend_cols, frameon=False
     )
@@ -147,12 +150,10 @@ def _draw_curve(
     ax: Any, points: list[Point], x: str, per_round: bool, colour: str, marker: str
 ) -> Any:
     xs = np.array([getattr(point, x) for point in points])
-    rates = np.array([point.errors / point.shots for point in points])
-    low, high = np.array([interval(point.errors, point.shots) for point in points]).T
-    if per_round:
-        rounds = [point.rounds for point in points]
-        rates, low, high = np.vectorize(curves.per_round)([rates, low, high], rounds)
+    rates, low, high = np.array([point.estimate(per_round) for point in points]).T
     seen = rates > 0
     ax.vlines(xs[seen], low[seen], high[seen], color=colour, linewidth=1)
     ax.plot(xs[~seen], high[~seen], "v", color=colour, markerfacecolor="none")
+    doubted = seen & ~np.array([point.is_reliable for point in points])
+    ax.plot(xs[doubted], rates[doubted], color=colour, **_UNRELIABLE)
     return ax.plot(xs, np.where(seen, rates, np.nan), color=colour, marker=marker, markersize=4)[0]

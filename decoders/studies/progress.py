@@ -1,15 +1,12 @@
 """One job's way to its limits."""
 
 import math
-from collections import Counter
-from typing import TYPE_CHECKING
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 from decoders.studies.jobs import Job
-from decoders.studies.sampling import Outcome
 from tncontract import __version__
-
-if TYPE_CHECKING:
-    from sinter import TaskStats
 
 _FIRST_SHOTS = 16
 _GROWTH = 16  # a range is at most this many times the shots that have been timed
@@ -23,39 +20,52 @@ def is_versioned(job: Job) -> bool:
     return job.decoder.partition(":")[0] in ("auto", "window")
 
 
-class Progress:
+class Progress(ABC):
     """Hands out ranges of shots, and counts their outcomes in order.
 
     What is counted is always shots 0 to ``total.shots``, ending at ``max_shots`` or at the very
-    shot of the last failure wanted. So the counts do not depend on how the work was cut up, and
-    a saved total says where to resume.
+    shot at which the goal is met. So the totals do not depend on how the work was cut up, and a
+    saved total says where to resume.
+
+    Attributes:
+        work: What a worker calls with the job, the start and the length of a range.
     """
 
-    def __init__(
-        self, job: Job, saved: "TaskStats | None", max_shots: int, max_errors: float
-    ) -> None:
-        self.job, self.max_shots, self.max_errors = job, max_shots, max_errors
+    work: Callable[[Job, int, int], Any]
+
+    def __init__(self, job: Job, saved: Any, max_shots: int) -> None:
+        self.job, self.max_shots = job, max_shots
         # sinter adds up a task's rows only if their labels agree, so saved ones stay as they are.
         self._labels = saved.json_metadata if saved else job.metadata
-        self.total = saved or self._row(0, 0, 0, 0.0)
+        self.total = saved or self._row(None)
         self._issued = self.total.shots
-        self._early: dict[int, Outcome] = {}
+        self._early: dict[int, Any] = {}
         self._timed_shots, self._timed_seconds = 0, 0.0
 
     @property
     def fraction(self) -> float:
-        return min(max(self.total.shots / self.max_shots, self.total.errors / self.max_errors), 1)
+        return min(max(self.total.shots / self.max_shots, self._share_of_goal()), 1)
+
+    @property
+    @abstractmethod
+    def shots_of_this_version(self) -> int: ...
+
+    @abstractmethod
+    def _share_of_goal(self) -> float:
+        """It is 1 or more only once the goal is met."""
+
+    @abstractmethod
+    def _shots_to_goal(self) -> float:
+        """A guess at how many more it takes."""
+
+    @abstractmethod
+    def _row(self, outcome: Any) -> Any:
+        """Of as many of the next shots as are wanted. Without an outcome, of none."""
 
     def next_range(self, workers: int) -> tuple[int, int] | None:
         """The start and length of more work, unless enough is done or under way."""
-        shots, errors = self.total.shots, self.total.errors
-        under_way = self._issued - shots
-        expected = math.ceil(
-            min(
-                (self.max_errors - errors) * (shots + 1) / (errors + 1) * 1.1,
-                self.max_shots - shots,
-            )
-        )
+        under_way = self._issued - self.total.shots
+        expected = math.ceil(min(self._shots_to_goal(), self.max_shots - self.total.shots))
         if self.fraction == 1 or under_way >= expected or (under_way and not self._timed_shots):
             return None
         size = multiple = max(min(_FIRST_SHOTS, 4 * _BITS_PER_RANGE // self.job.shot_bits), 1)
@@ -68,32 +78,13 @@ class Progress:
         self._issued += size
         return self._issued - size, size
 
-    def accept(self, start: int, outcome: Outcome) -> list["TaskStats"]:
+    def accept(self, start: int, outcome: Any) -> list[Any]:
         """Take a finished range, and return the rows that can now be saved."""
         self._timed_shots += outcome.shots
         self._timed_seconds += outcome.seconds
         self._early[start] = outcome
         rows = []
         while self.fraction < 1 and self.total.shots in self._early:
-            wanted = int(min(self.max_errors - self.total.errors, self.max_shots))
-            shots, failures, untrusted, seconds = self._early.pop(self.total.shots).up_to_failure(
-                wanted
-            )
-            rows.append(self._row(shots, len(failures), len(untrusted), seconds))
+            rows.append(self._row(self._early.pop(self.total.shots)))
             self.total += rows[-1]
         return rows
-
-    def _row(self, shots: int, errors: int, untrusted: int, seconds: float) -> "TaskStats":
-        from sinter import TaskStats
-
-        return TaskStats(
-            strong_id=self.job.strong_id,
-            decoder=self.job.decoder,
-            json_metadata=self._labels,
-            shots=shots,
-            errors=errors,
-            seconds=seconds,
-            custom_counts=Counter(
-                {"untrusted": untrusted} | ({VERSION: shots} if is_versioned(self.job) else {})
-            ),
-        )

@@ -2,18 +2,14 @@
 
 import csv
 import io
-import json
 import os
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from codes.text import encoding_of, read_lines
 from decoders.files.locks import try_to_lock
 from decoders.files.text import FileFormatError, Path
-from decoders.studies.results import COLUMNS, add_rows
-
-if TYPE_CHECKING:
-    from sinter import TaskStats
+from decoders.studies.rows import RowFormat, add_rows
 
 
 class ResultsFile:
@@ -23,10 +19,10 @@ class ResultsFile:
         saved: The totals that the file held when it was opened, by strong id.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.saved: dict[str, TaskStats] = {}
-        self._name = str(path)
-        self._columns, self._delimiter, self._line_end, self._encoding = COLUMNS, ",", "\n", "utf-8"
+    def __init__(self, path: Path, form: RowFormat) -> None:
+        self.saved: dict[str, Any] = {}
+        self._name, self._form, self._columns = str(path), form, form.columns
+        self._delimiter, self._line_end, self._encoding = ",", "\n", "utf-8"
         if os.path.exists(path) and not os.path.isfile(path):
             raise ValueError(f"{path} is not a regular file; choose another for the results")
         self._file = open(path, "a+b", buffering=0)  # noqa: SIM115
@@ -43,12 +39,8 @@ class ResultsFile:
     def __exit__(self, *_: Any) -> None:
         self._file.close()
 
-    def append(self, row: "TaskStats") -> None:
-        """Write one row. sinter's own writer would round away the seconds of a fast decoder."""
-        values = {name: getattr(row, name) for name in COLUMNS} | {"seconds": f"{row.seconds:.6f}"}
-        for name in ("json_metadata", "custom_counts"):
-            values[name] = json.dumps(values[name], separators=(",", ":"), sort_keys=True)
-        text = io.StringIO()
+    def append(self, row: Any) -> None:
+        values, text = self._form.cells(row), io.StringIO()
         writer = csv.writer(text, delimiter=self._delimiter, lineterminator=self._line_end)
         writer.writerow(values.get(name, "") for name in self._columns)
         self._write(text.getvalue().encode(self._encoding))
@@ -67,12 +59,12 @@ class ResultsFile:
 
     def _resume(self) -> None:
         self._file.seek(0)
-        data, header = self._file.readall(), ",".join(COLUMNS).encode()
+        data, header = self._file.readall(), ",".join(self._columns).encode()
         if header.startswith(data):  # new, or cut short within the header
             self._write(header[len(data) :] + b"\n")
             return
         try:
-            reading = add_rows(self.saved, read_lines(io.BytesIO(data)), self._name)
+            reading = add_rows(self._form, self.saved, read_lines(io.BytesIO(data)), self._name)
         except FileFormatError as error:
             name, line, cause = error.args
             raise FileFormatError(name, line, f"{cause}. The file is unchanged") from None

@@ -24,7 +24,7 @@ def under_saved_ids(jobs: list[Job], saved: Mapping[str, "TaskStats"]) -> list[J
             f"the saved counts of {len(wrong)} task(s) were drawn from an error model that only "
             "approximates their circuit, so they are wrong. They stay in the file, and new shots "
             "from the circuit itself go to new rows, labelled shots_from=circuit",
-            stacklevel=3,
+            stacklevel=4,
         )
     return [
         replace(job, strong_id=job.former_id)
@@ -41,11 +41,11 @@ def warn_of_other_versions(tracks: Iterable[Progress]) -> None:
         for track in tracks
         if is_versioned(track.job)
         and track.fraction < 1
-        and track.total.custom_counts[VERSION] < track.total.shots
+        and track.shots_of_this_version < track.total.shots
     ]
     if mixed:
         warnings.warn(
             f"{len(mixed)} task(s) have saved shots from another version of auto, and shots from "
             f"{VERSION} will be added to them; use a new results file to keep the two apart",
-            stacklevel=3,
+            stacklevel=4,
         )

@@ -11,7 +11,10 @@ import numpy as np
 from decoders.base import ProblemDecoder
 from decoders.names.decoders import WindowsWarning, make_decoder
 from decoders.studies.jobs import Job
+from decoders.studies.laws import mixture_for
+from decoders.studies.weights import bins_of
 from tncontract import using_threads
+from tncontract.planting import Mixture
 
 
 class Outcome(NamedTuple):
@@ -42,6 +45,32 @@ def run_shots(job: Job, start: int, shots: int) -> Outcome:
         seconds = time.perf_counter() - began
     failures = np.flatnonzero((flips != truth).any(axis=1))
     return Outcome(shots, failures, np.flatnonzero(untrusted), seconds)
+
+
+class Weighed(NamedTuple):
+    shots: int
+    failures: np.ndarray  # positions in the range
+    bins: np.ndarray  # of their weights
+    seconds: float  # spent drawing and decoding
+
+
+def run_weighted_shots(job: Job, start: int, shots: int) -> Weighed:
+    with using_threads(1):
+        decoder = _set_up(job.pickled_problem, job.pickled_decoder)
+        mixture, began = _mixture(job.pickled_problem), time.perf_counter()
+        drawn = mixture.draw(job.entropy, start, shots)
+        syndromes, truth = np.split(drawn.bits, [decoder.problem.num_detectors], axis=1)
+        flips = decoder.predict(np.ascontiguousarray(syndromes))[0]
+    failures = np.flatnonzero((flips != truth).any(axis=1))
+    bins = bins_of(mixture.log_weights(drawn.faults.take(failures)), drawn.spare[failures])
+    return Weighed(shots, failures, bins, time.perf_counter() - began)
+
+
+@functools.lru_cache(maxsize=2)
+def _mixture(pickled_problem: bytes) -> Mixture:
+    mixture = mixture_for(_load(pickled_problem))
+    mixture.draw(0, 0, 1)  # so that compiling is not timed
+    return mixture
 
 
 _load = functools.lru_cache(maxsize=2)(pickle.loads)

@@ -9,6 +9,7 @@ import numpy as np
 
 from codes import PauliNoise, StabilizerCode
 from tncontract import Contractor
+from tncontract.options import check_integer
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ class Task:
     max_shots: int | None = None
     circuit: Any = None
     rounds: int | None = None
+
+    def shot_limit(self, max_shots: int) -> int:
+        if self.max_shots is None:
+            return max_shots
+        return min(check_integer("max_shots", self.max_shots), max_shots)
 
 
 def sweep(

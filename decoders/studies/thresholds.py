@@ -54,6 +54,8 @@ def threshold(results: Iterable["TaskStats"]) -> Threshold:
         ValueError: If there are no results, or they mix code families, noise models or decoders.
     """
     grouped = group_results(results)
+    if any(point.weighted for points in grouped.values() for point in points):
+        raise ValueError("a threshold is fitted to counts from simulate, and these are rates")
     if len(grouped) > 1:
         raise ValueError(
             f"fit one code, noise and decoder at a time; got {', '.join(map(' '.join, grouped))}"

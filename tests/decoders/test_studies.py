@@ -24,6 +24,7 @@ from decoders.studies import (
     threshold,
 )
 from decoders.studies.jobs import Resolver
+from decoders.studies.results import COUNTS
 from decoders.studies.results_file import ResultsFile
 from tncontract import get_contractor
 
@@ -141,7 +142,7 @@ def test_a_file_torn_at_any_byte_resumes(tmp_path):
     header, *rows = whole.splitlines(keepends=True)
     for cut in range(len(whole)):
         out.write_bytes(whole[:cut])
-        ResultsFile(out).__exit__()
+        ResultsFile(out, COUNTS).__exit__()
         finished = whole[: cut + 1].count(b"\n")  # a line that lacks only its line feed is whole
         assert out.read_bytes() == header + b"".join(rows[: max(finished - 1, 0)])
     out.write_bytes(whole[:-30])
@@ -170,7 +171,10 @@ def test_a_damaged_row_is_reported_and_nothing_is_cut(tmp_path):
 
 
 def test_a_second_run_on_the_same_file_is_refused(tmp_path):
-    with ResultsFile(tmp_path / "s.csv"), pytest.raises(ValueError, match="another run is writing"):
+    with (
+        ResultsFile(tmp_path / "s.csv", COUNTS),
+        pytest.raises(ValueError, match="another run is writing"),
+    ):
         run(out=tmp_path / "s.csv")
 
 
