@@ -33,6 +33,7 @@ nav:
       - Contract a network: contractors.md
       - Add your own code: own-code.md
       - Studies: studies.md
+      - Rare failures: rare-failures.md
   - Reference:
       - Choosing a decoder: decoders.md
       - The command line: command-line.md
