@@ -18,7 +18,7 @@ _MOST_DETECTORS, _SEAM = 4096, 256  # those examined, and those on each side of 
 _PARTNERS = 12  # of a detector; a surface code has about so many
 _FACTOR = 2  # between the noise of the data and of the model, past which decoding suffers
 _MOSTLY = 0.6  # no noise makes a detector fire more often than not
-_LEAST_AGREEMENT = 1 / 4  # a crude guess at the right circuit has over a half
+_LEAST_AGREEMENT = 1 / 4  # of the predicted correlations; hardware data have about 1
 _LEAST_CORRELATION, _LEAST_PAIRS = 0.03, 2  # a shared fault gives 0.1 to 0.5
 _WIDTH = "the shots have another width, as with a wrong number of rounds or of observables"
 

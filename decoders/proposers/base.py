@@ -19,7 +19,7 @@ class Proposals(NamedTuple):
         words: (shots, proposals, words) Their classes.
         votes: In nats, what each adds to the evidence that no class is better than its own.
         coverage: (shots,) That evidence before any vote: how seldom the best class is left out.
-        is_searched: (shots,) Whether the evidence is from a search of each class, and not from agreement.
+        is_searched: (shots,) Whether it is from a search of each class, and not from agreement.
     """
 
     explanations: Explanations
