@@ -45,7 +45,8 @@ class Table:
 
     def stages(self, is_usual: bool = True, has_priors: bool = False) -> list[Stage]:
         """Short cuts are for usual shots: under the problem's priors, with about as many events."""
-        is_usual, is_analysis = is_usual and not has_priors, self.goal.resolve_gap is not None
+        is_unlike_sample, is_analysis = not is_usual, self.goal.resolve_gap is not None
+        is_usual = is_usual and not has_priors
         takes_short_cuts = is_usual and not is_analysis
         if self.own:
             return self._own_proposals(self.own) + self._whole()
@@ -56,7 +57,7 @@ class Table:
         if self._is_open_grid or (self._trusts_sweeps and takes_short_cuts and not self._is_rare):
             return self._whole()
         if has_priors and not is_analysis:
-            return self._proposals(has_priors)
+            return self._proposals(has_priors, is_unlike_sample)
         sweeps = self._whole()
         is_gated = is_usual and not (sweeps and (is_analysis or self._trusts_sweeps))
         return (
@@ -143,15 +144,15 @@ class Table:
             return gate
         return [*gate, Propose(MatchingProposer(problem, matchers, None)), self._focus(1)]
 
-    def _proposals(self, has_priors: bool = False, follows_sweeps: bool = False) -> list[Stage]:
+    def _proposals(self, has_priors: bool = False, are_hard: bool = False) -> list[Stage]:
         """Ever more runs of BP, with a focus after each lot. Matching joins the first lot.
 
-        But it is slow to take new priors, and then gets only the shots that reach the last one.
+        But it is slow to take new priors, and then gets only the shots that the last one leaves.
         """
         problem, matchers = self.facts.problem, self.facts.matchers
         is_forced = self._has_gate and not has_priors
-        # The sample tells what agreement is worth on all shots, and not on those that are left.
-        runs = BPOSDProposer(self.facts.parities) if is_forced or follows_sweeps else self._bposd
+        # The sample tells what agreement is worth on usual shots, and not on harder ones.
+        runs = BPOSDProposer(self.facts.parities) if is_forced or are_hard else self._bposd
         # Fewer and larger lots do where the rival is known from the start, or runs are cheap.
         growth, counts = 4 if is_forced or (self._is_small and not has_priors) else 1.65, [0, 2]
         while len(counts) < 3 or counts[-1] < _RUNS * self.effort**0.5:
@@ -161,12 +162,13 @@ class Table:
         forces_bp = self._is_rare and has_few_classes and not matchers
         stages: list[Stage] = []
         for lot, (start, stop) in enumerate(itertools.pairwise(counts)):
-            if matchers and lot == matching_lot:
-                evidence = max(self.goal.evidence, STEEPNESS + RUNG)
-                stages.append(Propose(MatchingProposer(problem, matchers, evidence), is_floor=True))
             if forces_bp and start < _FORCED_RUN <= stop:
                 stages.append(Propose(ForcedBPOSDProposer(self.facts.parities), range(1, 3)))
             stages.append(Propose(runs, range(start, stop)))
+            if matchers and lot == matching_lot:
+                evidence = max(self.goal.evidence, STEEPNESS + RUNG)
+                floor = Propose(MatchingProposer(problem, matchers, evidence), is_floor=True)
+                stages.insert(len(stages) if has_priors else 0, floor)
             stages.append(self._focus(stop + is_forced, has_floor=lot >= matching_lot))
         return stages
 
