@@ -29,7 +29,7 @@ def outcomes_of(circuit: Any) -> Outcomes:
     """stim merges no errors whose tags differ, so each exclusive channel gets a tag of its own."""
     import stim
 
-    lines, count, left = [], 0, 1.0
+    lines, count, left = list[str](), 0, 1.0
     for item in circuit.flattened():
         name, arguments, targets = item.name, arguments_text(item), targets_text(item)
         if name in ("E", "ELSE_CORRELATED_ERROR"):

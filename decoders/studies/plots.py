@@ -155,5 +155,6 @@ def _draw_curve(
     ax.vlines(xs[seen], low[seen], high[seen], color=colour, linewidth=1)
     ax.plot(xs[~seen], high[~seen], "v", color=colour, markerfacecolor="none")
     doubted = seen & ~np.array([point.is_reliable for point in points])
-    ax.plot(xs[doubted], rates[doubted], color=colour, **_UNRELIABLE)
+    if doubted.any():
+        ax.plot(xs[doubted], rates[doubted], color=colour, **_UNRELIABLE)
     return ax.plot(xs, np.where(seen, rates, np.nan), color=colour, marker=marker, markersize=4)[0]

@@ -68,7 +68,7 @@ def fit_threshold(points: list[Point]) -> Threshold:
 
     if any(None in (point.d, point.p) for point in points):
         raise NoCrossingError("a threshold needs a distance d and an error rate p for every result")
-    d, p, _, shots, errors = np.array(points, dtype=float).T
+    d, p, _, shots, errors = np.array([point[:5] for point in points], dtype=float).T
     rate, smoothed = errors / shots, (errors + 1) / (shots + 2)
     sigma = np.sqrt(smoothed * (1 - smoothed) / shots)
     if len(set(d)) < 2 or len(set(p)) < 3 or len(points) <= _PARAMETERS:

@@ -20,7 +20,7 @@ from codes.problems.stim_circuits import with_uniform_noise
 from decoders import ImpossibleSyndromeWarning, MatchingDecoder
 from decoders.names.labels import labels_in_name
 from decoders.plausibility import Watch
-from decoders.studies import Task, progress, read_results, resuming, simulate
+from decoders.studies import Task, counting, progress, read_results, resuming, simulate
 
 CIRCUIT = memory(3, 0.01)
 DECODE = "decode --circuit m.stim --decoder mwpm"
@@ -190,7 +190,7 @@ def test_a_study_warns_once_when_it_adds_to_another_versions_counts(tmp_path, mo
     tasks, out = [Task("planar", 3, p=p) for p in (0.1, 0.2)], tmp_path / "stats.csv"
     simulate(tasks, max_shots=50, out=out, workers=1)
     before = progress.VERSION
-    for module in (progress, resuming):
+    for module in (counting, resuming):
         monkeypatch.setattr(module, "VERSION", "version 99")
     with pytest.warns(UserWarning, match="2 task.* another version of auto") as caught:
         simulate(tasks, max_shots=80, out=out, workers=1)

@@ -75,7 +75,7 @@ def test_only_seeds_are_added_up():
         stats(25, d=3, p=0.1, b="z"),
         stats(1, d=3, p=0.1, b="z", seed=1),
     ]
-    found = {series.code: points[0][-2:] for series, points in group_results(results).items()}
+    found = {series.code: points[0][3:5] for series, points in group_results(results).items()}
     assert found == {"b=x": (2000, 10), "b=z": (4000, 26)}
     assert len(group_results([stats(d=3, p=0.1, eta=eta) for eta in (1, 10)])) == 2
 
