@@ -106,21 +106,18 @@ def potentials(ends: np.ndarray, labels: np.ndarray, components: np.ndarray) -> 
 
 
 def forced_graph(
-    graph: MatchingGraph, boundary_nodes: BoundaryNodes, max_gap: float | None
+    graph: MatchingGraph, boundary_nodes: BoundaryNodes, max_gap: float
 ) -> MatchingGraph:
     """The graph with its boundary nodes, whose bits follow those of a syndrome.
 
-    With ``max_gap``, each string has a short cut that costs so many nats and flips nothing. A
-    matching takes it if the forced class is further than that behind, which saves it a long search.
+    Each string has a short cut that costs ``max_gap`` nats and flips nothing. A matching takes it
+    if the forced class is further than that behind, which saves it a long search.
     """
     nodes, count = len(graph.nodes), len(boundary_nodes.labels)
-    cuts = (
-        []
-        if max_gap is None
-        else [[nodes + s for s in string] for string in boundary_nodes.strings()]
-    )
+    strings = boundary_nodes.strings() if max_gap < np.inf else []
+    cuts = [[nodes + s for s in string] for string in strings]
     ends = np.array([[*cut, BOUNDARY][:2] for cut in cuts], np.int64).reshape(-1, 2)
-    chances, numbers = np.full(len(cuts), 1 / (1 + np.exp(max_gap or 0))), np.arange(len(cuts))
+    chances, numbers = np.full(len(cuts), 1 / (1 + np.exp(max_gap))), np.arange(len(cuts))
     no_flips = sparse.csr_array((len(cuts), graph.flips.shape[1]), dtype=np.uint8)
     return graph._replace(
         nodes=np.append(graph.nodes, len(graph.reference_syndrome) + np.arange(count)),

@@ -79,6 +79,11 @@ class Facts(Lazy):
         return self.once(_gain_over_matching)
 
     @property
+    def usual_gap(self) -> float:
+        """The median of plain matching's complementary gaps, if classes can be forced."""
+        return self.once(_usual_gap)
+
+    @property
     def fault_cost(self) -> float:
         """Of a typical fault, in nats."""
         return self.once(_fault_cost)
@@ -180,6 +185,12 @@ def _matchers(facts: Facts) -> Matchers | None:
 
 def _gain_over_matching(facts: Facts) -> float:
     return min(facts.matchers.graph.correlated_share() / _CORRELATED, 1) if facts.matchers else 1.0
+
+
+def _usual_gap(facts: Facts) -> float:
+    assert facts.matchers
+    gaps = facts.matchers.plain_gaps(facts.sample[0][: _HANDFUL // 2], math.inf)[1]
+    return float(np.median(gaps))
 
 
 def _fault_cost(facts: Facts) -> float:

@@ -11,7 +11,7 @@ from decoders.cascade.stages import Contract, Focus, Propose, Stage
 from decoders.likelihood.risk import STEEPNESS, TRUSTED, Goal
 from decoders.proposers.base import Proposer
 from decoders.proposers.bposd import BPOSDProposer, ForcedBPOSDProposer
-from decoders.proposers.matching import GapProposer, MatchingProposer
+from decoders.proposers.matching import PLAIN_ERROR, GapProposer, MatchingProposer, plain_error
 from decoders.proposers.own import OwnProposer
 from tncontract import BoundaryMPSContractor, Contractor, ExactContractor, SparseContractor
 from tncontract.focus.contract import Settings
@@ -54,10 +54,12 @@ class Table:
             return self._whole()
         if self._is_open_grid and takes_short_cuts:
             return self._gate() + self._whole() if self._is_quiet else self._bonds("columns")
-        if self._is_open_grid or (self._trusts_sweeps and takes_short_cuts and not self._is_rare):
+        if self._is_open_grid or (self._sweeps_suffice and takes_short_cuts):
             return self._whole()
         if has_priors and not is_analysis:
             return self._proposals(has_priors, is_unlike_sample)
+        if self._strings_decide and not is_analysis:
+            return (self._screen() if is_usual else []) + self._proposals()
         sweeps = self._whole()
         is_gated = is_usual and not (sweeps and (is_analysis or self._trusts_sweeps))
         return (
@@ -119,6 +121,18 @@ class Table:
         return self._width < NARROW and self.facts.gain_over_matching > 1 / 2
 
     @property
+    def _sweeps_suffice(self) -> bool:
+        """Where failures are rare, sweeps of a large problem overlook too many of them."""
+        is_covered = not self._is_rare or (self._has_gate and self._is_small)
+        return is_covered and self._trusts_sweeps
+
+    @property
+    def _strings_decide(self) -> bool:
+        """Rare failures are half strings. Those widen a sweep, but forced matching finds them."""
+        is_correlated = self.facts.gain_over_matching > 1 / 2
+        return self._is_rare and self._has_gate and is_correlated and not self._is_small
+
+    @property
     def _can_sweep(self) -> bool:
         """Past narrow, BP is faster if there are several logical bits, or matching has no gate."""
         bits = max(self.facts.problem.num_logical_bits, 1)
@@ -139,10 +153,16 @@ class Table:
         problem, matchers = self.facts.problem, self.facts.matchers
         if not matchers or not self._has_gate:
             return []
-        gate: list[Stage] = [Propose(GapProposer(problem, matchers, self.goal.evidence))]
+        error = plain_error(self.facts.usual_gap * self.facts.gain_over_matching)
+        gate: list[Stage] = [Propose(GapProposer(problem, matchers, self.goal.evidence, error))]
         if self.goal.resolve_gap is None:
             return gate
         return [*gate, Propose(MatchingProposer(problem, matchers, None)), self._focus(1)]
+
+    def _screen(self) -> list[Stage]:
+        """A narrow sweep settles clear shots faster than the gate, but overlooks long strings."""
+        is_short = plain_error(self.facts.usual_gap) == PLAIN_ERROR
+        return self._sweeps()[:1] if is_short and self._trusts_sweeps else self._gate()
 
     def _proposals(self, has_priors: bool = False, are_hard: bool = False) -> list[Stage]:
         """Ever more runs of BP, with a focus after each lot. Matching joins the first lot.

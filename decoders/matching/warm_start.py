@@ -39,7 +39,7 @@ class _Forced:
             )
         self._boundary_nodes = boundary_nodes
         self._matcher = AnswerMatcher(
-            forced_graph(self._graph, boundary_nodes, None), correlated=True
+            forced_graph(self._graph, boundary_nodes, np.inf), correlated=True
         )
 
     def match(self, syndromes: np.ndarray, classes: int) -> np.ndarray:

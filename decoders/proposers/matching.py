@@ -12,9 +12,11 @@ from decoders.matching.matchers import Matchers
 from decoders.proposers.base import Proposals, Proposer
 from tncontract.networks.priors import Priors
 
-# In nats, the errors of plain and of correlated matching's complementary gaps.
-# benchmarks/fit_cascade.py fits them.
-PLAIN_ERROR, CORRELATED_ERROR = 10.0, 12.0
+# In nats, the errors of plain and of correlated matching's complementary gaps. What plain matching
+# overlooks adds up along a string, so on long ones its error is a share of the usual gap. With a
+# fixed error, large codes would fail as a fixed share of plain matching's failures.
+# benchmarks/fit_cascade.py fits all three.
+PLAIN_ERROR, CORRELATED_ERROR, ERROR_PER_GAP = 10.0, 12.0, 0.3
 
 
 class _Matching(Proposer):
@@ -40,18 +42,21 @@ class GapProposer(_Matching):
 
     Args:
         evidence: In nats. It follows a rival only until it has this much against it.
+        error: Of its gaps; see `plain_error`.
     """
 
-    def __init__(self, problem: DecodingProblem, matchers: Matchers, evidence: float) -> None:
+    def __init__(
+        self, problem: DecodingProblem, matchers: Matchers, evidence: float, error: float
+    ) -> None:
         super().__init__(problem, matchers)
-        self._max_gap = _gap_for(evidence, PLAIN_ERROR)
+        self._error, self._max_gap = error, _gap_for(evidence, error)
 
     def describe(self, attempts: range) -> str:
         return f"plain matching in each class, up to a gap of {self._max_gap:.3g}"
 
     def _match(self, matchers: Matchers, syndromes: np.ndarray) -> Proposals:
         classes, gaps = matchers.plain_gaps(syndromes, self._max_gap)
-        votes = STEEPNESS * (gaps[:, None] + 1e-9) / PLAIN_ERROR  # even a tie names a class
+        votes = STEEPNESS * (gaps[:, None] + 1e-9) / self._error  # even a tie names a class
         return Proposals.of_classes(classes[:, None, None], votes, is_searched=True)
 
 
@@ -83,6 +88,11 @@ class MatchingProposer(_Matching):
             rival = matchers.explain_in(classes, syndromes, self._max_gap)
             found = found.beside(Proposals.of(rival, structure, 0.0, coverage, is_searched=True))
         return found
+
+
+def plain_error(usual_gap: float) -> float:
+    """Of plain matching's gap, from that of a usual shot, which measures the strings' length."""
+    return max(PLAIN_ERROR, ERROR_PER_GAP * usual_gap)
 
 
 def _gap_for(evidence: float, error: float) -> float:
