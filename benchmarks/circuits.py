@@ -15,7 +15,6 @@ import stim
 from common import BINS, binned_failures, data_folder, generated, milliseconds_each, run, table
 from experiment import Experiment, timed
 
-from codes import ErrorModel
 from decoders import AutoDecoder
 from decoders.studies import interval
 
@@ -252,38 +251,6 @@ matching.decode_batch(events, enable_correlations=True)"""
     table(["Set-up", "Seconds", "Peak MB"], rows)
 
 
-def _clusters(model, size, count, rng):
-    """Connected sets of faults: each shares a detector with one before it."""
-    by_fault, by_detector = model.checks.T.tocsr(), model.checks
-    faults = np.zeros((count, size), int)
-    for cluster in faults:
-        chosen = [rng.integers(by_fault.shape[0])]
-        while len(chosen) < size:
-            fault = rng.choice(chosen)
-            detector = rng.choice(
-                by_fault.indices[by_fault.indptr[fault] : by_fault.indptr[fault + 1]]
-            )
-            other = rng.choice(
-                by_detector.indices[by_detector.indptr[detector] : by_detector.indptr[detector + 1]]
-            )
-            chosen += [other] * (other not in chosen)
-        cluster[:] = chosen
-    return [
-        np.bitwise_xor.reduce(m.T.toarray()[faults], axis=1)
-        for m in (model.checks, model.observables)
-    ]
-
-
-def floor():
-    rows = []
-    for d in (5, 7):
-        model = ErrorModel.from_stim(generated(d, 1e-3))
-        events, flips = _clusters(model, (d - 1) // 2, 20_000, np.random.default_rng(d))
-        experiments = [Experiment(generated(d, p), None, events, flips) for p in (1e-3, 1e-6)]
-        rows.append((f"d={d}", *(e.measure(e.ours()).failures for e in experiments)))
-    table(["Miscorrected of 20,000 clusters", "Prior 1e-3", "Prior 1e-6"], rows)
-
-
 def threads():
     """Run this one on an idle machine."""
     rows = []
@@ -313,6 +280,5 @@ if __name__ == "__main__":
         sycamore,
         soft_output,
         set_up,
-        floor,
         threads,
     )

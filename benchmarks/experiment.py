@@ -33,11 +33,11 @@ def shared(name):
     return (stim.Circuit if path.suffix == ".stim" else stim.DetectorErrorModel).from_file(path)
 
 
-def timed(call, *arguments):
+def timed(call, *arguments, **options):
     """Its result, and its CPU seconds on one thread."""
     with using_threads(1), warnings.catch_warnings(action="ignore"):
         began = time.process_time()
-        return call(*arguments), time.process_time() - began
+        return call(*arguments, **options), time.process_time() - began
 
 
 class Experiment:

@@ -3,15 +3,21 @@
 python benchmarks/rare.py --data FOLDER [SECTION ...]
 """
 
+from pathlib import Path
+
 import numpy as np
-from common import run, table
-from experiment import SEED, shared, timed
+from common import generated, run, table
+from experiment import SEED, Experiment, shared, timed
 from scipy import stats
 
-from codes import ErrorModel
-from decoders.studies import Task, estimate_rates, simulate
+from codes import ErrorModel, PauliNoise, PlanarCode
+from decoders import get_decoder
+from decoders.studies import Task, estimate_rates, footprint, read_rates, simulate
+from decoders.studies.laws import mixture_for
 
 ROTATED = "surface_code:rotated_memory_z"
+FLOOR = Path(__file__).with_name("floor.csv")
+NOISES, DISTANCES = (0.001, 0.0001), (5, 7, 9, 11, 13, 15)
 
 
 def _estimate(task, seed=SEED, **options):
@@ -28,11 +34,79 @@ def _described(rate):
 
 def speed():
     rows = []
-    for d, decoder in ((11, "mwpm"), (21, "mwpm"), (7, "mwpm-correlated"), (11, "mwpm-correlated")):
-        _estimate(_memory(3, 0.001, decoder))
-        rate, seconds = timed(_estimate, _memory(d, 0.001, decoder))
-        rows.append((f"`{decoder}`", d, *_described(rate), rate.shots, seconds))
-    table(["Decoder", "d", "Rate per shot", "95% interval", "Reliable", "Shots", "Seconds"], rows)
+    for decoder, d, precision in (
+        ("mwpm", 11, 0.1),
+        ("mwpm", 21, 0.1),
+        ("mwpm", 21, 0.03),
+        ("mwpm-correlated", 11, 0.1),
+        ("auto", 11, 0.1),
+    ):
+        _estimate(_memory(7, 0.001, decoder), max_shots=100)
+        rate, seconds = timed(_estimate, _memory(d, 0.001, decoder), precision=precision)
+        rows.append((f"`{decoder}`", d, precision, *_described(rate), rate.shots, seconds))
+    header = ["Decoder", "d", "Precision", "Rate per shot", "95% interval", "Reliable"]
+    table([*header, "Shots", "Seconds"], rows)
+
+
+def floor():
+    """It resumes from floor.csv, so delete that to measure again."""
+    rows = []
+    for p, d in ((p, d) for p in NOISES for d in DISTANCES):
+        tasks = [_memory(d, p, decoder) for decoder in ("auto", "mwpm-correlated")]
+        pair = [_estimate(task, out=FLOOR, max_shots=4 * 10**6) for task in tasks]
+        cells = [f"{r.rate:.1e} ± {r.relative_error:.0%}" + " ?" * (not r.reliable) for r in pair]
+        rows.append((p, d, *cells, pair[1].rate / pair[0].rate, *(rate.seconds for rate in pair)))
+        print(rows[-1], flush=True)
+    table(["p", "d", "`auto`", "Matching", "Ratio", "Seconds, `auto`", "Seconds, matching"], rows)
+
+
+def footprints():
+    rows, rates = [], read_rates(FLOOR)
+    for p, decoder in ((p, name) for p in NOISES for name in ("auto", "mwpm-correlated")):
+        fit = footprint(
+            [r for r in rates if (r.json_metadata["p"], r.decoder) == (p, decoder)], 1e-12
+        )
+        suppression = "{:.3g} ({:.3g} to {:.3g})".format(fit.suppression, *fit.suppression_interval)
+        distance = "{} ({} to {})".format(fit.distance, *fit.distance_interval)
+        rows.append((p, f"`{decoder}`", suppression, distance, fit.qubits))
+    table(["p", "Decoder", "Λ", "Distance for 1e-12 per round", "Qubits"], rows)
+
+
+def hard_shots():
+    """The time of `auto`, and of drawing the shots, over that of correlated matching on them."""
+    rows = []
+    for p, d in ((p, d) for p in NOISES for d in (5, 7, 11, 15)):
+        circuit, shots = generated(d, p), 10**6 // d**2
+        mixture = mixture_for(ErrorModel.from_stim(circuit))
+        mixture.log_weights(mixture.draw(SEED, 0, 1).faults)
+        drawn, drawing = timed(mixture.draw, SEED, 0, shots)
+        experiment = Experiment(circuit, None, *np.split(drawn.bits, [-1], axis=1))
+        decode = experiment.ours()
+        experiment.build_matchers()
+        ours, theirs = experiment.measure_in_turns(decode, experiment.matching())
+        weighing = timed(mixture.log_weights, drawn.faults.take(np.flatnonzero(theirs.failed)))[1]
+        sampling = 1e6 * (drawing + weighing) / shots
+        rows.append((p, d, theirs.micros, ours.micros / theirs.micros, sampling / theirs.micros))
+    table(["p", "d", "Matching, µs per shot", "`auto` over it", "The sampler over it"], rows)
+
+
+def optimum():
+    """On the same weighted shots, so that ratios are far more precise than the rates."""
+    code, noise, rows, shots = PlanarCode(13), PauliNoise.depolarizing(0.01), [], 20_000
+    mixture = mixture_for(get_decoder("auto", code, noise).problem)
+    drawn, best = mixture.draw(SEED, 0, shots), None
+    (syndromes, truth), weights = (
+        np.split(drawn.bits, [-2], 1),
+        np.exp(mixture.log_weights(drawn.faults)),
+    )
+    for spec in ("bmps:chi=8", "auto", "mwpm-correlated"):
+        flips = get_decoder(spec, code, noise).predict(np.ascontiguousarray(syndromes))[0]
+        failed = weights * (flips != truth).any(axis=1)
+        best = failed if best is None else best
+        ratio = failed.mean() / best.mean()
+        error = (failed - ratio * best).std() / best.mean() / shots**0.5
+        rows.append((f"`{spec}`", f"{failed.mean():.1e}", f"{ratio:.2f} ± {error:.2f}"))
+    table(["Decoder", "Rate", "Over that of boundary MPS"], rows)
 
 
 def counts():
@@ -91,4 +165,4 @@ def coverage():
 
 
 if __name__ == "__main__":
-    run(speed, counts, binomial, coverage)
+    run(speed, floor, footprints, hard_shots, optimum, counts, binomial, coverage)

@@ -13,7 +13,7 @@ import numpy as np
 
 from codes import PauliNoise, PlanarCode
 from decoders import get_decoder
-from decoders.studies import Task, plot, simulate
+from decoders.studies import Task, estimate_rates, plot, simulate, sweep
 
 DISTANCES = [5, 9, 13, 17, 21, 25]
 RATES = [0.08, 0.09, 0.10, 0.11, 0.12, 0.13, 0.14, 0.15]
@@ -47,6 +47,17 @@ def failure_rates(folder, distances, seconds):
         plot(results, x, labels=labels).savefig(folder / f"rate_against_{x}.png", dpi=90)
 
 
+def low_noise(folder, distances, shots):
+    """Far below the paper's error rates, where failures are too rare to count."""
+    labels = {"bmps:chi=8,precision=single": "boundary MPS, chi=8"}
+    for name, options in (("blockBP", "precision=single"), ("warm start", WARM)):
+        labels |= {f"fused:block_size={k},{options}": f"{name} k={k}" for k in range(1, 7)}
+    tasks = sweep("planar", [d for d in distances if d <= 17], ps=0.01, decoders=list(labels))
+    rates = estimate_rates(tasks, max_shots=shots, seed=1, out=folder / "rates.csv", progress=True)
+    names = {rate.decoder: labels[task.decoder] for rate, task in zip(rates, tasks)}
+    plot(rates, "d", labels=names).savefig(folder / "low_noise.png", dpi=110)
+
+
 def convergence(path, distances, shots):
     """How many rounds the true coset takes, beside the three wrong ones."""
     rows = [["d", "k", "p", "shots", "rounds_true", "rounds_wrong", "true_is_fastest"]]
@@ -74,6 +85,7 @@ if __name__ == "__main__":
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
     failure_rates(args.folder, args.distance, args.seconds)
+    low_noise(args.folder, args.distance, int(300 * args.seconds) + 1)
     convergence(
         args.folder / "convergence.csv", args.distance, min(int(20 * args.seconds) + 1, 1000)
     )
