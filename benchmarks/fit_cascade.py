@@ -24,6 +24,7 @@ from decoders.likelihood.findings import Findings
 from decoders.likelihood.risk import STEEPNESS, Goal, gap_and_error
 from decoders.likelihood.words import pack_words
 from decoders.proposers.matching import MatchingProposer
+from decoders.studies.laws import mixture_for
 from tncontract import SparseContractor, using_threads
 from tncontract.bposd.runs import OPTIONS, bposd
 from tncontract.focus.contract import Settings, focus
@@ -71,13 +72,17 @@ def fitted_error(gaps, wrong, least=1.0):
 
 def with_values(name, values, problem, shots):
     """For each value of a constant, the failures of `auto` and its µs per shot."""
-    syndromes, flips = problem.sample_shots(SEED, 0, shots)
+    return on_shots(name, values, problem, *problem.sample_shots(SEED, 0, shots))
+
+
+def on_shots(name, values, problem, syndromes, flips, weights=1):
     for value in values:
         with mock.patch(name, value):
             decoder = AutoDecoder(problem)
             timed(decoder.predict, syndromes[:300])
             (found, _), seconds = timed(decoder.predict, syndromes)
-        yield f"{(found != flips).any(axis=1).sum()} in {1e6 * seconds / shots:.0f} µs"
+        failures = (weights * (found != flips).any(axis=1)).sum()
+        yield f"{failures:.4g} in {1e6 * seconds / len(flips):.0f} µs"
 
 
 def matching():
@@ -207,6 +212,37 @@ def widths():
     table(["problem", "width", "as narrow", "as sweepable", "as wide"], rows)
 
 
+def rare_failures():
+    """ERROR_PER_GAP, RUNS_PER_DENSITY and WIDENING, on the weighted shots of `estimate_rates`."""
+    rows = []
+    for name, problem, shots in [
+        ("unrotated d=8, p=0.0002", circuit(8, 0.0002, task=UNROTATED), 8000),
+        ("unrotated d=10, p=0.0015", circuit(10, 0.0015, task=UNROTATED), 8000),
+    ]:
+        mixture = mixture_for(problem)
+        drawn = mixture.draw(SEED, 0, shots)
+        syndromes, flips = map(np.ascontiguousarray, np.split(drawn.bits, [-1], axis=1))
+        weights = np.exp(mixture.log_weights(drawn.faults))
+        for constant, values in (
+            ("proposers.matching.ERROR_PER_GAP", (0.15, 0.3, 0.45)),
+            ("cascade.table.RUNS_PER_DENSITY", (200, 2000, 20_000)),
+            ("cascade.table.WIDENING", (1, 4, 8)),
+        ):
+            found = on_shots(f"decoders.{constant}", values, problem, syndromes, flips, weights)
+            rows.append((f"{constant}, {values}", name, *found))
+    table(["constant", "problem", "low", "as it is", "high"], rows)
+
+
 if __name__ == "__main__":
     with using_threads(1):
-        run(matching, focus_error, long_strings, runs, votes, tempering, sweeps, widths)
+        run(
+            matching,
+            focus_error,
+            long_strings,
+            runs,
+            votes,
+            tempering,
+            sweeps,
+            widths,
+            rare_failures,
+        )

@@ -98,6 +98,11 @@ class Facts(Lazy):
         """The least and the most detection events of all but about 1% of shots."""
         return self.once(_usual_events)
 
+    @property
+    def event_density(self) -> float:
+        """The share of detectors that fire."""
+        return float(self.sample[0].sum() / max(self.sample[0].size, 1))
+
     def agreement(self) -> np.ndarray:
         """What it is worth that two runs of BP agree; see `BPOSDProposer`."""
         return self.once(_agreement)

@@ -28,6 +28,9 @@ SWEEP_VOTE = 2.7
 _BONDS = (4, 6, 10, 16, 26, 42, 70, 116, 192)  # each costs about five times the last
 _WORK = 2**22  # of a sweep or a focus, which takes about a tenth of a second
 _PADDING, _RUNS = 64, 32  # a focus's neighbours, and the runs of BP that the hardest shots get
+# A run costs the same however few detectors fire, and matching ever less. On a quiet problem, a
+# focus that is so many times wider does the work of more runs. fit_cascade.py tries both.
+RUNS_PER_DENSITY, WIDENING = 2000, 4
 _FORCED_RUN, _MOST_FORCED_BITS = 6, 2  # before that run, only shots on which BP converges stop
 _MOST_DOUBT = 0.6  # a stage that passes on more shots than this costs more than it saves
 _SMALL = 4096  # outcomes of all sources
@@ -148,6 +151,12 @@ class Table:
         """Whether failures are so rare that the few strings one method overlooks are a floor."""
         return self.goal.tolerance <= TRUSTED
 
+    @property
+    def _affordable_runs(self) -> float:
+        """Of BP, where failures are rare and forced matching has found the rival's string."""
+        density = self.facts.event_density * self.effort
+        return RUNS_PER_DENSITY * density if self._is_rare else math.inf
+
     def _gate(self) -> list[Stage]:
         """Settles clear shots for about what matching costs. Analysis needs their faults too."""
         problem, matchers = self.facts.problem, self.facts.matchers
@@ -190,6 +199,8 @@ class Table:
                 floor = Propose(MatchingProposer(problem, matchers, evidence), is_floor=True)
                 stages.insert(len(stages) if has_priors else 0, floor)
             stages.append(self._focus(stop + is_forced, has_floor=lot >= matching_lot))
+            if is_forced and stop < counts[-1] and counts[lot + 2] > self._affordable_runs:
+                return [*stages, self._focus(stop + 1, has_floor=True, widening=WIDENING)]
         return stages
 
     def _own_proposals(self, own: OwnProposer) -> list[Stage]:
@@ -200,15 +211,17 @@ class Table:
     def _bposd(self) -> Proposer:
         return BPOSDProposer(self.facts.parities, self.facts.agreement)
 
-    def _focus(self, attempts: int, has_floor: bool = False) -> Focus:
+    def _focus(self, attempts: int, has_floor: bool = False, widening: int = 1) -> Focus:
         resolve_gap = self.goal.resolve_gap
         beam = max(self._least_beam + RUNG, min(2.5 * self.facts.fault_cost, 4 * RUNG))
         if resolve_gap is not None:
             beam = max(beam, min(resolve_gap, 100) + 4 * RUNG)
         # In a small code without a geometry, the neighbours of a string are most of the code.
         padding = _PADDING / 4 if self._is_small and not self.facts.matchers else _PADDING
-        settings = Settings(beam, STATES, 2.0 * _WORK, round(padding * attempts**0.25))
-        return Focus(self.facts.parities, settings, attempts, resolve_gap is None, has_floor)
+        settings = Settings(beam, STATES, 2.0 * _WORK, round(widening * padding * attempts**0.25))
+        return Focus(
+            self.facts.parities, settings, widening * attempts, resolve_gap is None, has_floor
+        )
 
     def _whole(self) -> list[Stage]:
         """The contractions of the whole network that are affordable."""
