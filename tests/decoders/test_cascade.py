@@ -16,6 +16,7 @@ from decoders.cascade.stages import _surer
 from decoders.likelihood.findings import Findings
 from decoders.likelihood.risk import TRUSTED, risk
 from decoders.proposers.base import Proposals
+from decoders.studies.laws import mixture_for
 from tncontract import ParityNetwork, SparseContractor
 from tncontract.focus.contract import Settings, focus
 from tncontract.networks.explanations import Explanations
@@ -179,6 +180,28 @@ def test_the_plan_leaves_out_stages_that_nothing_reaches():
 def test_the_rows_of_the_table(origin, first, later):
     stages = AutoDecoder(*origin).stages_for()
     assert first in str(stages[0]) and later in str(stages[1])
+
+
+@pytest.mark.parametrize(("p", "effort", "last"), [(1e-4, 1, 2), (1e-4, 4, 8), (2e-3, 1, 32)])
+def test_a_quiet_problem_gets_a_wider_focus_in_place_of_runs(p, effort, last):
+    *_, before, final = stages = AutoDecoder(memory(9, p), effort=effort).stages_for(False)
+    assert [str(stage) for stage in stages if "BP" in str(stage)][-1].endswith(f" to {last}")
+    assert last == 32 or final.settings.padding > 3 * before.settings.padding
+
+
+@pytest.mark.slow
+def test_the_gate_is_no_floor_at_low_noise():
+    """A gate that stops shots at a fixed gap keeps a fixed share of plain matching's failures."""
+    decoder = AutoDecoder(memory(9, 1e-4))
+    mixture = mixture_for(decoder.problem)
+    drawn = mixture.draw(1, 0, 60_000)
+    syndromes, flips = np.ascontiguousarray(drawn.bits[:, :-1]), drawn.bits[:, -1]
+    found = decoder.stages_for()[0].proposer.propose(syndromes, None, range(1))
+    is_wrong, stops = found.words[:, 0, 0] != flips, found.votes[:, 0] >= decoder.goal().evidence
+    gaps = decoder.facts.matchers.plain_gaps(syndromes, 10.5)[1]
+    assert stops.mean() > 0.4
+    failures = is_wrong * np.exp(mixture.log_weights(drawn.faults))
+    assert failures[stops].sum() < failures[gaps > 10.4].sum() / 10
 
 
 @pytest.mark.slow

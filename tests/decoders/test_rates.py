@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import shutil
 from collections import Counter
 from pathlib import Path
 
@@ -172,6 +173,15 @@ def test_the_seed_fixes_the_rates_whatever_the_workers_and_the_interruptions(tmp
     estimate_rates(tasks, precision=0.02, out=out, workers=1)
     assert out.read_bytes() == saved and whole[1].shots > 5001
     assert estimate(tasks[0], precision=0.02, seed=1).rate != whole[0].rate
+
+
+def test_a_file_of_the_first_format_opens_whole_and_is_extended(tmp_path):
+    out = Path(shutil.copy(Path(__file__).parents[1] / "release/rates-1.csv", tmp_path))
+    before, (saved,) = out.read_bytes(), read_rates(out)
+    assert saved.shots == 3000 and saved.rate == pytest.approx(0.002186, rel=1e-3)
+    task = Task("planar", 3, p=0.01, decoder="mwpm")
+    assert estimate(task, precision=0.001, max_shots=4000, out=out).shots == 4000
+    assert out.read_bytes().startswith(before) and len(read_rates(out)) == 1
 
 
 def test_one_kind_of_file_is_never_taken_for_the_other(tmp_path):

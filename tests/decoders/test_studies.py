@@ -16,8 +16,10 @@ from decoders import get_decoder
 from decoders.studies import (
     NoCrossingError,
     Task,
+    estimate_rates,
     interval,
     plot,
+    read_rates,
     read_results,
     simulate,
     sweep,
@@ -218,6 +220,28 @@ def test_an_interrupted_run_resumes_and_leaves_no_worker(tmp_path, name):
 
 
 @posix
+def test_an_interrupted_estimate_resumes(tmp_path):
+    out, options = tmp_path / "rates.csv", "--code rotated -d 3 -p 0.1 --decoder mwpm --quiet"
+    options += f" --precision 1e-5 --max-shots {10**12} --workers 2 --seed 3"
+    process = subprocess.Popen(
+        [sys.executable, "-m", "decoders.cli", "estimate", *options.split(), "--out", out],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
+        wait_for(lambda: out.exists() and out.read_text().count("\n") > 2)
+        process.send_signal(signal.SIGINT)
+        message = process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
+    assert (process.returncode, message) == (130, "tncontract: interrupted\n")
+    limits = {"precision": 1e-5, "max_shots": read_rates(out)[0].shots + 100, "seed": 3}
+    resumed, whole = (estimate_rates(TASKS[:1], out=x, workers=1, **limits) for x in (out, None))
+    assert len(read_rates(out)) == 1 and resumed[0].histogram == whole[0].histogram
+
+
+@posix
 def test_a_full_disk_keeps_whole_rows(tmp_path):
     import resource
 
@@ -261,6 +285,8 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
         found = run(tasks, out=out, workers=None, scheduler=cluster.scheduler_address, **limits)
         killer.join()
         assert run(TASKS[:1], workers=None, scheduler=client) == run(TASKS[:1])
+        remote, local = (estimate_rates(TASKS[:1], **x) for x in ({"scheduler": client}, {}))
+        assert remote[0].histogram == local[0].histogram
     assert killed_at[0] < 4 * 300_000
     assert found == run(tasks, **limits) == counts(read_results(out))
 
