@@ -225,7 +225,7 @@ def rare_failures():
         weights = np.exp(mixture.log_weights(drawn.faults))
         for constant, values in (
             ("proposers.matching.ERROR_PER_GAP", (0.15, 0.3, 0.45)),
-            ("cascade.table.RUNS_PER_DENSITY", (200, 2000, 20_000)),
+            ("cascade.table.RUNS_PER_DENSITY", (100, 600, 20_000)),
             ("cascade.table.WIDENING", (1, 4, 8)),
         ):
             found = on_shots(f"decoders.{constant}", values, problem, syndromes, flips, weights)

@@ -28,9 +28,10 @@ SWEEP_VOTE = 2.7
 _BONDS = (4, 6, 10, 16, 26, 42, 70, 116, 192)  # each costs about five times the last
 _WORK = 2**22  # of a sweep or a focus, which takes about a tenth of a second
 _PADDING, _RUNS = 64, 32  # a focus's neighbours, and the runs of BP that the hardest shots get
-# A run costs the same however few detectors fire, and matching ever less. On a quiet problem, a
-# focus that is so many times wider does the work of more runs. fit_cascade.py tries both.
-RUNS_PER_DENSITY, WIDENING = 2000, 4
+# Where forced matching has found the rival's string, a focus that is so many times wider ends the
+# shot. The runs before it go with the share of detectors that fire, as matching's cost does and
+# theirs does not. benchmarks/fit_cascade.py tries both.
+WIDENING, RUNS_PER_DENSITY = 4, 600
 _FORCED_RUN, _MOST_FORCED_BITS = 6, 2  # before that run, only shots on which BP converges stop
 _MOST_DOUBT = 0.6  # a stage that passes on more shots than this costs more than it saves
 _SMALL = 4096  # outcomes of all sources
@@ -151,12 +152,6 @@ class Table:
         """Whether failures are so rare that the few strings one method overlooks are a floor."""
         return self.goal.tolerance <= TRUSTED
 
-    @property
-    def _affordable_runs(self) -> float:
-        """Of BP, where failures are rare and forced matching has found the rival's string."""
-        density = self.facts.event_density * self.effort
-        return RUNS_PER_DENSITY * density if self._is_rare else math.inf
-
     def _gate(self) -> list[Stage]:
         """Settles clear shots for about what matching costs. Analysis needs their faults too."""
         problem, matchers = self.facts.problem, self.facts.matchers
@@ -186,6 +181,9 @@ class Table:
         growth, counts = 4 if is_forced or (self._is_small and not has_priors) else 1.65, [0, 2]
         while len(counts) < 3 or counts[-1] < _RUNS * self.effort**0.5:
             counts.append(round(growth * counts[-1]))
+        if ends_wide := is_forced and self._is_rare:
+            affordable = RUNS_PER_DENSITY * self.facts.event_density * self.effort
+            counts = [count for count in counts if count <= max(affordable, 2)]
         matching_lot = (len(counts) - 2 if has_priors else 0) if matchers else math.inf
         has_few_classes = 0 < problem.num_logical_bits <= _MOST_FORCED_BITS
         forces_bp = self._is_rare and has_few_classes and not matchers
@@ -199,8 +197,8 @@ class Table:
                 floor = Propose(MatchingProposer(problem, matchers, evidence), is_floor=True)
                 stages.insert(len(stages) if has_priors else 0, floor)
             stages.append(self._focus(stop + is_forced, has_floor=lot >= matching_lot))
-            if is_forced and stop < counts[-1] and counts[lot + 2] > self._affordable_runs:
-                return [*stages, self._focus(stop + 1, has_floor=True, widening=WIDENING)]
+        if ends_wide:
+            stages.append(self._focus(counts[-1] + 1, has_floor=True, widening=WIDENING))
         return stages
 
     def _own_proposals(self, own: OwnProposer) -> list[Stage]:

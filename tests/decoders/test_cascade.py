@@ -182,11 +182,11 @@ def test_the_rows_of_the_table(origin, first, later):
     assert first in str(stages[0]) and later in str(stages[1])
 
 
-@pytest.mark.parametrize(("p", "effort", "last"), [(1e-4, 1, 2), (1e-4, 4, 8), (2e-3, 1, 32)])
+@pytest.mark.parametrize(("p", "effort", "last"), [(1e-4, 1, 2), (1e-3, 1, 8), (1e-3, 4, 32)])
 def test_a_quiet_problem_gets_a_wider_focus_in_place_of_runs(p, effort, last):
     *_, before, final = stages = AutoDecoder(memory(9, p), effort=effort).stages_for(False)
     assert [str(stage) for stage in stages if "BP" in str(stage)][-1].endswith(f" to {last}")
-    assert last == 32 or final.settings.padding > 3 * before.settings.padding
+    assert final.settings.padding > 3 * before.settings.padding
 
 
 @pytest.mark.slow
