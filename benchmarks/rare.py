@@ -17,7 +17,8 @@ from decoders.studies.laws import mixture_for
 
 ROTATED = "surface_code:rotated_memory_z"
 FLOOR = Path(__file__).with_name("floor.csv")
-NOISES, DISTANCES = (0.001, 0.0001), (5, 7, 9, 11, 13, 15)
+NOISES = {0.001: 400_000, 0.0001: 200_000}  # with the most shots that `auto` gets
+DISTANCES = 5, 7, 9, 11, 13, 15
 
 
 def _estimate(task, seed=SEED, **options):
@@ -49,11 +50,15 @@ def speed():
 
 
 def floor():
-    """It resumes from floor.csv, so delete that to measure again."""
+    """It resumes from floor.csv, so delete that to measure again. It takes over an hour."""
     rows = []
+    for d in (5, 7):  # so that compiling is not timed
+        _estimate(_memory(d, 0.001, "auto"), max_shots=2000)
     for p, d in ((p, d) for p in NOISES for d in DISTANCES):
-        tasks = [_memory(d, p, decoder) for decoder in ("auto", "mwpm-correlated")]
-        pair = [_estimate(task, out=FLOOR, max_shots=4 * 10**6) for task in tasks]
+        pair = [
+            _estimate(_memory(d, p, decoder), out=FLOOR, max_shots=times * NOISES[p])
+            for decoder, times in (("auto", 1), ("mwpm-correlated", 3))
+        ]
         cells = [f"{r.rate:.1e} ± {r.relative_error:.0%}" + " ?" * (not r.reliable) for r in pair]
         rows.append((p, d, *cells, pair[1].rate / pair[0].rate, *(rate.seconds for rate in pair)))
         print(rows[-1], flush=True)
