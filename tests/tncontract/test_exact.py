@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 import tensornetwork
 from hypothesis import given
+from lattices import ising, lattice_bonds, shuffled
 from strategies import graphs, grids, rngs
 
 from tncontract import ExactContractor, GridNetwork, TensorNetwork, TooLargeError, get_contractor
+from tncontract.planning.order import as_listed, search_order
 from tncontract.testing import einsum_value, random_grid
 
 
@@ -60,3 +62,32 @@ def test_refuses_past_an_adjustable_limit():
     network = random_grid(4, 4, "positive", np.random.default_rng(0))
     with pytest.raises(TooLargeError, match=r"BoundaryMPSContractor.*max_memory"):
         ExactContractor(max_memory=16).contract(network)
+
+
+@pytest.mark.parametrize(
+    ("shape", "is_periodic"),
+    [((6, 4, 4), False), ((4, 3, 3, 2), False), ((40, 16), False), ((10, 10), True)],
+)
+@pytest.mark.parametrize("as_factors", [False, True])
+def test_a_shuffled_lattice_is_ordered_as_well_as_by_layers(shape, is_periodic, as_factors):
+    bonds = lattice_bonds(shape, is_periodic)
+    by_site = [
+        tuple(i for i, bond in enumerate(bonds) if site in bond) for site in range(np.prod(shape))
+    ]
+    inputs = sorted(bonds, key=max) if as_factors else by_site
+    sizes = {v: 2 for variables in inputs for v in variables}
+    mixed = [inputs[i] for i in np.random.default_rng(0).permutation(len(inputs))]
+    layers, found = as_listed(inputs, sizes), search_order(mixed, sizes)
+    assert found.operations < 3 * layers.operations and found.peak <= 4 * layers.peak
+
+
+def test_a_box_against_transfer_matrices():
+    layer, beta, field = (3, 3), 0.22, 0.05
+    spins = 1 - 2 * np.array(list(np.ndindex((2,) * 9)))
+    energies = sum(beta * spins[:, a] * spins[:, b] for a, b in lattice_bonds(layer))
+    state = weights = np.exp(energies + field * spins.sum(axis=1))
+    for _ in range(7):
+        state = weights * (np.exp(beta * spins @ spins.T) @ state)
+    network = shuffled(ising((8, *layer), beta, field))[0]
+    found = ExactContractor(max_memory=2**21).contract(network)
+    assert found.log_abs == pytest.approx(np.log(state.sum()), abs=1e-10)

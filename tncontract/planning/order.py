@@ -1,14 +1,21 @@
 """The order in which to multiply factors."""
 
+import itertools
 import math
+import operator
 import random
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from tncontract.planning.factors import Variables
+from tncontract.planning.sweeps import sweeps
 
 Pairs = Sequence[Sequence[int]]
+_WORTH_A_SEARCH, HOPELESS = 2**20, 2**45  # multiply-adds
+_SEARCH_EFFORT, _MOST_TRIALS = 4000, 32  # the effort counts factors, over all trials
+_FEW_SWEEPS, _SWEEP_COST = 9, 2**15  # planning one takes as long as so many multiply-adds a factor
+_operations = operator.attrgetter("operations")
 
 
 class Step(NamedTuple):
@@ -27,23 +34,51 @@ class Order(NamedTuple):
 
 def find_order(inputs: Sequence[Variables], sizes: dict[int, int], trials: int = 0) -> Order:
     """The cheapest of the order given, opt_einsum's greedy order, and ``trials`` jittered ones."""
-    orders = (_follow(pairs, inputs, sizes) for pairs in _candidates(inputs, sizes, trials))
-    return min(orders, key=lambda order: order.operations)
+    best = as_listed(inputs, sizes)
+    for pairs in itertools.islice(_greedy(inputs, sizes), (trials + 1) * (len(inputs) > 2)):
+        best = min(best, _follow(pairs, inputs, sizes), key=_operations)
+    return best
 
 
-def _candidates(inputs: Sequence[Variables], sizes: dict[int, int], trials: int) -> Iterator[Pairs]:
+def search_order(inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
+    """With as much effort as the contraction is worth."""
+    best = find_order(inputs, sizes)
+    if _WORTH_A_SEARCH < best.operations < HOPELESS:
+        best = find_order(inputs, sizes, min(_SEARCH_EFFORT // len(inputs), _MOST_TRIALS))
+    return or_a_sweep(best, inputs, sizes)
+
+
+def or_a_sweep(best: Order, inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
+    """On a lattice, greedy orders can be billions of times worse."""
+    if best.operations <= _WORTH_A_SEARCH:
+        return best
+    for trial, sweep in enumerate(itertools.islice(sweeps(inputs, sizes), 4 * _FEW_SWEEPS)):
+        if sweep:
+            best = min(best, _follow(_one_by_one(sweep), inputs, sizes), key=_operations)
+        is_promising = _SWEEP_COST * len(inputs) * trial < best.operations < HOPELESS
+        if trial >= _FEW_SWEEPS and not is_promising:
+            break
+    return best
+
+
+def as_listed(inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
+    return _follow(_one_by_one(range(len(inputs))), inputs, sizes)
+
+
+def _one_by_one(factors: Sequence[int]) -> Pairs:
+    count = len(factors)
+    return [(count + i - 2 if i > 1 else factors[0], factors[i]) for i in range(1, count)]
+
+
+def _greedy(inputs: Sequence[Variables], sizes: dict[int, int]) -> Iterator[Pairs]:
     from opt_einsum.paths import ssa_greedy_optimize
 
-    count = len(inputs)
-    yield [(count + i - 2 if i > 1 else 0, i) for i in range(1, count)]
-    if count <= 2:
-        return
     sets: Any = [frozenset(variables) for variables in inputs]
     dimensions: Any = sizes
     yield ssa_greedy_optimize(sets, frozenset(), dimensions)
     # opt_einsum's own random search reseeds the global generator, so jitter the cost here.
     generator = random.Random(0)
-    for _ in range(trials):
+    while True:
         reward, noise = generator.uniform(0, 1.5), generator.uniform(0.05, 0.7)
 
         def cost(

@@ -15,7 +15,7 @@ import numpy as np
 
 from tncontract.networks.structure import ZERO, Pattern
 from tncontract.planning.factors import NO_SITE, Variables, diagonal, factorise
-from tncontract.planning.order import find_order
+from tncontract.planning.order import find_order, or_a_sweep
 
 ZERO_REGISTER, ONE_REGISTER, FIRST_INPUT = range(3)
 _SEARCH_EFFORT = 600  # factors that the search for a good order may visit, over all its trials
@@ -56,7 +56,7 @@ class Block:
         ]  # fmt: skip
         inputs = messages + [factor.variables for factor in self._factors]
         trials = min(_SEARCH_EFFORT // len(inputs), len(inputs) ** 2 // 4)
-        self._order = find_order(inputs, self._sizes, trials)
+        self._order = or_a_sweep(find_order(inputs, self._sizes, trials), inputs, self._sizes)
         self.port_sizes = [math.prod(self._sizes[v] for v in port) for port in self._ports]
         self.sites = [factor.site for factor in self._factors if factor.site != NO_SITE]
         self.widths = [patterns[site].width for site in self.sites]

@@ -1,0 +1,48 @@
+"""Ising models on lattices of any dimension."""
+
+import functools
+
+import numpy as np
+
+from tncontract import TensorNetwork
+
+
+def lattice_bonds(shape, is_periodic=False):
+    sites = np.arange(np.prod(shape)).reshape(shape)
+    bonds = []
+    for axis, side in enumerate(shape):
+        ends = (
+            np.take(x, range(side - 1 + is_periodic), axis)
+            for x in (sites, np.roll(sites, -1, axis))
+        )
+        bonds += zip(*(end.ravel().tolist() for end in ends))
+    return bonds
+
+
+def ising(shape, beta=0.22, field=0.05, bonds=None):
+    """A tensor for each spin, which holds half of each of its bonds."""
+    bonds = lattice_bonds(shape) if bonds is None else bonds
+    values, vectors = np.linalg.eigh(np.exp(beta * np.array([[1, -1], [-1, 1]])))
+    half, indices = vectors * np.sqrt(values) @ vectors.T, [[] for _ in range(np.prod(shape))]
+    for bond in bonds:
+        for site in bond:
+            indices[site].append(bond)
+
+    def spin(legs):
+        up, down = (functools.reduce(np.multiply.outer, [row] * legs, 1.0) for row in half)
+        return np.exp(field) * up + np.exp(-field) * down
+
+    return TensorNetwork([spin(len(labels)) for labels in indices], indices)
+
+
+def cubes(shape, side):
+    """The block of each site."""
+    return [tuple(x // side for x in site) for site in np.ndindex(shape)]
+
+
+def shuffled(network, seed=0):
+    """With its tensors in a random order, and that order."""
+    order = np.random.default_rng(seed).permutation(len(network.tensors))
+    return TensorNetwork(
+        *([x[i] for i in order] for x in (network.tensors, network.indices))
+    ), order

@@ -1,0 +1,120 @@
+"""Multiplying factors in a given order, and rescaling after every step."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tncontract.contraction import Contractions, log_and_phase
+from tncontract.networks import NetworkBatch
+from tncontract.networks.structure import Structure, fill
+from tncontract.planning.factors import NO_SITE, Factor, Variables, factorise
+from tncontract.planning.order import Order
+from tncontract.threads import checkpoint
+
+COPIES = 3  # a step also holds transposed copies of its operands
+Operand = tuple[np.ndarray, Variables]  # its first axis is the network
+FindOrder = Callable[[Sequence[Variables], dict[int, int]], Order]
+
+
+class Plan(NamedTuple):
+    factors: list[Factor]
+    sizes: dict[int, int]
+    order: Order
+
+
+def plan_pairs(structure: Structure, find_order: FindOrder) -> Plan:
+    factors, sizes, _ = factorise(structure.patterns, structure.indices)
+    return Plan(factors, sizes, find_order([factor.variables for factor in factors], sizes))
+
+
+class Pass:
+    """Operands are numbered: the factors, and then the result of each step.
+
+    Attributes:
+        log_scale: Per network, of all that was taken out of the products.
+        underflow: Per network, whether a product may have lost entries that were too small.
+    """
+
+    def __init__(self, batch: NetworkBatch, plan: Plan, dtype: np.dtype) -> None:
+        self._batch, self._plan, self._dtype = batch, plan, dtype
+        contrast = batch.tables.contrast(batch.choices)
+        self._limit = -float(np.log(np.finfo(dtype).tiny))
+        self._may_underflow = contrast.max() * len(plan.factors) > self._limit
+        self.underflow = contrast > self._limit
+        self.log_scale = batch.tables.log_scale(batch.choices)
+
+    def run(self, steps: range, results: dict[int, Operand], keeps: bool = False) -> None:
+        """Add the steps' results, and drop those that they use up unless it ``keeps`` them."""
+        for step in steps:
+            left, right, kept = self._plan.order.steps[step]
+            a, b = (self.operand(number, results, keeps) for number in (left, right))
+            results[len(self._plan.factors) + step] = self.multiply(a, b, kept)
+
+    def operand(self, number: int, results: dict[int, Operand], keeps: bool = False) -> Operand:
+        if number in results:
+            return results[number] if keeps else results.pop(number)
+        (site, slots, variables), batch = self._plan.factors[number], self._batch
+        if site == NO_SITE:
+            return np.ones((len(batch), *slots.shape), self._dtype), variables
+        return fill(slots, batch.tables.rows(site, batch.choices[:, site], self._dtype)), variables
+
+    def multiply(self, left: Operand, right: Operand, kept: Variables) -> Operand:
+        checkpoint()
+        if self._may_underflow:
+            self.underflow |= _depth(left[0]) + _depth(right[0]) > self._limit
+        product, variables = _multiply(*left, *right, kept)
+        scale = np.abs(product).max(axis=tuple(range(1, product.ndim)), keepdims=True)
+        scale[scale < np.finfo(self._dtype).tiny] = 1
+        product /= scale
+        self.log_scale += np.log(scale).ravel()
+        return product, variables
+
+
+def values(batch: NetworkBatch, plan: Plan, dtype: np.dtype) -> Contractions:
+    forward, results = Pass(batch, plan, dtype), dict[int, Operand]()
+    forward.run(range(len(plan.order.steps)), results)
+    log_rest, phase = log_and_phase(results.popitem()[1][0])
+    found = Contractions(
+        forward.log_scale + log_rest, phase=phase.astype(batch.tables.values.dtype)
+    )
+    extended = np.result_type(dtype, np.longdouble)
+    for network in np.flatnonzero(forward.underflow):
+        if dtype.char == extended.char:
+            found.converged[network] = False
+            found.residual[network] = found.log_error[network] = np.inf
+        else:  # the entries of one tensor span more than a double's range
+            for name, field in vars(values(batch[network : network + 1], plan, extended)).items():
+                getattr(found, name)[network] = field[0]
+    return found
+
+
+def _depth(tensors: np.ndarray) -> np.ndarray:
+    """Per network, minus the log of the smallest non-zero entry."""
+    sizes = np.abs(tensors).reshape(len(tensors), -1)
+    return -np.log(sizes.min(axis=1, where=sizes > 0, initial=1))
+
+
+def _multiply(
+    a: np.ndarray, a_variables: Variables, b: np.ndarray, b_variables: Variables, kept: Variables
+) -> tuple[np.ndarray, Variables]:
+    """A product of (rows, summed) by (summed, cols) matrices, stacked by network and shared."""
+    sizes = dict(zip(a_variables + b_variables, a.shape[1:] + b.shape[1:]))
+    shared = [v for v in a_variables if v in b_variables and v in kept]
+    summed = [v for v in a_variables if v in b_variables and v not in kept]
+    rows = [v for v in a_variables if v not in b_variables and v in kept]
+    cols = [v for v in b_variables if v not in a_variables and v in kept]
+
+    def arrange(tensor: np.ndarray, own: Variables, *groups: list[int]) -> np.ndarray:
+        axes = [1 + own.index(v) for group in groups for v in group]
+        private = [axis for axis in range(1, tensor.ndim) if axis not in axes]
+        shape = [len(tensor), *(math.prod(sizes[v] for v in group) for group in groups)]
+        tensor = np.ascontiguousarray(tensor.transpose(0, *axes, *private))
+        return tensor.reshape(*shape, -1).sum(axis=-1) if private else tensor.reshape(shape)
+
+    product = arrange(a, a_variables, shared, rows, summed) @ arrange(
+        b, b_variables, shared, summed, cols
+    )
+    variables = (*shared, *rows, *cols)
+    return product.reshape(len(a), *(sizes[v] for v in variables)), variables
