@@ -10,6 +10,7 @@ import csv
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from codes import PauliNoise, PlanarCode
 from decoders import get_decoder
@@ -49,13 +50,24 @@ def failure_rates(folder, distances, seconds):
 
 def low_noise(folder, distances, shots):
     """Far below the paper's error rates, where failures are too rare to count."""
-    labels = {"bmps:chi=8,precision=single": "boundary MPS, chi=8"}
-    for name, options in (("blockBP", "precision=single"), ("warm start", WARM)):
-        labels |= {f"fused:block_size={k},{options}": f"{name} k={k}" for k in range(1, 7)}
-    tasks = sweep("planar", [d for d in distances if d <= 17], ps=0.01, decoders=list(labels))
-    rates = estimate_rates(tasks, max_shots=shots, seed=1, out=folder / "rates.csv", progress=True)
-    names = {rate.decoder: labels[task.decoder] for rate, task in zip(rates, tasks)}
-    plot(rates, "d", labels=names).savefig(folder / "low_noise.png", dpi=110)
+    curves = {
+        "bmps:chi=8": ("boundary MPS, chi=8", "k-"),
+        "bmps:chi=8,precision=single": ("the same in single precision", "k:"),
+        **{f"fused:block_size={k},precision=single": (f"k={k}", f"C{k}-") for k in range(1, 7)},
+        **{f"fused:block_size={k},{WARM}": (f"k={k}, warm", f"C{k}--") for k in range(1, 7)},
+    }
+    distances, figure = [d for d in distances if d <= 17], Figure((8, 5), layout="constrained")
+    ax = figure.add_subplot(title="planar code, depolarizing p = 0.01", xticks=distances)
+    ax.set(xlabel="distance d", ylabel="logical failure rate", yscale="log")
+    for spec, (label, style) in curves.items():
+        tasks = sweep("planar", distances, ps=0.01, decoders=spec)
+        rates = estimate_rates(tasks, max_shots=shots, seed=1, out=folder / "rates.csv")
+        means, lows, highs = np.transpose([(rate.rate, rate.low, rate.high) for rate in rates])
+        colour = ax.plot(distances, means, style, label=label)[0].get_color()
+        ax.vlines(distances, lows, highs, colour, linewidth=0.7)
+        ax.scatter(distances, means, 20, [colour if r.reliable else "w" for r in rates], ec=colour)
+    figure.legend(loc="outside right center", frameon=False)
+    figure.savefig(folder / "low_noise.png", dpi=90)
 
 
 def convergence(path, distances, shots):
