@@ -17,7 +17,7 @@ from decoders.studies.laws import mixture_for
 
 ROTATED = "surface_code:rotated_memory_z"
 FLOOR = Path(__file__).with_name("floor.csv")
-NOISES = {0.001: 400_000, 0.0001: 200_000}  # with the most shots that `auto` gets
+NOISES = {0.001: 1_500_000, 0.0001: 600_000}  # with the most shots that `auto` gets
 DISTANCES = 5, 7, 9, 11, 13, 15
 
 
