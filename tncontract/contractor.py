@@ -115,6 +115,17 @@ class Contractor(ABC):
             found = [results[part] for part in parts]
         return {x: normalised(x, own.log_abs, own.phase) for x, own in zip(labels, found)}
 
+    def _on_a_grid(self, batch: NetworkBatch) -> NetworkBatch:
+        try:
+            return as_grid(batch)
+        except NotALatticeError as error:
+            raise ValueError(
+                f"{type(self).__name__} needs a GridNetwork or another rectangular lattice, but "
+                f"{error}. For a general graph, as an error model or a code without qubit_coords "
+                "gives, use FusedBlockBPContractor (fused, without loops=True), ExactContractor or "
+                "the decoder auto"
+            ) from None
+
 
 @dataclass(frozen=True, kw_only=True)
 class BatchContractor(Contractor):
@@ -145,23 +156,20 @@ class BatchContractor(Contractor):
             networks = networks[0].batch if isinstance(networks[0], ParityNetwork) else networks
         if isinstance(networks, ParityBatch):
             networks = networks.tensor_form(self._wants_shallow_graphs)
-        if not isinstance(networks, NetworkBatch):
-            networks = NetworkBatch.from_networks(networks)
-        return self._rewired(networks)
+        if isinstance(networks, NetworkBatch):
+            return self._rewired(networks)
+        return self._rewired(NetworkBatch.from_networks(networks), networks[0])
+
+    def _rewired(self, batch: NetworkBatch, first: TensorNetwork | None = None) -> NetworkBatch:
+        """The same networks in the form that this contractor works on.
+
+        Args:
+            first: The first of them with the user's own labels, if it is at hand.
+        """
+        return self._on_a_grid(batch) if self._needs_grid() else batch
 
     def _needs_grid(self) -> bool:
         return self.network_type is GridNetwork
-
-    def _rewired(self, batch: NetworkBatch) -> NetworkBatch:
-        """The same networks in the form that this contractor works on."""
-        try:
-            return as_grid(batch) if self._needs_grid() else batch
-        except NotALatticeError as error:
-            raise ValueError(
-                f"{type(self).__name__} needs a GridNetwork or another rectangular lattice, but "
-                f"{error}. For a general graph, as an error model or a code without qubit_coords "
-                "gives, use ExactContractor or BPContractor (without loops), or the decoder auto"
-            ) from None
 
     @abstractmethod
     def _cost(self, batch: NetworkBatch) -> float:

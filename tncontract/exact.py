@@ -39,7 +39,8 @@ class ExactContractor(BatchContractor):
         self._require_memory(COPIES * peak * dtype.itemsize, _REMEDY)
         chunks = slices(len(batch), max(min(_CHUNK_ENTRIES // peak, _MOST_NETWORKS), 1))
         each = map if peak > _CHUNK_ENTRIES else parallel_map  # threads multiply the memory
-        return Contractions.concatenate(list(each(lambda x: values(batch[x], plan, dtype), chunks)))
+        parts = [batch[chunk] for chunk in chunks]
+        return Contractions.concatenate(list(each(lambda part: values(part, plan, dtype), parts)))
 
 
 def plan_exact(structure: Structure) -> Plan:

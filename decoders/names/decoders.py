@@ -5,7 +5,10 @@ import hashlib
 import pickle
 import warnings
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from codes import StabilizerCode
 from codes.problems.limits import TooLongError
@@ -89,17 +92,23 @@ def _describe_object(contractor: Contractor) -> tuple[str, dict[str, Any]]:
     """A built-in one has its usual name. Any other is named by its class and its attributes."""
     for name, factory in BUILT_IN.items():
         if type(contractor) is factory and dataclasses.is_dataclass(contractor):
-            return describe_decoder(describe(name, [factory], dataclasses.asdict(contractor))[0])
+            options = {f.name: getattr(contractor, f.name) for f in dataclasses.fields(contractor)}
+            shown = _plain(options, Real | np.bool_ | str | None)
+            return describe_decoder(describe(name, [factory], shown)[0])
     state = contractor.__getstate__() or {}
     attributes = state if isinstance(state, dict) else {"_": state}
-    shown = {
-        key: value if isinstance(value, bool | int | float | str | None) else _fingerprint(value)
-        for key, value in attributes.items()
-        if key[0] != "_"
-    }
+    shown = _plain({key: value for key, value in attributes.items() if key[0] != "_"})
     if private := {key: value for key, value in attributes.items() if key[0] == "_"}:
         shown["private"] = _fingerprint(private)
     return describe(type(contractor).__name__, [type(contractor)], shown)[0], {}
+
+
+def _plain(options: dict[str, Any], kinds: Any = bool | int | float | str | None) -> dict[str, Any]:
+    """With a fingerprint in place of each value that is no number or word."""
+    return {
+        key: value if isinstance(value, kinds) else _fingerprint(value)
+        for key, value in options.items()
+    }
 
 
 def _fingerprint(value: Any) -> str:

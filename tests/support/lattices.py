@@ -19,6 +19,12 @@ def lattice_bonds(shape, is_periodic=False):
     return bonds
 
 
+def honeycomb_bonds(rows, cols):
+    """As a brick wall: a square lattice without every second vertical bond."""
+    bonds = lattice_bonds((rows, cols))
+    return [(a, b) for a, b in bonds if b == a + 1 or sum(divmod(a, cols)) % 2 == 0]
+
+
 def ising(shape, beta=0.22, field=0.05, bonds=None):
     """A tensor for each spin, which holds half of each of its bonds."""
     bonds = lattice_bonds(shape) if bonds is None else bonds

@@ -89,3 +89,34 @@ def bacon_shor_code(coords=None):
     gauges = [pauli("X", (q, q + 3)) for q in range(6)]
     gauges += [pauli("Z", (q, q + 1)) for q in range(9) if q % 3 < 2]
     return StabilizerCode(checks, qubit_coords=coords, gauges=gauges)
+
+
+def neighbours(network, v):
+    """For each leg of tensor v, the tensor at its other end."""
+    return [
+        next(u for u, legs in enumerate(network.indices) if u != v and label in legs)
+        for label in network.indices[v]
+    ]
+
+
+def weighted(network, messages, v, skip=None):
+    """Tensor v times its incoming messages, not summed."""
+    tensor = network.tensors[v]
+    for leg, u in enumerate(neighbours(network, v)):
+        if u != skip:
+            tensor = tensor * np.expand_dims(
+                messages[u, v], [a for a in range(tensor.ndim) if a != leg]
+            )
+    return tensor
+
+
+def bethe_free_energy(network, messages):
+    """From the marginals, as in the paper's appendix."""
+    energy = 0
+    for v, tensor in enumerate(network.tensors):
+        marginal = weighted(network, messages, v) / weighted(network, messages, v).sum()
+        energy += np.sum(marginal * np.log(marginal / tensor))
+    for u, v in messages:
+        marginal = messages[u, v] * messages[v, u] / (messages[u, v] @ messages[v, u])
+        energy -= np.sum(marginal * np.log(marginal)) / 2
+    return energy

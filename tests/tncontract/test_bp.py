@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from oracles import bethe_free_energy, neighbours, weighted
 from strategies import graphs, grids, network_on, rngs
 
 from codes import PauliNoise, PlanarCode
@@ -25,37 +26,6 @@ from tncontract.testing import einsum_value, random_grid
 
 PLAIN = f"{Path(__file__).parents[2]}/examples/plain_blockbp.py:PlainBlockBP"
 TIGHT = {"max_iter": 400, "tol": 1e-13}
-
-
-def neighbours(network, v):
-    """For each leg of tensor v, the tensor at its other end."""
-    return [
-        next(u for u, legs in enumerate(network.indices) if u != v and label in legs)
-        for label in network.indices[v]
-    ]
-
-
-def weighted(network, messages, v, skip=None):
-    """Tensor v times its incoming messages, not summed."""
-    tensor = network.tensors[v]
-    for leg, u in enumerate(neighbours(network, v)):
-        if u != skip:
-            tensor = tensor * np.expand_dims(
-                messages[u, v], [a for a in range(tensor.ndim) if a != leg]
-            )
-    return tensor
-
-
-def bethe_free_energy(network, messages):
-    """From the marginals, as in the paper's appendix."""
-    energy = 0
-    for v, tensor in enumerate(network.tensors):
-        marginal = weighted(network, messages, v) / weighted(network, messages, v).sum()
-        energy += np.sum(marginal * np.log(marginal / tensor))
-    for u, v in messages:
-        marginal = messages[u, v] * messages[v, u] / (messages[u, v] @ messages[v, u])
-        energy -= np.sum(marginal * np.log(marginal)) / 2
-    return energy
 
 
 def lemma_terms(network, messages):

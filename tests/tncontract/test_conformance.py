@@ -34,7 +34,7 @@ class TestVectorised(ContractorConformance):
         spec, precision = request.param
         self.contractor = get_contractor(f"{spec},precision={precision}")
         self.tolerance = 1e-9 if precision == "double" else 1e-4
-        self.any_graph = spec.startswith("bp")
+        self.any_graph = spec.startswith(("bp", "fused"))
 
     def test_is_immutable_with_a_faithful_repr(self):
         assert eval(repr(self.contractor), vars(tncontract)) == self.contractor

@@ -37,9 +37,9 @@ def test_mistakes_are_named(spec, message):
         get_contractor(spec)
 
 
-@pytest.mark.parametrize("name", ["bmps", "fused", "blockbp"])
+@pytest.mark.parametrize("name", ["bmps", "fused:loops=true", "blockbp"])
 def test_grid_contractors_say_that_they_need_a_grid(name):
-    with pytest.raises(ValueError, match=r"needs a GridNetwork.*ExactContractor or BPContractor"):
+    with pytest.raises(ValueError, match=r"needs a GridNetwork.*FusedBlockBPContractor \(fused"):
         get_contractor(name).contract(TensorNetwork([[1], [1], [1]], "aaa"))
 
 

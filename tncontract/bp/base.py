@@ -65,7 +65,7 @@ class BeliefPropagation(VectorisedContractor):
     def _schedule(self) -> Schedule:
         return Schedule(self.max_iter, self.tol, self.trust_tol, float(self.damping))
 
-    def _rewired(self, batch: NetworkBatch) -> NetworkBatch:
+    def _rewired(self, batch: NetworkBatch, first: TensorNetwork | None = None) -> NetworkBatch:
         return with_paired_legs(super()._rewired(batch))
 
     def _cost(self, batch: NetworkBatch) -> float:
@@ -112,12 +112,12 @@ class BeliefPropagation(VectorisedContractor):
         """The unit-norm messages at which BP stops, keyed by (sender, receiver).
 
         Vanilla BP numbers its senders like ``network.tensors``, followed by the copy tensors of any
-        hyper-edges; blocks are numbered row by row. A dense message is one vector over all the
-        bonds between the two, the first bond of the lower-numbered one being most significant. An
-        MPS message is a list of tensors with the legs (left bond, physical, right bond), running
-        left to right or top to bottom.
+        hyper-edges. Blocks are numbered row by row on a grid, and otherwise by their first tensor.
+        A dense message is one vector over all the bonds between the two, of which the one that is
+        first in ``network.indices`` is most significant. An MPS message is a list of tensors with
+        the legs (left bond, physical, right bond), running left to right or top to bottom.
         """
-        batch = self._rewired(NetworkBatch.from_networks([network]))
+        batch = self._rewired(NetworkBatch.from_networks([network]), network)
         with closing(self._prepare_own_messages(batch).start(batch)) as state:
             iterate(state, self._schedule)
         pairs = [pair for edge in state.graph.edges for pair in (edge, edge[::-1])]
@@ -129,9 +129,9 @@ class BeliefPropagation(VectorisedContractor):
         """From one run of BP: a label's block, with its incoming messages. Exact on trees."""
         labels = list(labels)
         if isinstance(network, ParityNetwork):
-            network = network.batch.tensor_form(shallow=True)[0]
+            network = network.batch.tensor_form(self._wants_shallow_graphs)[0]
         clamped, parts = clamp(network, labels)
-        batch = self._rewired(clamped)
+        batch = self._rewired(clamped, network)
         start, most, _, graph = self._prepare(batch)
         with closing(start(batch[:1])) as free:
             iterate(free, self._schedule) if graph.has_loops else settle(free)

@@ -15,6 +15,8 @@ from tncontract.kernels.memory import Pool, as_records
 from tncontract.networks.structure import Structure
 from tncontract.planning.program import Block, get_block
 
+_SEARCHES = 4  # full ones, for all the blocks of a partition together
+
 
 class Region(NamedTuple):
     """Sites that are contracted as one, with a message through each port."""
@@ -41,12 +43,15 @@ class Programs:
             patterns = tuple(structure.patterns[site] for site in region.sites)
             self._groups[patterns, indices, ports].append(number)
         self._blocks: dict[int, Block] = {}
+        # A grid has few kinds. In a partition every region may be one, so they share the search.
+        self._effort_each = _SEARCHES / len(regions) if structure.partition else 1
 
     def blocks(self) -> Iterator[Block]:
         """Each distinct block, planned on demand so that a hopeless one is refused early."""
-        for number, key in enumerate(self._groups):
+        for number, (key, members) in enumerate(self._groups.items()):
             if number not in self._blocks:
-                self._blocks[number] = get_block(*key, self._sends)
+                effort = min(self._effort_each * len(members), 1)
+                self._blocks[number] = get_block(*key, self._sends, effort)
             yield self._blocks[number]
 
     @functools.cached_property

@@ -9,7 +9,7 @@ from tncontract.networks.structure import Structure
 
 
 class BlockGraph:
-    """Blocks of ``block_size`` x ``block_size`` sites on a grid; otherwise one block per site.
+    """The blocks of the structure's partition, or else squares on a grid, or else single sites.
 
     Attributes:
         blocks: The sites of each block. On a grid both go row by row, and edge blocks may be small.
@@ -27,8 +27,8 @@ class BlockGraph:
             row, col = np.divmod(owner, structure.grid[1])
             across = -(-structure.grid[1] // block_size)
             owner = row // block_size * across + col // block_size
-        owners = owner.tolist()
-        self.blocks: list[list[int]] = [[] for _ in range(owners[-1] + 1)]
+        owners = structure.partition or owner.tolist()
+        self.blocks: list[list[int]] = [[] for _ in range(max(owners) + 1)]
         for site, block in enumerate(owners):
             self.blocks[block].append(site)
 
@@ -37,7 +37,8 @@ class BlockGraph:
         for label, ((first, leg), (second, _)) in bond_ends(structure.indices).items():
             self.sizes[label] = structure.patterns[first].slots.shape[leg]
             if owners[first] != owners[second]:
-                edges[owners[first], owners[second]].append(label)
+                u, v = sorted((owners[first], owners[second]))
+                edges[u, v].append(label)
         self.edges: dict[tuple[int, int], list[int]] = dict(sorted(edges.items()))
         self.neighbours: list[list[int]] = [[] for _ in self.blocks]
         for u, v in self.edges:

@@ -58,6 +58,9 @@ class NetworkBatch(Sequence[TensorNetwork]):
                 )
         if not networks:
             raise ValueError("cannot tell the shape of a batch from no networks")
+        if len(networks) == 1:
+            stacks = [tensor[None] for tensor in networks[0].tensors]
+            return cls(networks[0], stacks, np.zeros((1, len(stacks)), np.int32))
         tables, choices = [], []
         for tensors in zip(*(network.tensors for network in networks)):
             keys = [tensor.tobytes() for tensor in tensors]
@@ -121,6 +124,11 @@ class NetworkBatch(Sequence[TensorNetwork]):
         rows = [tensors[start : start + grid[1]] for start in range(0, len(tensors), grid[1])]
         return GridNetwork(rows, hint=self.hint)
 
+    def example(self) -> TensorNetwork:
+        """The first network, or one like it if there is none."""
+        nothing = np.zeros((1, self.choices.shape[1]), np.int32)
+        return (self if len(self) else self.assemble(self.structure, self.tables, nothing))[0]
+
     @property
     def grid(self) -> tuple[int, int]:
         """The rows and columns, of a batch that is known to be on a grid."""
@@ -153,5 +161,4 @@ def _compress(site: int, table: ArrayLike, like: np.ndarray) -> tuple[Pattern, n
     values = entries[:, used]
     if (values == 1).all():
         return Pattern(np.where(used, 0, ZERO).reshape(like.shape), 1, wiring=True), values[:, :1]
-    slots = np.where(used, used.cumsum() - 1, ZERO)
-    return Pattern(slots.reshape(like.shape), values.shape[1]), values
+    return Pattern.of_support(used.reshape(like.shape)), values

@@ -39,10 +39,7 @@ class Coarsening:
                     > 0
                 )
                 used.flat[0] |= not used.any()
-                slots = np.where(used, used.cumsum().reshape(used.shape) - 1, ZERO)
-                patterns.update(
-                    dict.fromkeys((n for n, _ in blocks), Pattern(slots, int(used.sum())))
-                )
+                patterns.update(dict.fromkeys((n for n, _ in blocks), Pattern.of_support(used)))
             self._structure = Structure.of_grid(
                 [patterns[n] for n in sorted(patterns)], *self._grid
             )

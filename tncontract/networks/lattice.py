@@ -1,5 +1,6 @@
 """Recognising a rectangular lattice, however its tensors are ordered and labelled."""
 
+import contextlib
 import math
 from collections import defaultdict
 
@@ -26,6 +27,19 @@ def as_grid(batch: NetworkBatch) -> NetworkBatch:
     structure, sites = batch.structure.plan(_find_grid)
     tables = Tables([batch.tables.table(site) for site in sites])
     return NetworkBatch.assemble(structure, tables, batch.choices[:, sites], batch.hint)
+
+
+def is_lattice(structure: Structure) -> bool:
+    return structure.plan(grid_sites) is not None
+
+
+def grid_sites(structure: Structure) -> np.ndarray | None:
+    """The original number of each site of `as_grid`, if that applies."""
+    if structure.grid is not None:
+        return np.arange(len(structure.patterns))
+    with contextlib.suppress(NotALatticeError):
+        return structure.plan(_find_grid)[1]
+    return None
 
 
 def _find_grid(structure: Structure) -> tuple[Structure, np.ndarray]:

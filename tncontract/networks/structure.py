@@ -1,5 +1,6 @@
 """What the networks of a batch have in common: their graph, and where their zeros are."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
@@ -29,8 +30,14 @@ class Pattern:
 
     @classmethod
     def dense(cls, shape: Sequence[int]) -> "Pattern":
-        size = int(np.prod(shape))
-        return cls(np.arange(size).reshape(shape), size)
+        return cls(np.arange(math.prod(shape)).reshape(shape), math.prod(shape))
+
+    @classmethod
+    def of_support(cls, used: np.ndarray) -> "Pattern":
+        """With a value of its own for each entry that is marked."""
+        if used.all():
+            return cls.dense(used.shape)
+        return cls(np.where(used, used.cumsum().reshape(used.shape) - 1, ZERO), int(used.sum()))
 
     @classmethod
     def copy(cls, size: int, legs: int) -> "Pattern":
@@ -73,19 +80,24 @@ class Planned:
 
 
 class Structure(Planned):
-    """One pattern per site, and the integer labels that join their legs."""
+    """One pattern per site, and the integer labels that join their legs.
+
+    Attributes:
+        partition: If BP is to run between given blocks, the number of each site's.
+    """
 
     def __init__(
         self,
         patterns: Sequence[Pattern],
         indices: Sequence[Sequence[int]],
         grid: tuple[int, int] | None = None,
+        partition: Sequence[int] | None = None,
     ) -> None:
         super().__init__()
         shared: dict[Pattern, Pattern] = {}
         self.patterns = tuple(shared.setdefault(pattern, pattern) for pattern in patterns)
         self.indices = tuple(map(tuple, indices))
-        self.grid = grid
+        self.grid, self.partition = grid, tuple(partition or ())
         self.widths = np.array([pattern.width for pattern in self.patterns], dtype=np.int64)
 
     @classmethod
@@ -97,6 +109,9 @@ class Structure(Planned):
             for cell, legs in zip(cells, inner)
         ]
         return cls(_reshaped(cells, shapes), grid_indices(rows, cols), (rows, cols))
+
+    def partitioned(self, partition: Sequence[int]) -> "Structure":
+        return Structure(self.patterns, self.indices, self.grid, partition)
 
     def cells(self) -> list[Pattern]:
         """A grid's patterns with all four legs, row by row."""

@@ -36,7 +36,10 @@ class Program(NamedTuple):
 
 
 class Block:
-    """Some tensors, and the ports (groups of open legs) through which they get messages."""
+    """Some tensors, and the ports (groups of open legs) through which they get messages.
+
+    ``effort``, from 0 to 1, is how hard to search for a good order.
+    """
 
     def __init__(
         self,
@@ -44,6 +47,7 @@ class Block:
         indices: tuple[tuple[int, ...], ...],
         ports: tuple[tuple[int, ...], ...],
         sends: bool,
+        effort: float,
     ) -> None:
         self._sends = sends
         factors, self._sizes, bonds = factorise(patterns, indices)
@@ -55,7 +59,7 @@ class Block:
             if f.site != NO_SITE or len(ports) < 2 or not set(f.variables) <= set().union(*messages)
         ]  # fmt: skip
         inputs = messages + [factor.variables for factor in self._factors]
-        trials = min(_SEARCH_EFFORT // len(inputs), len(inputs) ** 2 // 4)
+        trials = min(int(effort * _SEARCH_EFFORT) // len(inputs), len(inputs) ** 2 // 4)
         self._order = or_a_sweep(find_order(inputs, self._sizes, trials), inputs, self._sizes)
         self.port_sizes = [math.prod(self._sizes[v] for v in port) for port in self._ports]
         self.sites = [factor.site for factor in self._factors if factor.site != NO_SITE]
