@@ -28,6 +28,7 @@ from decoders.studies.laws import mixture_for
 from tncontract import SparseContractor, using_threads
 from tncontract.bposd.runs import OPTIONS, bposd
 from tncontract.focus.contract import Settings, focus
+from tncontract.hooks import contract_open
 from tncontract.uncertainty import PRUNED_CROWD
 
 SEED = 77
@@ -188,10 +189,10 @@ def sweeps():
         ("colour d=7, p=0.002", circuit(7, 0.002, task=COLOUR), 10_000),
     ]:
         networks = problem.formulations[0].networks(sampled(problem, shots)[0], None)
-        found = SparseContractor(7, 64).contract_open(networks)
+        found = contract_open(SparseContractor(7, 64), networks)
         margins = found.log_values[0] - found.log_floor
         near = np.flatnonzero((found.log_values[1] == -np.inf) & (margins > 0) & (margins < 2))
-        best = SparseContractor(12, margin=9, max_work=2**22).contract_open(networks[near])
+        best = contract_open(SparseContractor(12, margin=9, max_work=2**22), networks[near])
         rate = ((found.keys[0, near] != best.keys[0]).sum() + 1) / len(near)
         rows.append((name, np.log(0.5 / rate) - STEEPNESS * margins[near].mean() / PRUNED_CROWD))
     table(["problem", "vote"], rows)

@@ -1,13 +1,15 @@
 """Boundary-MPS contraction of a grid."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from tncontract.batched import VectorisedContractor
 from tncontract.contraction import Contractions
-from tncontract.contractor import VectorisedContractor
-from tncontract.mps.plan import SweepPlan
+from tncontract.mps.derivatives import grid_derivatives
+from tncontract.mps.plan import Grid, SweepPlan
 from tncontract.mps.sweep import Swept, find_sharing, sweep
 from tncontract.networks import GridNetwork, NetworkBatch
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
@@ -110,6 +112,12 @@ class BoundaryMPSContractor(VectorisedContractor):
             log_error=doubting_zeros(log_abs, log_error),
         )
 
+    def _derivatives(self, batch: NetworkBatch, at_zeros: bool) -> list[np.ndarray]:
+        grid, values = _grid(batch.structure, self.direction), batch.values(self._dtype(batch))
+        require_memory = functools.partial(self._require_memory, remedy="a smaller chi")
+        found = grid_derivatives(grid, values, int(self.chi), int(self.sweeps), require_memory)
+        return [found[site][0] for site in range(len(grid.cells))]
+
     def _sweeps(self, batch: NetworkBatch) -> Iterator[tuple[str, bool, np.ndarray]]:
         """The first sweep and any second opinions: a direction, whether backward, and for whom."""
         first, across = ("rows", "columns") if self.direction == "rows" else ("columns", "rows")
@@ -155,17 +163,14 @@ def _cuts_wide_bonds(structure: Structure, direction: str) -> bool:
 
 
 def plan_sweep(structure: Structure, chi: int, direction: str, backward: bool) -> SweepPlan:
+    grid = _grid(structure, direction)
+    return (grid.mirrored() if backward else grid).plan(chi)
+
+
+def _grid(structure: Structure, direction: str) -> Grid:
     assert structure.grid is not None
     cells = structure.plan(Structure.cells)
-    indices = np.arange(len(cells)).reshape(structure.grid)
-    up, right, down, left = UP, RIGHT, DOWN, LEFT
+    sites = np.arange(len(cells)).reshape(structure.grid)
     if direction == "rows":
-        indices, up, right, down, left = indices.T, LEFT, DOWN, RIGHT, UP
-    if backward:
-        indices, right, left = indices[:, ::-1], left, right
-    turned = {
-        cell: cell.with_slots(cell.slots.transpose(up, right, down, left)) for cell in set(cells)
-    }
-    return SweepPlan(
-        [[turned[cells[site]] for site in row] for row in indices.tolist()], indices, chi
-    )
+        return Grid(cells, sites.T, (LEFT, DOWN, RIGHT, UP))
+    return Grid(cells, sites, (UP, RIGHT, DOWN, LEFT))

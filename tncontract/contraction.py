@@ -137,7 +137,7 @@ class LargestEntries(NamedTuple):
         keys: (entries, tables, words) The open bits of each, in 64-bit words.
         log_floor: (tables,) The level at which terms were pruned; ``-inf`` if none was.
         log_missing: (tables,) A cautious estimate of what any one entry, listed or not, may lack.
-        cost: (tables,) The work that each took, in the unit of `Contractor.estimate_cost`.
+        cost: (tables,) The work that each took, in the unit of `hooks.estimate_cost`.
         explanations: If they were asked for, one of each of the two largest entries.
         log_spread: (tables,) How far the ratio of two listed entries may be off besides.
     """

@@ -1,31 +1,41 @@
 """The interface that every contractor implements."""
 
-import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from tncontract.contraction import Contraction, Contractions, LargestEntries
-from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
-from tncontract.networks.clamping import clamp, normalised
-from tncontract.networks.lattice import NotALatticeError, as_grid
+from tncontract.networks import GridNetwork, ParityNetwork, TensorNetwork
+from tncontract.networks.derivatives import (
+    check_labels,
+    clamped,
+    log_derivative,
+    marginals_from,
+    unit_networks,
+    warn_unless_converged,
+)
 from tncontract.networks.open import OpenBatch
-from tncontract.networks.parity import ParityBatch, ParityNetwork
-from tncontract.options import check_choice, check_number, require_memory
+from tncontract.on_grids import as_grids, converts_lattices, let_it_take_lattices
+from tncontract.uncertainty import doubting_the_unmeasured
 
 
 class Contractor(ABC):
     """Computes, or approximates, the value of a tensor network. Only `contract` is required.
 
     Attributes:
-        network_type: The kind of network that it takes.
+        network_type: The kind of network that it takes. With `GridNetwork`, any other rectangular
+            lattice is converted before your methods see it, and the rest is refused.
     """
 
     network_type: ClassVar[type[TensorNetwork]] = TensorNetwork
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.network_type is GridNetwork:
+            let_it_take_lattices(cls)
 
     @abstractmethod
     def contract(self, network: TensorNetwork) -> Contraction:
@@ -39,6 +49,7 @@ class Contractor(ABC):
             is the plain number.
         """
 
+    @converts_lattices
     def contract_batch(self, networks: Sequence[TensorNetwork]) -> Sequence[Contraction]:
         """Contract many networks of one shape. Override this to share work between them.
 
@@ -50,48 +61,46 @@ class Contractor(ABC):
             One `Contraction` per network, in order. The built-in contractors return them as
             `Contractions`, which also has each field as an array of shape (networks,).
         """
+        if self.network_type is GridNetwork:
+            networks = as_grids(self, networks)
         return [self.contract(network) for network in networks]
 
-    def contract_open(self, batch: OpenBatch) -> Contractions | LargestEntries:
-        """The tables of networks with open bits: every entry in turn, or only the largest.
+    @converts_lattices
+    def environments(self, network: TensorNetwork) -> list[np.ndarray]:
+        """The derivative of ln(value) by every entry of every tensor.
 
-        An empty batch is how decoders ask whether a network is taken: if not, this raises.
-        """
-        networks = batch.closed()
-        results = Contractions.of(self.contract_batch(networks))
-        if len(results) != len(networks):
-            raise ValueError(f"{self!r} gave {len(results)} results for {len(networks)} networks")
-        return results
+        That is the network without the tensor, over its value. So ``(environment * other).sum()``
+        is the factor by which the value changes if ``other`` takes the tensor's place. For complex
+        entries nothing is conjugated.
 
-    def trace_open(self, batch: OpenBatch, seeds: np.ndarray) -> LargestEntries:
-        """`contract_open`, with the same values and with explanations.
+        The built-in contractors take one pass. By default it takes a contraction for each entry.
 
         Args:
-            seeds: (tables,) Integers. Where one is 0 the explanations are likely ones, and
-                elsewhere they are drawn from the posterior.
+            network: As for `contract`.
+
+        Returns:
+            An array for each of ``network.tensors``, of its shape.
+
+        Raises:
+            ValueError: If the network's value comes out as zero.
         """
-        raise ValueError(
-            f"{type(self).__name__} sums over the faults without noting them; use "
-            "SparseContractor (sparse), or the decoder auto"
-        )
-
-    def estimate_cost(self, batch: OpenBatch) -> float:
-        """About what one table like these costs, in single-precision multiply-adds of a kernel.
-
-        It is counted, not timed, so choices that rest on it repeat. Infinite if it is unknown.
-        """
-        return math.inf
-
-    def values_only(self) -> "Contractor":
-        """A contractor that gives the same values, and may skip work on their ``log_error``."""
-        return self
+        if self.network_type is ParityNetwork:
+            raise ValueError(
+                f"{type(self).__name__} takes parity networks only, and one with a changed tensor "
+                "is none; use marginals, or ExactContractor or BPContractor for environments"
+            )
+        return [
+            log_derivative(tensor, self._relative_values(unit_networks(network, site)))
+            for site, tensor in enumerate(network.tensors)
+        ]
 
     def marginals(
         self, network: TensorNetwork, labels: Iterable[Hashable]
     ) -> dict[Hashable, np.ndarray]:
         """For each label, the network's value with the label held at each value, over their sum.
 
-        By default that takes one contraction for each value of each label.
+        They come from `environments` if the contractor has its own. Otherwise each value of each
+        label takes a contraction.
 
         Args:
             network: As for `contract`.
@@ -106,100 +115,47 @@ class Contractor(ABC):
         Raises:
             ValueError: If the network lacks a label, or its value comes out as zero.
         """
-        labels, contractor = list(labels), self.values_only()
+        labels = list(labels)
+        if type(self).environments is Contractor.environments:
+            return self._clamped_marginals(network, labels)
+        check_labels(network, labels)
+        return marginals_from(network, self.environments(network), labels)
+
+    def _clamped_marginals(
+        self, network: TensorNetwork, labels: list[Hashable]
+    ) -> dict[Hashable, np.ndarray]:
+        batches: Iterable[Sequence[TensorNetwork]]
         if isinstance(network, ParityNetwork) and all(map(network.can_clamp, labels)):
-            found = [Contractions.of(contractor.contract_batch(network.clamped(x))) for x in labels]
+            batches = map(network.clamped, labels)
         else:
-            batch, parts = clamp(network, labels)
-            results = Contractions.of(contractor.contract_batch(batch))
-            found = [results[part] for part in parts]
-        return {x: normalised(x, own.log_abs, own.phase) for x, own in zip(labels, found)}
+            check_labels(network, labels)
+            batches = (clamped(network, label) for label in labels)
+        values = map(self._relative_values, batches)
+        return {x: log_derivative(np.ones(len(own)), own) for x, own in zip(labels, values)}
 
-    def _on_a_grid(self, batch: NetworkBatch) -> NetworkBatch:
-        try:
-            return as_grid(batch)
-        except NotALatticeError as error:
-            raise ValueError(
-                f"{type(self).__name__} needs a GridNetwork or another rectangular lattice, but "
-                f"{error}. For a general graph, as an error model or a code without qubit_coords "
-                "gives, use FusedBlockBPContractor (fused, without loops=True), ExactContractor or "
-                "the decoder auto"
-            ) from None
+    def _relative_values(self, networks: Sequence[TensorNetwork]) -> np.ndarray:
+        results = Contractions.of(self._values_only().contract_batch(networks))
+        warn_unless_converged(self, results.converged)
+        with np.errstate(invalid="ignore"):
+            return results.phase * np.exp(results.log_abs - results.log_abs.max())
 
+    # The rest is what `tncontract.hooks` offers to decoders.
 
-@dataclass(frozen=True, kw_only=True)
-class BatchContractor(Contractor):
-    """Base of the built-in contractors, which treat one network as a batch of one."""
+    def _contract_open(self, batch: OpenBatch) -> Contractions | LargestEntries:
+        networks = batch.closed()
+        results = Contractions.of(self.contract_batch(networks))
+        if len(results) != len(networks):
+            raise ValueError(f"{self!r} gave {len(results)} results for {len(networks)} networks")
+        return doubting_the_unmeasured(results)
 
-    _wants_shallow_graphs = False
+    def _trace_open(self, batch: OpenBatch, seeds: np.ndarray) -> LargestEntries:
+        raise ValueError(
+            f"{type(self).__name__} sums over the faults without noting them; use "
+            "SparseContractor (sparse), or the decoder auto"
+        )
 
-    max_memory: float = 2**30
+    def _estimate_cost(self, batch: OpenBatch) -> float:
+        return math.inf
 
-    def __post_init__(self) -> None:
-        check_number("max_memory", self.max_memory, 1, math.inf)
-
-    def contract(self, network: TensorNetwork) -> Contraction:
-        return self.contract_batch([network])[0]
-
-    def contract_batch(self, networks: Sequence[TensorNetwork]) -> Contractions:
-        if not isinstance(networks, NetworkBatch | ParityBatch) and not (
-            networks := list(networks)
-        ):
-            return Contractions([])
-        return self._contract(self._as_batch(networks))
-
-    def estimate_cost(self, batch: OpenBatch) -> float:
-        return self._cost(self._as_batch(batch.closed())) / max(len(batch), 1)
-
-    def _as_batch(self, networks: Sequence[TensorNetwork]) -> NetworkBatch:
-        if isinstance(networks, list) and len(networks) == 1:
-            networks = networks[0].batch if isinstance(networks[0], ParityNetwork) else networks
-        if isinstance(networks, ParityBatch):
-            networks = networks.tensor_form(self._wants_shallow_graphs)
-        if isinstance(networks, NetworkBatch):
-            return self._rewired(networks)
-        return self._rewired(NetworkBatch.from_networks(networks), networks[0])
-
-    def _rewired(self, batch: NetworkBatch, first: TensorNetwork | None = None) -> NetworkBatch:
-        """The same networks in the form that this contractor works on.
-
-        Args:
-            first: The first of them with the user's own labels, if it is at hand.
-        """
-        return self._on_a_grid(batch) if self._needs_grid() else batch
-
-    def _needs_grid(self) -> bool:
-        return self.network_type is GridNetwork
-
-    @abstractmethod
-    def _cost(self, batch: NetworkBatch) -> float:
-        """Of the whole batch, in the unit of `estimate_cost`."""
-
-    @abstractmethod
-    def _contract(self, batch: NetworkBatch) -> Contractions:
-        """Contract a batch. An empty one still plans the work and checks the limits."""
-
-    def _require_memory(self, needed: float, remedy: str) -> None:
-        require_memory(type(self).__name__, needed, self.max_memory, remedy)
-
-
-@dataclass(frozen=True, kw_only=True)
-class VectorisedContractor(BatchContractor):
-    """Base of the contractors that run on the kernels, in either precision."""
-
-    precision: str = "double"
-    estimate_error: bool = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("precision", self.precision, ("double", "single"))
-        check_choice("estimate_error", self.estimate_error, (True, False))
-
-    def values_only(self) -> "VectorisedContractor":
-        twin = copy.copy(self)  # not dataclasses.replace: a subclass may have its own __init__
-        object.__setattr__(twin, "estimate_error", False)
-        return twin
-
-    def _dtype(self, batch: NetworkBatch) -> np.dtype:
-        real = np.float64 if self.precision == "double" else np.float32
-        return np.result_type(real, np.complex64 if batch.tables.is_complex else real)
+    def _values_only(self) -> "Contractor":
+        return self

@@ -1,9 +1,11 @@
 """Checks on options, shared so that every mistake is reported in the same words."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from numbers import Integral, Real
 from typing import Any
+
+RequireMemory = Callable[[float], None]  # refuses a need of so many bytes, if it is too large
 
 
 def check_integer(name: str, value: Any, least: int = 1) -> int:

@@ -177,6 +177,33 @@ class ContractorConformance:
             "a copy gave another result"
         )
 
+    def test_takes_a_lattice_in_any_order(self) -> None:
+        if self._on_parities:
+            return
+        grid = random_grid(1, 4, "positive", np.random.default_rng(7))
+        network = _reordered(grid)
+        self._expect(self.contractor.contract(network), einsum_value(grid), self.tolerance)
+        (result,) = self.contractor.contract_batch([network])
+        self._expect(result, einsum_value(grid), self.tolerance)
+
+    def test_environments_are_finite_differences(self) -> None:
+        if self._on_parities:
+            return
+        grid = random_grid(2, 3, "positive", np.random.default_rng(8), max_bond=2)
+        cases = [(chain, 10 * self.tolerance) for chain in self._chains()]
+        for network, tolerance in (*cases, (_reordered(grid), 2 * self.loop_tolerance)):
+            found = self.contractor.environments(network)
+            assert len(found) == len(network.tensors), "expected an environment for each tensor"
+            for site, environment in enumerate(found):
+                _expect_close(environment, _finite_differences(network, site), tolerance)
+
+    def test_marginals_are_shares_of_the_value(self) -> None:
+        for network in (chain for chain in self._chains() if len(chain.tensors) > 1):
+            site, label = next((i, x[0]) for i, x in enumerate(network.indices) if x)
+            shares = network.tensors[site] * _finite_differences(network, site)
+            found = self.contractor.marginals(network, [label])[label]
+            _expect_close(found, shares.reshape(len(shares), -1).sum(axis=1), 10 * self.tolerance)
+
     def test_takes_or_refuses_a_general_graph(self) -> None:
         rng = np.random.default_rng(6)
         for indices, tolerance in (
@@ -194,3 +221,25 @@ class ContractorConformance:
                     raise
             else:
                 self._expect(result, einsum_value(network), tolerance)
+
+
+def _reordered(network: TensorNetwork) -> TensorNetwork:
+    """With its first tensor last, and each one's legs in reverse."""
+    sites = np.roll(range(len(network.tensors)), -1)
+    indices = [network.indices[site][::-1] for site in sites]
+    return TensorNetwork([network.tensors[site].T for site in sites], indices)
+
+
+def _finite_differences(network: TensorNetwork, site: int) -> np.ndarray:
+    """Of the value, over the value. It is linear in a tensor, so a step of 1 is exact."""
+    tensors, tensor, values = list(network.tensors), network.tensors[site], []
+    for step in np.eye(tensor.size):
+        tensors[site] = tensor + step.reshape(tensor.shape)
+        values.append(einsum_value(TensorNetwork(tensors, network.indices)))
+    return np.reshape(np.divide(values, einsum_value(network)) - 1, tensor.shape)
+
+
+def _expect_close(found: np.ndarray, expected: np.ndarray, tolerance: float) -> None:
+    is_shaped = np.shape(found) == expected.shape
+    if not (is_shaped and np.abs(found - expected).max() <= tolerance * np.abs(expected).max()):
+        raise AssertionError(f"expected {expected}, got {found}")

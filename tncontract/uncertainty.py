@@ -8,6 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tncontract.contraction import Contractions
+
 HIGH_CONTRAST = np.log(1e3)  # past this, a contractor's own diagnostics are not enough
 # Two sweeps that both lost the leading term are closer than either is right, hence these factors.
 DISAGREEMENT, _OPPOSITE_DISAGREEMENT = 2, 10
@@ -53,6 +55,20 @@ def _tempered(apart: np.ndarray) -> np.ndarray:
 def doubting_zeros(log_abs: np.ndarray, log_error: np.ndarray) -> np.ndarray:
     """A zero that comes with more than rounding error may be a value that was lost."""
     return np.where((log_abs == -np.inf) & (log_error > _SURELY_ZERO), np.inf, log_error)
+
+
+def doubting_the_unmeasured(results: Contractions) -> Contractions:
+    """A contractor that truncates or iterates, and leaves ``log_error`` at 0, has not measured it.
+
+    Neither the discarded weight nor the residual bounds the error, so nothing supports an estimate.
+    """
+    is_truncated = ~(results.truncation_error <= np.finfo(float).eps)
+    is_iterated = ((results.iterations > 0) | (results.residual > 0)) & (results.log_abs > -np.inf)
+    is_unmeasured = (is_truncated | is_iterated) & (results.log_error == 0)
+    if not is_unmeasured.any():
+        return results
+    errors = np.where(is_unmeasured, np.inf, results.log_error)
+    return Contractions(**vars(results) | {"log_error": errors})
 
 
 def distance(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> np.ndarray:

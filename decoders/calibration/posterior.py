@@ -15,6 +15,7 @@ from decoders.likelihood.findings import Findings
 from decoders.likelihood.risk import Goal
 from decoders.likelihood.words import pack_words
 from tncontract import SparseContractor
+from tncontract.hooks import trace_open
 from tncontract.metropolis import Metropolis
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.parity import ParityBatch
@@ -93,7 +94,7 @@ class Posterior:
             self._facts.problem.parity_structure.plan(kind).with_priors(model.priors), rows
         )
         parts = parallel_map(
-            lambda part: sweep.trace_open(batch[part], seeds[part]), slices(len(rows), _CHUNK)
+            lambda part: trace_open(sweep, batch[part], seeds[part]), slices(len(rows), _CHUNK)
         )
         found = Explanations.stacked([part.explanations for part in parts if part.explanations])
         return found, np.concatenate([part.log_values[0] for part in parts])

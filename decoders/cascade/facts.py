@@ -24,6 +24,7 @@ from decoders.likelihood.words import pack_words
 from decoders.matching.matchers import Matchers
 from decoders.proposers.bposd import count_agreements, evidence_of_agreement
 from tncontract import Contractor, ExactContractor, GridNetwork, SparseContractor, TooLargeError
+from tncontract.hooks import estimate_cost
 from tncontract.networks.priors import fault_cost
 from tncontract.threads import Lazy
 
@@ -145,7 +146,8 @@ def _decoder(facts: Facts, contractor: Contractor) -> DQMLDecoder:
 def _cost(facts: Facts, contractor: Contractor) -> float:
     quiet = np.zeros((1, facts.problem.num_detectors), np.uint8)
     with contextlib.suppress(TooLargeError):
-        return contractor.estimate_cost(facts.decoder(contractor).formulation.networks(quiet, None))
+        networks = facts.decoder(contractor).formulation.networks(quiet, None)
+        return estimate_cost(contractor, networks)
     return math.inf
 
 
@@ -162,7 +164,7 @@ def _narrowest_sweep(facts: Facts) -> tuple[float, str]:
             beam, STATES, margin=beam - RUNG, direction=direction, max_work=work
         )
         with contextlib.suppress(TooLargeError):
-            found = min(found, (sweep.estimate_cost(networks) / events, direction))
+            found = min(found, (estimate_cost(sweep, networks) / events, direction))
     return found
 
 

@@ -27,7 +27,7 @@ class Batch(NamedTuple):
     """The shots on their way through a cascade.
 
     Attributes:
-        seeds: If given, contractions find explanations too; see `Contractor.trace_open`.
+        seeds: If given, contractions find explanations too; see `hooks.trace_open`.
     """
 
     feasibility: Feasibility

@@ -17,7 +17,7 @@ from tncontract import BoundaryMPSContractor, Contractor, ExactContractor, Spars
 from tncontract.focus.contract import Settings
 from tncontract.uncertainty import PRUNED_CROWD
 
-# Limits in the unit of `Contractor.estimate_cost`, past which another row of the table is faster.
+# Limits in the unit of `hooks.estimate_cost`, past which another row of the table is faster.
 # benchmarks/fit_cascade.py times the rows of sweeps and of proposals, and fits the sweep's vote.
 TINY = 3e5  # exact contraction, per shot
 OPEN_GRID = 2e5  # the first boundary MPS, per qubit; a seam across a torus costs far more

@@ -18,6 +18,7 @@ from decoders.likelihood.risk import Goal
 from decoders.matching.warm_start import LikelyErrors
 from tncontract import Contractions, Contractor, ParityNetwork, get_contractor, using_threads
 from tncontract.contraction import LargestEntries
+from tncontract.hooks import contract_open, trace_open, values_only
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.priors import Priors
 from tncontract.options import check_choice
@@ -74,7 +75,7 @@ class DQMLDecoder(LikelihoodDecoder):
             )
         # An empty batch makes the contractor plan, so that what it cannot do is refused now.
         nothing = np.empty((0, self.problem.num_detectors), np.uint8)
-        self.contractor.contract_open(self.formulation.networks(nothing, None))
+        contract_open(self.contractor, self.formulation.networks(nothing, None))
         self._likely_errors = LikelyErrors(self.problem) if warm_start else None
 
     def __repr__(self) -> str:
@@ -98,7 +99,7 @@ class DQMLDecoder(LikelihoodDecoder):
     ) -> tuple[Answers, Explanations]:
         seeds = np.zeros(len(syndromes), np.int64)
         nothing = self.formulation.networks(syndromes[:0], None)
-        self.contractor.trace_open(nothing, seeds[:0])  # may refuse
+        trace_open(self.contractor, nothing, seeds[:0])  # may refuse
         answers, findings = self._decide(syndromes, priors, seeds)
         return answers, findings.explanations.first()
 
@@ -117,7 +118,7 @@ class DQMLDecoder(LikelihoodDecoder):
         self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray | None
     ) -> tuple[Answers, Findings]:
         hurried = copy.copy(self)  # the choice does not depend on the estimates of error
-        hurried.contractor = self.contractor.values_only()
+        hurried.contractor = values_only(self.contractor)
         findings = hurried._find(self.problem.feasibility(syndromes, priors), priors, seeds)
         lost = findings.is_lost & (self.contractor.network_type is ParityNetwork)
         return Answers(self._answers(syndromes, findings), findings.possible, lost=lost), findings
@@ -148,10 +149,10 @@ class DQMLDecoder(LikelihoodDecoder):
             networks = self.formulation.networks(syndromes, own_priors, starts)
             values: Contractions | LargestEntries
             if seeds is None:
-                values = self.contractor.contract_open(networks)
+                values = contract_open(self.contractor, networks)
                 explanations = Explanations.missing(len(own), 0)
             else:
-                values = self.contractor.trace_open(networks, seeds[own.shots])
+                values = trace_open(self.contractor, networks, seeds[own.shots])
                 explanations = values.explanations or Explanations.missing(len(own), 0)
             estimates = read_estimates(values, feasibility, own.shots)
             own = own.with_estimates(estimates, RULES[self.rule](estimates))

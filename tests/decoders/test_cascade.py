@@ -19,6 +19,7 @@ from decoders.proposers.base import Proposals
 from decoders.studies.laws import mixture_for
 from tncontract import ParityNetwork, SparseContractor
 from tncontract.focus.contract import Settings, focus
+from tncontract.hooks import contract_open
 from tncontract.networks.explanations import Explanations
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -239,7 +240,7 @@ def test_a_sweeps_work_is_capped_rewinds_included():
     model = ErrorModel.from_stim(memory(25, 0.05, task=REPETITION))
     networks = model.formulations[0].networks(model.sample(2, 0)[0], None)
     free, capped = (
-        SparseContractor(12, 2048, margin=11, max_work=work).contract_open(networks)
+        contract_open(SparseContractor(12, 2048, margin=11, max_work=work), networks)
         for work in (np.inf, 1e5)
     )
     assert capped.cost.max() < 700 * 2e5 < free.cost.min() / 4

@@ -15,6 +15,7 @@ from codes import ErrorModel, PauliNoise, PlanarCode
 from codes.problems.stim_models import analyzed
 from decoders import AutoDecoder, DQMLDecoder, get_decoder
 from tncontract import SparseContractor
+from tncontract.hooks import trace_open
 from tncontract.sparse import sweep
 
 PLAIN = runpy.run_path(Path(__file__).parents[2] / "examples/plain_sparse_sweep.py")["sweep"]
@@ -115,7 +116,7 @@ def test_seeds_draw_from_the_posterior():
         model.formulations[0].networks(np.tile(np.uint8([1, 0, 0]), (8000, 1)), None).summed()
     )
     seeds = np.random.default_rng(0).integers(1, 2**62, 8000)
-    drawn = model.fault_bits(SparseContractor(np.inf).trace_open(networks, seeds).explanations)
+    drawn = model.fault_bits(trace_open(SparseContractor(np.inf), networks, seeds).explanations)
     settings = np.array([[1, 0, 0, 0, 0], [0, 1, 1, 1, 0], [0, 0, 0, 1, 1], [1, 1, 1, 0, 1]])
     weights = np.where(settings, model.probabilities, 1 - model.probabilities).prod(axis=1)
     assert drawn.mean(axis=0) == pytest.approx(weights @ settings / weights.sum(), abs=0.02)

@@ -52,3 +52,19 @@ def shuffled(network, seed=0):
     return TensorNetwork(
         *([x[i] for i in order] for x in (network.tensors, network.indices))
     ), order
+
+
+def scrambled(grid, rng):
+    """The same value, from tensors and legs in any order, with each bond of size 4 as two."""
+    tensors, indices = [], []
+    for site in rng.permutation(len(grid.tensors)):
+        sizes = zip(grid.indices[site], grid.tensors[site].shape)
+        legs = [
+            (f"{x}/{i}", 2 if size == 4 else size)
+            for x, size in sizes
+            for i in range(1 + (size == 4))
+        ]
+        order = rng.permutation(len(legs))
+        tensors.append(grid.tensors[site].reshape([size for _, size in legs]).transpose(order))
+        indices.append([legs[leg][0] for leg in order])
+    return TensorNetwork(tensors, indices)

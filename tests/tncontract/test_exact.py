@@ -7,7 +7,15 @@ from hypothesis import given
 from lattices import ising, lattice_bonds, shuffled
 from strategies import graphs, grids, rngs
 
-from tncontract import ExactContractor, GridNetwork, TensorNetwork, TooLargeError, get_contractor
+from tncontract import (
+    ExactContractor,
+    GridNetwork,
+    NetworkBatch,
+    TensorNetwork,
+    TooLargeError,
+    get_contractor,
+)
+from tncontract.exact import plan_exact
 from tncontract.planning.order import as_listed, search_order
 from tncontract.testing import einsum_value, random_grid
 
@@ -91,3 +99,14 @@ def test_a_box_against_transfer_matrices():
     network = shuffled(ising((8, *layer), beta, field))[0]
     found = ExactContractor(max_memory=2**21).contract(network)
     assert found.log_abs == pytest.approx(np.log(state.sum()), abs=1e-10)
+
+
+def test_cotengra_orders_an_irregular_graph_better():
+    rng = np.random.default_rng(0)
+    bonds = [(i, (i + 1) % 110) for i in range(110)] + rng.permutation(110).reshape(-1, 2).tolist()
+    network = ising((110,), bonds=list(dict.fromkeys(map(tuple, bonds))))
+    structure = NetworkBatch.from_networks([network]).structure
+    own, better = (structure.plan(plan_exact, trials).order.operations for trials in (0, 3))
+    assert better < own
+    found = ExactContractor(cotengra_trials=1).contract(network)
+    assert found.log_abs == pytest.approx(ExactContractor().contract(network).log_abs, abs=1e-9)

@@ -8,6 +8,7 @@ import opt_einsum
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from lattices import scrambled
 from models import enumerate_classes
 from strategies import graphs, grids, network_on, rngs
 
@@ -27,22 +28,6 @@ def marginal(network, label):
     operands = [x for pair in zip(network.tensors, map(list, network.indices)) for x in pair]
     values = opt_einsum.contract(*operands, [label], optimize="greedy")
     return values / values.sum()
-
-
-def scrambled(grid, rng):
-    """The same value, from tensors and legs in any order, with each bond of size 4 as two."""
-    tensors, indices = [], []
-    for site in rng.permutation(len(grid.tensors)):
-        sizes = zip(grid.indices[site], grid.tensors[site].shape)
-        legs = [
-            (f"{x}/{i}", 2 if size == 4 else size)
-            for x, size in sizes
-            for i in range(1 + (size == 4))
-        ]
-        order = rng.permutation(len(legs))
-        tensors.append(grid.tensors[site].reshape([size for _, size in legs]).transpose(order))
-        indices.append([legs[leg][0] for leg in order])
-    return TensorNetwork(tensors, indices)
 
 
 @pytest.mark.parametrize("spec", ["exact", f"bp:{TIGHT}"])

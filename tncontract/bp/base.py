@@ -1,24 +1,26 @@
 """What the three BP contractors share."""
 
+import functools
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from tncontract.batched import VectorisedContractor
 from tncontract.boundary import BoundaryMPSContractor
 from tncontract.bp.dense import DenseMessages
 from tncontract.bp.dense_plan import DensePlan
+from tncontract.bp.derivatives import derivatives_within
 from tncontract.bp.graph import BlockGraph
-from tncontract.bp.loop import Messages, Schedule, bethe, iterate, propagate, settle
+from tncontract.bp.loop import Messages, Schedule, iterate, propagate, settle
 from tncontract.bp.loops import LoopPlan
 from tncontract.contraction import Contractions
-from tncontract.contractor import VectorisedContractor
-from tncontract.networks import NetworkBatch, ParityNetwork, TensorNetwork
-from tncontract.networks.clamping import clamp, normalised
+from tncontract.networks import NetworkBatch, TensorNetwork
+from tncontract.networks.derivatives import warn_unless_converged
 from tncontract.networks.hyperedges import with_paired_legs
 from tncontract.networks.lattice import NotALatticeError, as_grid
 from tncontract.networks.structure import Structure
@@ -123,25 +125,18 @@ class BeliefPropagation(VectorisedContractor):
         pairs = [pair for edge in state.graph.edges for pair in (edge, edge[::-1])]
         return {pair: state.get(0, *pair) for pair in pairs}
 
-    def marginals(
-        self, network: TensorNetwork, labels: Iterable[Hashable]
-    ) -> dict[Hashable, np.ndarray]:
-        """From one run of BP: a label's block, with its incoming messages. Exact on trees."""
-        labels = list(labels)
-        if isinstance(network, ParityNetwork):
-            network = network.batch.tensor_form(self._wants_shallow_graphs)[0]
-        clamped, parts = clamp(network, labels)
-        batch = self._rewired(clamped, network)
-        start, most, _, graph = self._prepare(batch)
-        with closing(start(batch[:1])) as free:
-            iterate(free, self._schedule) if graph.has_loops else settle(free)
-        values = []
-        for chunk in slices(len(batch), most):
-            with closing(start(batch[chunk])) as held:
-                held.rows[:] = free.rows
-                values.append(bethe(held.terms(np.arange(held.count))))
-        log_abs, phase = map(np.concatenate, zip(*values))
-        return {x: normalised(x, log_abs[part], phase[part]) for x, part in zip(labels, parts)}
+    def _derivatives(self, batch: NetworkBatch, at_zeros: bool) -> list[np.ndarray]:
+        """Exact on trees. The loop correction is left out."""
+        start, _, _, graph = self._prepare(batch)
+        with closing(start(batch)) as messages:
+            if graph.has_loops:
+                residual, _ = iterate(messages, self._schedule)
+                warn_unless_converged(self, residual < self.trust_tol)
+            else:
+                settle(messages)
+        require_memory = functools.partial(self._require_memory, remedy="smaller blocks")
+        blocks = messages.surroundings(require_memory)
+        return derivatives_within(batch, blocks, at_zeros, require_memory)
 
     def _prepare_dense(
         self, batch: NetworkBatch, block_size: int, loops: bool, remedy: str

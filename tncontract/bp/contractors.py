@@ -13,6 +13,7 @@ from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
 from tncontract.networks.coarse import Coarsening
 from tncontract.networks.lattice import is_lattice
 from tncontract.networks.structure import Structure
+from tncontract.on_grids import on_a_grid
 from tncontract.options import TooLargeError, check_choice, check_integer
 
 _CHUNK_ENTRIES = 2**25
@@ -87,8 +88,8 @@ class FusedBlockBPContractor(BeliefPropagation):
 
     def _rewired(self, batch: NetworkBatch, first: TensorNetwork | None = None) -> NetworkBatch:
         if self.partition is None:
-            if self.loops or is_lattice(batch.structure):
-                return self._on_a_grid(batch)
+            if self.loops or batch.structure.plan(is_lattice):
+                return on_a_grid(self, batch)
             owners = batch.structure.plan(find_partition, int(self.block_size) ** 2)
         elif callable(self.partition):
             owners = numbered(self.partition(first or batch.example()), batch.choices.shape[1])

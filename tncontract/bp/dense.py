@@ -1,15 +1,18 @@
 """Messages as dense vectors: vanilla BP and fused blockBP."""
 
 import functools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from tncontract.bp.dense_plan import DensePlan, Programs
+from tncontract.bp.derivatives import Surrounded
 from tncontract.bp.loop import Messages, Terms
 from tncontract.bp.loops import LoopPlan
 from tncontract.kernels.memory import lane_count, vectors
 from tncontract.networks import NetworkBatch
+from tncontract.options import RequireMemory
 from tncontract.threads import in_background, thread_count
 from tncontract.uncertainty import NOISE_ULPS
 
@@ -90,5 +93,11 @@ class DenseMessages(Messages):
         )
 
     def get(self, network: int, sender: int, receiver: int) -> np.ndarray:
-        size = np.prod([self.graph.sizes[x] for x in self.graph.labels(sender, receiver)])
+        size = math.prod(self.graph.sizes[x] for x in self.graph.labels(sender, receiver))
         return self.rows[network, self._plan.offset(sender, receiver) :][:size].copy()
+
+    def surroundings(self, require_memory: RequireMemory) -> Iterator[Surrounded]:
+        for block, others in enumerate(self.graph.neighbours):
+            messages = [self.get(0, other, block) for other in others]
+            labels = [self.graph.labels(other, block) for other in others]
+            yield Surrounded(self.graph.blocks[block], messages, labels)

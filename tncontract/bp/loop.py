@@ -1,12 +1,15 @@
 """The one BP loop and the one Bethe formula. A variant supplies only its `Messages`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from tncontract.bp.derivatives import Surrounded
 from tncontract.bp.graph import BlockGraph
 from tncontract.contraction import Contractions
+from tncontract.options import RequireMemory
 from tncontract.threads import checkpoint
 from tncontract.uncertainty import distance, doubting_zeros
 
@@ -49,6 +52,10 @@ class Messages(ABC):
     @abstractmethod
     def get(self, network: int, sender: int, receiver: int) -> Any:
         """One message, as users see it."""
+
+    @abstractmethod
+    def surroundings(self, require_memory: RequireMemory) -> Iterator[Surrounded]:
+        """For every site of a batch of one, a group that holds it and what the messages tell it."""
 
     def loop_factors(self, terms: Terms) -> tuple[np.ndarray, np.ndarray] | None:
         """A correction to Lemma 1 for every network, as a log and a phase, if one is wanted."""

@@ -1,20 +1,23 @@
 """Messages as matrix product states: the paper's blockBP."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
 import numpy as np
 
+from tncontract.bp.derivatives import Surrounded
 from tncontract.bp.loop import Messages, Terms, start_vector
 from tncontract.bp.mps_plan import SIDES, FramedBlock, MPSPlan, Shape, plan_compression
 from tncontract.contraction import log_and_phase
 from tncontract.mps.algebra import MPS, add, mirror, overlap
+from tncontract.mps.derivatives import grid_derivatives
 from tncontract.mps.sweep import Swept, sweep
 from tncontract.networks import NetworkBatch
-from tncontract.networks.coarse import Coarsening
-from tncontract.networks.network import DOWN, RIGHT
+from tncontract.networks.coarse import Coarsening, squares
+from tncontract.networks.network import DOWN, RIGHT, grid_labels
 from tncontract.networks.tables import Values
+from tncontract.options import RequireMemory
 from tncontract.uncertainty import NOISE_ULPS, mps_log_error
 
 
@@ -26,6 +29,7 @@ class MPSMessages(Messages):
     ) -> None:
         self._contrast = batch.tables.contrast(batch.choices)
         self._log_scale = batch.tables.log_scale(batch.choices)
+        self._fine, self._fuse = batch, coarsening.size if coarsening else 1
         if coarsening:
             batch = coarsening.apply(batch)
             self._log_scale += batch.tables.log_scale(batch.choices)
@@ -118,6 +122,24 @@ class MPSMessages(Messages):
         framed = next(framed for framed, blocks in self._plan.groups if receiver in blocks)
         tensors = self._read(np.array([network]), np.array([receiver]), side, framed.shapes[side])
         return [tensor[0] for tensor in tensors]
+
+    def surroundings(self, require_memory: RequireMemory) -> Iterator[Surrounded]:
+        """Each cell of a framed block has a derivative, which surrounds the sites fused in it."""
+        fused = squares(self._fine.grid, self._fuse)
+        bonds = [
+            dict(zip((side for side in SIDES if legs[side] >= 0), labels))
+            for legs, labels in zip(grid_labels(*self._fine.grid), self._fine.structure.indices)
+        ]
+        for framed, blocks in self._plan.groups:
+            frames, chi = self._frame(framed, np.zeros(1, int), blocks), self._plan.chi
+            found = grid_derivatives(framed.whole_frame, frames, chi, 2, require_memory)
+            for job, block in enumerate(blocks):
+                for place, cell in enumerate(self.graph.blocks[block]):
+                    sites = fused[cell]
+                    sides = sites[0], sites[:, -1], sites[-1], sites[:, 0]
+                    outer = [bonds[site].get(side) for side in SIDES for site in sides[side]]
+                    labels = [label for label in outer if label is not None]
+                    yield Surrounded(sites.ravel().tolist(), [found[place][job]], [labels])
 
     def _frame(self, framed: FramedBlock, active: np.ndarray, blocks: np.ndarray) -> Values:
         """The framed blocks as a batch. Their own tensors are laid out once, for all jobs."""

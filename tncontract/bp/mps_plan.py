@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tncontract.bp.graph import BlockGraph
-from tncontract.mps.plan import SweepPlan, bond_sizes
+from tncontract.mps.plan import Grid, SweepPlan, bond_sizes
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
 from tncontract.networks.structure import Pattern, Structure
 
@@ -71,6 +71,10 @@ class FramedBlock:
         ]
 
     @property
+    def whole_frame(self) -> Grid:
+        return Grid(self._frame[1], self._frame[0], SIDES)
+
+    @property
     def sweeps(self) -> list[SweepPlan]:
         return [self.trace, *(sending.plan for sending in self.send)]
 
@@ -97,8 +101,7 @@ class FramedBlock:
         return sites, [*patterns, _CORNER]
 
     def _plan(self, sites: np.ndarray, *legs: int) -> SweepPlan:
-        turned = [cell.with_slots(cell.slots.transpose(legs)) for cell in self._frame[1]]
-        return SweepPlan([[turned[site] for site in row] for row in sites], sites, self._chi)
+        return Grid(self._frame[1], sites, legs).plan(self._chi)
 
 
 def message_shapes(physical: Sequence[int], chi: int) -> tuple[Shape, ...]:

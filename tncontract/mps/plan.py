@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -153,6 +153,23 @@ class SweepPlan:
             offsets = {name: self._pool.add(terms) for name, terms in lists.items()} | layout
             self._terms[cell, upward, thin] = offsets, counts
         return self._terms[cell, upward, thin]
+
+
+class Grid(NamedTuple):
+    """A grid as a sweep from left to right meets it."""
+
+    cells: Sequence[Pattern]  # of each site
+    sites: np.ndarray  # (rows, columns)
+    legs: tuple[int, ...]  # those of a cell that face up, right, down and left
+
+    def mirrored(self) -> "Grid":
+        up, right, down, left = self.legs
+        return Grid(self.cells, self.sites[:, ::-1], (up, left, down, right))
+
+    def plan(self, chi: int) -> SweepPlan:
+        turned = {x: x.with_slots(x.slots.transpose(self.legs)) for x in set(self.cells)}
+        rows = [[turned[self.cells[site]] for site in row] for row in self.sites.tolist()]
+        return SweepPlan(rows, self.sites, chi)
 
 
 def _strides(slots: np.ndarray) -> list[int] | None:

@@ -124,6 +124,13 @@ class NetworkBatch(Sequence[TensorNetwork]):
         rows = [tensors[start : start + grid[1]] for start in range(0, len(tensors), grid[1])]
         return GridNetwork(rows, hint=self.hint)
 
+    def tensors(self, network: int) -> list[np.ndarray]:
+        """Those of one network, without checking them again."""
+        return [
+            fill(pattern.slots, self.tables.table(site)[self.choices[network, site]])
+            for site, pattern in enumerate(self.structure.patterns)
+        ]
+
     def example(self) -> TensorNetwork:
         """The first network, or one like it if there is none."""
         nothing = np.zeros((1, self.choices.shape[1]), np.int32)

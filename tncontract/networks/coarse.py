@@ -17,11 +17,9 @@ class Coarsening:
     def __init__(self, structure: Structure, size: int) -> None:
         assert structure.grid is not None
         cells = structure.plan(Structure.cells)
-        sites = np.arange(len(cells)).reshape(structure.grid)
-        self._grid = (-(-sites.shape[0] // size), -(-sites.shape[1] // size))
+        self.size, self._grid = size, tuple(-(-side // size) for side in structure.grid)
         self._groups = defaultdict(list)
-        for number, (r, c) in enumerate(np.ndindex(self._grid)):
-            block = sites[r * size : (r + 1) * size, c * size : (c + 1) * size]
+        for number, block in enumerate(squares(structure.grid, size)):
             key = tuple(tuple(cells[site] for site in row) for row in block.tolist())
             self._groups[key].append((number, block))
         self.entries = sum(_entries(key) * len(blocks) for key, blocks in self._groups.items())
@@ -71,6 +69,13 @@ class Coarsening:
             choices[:, numbers] = which.reshape(len(batch), -1) - firsts
         packed = Tables([tables[number] for number in sorted(tables)])
         return NetworkBatch.assemble(self.structure, packed, choices, batch.hint)
+
+
+def squares(grid: tuple[int, int], size: int) -> list[np.ndarray]:
+    """Row by row, the sites of each block in its own rows and columns."""
+    sites = np.arange(math.prod(grid)).reshape(grid)
+    rows, cols = (range(0, side, size) for side in grid)
+    return [sites[r : r + size, c : c + size] for r in rows for c in cols]
 
 
 def _entries(block: Sequence[Sequence[Pattern]]) -> int:

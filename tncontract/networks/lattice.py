@@ -1,8 +1,8 @@
 """Recognising a rectangular lattice, however its tensors are ordered and labelled."""
 
-import contextlib
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -24,33 +24,39 @@ def as_grid(batch: NetworkBatch) -> NetworkBatch:
     """The same networks on a grid. Parallel bonds become one."""
     if batch.structure.grid is not None:
         return batch
-    structure, sites = batch.structure.plan(_find_grid)
+    structure, sites, _ = batch.structure.plan(_find_grid)
     tables = Tables([batch.tables.table(site) for site in sites])
     return NetworkBatch.assemble(structure, tables, batch.choices[:, sites], batch.hint)
 
 
-def is_lattice(structure: Structure) -> bool:
-    return structure.plan(grid_sites) is not None
-
-
-def grid_sites(structure: Structure) -> np.ndarray | None:
-    """The original number of each site of `as_grid`, if that applies."""
+def from_grid(structure: Structure, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Arrays like the tensors of `as_grid`, in the order and the shapes of the structure's own."""
     if structure.grid is not None:
-        return np.arange(len(structure.patterns))
-    with contextlib.suppress(NotALatticeError):
-        return structure.plan(_find_grid)[1]
-    return None
+        return list(arrays)
+    (_, sites, turns), turned_back = structure.plan(_find_grid), {}
+    for site, turn, array in zip(sites.tolist(), turns, arrays, strict=True):
+        shape = structure.patterns[site].slots.shape
+        turned = np.reshape(array, [shape[leg] for leg in turn])
+        turned_back[site] = turned.transpose(np.argsort(turn).tolist())
+    return [turned_back[site] for site in range(len(sites))]
 
 
-def _find_grid(structure: Structure) -> tuple[Structure, np.ndarray]:
-    """The grid, and the original number of each of its sites."""
+def is_lattice(structure: Structure) -> bool:
+    try:
+        return bool(structure.grid or structure.plan(_find_grid))
+    except NotALatticeError:
+        return False
+
+
+def _find_grid(structure: Structure) -> tuple[Structure, np.ndarray, list[list[int]]]:
+    """The grid, the original number of each of its sites, and the order of that one's legs."""
     legs = _legs_by_neighbour(structure)
     places = _coordinates(legs)
     site_at = {place: site for site, place in enumerate(places)}
     rows, cols = (max(axis) + 1 for axis in zip(*places))
     if site_at.keys() != set(np.ndindex(rows, cols)) or len(places) != rows * cols:
         raise NotALatticeError("its tensors do not fill a rectangle")
-    cells, sites = [], [site_at[place] for place in np.ndindex(rows, cols)]
+    cells, turns, sites = [], [], [site_at[place] for place in np.ndindex(rows, cols)]
     for site in sites:
         (r, c), pattern = places[site], structure.patterns[site]
         around = [site_at.get((r + down, c + right)) for down, right in _STEPS]
@@ -58,9 +64,9 @@ def _find_grid(structure: Structure) -> tuple[Structure, np.ndarray]:
             raise NotALatticeError(f"tensor {site} is not joined to just its lattice neighbours")
         sides = [[] if other is None else legs[site][other] for other in around]
         shape = [math.prod(pattern.slots.shape[leg] for leg in side) for side in sides]
-        turned = pattern.slots.transpose([leg for side in sides for leg in side])
-        cells.append(pattern.with_slots(turned.reshape(shape)))
-    return Structure.of_grid(cells, rows, cols), np.array(sites)
+        turns.append([leg for side in sides for leg in side])
+        cells.append(pattern.with_slots(pattern.slots.transpose(turns[-1]).reshape(shape)))
+    return Structure.of_grid(cells, rows, cols), np.array(sites), turns
 
 
 def _legs_by_neighbour(structure: Structure) -> list[dict[int, list[int]]]:

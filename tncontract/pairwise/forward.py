@@ -1,6 +1,5 @@
 """Multiplying factors in a given order, and rescaling after every step."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from tncontract.contraction import Contractions, log_and_phase
 from tncontract.networks import NetworkBatch
 from tncontract.networks.structure import Structure, fill
+from tncontract.pairwise.product import product
 from tncontract.planning.factors import NO_SITE, Factor, Variables, factorise
 from tncontract.planning.order import Order
 from tncontract.threads import checkpoint
@@ -64,12 +64,12 @@ class Pass:
         checkpoint()
         if self._may_underflow:
             self.underflow |= _depth(left[0]) + _depth(right[0]) > self._limit
-        product, variables = _multiply(*left, *right, kept)
-        scale = np.abs(product).max(axis=tuple(range(1, product.ndim)), keepdims=True)
+        result, variables = product(*left, *right, kept)
+        scale = np.abs(result).max(axis=tuple(range(1, result.ndim)), keepdims=True)
         scale[scale < np.finfo(self._dtype).tiny] = 1
-        product /= scale
+        result /= scale
         self.log_scale += np.log(scale).ravel()
-        return product, variables
+        return result, variables
 
 
 def values(batch: NetworkBatch, plan: Plan, dtype: np.dtype) -> Contractions:
@@ -94,27 +94,3 @@ def _depth(tensors: np.ndarray) -> np.ndarray:
     """Per network, minus the log of the smallest non-zero entry."""
     sizes = np.abs(tensors).reshape(len(tensors), -1)
     return -np.log(sizes.min(axis=1, where=sizes > 0, initial=1))
-
-
-def _multiply(
-    a: np.ndarray, a_variables: Variables, b: np.ndarray, b_variables: Variables, kept: Variables
-) -> tuple[np.ndarray, Variables]:
-    """A product of (rows, summed) by (summed, cols) matrices, stacked by network and shared."""
-    sizes = dict(zip(a_variables + b_variables, a.shape[1:] + b.shape[1:]))
-    shared = [v for v in a_variables if v in b_variables and v in kept]
-    summed = [v for v in a_variables if v in b_variables and v not in kept]
-    rows = [v for v in a_variables if v not in b_variables and v in kept]
-    cols = [v for v in b_variables if v not in a_variables and v in kept]
-
-    def arrange(tensor: np.ndarray, own: Variables, *groups: list[int]) -> np.ndarray:
-        axes = [1 + own.index(v) for group in groups for v in group]
-        private = [axis for axis in range(1, tensor.ndim) if axis not in axes]
-        shape = [len(tensor), *(math.prod(sizes[v] for v in group) for group in groups)]
-        tensor = np.ascontiguousarray(tensor.transpose(0, *axes, *private))
-        return tensor.reshape(*shape, -1).sum(axis=-1) if private else tensor.reshape(shape)
-
-    product = arrange(a, a_variables, shared, rows, summed) @ arrange(
-        b, b_variables, shared, summed, cols
-    )
-    variables = (*shared, *rows, *cols)
-    return product.reshape(len(a), *(sizes[v] for v in variables)), variables

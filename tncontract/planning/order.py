@@ -4,8 +4,10 @@ import itertools
 import math
 import operator
 import random
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 from tncontract.planning.factors import Variables
@@ -40,12 +42,39 @@ def find_order(inputs: Sequence[Variables], sizes: dict[int, int], trials: int =
     return best
 
 
-def search_order(inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
+def search_order(
+    inputs: Sequence[Variables], sizes: dict[int, int], cotengra_trials: int = 0
+) -> Order:
     """With as much effort as the contraction is worth."""
     best = find_order(inputs, sizes)
     if _WORTH_A_SEARCH < best.operations < HOPELESS:
         best = find_order(inputs, sizes, min(_SEARCH_EFFORT // len(inputs), _MOST_TRIALS))
-    return or_a_sweep(best, inputs, sizes)
+    best = or_a_sweep(best, inputs, sizes)
+    if cotengra_trials and best.operations > _WORTH_A_SEARCH and len(inputs) > 2:
+        pairs = _by_cotengra(inputs, sizes, cotengra_trials)
+        best = min(best, _follow(pairs, inputs, sizes), key=_operations)
+    return best
+
+
+def require_cotengra() -> None:
+    if not find_spec("cotengra"):
+        raise ValueError(
+            "cotengra_trials need cotengra: install tncontract with its extra [cotengra]"
+        )
+
+
+def _by_cotengra(inputs: Sequence[Variables], sizes: dict[int, int], trials: int) -> Pairs:
+    """It cuts the graph in two again and again, best with kahypar, and then tunes subtrees."""
+    with warnings.catch_warnings(action="ignore"):  # of its own optional packages
+        import cotengra
+
+        optimizer = cotengra.HyperOptimizer(
+            methods=["greedy", "kahypar" if find_spec("kahypar") else "labels"],
+            max_repeats=trials, optlib="random", reconf_opts={}, parallel=False,
+        )  # fmt: skip
+        terms = [tuple(map(cotengra.get_symbol, variables)) for variables in inputs]
+        named = {cotengra.get_symbol(v): size for v, size in sizes.items()}
+        return optimizer.search(terms, (), named).get_ssa_path()
 
 
 def or_a_sweep(best: Order, inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:

@@ -78,15 +78,15 @@ class SparseContractor(Contractor):
         parts = [batch[chunk] for batch in batches for chunk in slices(len(batch), _CHUNK)]
         return Contractions.concatenate(parallel_map(self._totals, parts))
 
-    def contract_open(self, batch: OpenBatch) -> LargestEntries:
+    def _contract_open(self, batch: OpenBatch) -> LargestEntries:
         return self._entries(self._checked(batch), None)
 
-    def trace_open(self, batch: OpenBatch, seeds: np.ndarray) -> LargestEntries:
+    def _trace_open(self, batch: OpenBatch, seeds: np.ndarray) -> LargestEntries:
         return self._entries(self._checked(batch), seeds)
 
-    def estimate_cost(self, batch: OpenBatch) -> float:
+    def _estimate_cost(self, batch: OpenBatch) -> float:
         """The work depends on the parities, so this sweeps the batch and counts."""
-        return float(self.contract_open(batch).cost.sum()) / max(len(batch), 1)
+        return float(self._contract_open(batch).cost.sum()) / max(len(batch), 1)
 
     def _entries(self, batch: ParityBatch, seeds: np.ndarray | None) -> LargestEntries:
         found, explanations = self._sweep(batch, seeds)
