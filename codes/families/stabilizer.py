@@ -1,7 +1,7 @@
 """Stabilizer codes."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import sparse
 
 from codes import gf2
 from codes.families.derivation import derive_logicals
+from codes.families.memory import memory_circuit
 from codes.families.noise import PauliNoise
 from codes.families.paulis import LETTERS, as_paulis, dual, to_letters
 from codes.families.validation import (
@@ -146,6 +147,38 @@ class StabilizerCode:
             raise ValueError(f"coset_network takes one Pauli, got {len(bits)}")
         tables = self._networks.tables(noise.per_qubit(self.n)[None])
         return self._networks.batch(tables, to_letters(bits)[None, None])[0]
+
+    def memory_circuit(
+        self,
+        noise: PauliNoise,
+        *,
+        rounds: int = 1,
+        measurement: float = 0.0,
+        correlated: Iterable[tuple[Any, float]] = (),
+    ) -> Any:
+        """A ``stim.Circuit`` that stores the logical qubits through noisy rounds.
+
+        A round has the noise, then the correlated errors, and then measures every stabilizer. One
+        perfect round comes before them all, and one after.
+
+        Detector ``t * m + i`` compares stabilizer i in round t with the round before, for t from 0
+        to ``rounds``. Its coordinates are the stabilizer's place, and then t. Observable i is
+        logical X of qubit i, which Z errors flip, and observable ``k + i`` is its logical Z.
+
+        Args:
+            noise: On each qubit, in each round. If it is no product of independent X, Y and Z
+                errors, decoders can only approximate it, and there is a warning.
+            rounds: The number of noisy ones.
+            measurement: The probability that a stabilizer is misread.
+            correlated: Pairs of a Pauli on the n qubits and its probability in each round. They
+                happen independently.
+
+        >>> code = StabilizerCode(["ZZI", "IZZ"], ["XXX"], ["ZII"])
+        >>> code.memory_circuit(PauliNoise.bit_flip(0.1), rounds=4, measurement=0.1).num_detectors
+        10
+        """
+        operators = self._generators, np.vstack([self.logical_xs, self.logical_zs])
+        return memory_circuit(*operators, self.qubit_coords, noise, rounds, measurement, correlated)
 
     def layout(self) -> Layout | None:
         """Override this to place the qubits on the grid yourself; see `Layout`."""

@@ -2,14 +2,18 @@
 
 import os
 import warnings
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from codes.problems.origins import as_problem
 from codes.problems.problem import DecodingProblem
 from decoders.files.syndromes import READERS
-from decoders.names.circuits import get_circuit, takes_noise
+from decoders.names.circuits import (
+    get_circuit,
+    get_memory,
+    refuse_noise_beside_a_circuit,
+    takes_noise,
+)
 from decoders.names.problems import CODES, get_code, get_noise, is_code_file
 from decoders.studies import interval
 
@@ -50,7 +54,19 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
         help="in place of a code and its noise: a stim circuit, a detector error model, or one of "
         "stim's generated circuits, such as surface_code:rotated_memory_z, with all its noise at p",
     )
-    add("--rounds", type=int, metavar="R", help="of a generated circuit (default: the distance)")
+    add(
+        "--rounds",
+        type=_rounds,
+        metavar="R",
+        help="of a generated circuit (default: the distance), or noisy ones for a code; d is the "
+        "distance",
+    )
+    add(
+        "--measurement",
+        type=float,
+        metavar="Q",
+        help="the probability that a stabilizer is misread in a code's rounds (default: p)",
+    )
     add(
         "--decoder",
         default="auto",
@@ -58,6 +74,13 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
         "bmps, bp, fused, blockbp, sparse) with options, as in fused:block_size=2,warm_start=true, "
         "or my_file.py:Name",
     )
+
+
+def _rounds(text: str) -> int | str:
+    try:
+        return text if text == "d" else int(text)
+    except ValueError:
+        raise ArgumentTypeError(f"expected a whole number or d, got {text!r}") from None
 
 
 def add_shots(parser: ArgumentParser) -> None:
@@ -94,13 +117,12 @@ def appended_observables(args: Namespace, problem: DecodingProblem) -> int | Non
 def get_problem(args: Namespace) -> DecodingProblem:
     """The one problem that the options name."""
     if args.circuit is None:
-        if args.rounds is not None:
-            raise ValueError("--rounds is for circuits; a code has perfect syndromes")
         code = get_code(args.code, args.distance)[0]
         warn_of_labels(args, "code", args.code)
-        return as_problem(code, get_noise(args.noise, args.p, code.n)[0])
-    if (args.code, args.noise) != ("planar", "depolarizing"):
-        raise ValueError("a circuit holds its own code and noise; give neither beside it")
+        noise = get_noise(args.noise, args.p, code.n)[0]
+        return get_memory(code, noise, args.distance, args.p, args.rounds, args.measurement)[0]
+    given = args.code, args.noise, args.measurement
+    refuse_noise_beside_a_circuit(given != ("planar", "depolarizing", None))
     model = get_circuit(args.circuit, args.distance, args.p, args.rounds, by_name=False)[0]
     warn_of_labels(args, "circuit", args.circuit)
     return model

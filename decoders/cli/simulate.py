@@ -79,7 +79,7 @@ def _tasks(args: Namespace) -> list[Task]:
     _check_labels(args, "code", args.code)
     _check_labels(args, "circuit", [spec for spec in circuits if spec])
     axes = args.code, args.distance, args.noise, args.p, args.decoder
-    return sweep(*axes, circuits=circuits, rounds=args.rounds)
+    return sweep(*axes, circuits=circuits, rounds=args.rounds, measurements=args.measurement)
 
 
 def _options(args: Namespace) -> dict[str, Any]:

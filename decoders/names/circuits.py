@@ -5,9 +5,10 @@ import re
 import warnings
 from typing import Any
 
-from codes import ErrorModel
+from codes import ErrorModel, PauliNoise, StabilizerCode
 from codes.problems.limits import MAX_DETECTORS
 from codes.problems.long_model import model_of_any_length
+from codes.problems.origins import as_problem
 from codes.problems.problem import DecodingProblem
 from codes.problems.stim_circuits import is_noiseless, with_uniform_noise
 from codes.problems.stim_models import as_stim
@@ -32,7 +33,7 @@ _NOISES = (
 
 
 def get_circuit(
-    spec: Any, distance: int | None, p: float | None, rounds: int | None, by_name: bool = True
+    spec: Any, distance: int | None, p: float | None, rounds: int | str | None, by_name: bool = True
 ) -> tuple[DecodingProblem, dict[str, Any]]:
     """The model, and its labels: ``code``, ``d``, ``p``, ``r``, and any others in a file's name.
 
@@ -43,7 +44,7 @@ def get_circuit(
     labels: dict[str, Any] = {
         "d": None if distance is None else check_integer("the distance", distance),
         "p": None if p is None else check_number("p", p, 0, 1),
-        "r": None if rounds is None else check_integer("rounds", rounds),
+        "r": None if rounds is None else _count_rounds(rounds, distance),
     }
     if not isinstance(spec, str | os.PathLike):
         model = (
@@ -57,6 +58,35 @@ def get_circuit(
         if labels.get(key) not in (None, value):
             raise ValueError(f"the name of {spec} says {key}={value}, but {labels[key]} was given")
     return _model_of(spec, str(spec), (labels | named)["p"]), labels | named
+
+
+def get_memory(
+    code: StabilizerCode,
+    noise: PauliNoise,
+    distance: int | None,
+    p: float | None,
+    rounds: int | str | None,
+    measurement: float | None,
+) -> tuple[DecodingProblem, dict[str, Any]]:
+    """A code with noisy rounds if either of the last two is given, and the labels that say so."""
+    if rounds is None and measurement is None:
+        return as_problem(code, noise), {}
+    count = _count_rounds("d" if rounds is None else rounds, distance)
+    if (misread := p if measurement is None else measurement) is None:
+        raise ValueError("without an error rate (-p), a code's rounds need --measurement")
+    model = model_of_any_length(code.memory_circuit(noise, rounds=count, measurement=misread))
+    return model, {"r": count, "measurement": "p" if measurement is None else float(misread)}
+
+
+def _count_rounds(rounds: int | str, distance: int | None) -> int:
+    if rounds == "d" and distance is None:
+        raise ValueError("without a distance (--distance), give the number of rounds (--rounds)")
+    return check_integer("rounds", distance if rounds == "d" else rounds)
+
+
+def refuse_noise_beside_a_circuit(is_given: bool) -> None:
+    if is_given:
+        raise ValueError("a circuit holds its own code and noise; give neither beside it")
 
 
 def qubits_of(name: str, d: int) -> int | None:

@@ -10,9 +10,13 @@ import numpy as np
 
 from codes import StabilizerCode
 from codes.families.stabilizer import variant_of
-from codes.problems.origins import as_problem
 from codes.problems.problem import DecodingProblem
-from decoders.names.circuits import GENERATED, get_circuit
+from decoders.names.circuits import (
+    GENERATED,
+    get_circuit,
+    get_memory,
+    refuse_noise_beside_a_circuit,
+)
 from decoders.names.decoders import describe_decoder, make_decoder
 from decoders.names.labels import labels_in_saved_ids
 from decoders.names.problems import get_code, get_noise
@@ -45,7 +49,7 @@ class Resolver:
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._codes: dict[Any, tuple[StabilizerCode, str]] = {}
-        self._circuits: dict[Any, tuple[DecodingProblem, dict[str, Any]]] = {}
+        self._problems: dict[Any, tuple[DecodingProblem, dict[str, Any]]] = {}
         self._pickles: dict[Any, bytes] = {}
         self._checked: set[tuple[Any, str]] = set()
 
@@ -84,8 +88,6 @@ class Resolver:
     def _problem(self, task: Task) -> tuple[DecodingProblem, dict[str, Any]]:
         if task.circuit is not None:
             return self._circuit(task)
-        if task.rounds is not None:
-            raise ValueError("rounds (--rounds) are for circuits; a code has perfect syndromes")
         if (key := (task.code, task.distance)) not in self._codes:
             self._codes[key] = (
                 get_code(task.code, task.distance)
@@ -99,24 +101,30 @@ class Resolver:
             noise, noise_name = task.noise, "custom"
         if task.p is None:  # no rate tells one such noise from another
             noise_name += f"#{digest(noise.probabilities.tolist())[:8]}"
-        return as_problem(code, noise), {
+        point = task.distance, task.p, task.rounds, task.measurement
+        if (whole := (key, noise, point)) not in self._problems:
+            self._problems[whole] = get_memory(code, noise, *point)
+        problem, round_labels = self._problems[whole]
+        return problem, {
             "code": code_name,
             "d": None if task.distance is None else int(task.distance),
             "noise": noise_name,
             "p": None if task.p is None else float(task.p),
             "seed": self._seed,
+            **round_labels,
         }
 
     def _circuit(self, task: Task) -> tuple[DecodingProblem, dict[str, Any]]:
         named = isinstance(task.circuit, str | os.PathLike)
         label = {} if task.code == Task.code else {"code": task.code}
-        if task.noise != Task.noise or (label and (named or not isinstance(task.code, str))):
-            raise ValueError("a circuit holds its own code and noise; give neither beside it")
+        has_code = bool(label) and (named or not isinstance(task.code, str))
+        has_noise = task.noise != Task.noise or task.measurement is not None
+        refuse_noise_beside_a_circuit(has_code or has_noise)
         key = task.circuit if named else id(task.circuit), task.distance, task.p, task.rounds
-        if key not in self._circuits:
+        if key not in self._problems:
             model, labels = get_circuit(task.circuit, *key[1:])
-            self._circuits[key] = model, {"noise": "circuit", **labels, "seed": self._seed}
-        model, metadata = self._circuits[key]
+            self._problems[key] = model, {"noise": "circuit", **labels, "seed": self._seed}
+        model, metadata = self._problems[key]
         return model, metadata | label
 
 

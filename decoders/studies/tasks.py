@@ -27,7 +27,11 @@ class Task:
         circuit: In place of the code and the noise: the name of one of stim's generated circuits,
             such as ``"surface_code:rotated_memory_z"``, the path of a circuit or a detector error
             model, either as an object, or an `ErrorModel`.
-        rounds: Of a generated circuit, by default the distance. Otherwise only a label.
+        rounds: Of a generated circuit, by default the distance. A code gets so many noisy rounds,
+            by `StabilizerCode.memory_circuit`. ``"d"`` is the distance. With any other circuit it
+            is only a label.
+        measurement: The probability that a stabilizer is misread in a code's rounds, by default
+            ``p``. Without ``rounds``, it gives the code as many as its distance.
     """
 
     code: str | StabilizerCode = "planar"
@@ -37,7 +41,8 @@ class Task:
     decoder: str | Contractor = "auto"
     max_shots: int | None = None
     circuit: Any = None
-    rounds: int | None = None
+    rounds: int | str | None = None
+    measurement: float | None = None
 
     def shot_limit(self, max_shots: int) -> int:
         if self.max_shots is None:
@@ -53,7 +58,8 @@ def sweep(
     decoders: Iterable[str | Contractor] | str | Contractor = "auto",
     *,
     circuits: Any = None,
-    rounds: Iterable[int | None] = (None,),
+    rounds: Iterable[int | str | None] = (None,),
+    measurements: Iterable[float | None] = (None,),
 ) -> list[Task]:
     """A task for every combination. Each argument is one value or an iterable of values.
 
@@ -67,11 +73,12 @@ def sweep(
         decoders: Names that `get_decoder` takes, or contractors.
         circuits: Names of stim's generated circuits, paths, stim objects or error models. They
             take the place of the codes and the noises.
-        rounds: The numbers of rounds of each generated circuit. ``None`` means the distance.
+        rounds: The numbers of rounds of each generated circuit or code.
+        measurements: The probabilities that a code's stabilizer is misread.
 
     Returns:
         A list of `Task`. From slowest to fastest, the circuit, code, distance, rounds, noise, error
-        rate and decoder vary along it.
+        rate, measurement and decoder vary along it.
 
     >>> len(sweep("planar", [5, 9], "depolarizing", [0.10, 0.12], ["auto", "mwpm"]))
     8
@@ -80,9 +87,9 @@ def sweep(
         circuits = [circuits]
     axes: list[Any] = [
         axis if np.iterable(axis) and not isinstance(axis, str) else [axis]
-        for axis in (circuits, codes, distances, rounds, noises, ps, decoders)
+        for axis in (circuits, codes, distances, rounds, noises, ps, measurements, decoders)
     ]
     return [
-        Task(code, distance, noise, p, decoder, circuit=circuit, rounds=count)
-        for circuit, code, distance, count, noise, p, decoder in itertools.product(*axes)
+        Task(code, distance, noise, p, decoder, circuit=circuit, rounds=count, measurement=misread)
+        for circuit, code, distance, count, noise, p, misread, decoder in itertools.product(*axes)
     ]
