@@ -8,7 +8,9 @@ from codes.families.paulis import pauli_string
 from codes.families.stabilizer import StabilizerCode
 from codes.families.surface import PlanarCode, RotatedCode, ToricCode, XZZXCode
 from codes.geometry.layout import Layout
+from codes.problems.causes import Origin, fault_origins
 from codes.problems.error_model import ErrorModel
+from codes.problems.loss import loss_priors
 from codes.problems.readout import measurement_faults
 
 __all__ = [
@@ -16,6 +18,7 @@ __all__ = [
     "ColorCode",
     "ErrorModel",
     "Layout",
+    "Origin",
     "PauliNoise",
     "PlanarCode",
     "RotatedCode",
@@ -24,6 +27,8 @@ __all__ = [
     "XZZXCode",
     "draw_code",
     "draw_network",
+    "fault_origins",
+    "loss_priors",
     "measurement_faults",
     "pauli_string",
 ]

@@ -108,7 +108,8 @@ def split_into_edges(splits: Splits, detectors: int) -> Splits:
             raise NotMatchableError(
                 f"matching cannot decode this model: fault {fault} flips {size} detectors, "
                 "an edge joins at most 2, and it does not split into other faults' edges; use "
-                "AutoDecoder (auto)"
+                "AutoDecoder (auto)",
+                int(fault),
             )
     listed = found[splits.split_pieces]
     split_bounds = bounds_of((listed >= 0).sum(axis=1))[splits.split_bounds]

@@ -13,7 +13,11 @@ BOUNDARY = -1
 
 
 class NotMatchableError(ValueError):
-    """Matching cannot decode this problem."""
+    """Matching cannot decode this problem, perhaps because of one ``fault``."""
+
+    def __init__(self, message: str, fault: int | None = None) -> None:
+        super().__init__(message)
+        self.fault = fault
 
 
 class MatchingGraph(NamedTuple):

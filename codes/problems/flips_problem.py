@@ -31,6 +31,10 @@ class FlipsProblem(DecodingProblem):
         vars(twin).update(vars(self))
         return twin
 
+    @property
+    def circuit(self) -> Any:
+        return self._source if is_circuit(self._source) else None
+
     def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
         return logical_bits
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from codes import gf2
-from codes.problems.channels import Outcomes, outcomes_of
+from codes.problems.channels import CircuitNoise, Outcomes
 from codes.problems.parity_formulation import ParityFormulation
 from tncontract.networks.parity import ParityBatch
 from tncontract.networks.parity_structure import ParityStructure, column_hashes
@@ -68,7 +68,7 @@ def find_heralds(problem: "DecodingProblem", circuit: Any = None) -> Heralds | N
     if sum(len(detectors) for detectors, _, _ in found) < _LEAST_HERALDS:
         return None
     noises = [Outcomes(columns, chances, np.arange(len(chances)))]
-    noises += [] if circuit is None else [outcomes_of(circuit)]
+    noises += [] if circuit is None else [CircuitNoise(circuit).outcomes]
     parts = [_conditioned(noises, hashes, *own) for own in found]
     detectors, identities, sizes, *rest = (np.concatenate(column, -1) for column in zip(*parts))
     return Heralds(detectors, identities, bounds_of(sizes), *rest)

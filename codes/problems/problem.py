@@ -67,6 +67,11 @@ class DecodingProblem(ABC):
         return self.logicals.shape[0]
 
     @property
+    def circuit(self) -> Any:
+        """The stim circuit that it was made from, if any."""
+        return None
+
+    @property
     @abstractmethod
     def fingerprint(self) -> tuple[Any, ...]:
         """Plain data that tell this problem from all others. Task ids are made from it.

@@ -1,18 +1,12 @@
 """Which fault of a circuit's error model is the misreading of which measurement."""
 
-import itertools
-import re
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from codes import gf2
 from codes.problems.error_model import ErrorModel
+from codes.problems.probes import Probes, faults_with
 from tncontract.networks.parity_structure import column_hashes
-
-_FEEDBACK = re.compile(r"^(?!DETECTOR|OBSERVABLE_INCLUDE).*rec\[", re.MULTILINE)
-_REVERSED = re.compile(r"^([XY])CZ(?:\[.*?\])? (.*)", re.MULTILINE)
 
 
 def measurement_faults(circuit: Any) -> np.ndarray:
@@ -30,41 +24,8 @@ def measurement_faults(circuit: Any) -> np.ndarray:
     >>> measurement_faults(circuit).tolist()
     [1, -1, 0]
     """
-    if not hasattr(circuit, "compile_m2d_converter"):
-        raise TypeError(f"expected a stim.Circuit, got {type(circuit).__name__}")
+    probes = Probes(circuit)
     model = ErrorModel.from_stim(circuit)
-    order = np.argsort(-model.probabilities, kind="stable")
-    hashes = column_hashes(model.parity_structure.rows().tocsc())[order]
-    numbers = dict(zip(hashes[::-1].tolist(), order[::-1].tolist())) | {0: -1}
-    misread = column_hashes(gf2.reduced(_uses_of_measurements(circuit)).tocsc())
-    return np.array([numbers.get(key, -1) for key in misread.tolist()], np.int64)
-
-
-def _uses_of_measurements(circuit: Any) -> sparse.csc_array:
-    """(detectors + observables, measurements) What a wrong result flips, through feedback too."""
-    import stim
-
-    circuit = circuit.flattened()
-    if _FEEDBACK.search(str(circuit)):
-        circuit = stim.Circuit(_REVERSED.sub(_control_first, str(circuit))).with_inlined_feedback()
-    rows, columns, measured, detectors = [], [], 0, itertools.count()
-    first_observable = circuit.num_detectors
-    for item in circuit:
-        measured += item.num_measurements
-        if item.name == "DETECTOR":
-            row = next(detectors)
-        elif item.name == "OBSERVABLE_INCLUDE":
-            row = first_observable + int(item.gate_args_copy()[0])
-        else:
-            continue
-        used = [t.value + measured for t in item.targets_copy() if t.is_measurement_record_target]
-        rows += [row] * len(used)
-        columns += used
-    shape = first_observable + circuit.num_observables, measured
-    return sparse.csc_array((np.ones(len(rows), np.uint8), (rows, columns)), shape)
-
-
-def _control_first(line: re.Match[str]) -> str:
-    """stim inlines the feedback of CX and CY, but not of XCZ and YCZ."""
-    targets = line[2].split()
-    return f"C{line[1]} " + " ".join(targets[place ^ 1] for place in range(len(targets)))
+    for item in probes.instructions:
+        probes.follow(item)
+    return faults_with(column_hashes(probes.effects()), model)

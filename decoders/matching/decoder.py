@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from codes.graphs.edges import MatchingGraph
+from codes.graphs.edges import MatchingGraph, NotMatchableError
+from codes.problems.causes import describe_cause
 from codes.problems.problem import DecodingProblem
 from decoders.base import Answers, ProblemDecoder
 from decoders.matching.faults import FaultFinder
@@ -33,7 +34,13 @@ class MatchingDecoder(ProblemDecoder):
         super().__init__(code, noise)
         check_choice("correlated", correlated, (True, False))
         self.correlated = bool(correlated)
-        self._matching = _Matching(self.problem, None, self.correlated)
+        try:
+            self._matching = _Matching(self.problem, None, self.correlated)
+        except NotMatchableError as error:
+            if error.fault is None or self.problem.circuit is None:
+                raise
+            cause = describe_cause(self.problem.circuit, error.fault)
+            raise NotMatchableError(f"{error}. That fault comes from {cause}") from None
         if self._matching.is_guessed:
             warnings.warn(
                 "this model does not say how its faults split into edges, so matching guesses and "
