@@ -11,6 +11,7 @@ from codes.problems.problem import DecodingProblem
 from tncontract.networks.priors import log_contrasts
 from tncontract.ragged import owners_of
 
+RAW_ADVICE = "give raw measurements with --measurements and their circuit, in place of --in"
 SIGNIFICANT = 5.0  # standard deviations
 _ENOUGH_EVENTS, _MOST_BITS = 2**11, 2**25  # in one sample: for each detector, and in all
 _LEAST_SHOTS = 2**8  # before a stream is first judged
@@ -20,6 +21,9 @@ _FACTOR = 2  # between the noise of the data and of the model, past which decodi
 _MOSTLY = 0.6  # no noise makes a detector fire more often than not
 _LEAST_AGREEMENT = 1 / 4  # of the predicted correlations; hardware data have about 1
 _LEAST_CORRELATION, _LEAST_PAIRS = 0.03, 2  # a shared fault gives 0.1 to 0.5
+# A stabilizer with a random value repeats it round after round. A misreading joins two detectors
+# only, so events are hardly correlated over two rounds.
+_RAW_RATE, _OVER_TWO_ROUNDS, _HEAD_BITS = 0.15, 0.2, 2**16
 _WIDTH = "the shots have another width, as with a wrong number of rounds or of observables"
 
 
@@ -27,6 +31,7 @@ class Mismatch(NamedTuple):
     cause: str
     rules_out_a_fit: bool = False  # whether no probabilities of the model's faults can mend it
     may_be_a_crude_model: bool = False
+    is_raw: bool = False
 
 
 def detection_rates(checks: sparse.csr_array, chances: np.ndarray) -> np.ndarray:
@@ -76,11 +81,13 @@ class Sample:
         self._both = np.zeros(self._pairs.shape[1:], np.int64)
         self._side = min(size, _SEAM) * with_pairs
         self._across, self._tails = np.zeros((self._side,) * 2), np.zeros((0, self._side), "f4")
-        self._tail_ones = np.zeros(self._side)
+        self._tail_ones, self._head = np.zeros(self._side), np.zeros((0, size), np.uint8)
 
     def add(self, events: np.ndarray) -> None:
         first = events[:, : len(self._ones)]
         self.shots += len(events)
+        if room := _HEAD_BITS // (len(self._ones) + 1) - len(self._head):
+            self._head = np.vstack([self._head, first[:room]])
         self._ones += first.sum(axis=0, dtype=np.int32)
         if not self._side or not len(events):
             return
@@ -104,7 +111,7 @@ class Sample:
         if not self.shots or not len(self._ones):
             return None
         tests = Sample._inverted, Sample._unpaired, Sample._running_on, Sample._ending_early
-        for test in (*tests, Sample._noise_level):
+        for test in (Sample._raw, *tests, Sample._noise_level):
             if (found := test(self)) and not test(self._models_own()):
                 return found
         return None
@@ -122,6 +129,24 @@ class Sample:
     @property
     def _unusual_ones(self) -> np.ndarray:
         return np.where(self._expected.rates > 0.5, self.shots - self._ones, self._ones)
+
+    def _raw(self) -> Mismatch | None:
+        """Whatever their width, since the lag between two rounds does not depend on it."""
+        limit = max(_RAW_RATE, _FACTOR * self._expected.rates.mean()) * self.shots * len(self._ones)
+        if self._ones.mean() > _MOSTLY * self.shots or not self._exceeds(self._ones.sum(), limit):
+            return None
+        bits = (self._head - self._head.mean(axis=0)).ravel()
+        products = np.fft.irfft(np.abs(np.fft.rfft(bits, 2 * len(bits))) ** 2)
+        lags = np.arange(1, len(self._ones) // 2)
+        least = (_OVER_TWO_ROUNDS + SIGNIFICANT / math.sqrt(len(bits))) * products[0]
+        if not (np.minimum(products[lags], products[2 * lags]) > least).any():
+            return None
+        return Mismatch(
+            f"these seem to be measurements and not detection events: {self._levels()}, and many "
+            f"repeat from round to round; {RAW_ADVICE}",
+            rules_out_a_fit=True,
+            is_raw=True,
+        )
 
     def _inverted(self) -> Mismatch | None:
         ones, limit = self._unusual_ones, _MOSTLY * self.shots
@@ -170,7 +195,7 @@ class Sample:
             "these events do not belong to this model: detectors that share a fault fire together "
             f"only {max(agreement, 0):.0%} as much as they should, and {self._levels()}. Check the "
             "circuit, the width of a shot and the order of the detectors, and that these are "
-            "detection events and not measurements",
+            "detection events and not measurements (which go to --measurements)",
             rules_out_a_fit=True,
         )
 
@@ -211,9 +236,8 @@ class Sample:
             for factor in (1 / _FACTOR, _FACTOR)
         )
         if self._exceeds(seen, most):
-            cause = (
-                f"they are raw measurements, {_WIDTH}, or the noise is stronger than the model's"
-            )
+            raw = "they are raw measurements (which go to --measurements)"
+            cause = f"{raw}, {_WIDTH}, or the noise is stronger than the model's"
         elif self._exceeds(least, seen):
             cause = f"they were post-selected, {_WIDTH}, or the noise is weaker than the model's"
         else:
@@ -226,10 +250,22 @@ class Sample:
 
 
 class Watch:
-    """Judges a stream of shots as they pass, and warns once."""
+    """Judges a stream of shots as they pass. It warns once, or refuses raw measurements.
 
-    def __init__(self, problem: DecodingProblem, name: str) -> None:
+    Args:
+        may_be_raw: False if we have converted the shots ourselves.
+        has_more_noise: Whether noise is expected that the model lacks.
+    """
+
+    def __init__(
+        self,
+        problem: DecodingProblem,
+        name: str,
+        may_be_raw: bool = True,
+        has_more_noise: bool = False,
+    ) -> None:
         self._expected, self._name = Expected(problem), name
+        self._may_be_raw, self._has_more_noise = may_be_raw, has_more_noise
         self._sample: Sample | None = Sample(self._expected)
         self._next_look = _LEAST_SHOTS
 
@@ -244,8 +280,11 @@ class Watch:
 
     def look(self) -> None:
         if self._sample and (mismatch := self._sample.mismatch()):
-            self._sample = None
-            warnings.warn(f"{self._name}: {mismatch.cause}", stacklevel=2)
+            self._sample, message = None, f"{self._name}: {mismatch.cause}"
+            if mismatch.is_raw and self._may_be_raw:
+                raise ValueError(message)
+            if not (self._has_more_noise and mismatch.may_be_a_crude_model):
+                warnings.warn(message, stacklevel=2)
 
 
 def _spreads(rates: np.ndarray) -> np.ndarray:

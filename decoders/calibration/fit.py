@@ -18,7 +18,7 @@ from codes.families.paulis import as_bits
 from decoders.calibration.checks import check_events, check_flips
 from decoders.calibration.pooling import Pooling
 from decoders.calibration.posterior import Posterior
-from decoders.calibration.statistics import Pairs
+from decoders.calibration.statistics import Course, Pairs
 from decoders.calibration.store import ShotStore
 
 _SETTLING_ROUNDS, _AVERAGED_ROUNDS = 10, 6
@@ -35,6 +35,7 @@ class Fit(NamedTuple):
     model: ErrorModel
     rates: np.ndarray  # at which each detector fired
     pairs: Pairs
+    course: Course
     held_out: np.ndarray  # (2, shots) the log-likelihoods of shots not fitted to, before and after
     sums_over_faults: bool  # whether those count all likely explanations, or only one
 
@@ -161,7 +162,8 @@ def fit_store(guess: ErrorModel, store: ShotStore, progress: bool) -> Fit:
     )
     logs = logs[:, np.isfinite(logs).all(axis=0)]
     model = pooling.model_with(chances)
-    fit = Fit(guess, model, counts / store.shots, pairs, logs, posterior.sums_over_faults)
+    course = Course.observed(store.read(np.arange(store.blocks)), detectors, store.shots)
+    fit = Fit(guess, model, counts / store.shots, pairs, course, logs, posterior.sums_over_faults)
     if logs[1].sum() < logs[0].sum():
         warnings.warn(
             f"the fit is worse than the guess ({fit.summary()}); keep the guess, and check that "

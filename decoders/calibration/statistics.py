@@ -11,6 +11,7 @@ from decoders import plausibility
 from tncontract.networks.priors import log_contrasts
 
 _MOST_DETECTORS = 3000  # pairs are counted among the first so many
+_LEAST_STRETCH, _MOST_STRETCHES = 100, 40
 
 
 def detection_rates(model: ErrorModel) -> np.ndarray:
@@ -45,6 +46,34 @@ class Pairs(NamedTuple):
             np.outer(1 - 2 * rates, 1 - 2 * rates) * np.expm1(2 * np.minimum(shared, 300)) / 4
         )
         return cls(_coefficients(covariances, rates), 0)
+
+
+class Course(NamedTuple):
+    """The detection rate over consecutive stretches of the shots."""
+
+    shots: np.ndarray  # the middle of each
+    rates: np.ndarray
+    errors: np.ndarray  # standard ones
+
+    @classmethod
+    def observed(cls, batches: Iterable[np.ndarray], detectors: int, shots: int) -> "Course":
+        stretches = min(max(shots // _LEAST_STRETCH, 1), _MOST_STRETCHES)
+        sums, done = np.zeros((3, stretches)), 0
+        for rows in batches:
+            rates = np.count_nonzero(rows[:, :detectors], axis=1) / detectors
+            places = np.arange(done, done := done + len(rows)) * stretches // shots
+            sums += [np.bincount(places, rates**power, stretches) for power in range(3)]
+        counts, (means, squares) = sums[0], sums[1:] / sums[0]
+        variance = max((squares - means**2).mean(), 1e-300)
+        return cls(counts.cumsum() - counts / 2, means, np.sqrt(variance / counts))
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the rates differ by more than a steady device's would in one run of 1,000."""
+        from scipy.special import chdtrc
+
+        chi2 = (((self.rates - self.rates.mean()) / self.errors) ** 2).sum()
+        return len(self.rates) > 1 and bool(chdtrc(len(self.rates) - 1, chi2) < 1e-3)
 
 
 def _coefficients(covariances: np.ndarray, rates: np.ndarray) -> np.ndarray:

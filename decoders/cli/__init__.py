@@ -18,7 +18,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from decoders.cli import analysis, calibrate, decode, postselect, simulate
+    from decoders.cli import analysis, budget, calibrate, decode, postselect, simulate
     from tncontract import __version__
 
     parser = _Parser(prog="tncontract", description="Tensor-network decoders for quantum codes.")
@@ -33,6 +33,7 @@ def build_parser() -> argparse.ArgumentParser:
         decode.add_decode,
         postselect.add_postselect,
         calibrate.add_calibrate,
+        budget.add_budget,
     ):
         add(commands)
     return parser

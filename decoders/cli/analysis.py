@@ -1,6 +1,5 @@
 """``tncontract plot``, ``threshold`` and ``footprint``."""
 
-import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -9,19 +8,24 @@ from decoders.files.output import whole_files, write_figure
 from decoders.studies import NoCrossingError, plot, read_rates, read_results
 from decoders.studies.curves import group_results
 from decoders.studies.footprints import curves_of, fit_footprint
-from decoders.studies.rows import OtherKindError
+from decoders.studies.rows import holds_rates
 from decoders.studies.thresholds import fit_threshold
 
 
 def add_plot(commands: Any) -> None:
     summary = "Plot failure rates with their 95 percent intervals."
     parser = commands.add_parser("plot", help=summary, description=summary)
-    parser.add_argument("results", nargs="+", metavar="FILE", help="of simulate or estimate")
+    parser.add_argument(
+        "results", nargs="+", metavar="FILE", help="of simulate, estimate or decode --stats"
+    )
     parser.add_argument(
         "--out", required=True, metavar="FILE", help="the figure: .png, .pdf or .svg"
     )
     parser.add_argument(
-        "--x", choices=("p", "d"), default="p", help="the horizontal axis (default: p)"
+        "--x",
+        choices=("p", "d", "r"),
+        default="p",
+        help="the horizontal axis; r, the rounds, also fits the error per round (default: p)",
     )
     parser.add_argument(
         "--compare",
@@ -74,7 +78,9 @@ def _threshold(args: Namespace) -> None:
 def add_footprint(commands: Any) -> None:
     summary = "Fit how the error per round falls with the distance, and find the one for a target."
     parser = commands.add_parser("footprint", help=summary, description=summary)
-    parser.add_argument("results", nargs="+", metavar="FILE", help="of simulate or estimate")
+    parser.add_argument(
+        "results", nargs="+", metavar="FILE", help="of simulate, estimate or decode --stats"
+    )
     parser.add_argument(
         "--target", type=float, required=True, metavar="X", help="the logical error per round"
     )
@@ -109,12 +115,5 @@ def _footprint(args: Namespace) -> None:
 
 
 def _read_either(paths: list[str]) -> list[Any]:
-    counted, weighted = [], []
-    for path in paths:
-        try:
-            with warnings.catch_warnings(action="ignore"):  # they come again below
-                read_results(path)
-            counted.append(path)
-        except OtherKindError:
-            weighted.append(path)
-    return [*read_results(*counted), *read_rates(*weighted)]
+    weighted = [path for path in paths if holds_rates(path)]
+    return [*read_results(*(x for x in paths if x not in weighted)), *read_rates(*weighted)]

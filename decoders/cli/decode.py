@@ -1,5 +1,6 @@
 """``tncontract decode``."""
 
+import os
 import sys
 from argparse import Namespace
 from typing import Any
@@ -7,21 +8,23 @@ from typing import Any
 from decoders.cli.options import (
     add_problem,
     add_shots,
-    appended_observables,
     format_rate,
-    get_problem,
+    get_experiment,
+    get_setup,
     input_files,
 )
 from decoders.files.output import FAULT_WRITERS, WRITERS, check_distinct_files
-from decoders.files.pipeline import Files, decode_and_tally
+from decoders.files.pipeline import Outputs, decode_and_tally
 from decoders.names.decoders import make_decoder
+from decoders.names.labels import given_labels, labels_in_name
+from decoders.studies.recording import check_stats_file, record
 
 
 def add_decode(commands: Any) -> None:
-    summary = "Decode syndromes or detection events from a file or standard input."
+    summary = "Decode syndromes, detection events or measurements from a file or standard input."
     parser = commands.add_parser("decode", help=summary, description=summary)
     add_problem(parser, several=False)
-    add_shots(parser)
+    add_shots(parser, with_loss=True)
     parser.add_argument(
         "--out",
         default="-",
@@ -42,19 +45,53 @@ def add_decode(commands: Any) -> None:
     parser.add_argument(
         "--faults-format", choices=FAULT_WRITERS, help="default: the file's extension, or hits"
     )
+    parser.add_argument(
+        "--stats", metavar="FILE", help="append the count of failures to this results file"
+    )
+    parser.add_argument(
+        "--label", nargs="+", action="extend", default=[], metavar="NAME=VALUE",
+        help="for --stats, such as d=5 r=25, beside those in the circuit's file name",
+    )  # fmt: skip
     parser.set_defaults(run=_run)
 
 
 def _run(args: Namespace) -> None:
-    for path in input_files(args):
-        check_distinct_files(path, args.out, args.probabilities, args.faults)
-    problem = get_problem(args)
-    args.appended_observables = appended_observables(args, problem)
-    files = Files(*(getattr(args, name) for name in Files._fields))
-    shots, failures = decode_and_tally(make_decoder(args.decoder, problem), files)
-    if failures is not None and shots:
-        rate, bounds = format_rate(failures, shots)
-        print(
-            f"{failures} failures in {shots} shots: rate {rate}, 95% interval {bounds}",
-            file=sys.stderr if "-" in (args.out, args.probabilities, args.faults) else sys.stdout,
-        )
+    outputs = Outputs(*(getattr(args, name) for name in Outputs._fields))
+    setup = get_setup(args)
+    experiment = get_experiment(args, setup)
+    for path in (*input_files(args), *experiment.paths):
+        check_distinct_files(path, args.out, args.probabilities, args.faults, args.stats)
+    if args.label and args.stats is None:
+        raise ValueError("--label names the row of --stats, so give that too")
+    if args.stats is not None:
+        if not experiment.has_flips(setup.problem):
+            raise ValueError(
+                "--stats counts failures, so it needs the true flips of a circuit's observables: "
+                "give --measurements, --actual or --appended-observables"
+            )
+        labels = _labels(args, setup.labels)
+        check_stats_file(args.stats)
+    tally = decode_and_tally(make_decoder(args.decoder, setup.problem), experiment, outputs)
+    if tally.failures is None or not tally.shots:
+        return
+    rate, bounds = format_rate(tally.failures, tally.shots)
+    print(
+        f"{tally.failures} failures in {tally.shots} shots: rate {rate}, 95% interval {bounds}",
+        file=sys.stderr if "-" in (args.out, args.probabilities, args.faults) else sys.stdout,
+    )
+    if args.stats is not None:
+        record(args.stats, tally, args.decoder, labels)
+
+
+def _labels(args: Namespace, of_options: dict[str, Any]) -> dict[str, Any]:
+    """Words keep a count apart from those that were made with another model, or without flags."""
+    spec, given = args.circuit or args.dem, given_labels(args.label)
+    named = labels_in_name(spec) if spec and os.path.exists(spec) else of_options
+    for key in given.keys() & named.keys() - {"code"}:
+        if named[key] not in (None, given[key]):
+            raise ValueError(
+                f"{spec or args.code} has {key}={named[key]}, but --label {given[key]}"
+            )
+    words = {"model": "dem"} if args.circuit and args.dem else {}
+    words |= {"loss": "flagged"} if args.lost else {}
+    return {"d": None, "p": None, "noise": "experiment", **words, **named, **given}

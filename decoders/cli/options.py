@@ -4,9 +4,14 @@ import os
 import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+from codes.problems.causes import check_model_fits
+from codes.problems.long_model import model_of_any_length
 from codes.problems.problem import DecodingProblem
+from codes.problems.stim_circuits import is_circuit
+from codes.problems.stim_models import as_stim
+from decoders.files.experiment import Experiment
 from decoders.files.syndromes import READERS
 from decoders.names.circuits import (
     get_circuit,
@@ -49,11 +54,13 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
     add("-p", type=float, help="the physical error rate, from 0 to 1")
     add(
         "--circuit",
-        "--dem",
+        *["--dem"] * several,
         metavar="FILE",
         help="in place of a code and its noise: a stim circuit, a detector error model, or one of "
         "stim's generated circuits, such as surface_code:rotated_memory_z, with all its noise at p",
     )
+    if not several:
+        _add_model(parser)
     add(
         "--rounds",
         type=_rounds,
@@ -76,6 +83,26 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
     )
 
 
+def add_circuit(parser: ArgumentParser) -> None:
+    """For the commands that take no code."""
+    parser.add_argument(
+        "--circuit", metavar="FILE",
+        help="a stim circuit, a detector error model, or a generated circuit's name",
+    )  # fmt: skip
+    _add_model(parser)
+    parser.add_argument("-p", type=float, help="the error rate of a noiseless or generated circuit")
+    parser.add_argument("--distance", "-d", type=int, metavar="D", help="of a generated circuit")
+    parser.add_argument("--rounds", type=int, metavar="R", help="likewise (default: the distance)")
+    parser.set_defaults(code=None, noise=None, measurement=None)
+
+
+def _add_model(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--dem", metavar="FILE",
+        help="a detector error model; beside --circuit, it replaces the circuit's own noise",
+    )  # fmt: skip
+
+
 def _rounds(text: str) -> int | str:
     try:
         return text if text == "d" else int(text)
@@ -83,7 +110,7 @@ def _rounds(text: str) -> int | str:
         raise ArgumentTypeError(f"expected a whole number or d, got {text!r}") from None
 
 
-def add_shots(parser: ArgumentParser) -> None:
+def add_shots(parser: ArgumentParser, with_loss: bool) -> None:
     """Where the shots are, and their true flips."""
     parser.add_argument(
         "--in",
@@ -104,9 +131,24 @@ def add_shots(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--actual", metavar="FILE", help="the true flips of the observables")
     parser.add_argument("--actual-format", choices=READERS, help="default: the file's extension")
+    for flag, meaning in (
+        ("--measurements", "in place of --in and --actual: the circuit's raw results"),
+        ("--sweep", "the sweep bits that go with --measurements"),
+        *[("--lost", "for each measurement, 1 if its qubit was leaked or lost")] * with_loss,
+    ):
+        parser.add_argument(flag, metavar="FILE", help=meaning)
+        parser.add_argument(f"{flag}-format", choices=READERS, help="default: the file's extension")
 
 
-def appended_observables(args: Namespace, problem: DecodingProblem) -> int | None:
+def get_experiment(args: Namespace, setup: "Setup") -> Experiment:
+    given = {name: value for name, value in vars(args).items() if name in Experiment._fields}
+    appended = _appended_observables(args, setup.problem)
+    experiment = Experiment(**given)._replace(appended_observables=appended, circuit=setup.circuit)
+    experiment.check()
+    return experiment
+
+
+def _appended_observables(args: Namespace, problem: DecodingProblem) -> int | None:
     if args.appended_observables != _ALL:
         return args.appended_observables
     if not problem.answers_are_flips:
@@ -114,18 +156,42 @@ def appended_observables(args: Namespace, problem: DecodingProblem) -> int | Non
     return problem.num_logical_bits
 
 
-def get_problem(args: Namespace) -> DecodingProblem:
+class Setup(NamedTuple):
+    problem: DecodingProblem
+    circuit: Any  # stim's, if there is one
+    labels: dict[str, Any]  # that follow from the options, and not from the name of a file
+
+
+def get_setup(args: Namespace) -> Setup:
     """The one problem that the options name."""
-    if args.circuit is None:
-        code = get_code(args.code, args.distance)[0]
-        warn_of_labels(args, "code", args.code)
-        noise = get_noise(args.noise, args.p, code.n)[0]
-        return get_memory(code, noise, args.distance, args.p, args.rounds, args.measurement)[0]
-    given = args.code, args.noise, args.measurement
-    refuse_noise_beside_a_circuit(given != ("planar", "depolarizing", None))
-    model = get_circuit(args.circuit, args.distance, args.p, args.rounds, by_name=False)[0]
-    warn_of_labels(args, "circuit", args.circuit)
-    return model
+    if args.circuit is None and args.dem is None:
+        return _code_setup(args)
+    has_code = args.code not in (None, "planar") or args.noise not in (None, "depolarizing")
+    refuse_noise_beside_a_circuit(has_code or args.measurement is not None)
+    spec, has_both = args.circuit or args.dem, bool(args.circuit and args.dem)
+    if has_both and os.path.exists(spec) and args.p is None:  # its own noise is not needed
+        circuit, labels = as_stim(spec), dict[str, Any]()
+    else:
+        problem, labels = get_circuit(spec, args.distance, args.p, args.rounds, by_name=False)
+        circuit, labels = problem.circuit, {} if os.path.exists(spec) else labels
+    warn_of_labels(args, "circuit", spec)
+    if has_both:
+        if not is_circuit(circuit):
+            raise ValueError(f"beside --dem, --circuit must be a stim circuit, and {spec} is none")
+        check_model_fits(circuit, problem := model_of_any_length(args.dem))
+    return Setup(problem, circuit, labels)
+
+
+def _code_setup(args: Namespace) -> Setup:
+    if args.code is None:
+        raise ValueError("the argument --circuit or --dem is required")
+    code, name = get_code(args.code, args.distance)
+    warn_of_labels(args, "code", args.code)
+    noise = get_noise(args.noise, args.p, code.n)[0]
+    problem, labels = get_memory(code, noise, args.distance, args.p, args.rounds, args.measurement)
+    return Setup(
+        problem, problem.circuit, {"code": name, "d": args.distance, "p": args.p, **labels}
+    )
 
 
 def label_flags(args: Namespace, kind: str, spec: str) -> dict[str, Any]:
@@ -147,7 +213,7 @@ def warn_of_labels(args: Namespace, kind: str, spec: str) -> None:
 
 def input_files(args: Namespace) -> list[str]:
     """The files among the options that name the problem."""
-    return [x for x in (args.code, args.noise, args.circuit) if x and os.path.isfile(x)]
+    return [x for x in (args.code, args.noise, args.circuit, args.dem) if x and os.path.isfile(x)]
 
 
 def figure_format(path: str) -> str:

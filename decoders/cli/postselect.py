@@ -11,7 +11,7 @@ from decoders.cli.options import (
     add_problem,
     figure_format,
     format_rate,
-    get_problem,
+    get_setup,
     input_files,
     print_table,
 )
@@ -46,7 +46,7 @@ def _run(args: Namespace) -> None:
     shots, seed = check_integer("shots", args.shots), check_integer("seed", args.seed, least=0)
     for path in input_files(args):
         check_distinct_files(path, args.out)
-    decoder = make_decoder(args.decoder, get_problem(args))
+    decoder = make_decoder(args.decoder, get_setup(args).problem)
     if not isinstance(decoder, LikelihoodDecoder):
         raise ValueError(f"{args.decoder} gives no gaps; use the decoder auto, or a contractor's")
     options = {} if args.resolve_gap is None else {"resolve_gap": args.resolve_gap}
@@ -72,5 +72,7 @@ def _run(args: Namespace) -> None:
         )
     if args.out:
         with whole_files(args.out) as (output,):
-            title = f"{args.circuit or decoder.problem}, {args.decoder}, {shots:,} shots"
+            title = (
+                f"{args.circuit or args.dem or decoder.problem}, {args.decoder}, {shots:,} shots"
+            )
             write_figure(output, plot_tradeoff(curve, title), extension)

@@ -1,13 +1,14 @@
-"""A file of shots together with their true flips, and checks that the two are what they seem."""
+"""The files of an experiment, read side by side, and checks that they are what they seem."""
 
 import math
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from codes.problems.problem import DecodingProblem
+from decoders.files.measurements import Converter, refuse_measurements
 from decoders.files.syndromes import Shots, feed_shots, input_format, name_of, read_shots
 from decoders.files.text import FileFormatError, Path
 
@@ -16,51 +17,117 @@ _SUSPICIOUS = 9.0  # nats against fewer events lying there by chance
 _TELLING_FLIPS = 3  # nor are so many predicted flips without one true flip
 
 
+class Batch(NamedTuple):
+    """Each has a row per shot, and no columns if the files do not hold it."""
+
+    syndromes: np.ndarray
+    flips: np.ndarray
+    lost: np.ndarray
+
+
 class Experiment(NamedTuple):
+    """The fields are the command line's options. Raw files need the ``circuit`` that made them."""
+
     source: Path
     in_format: str | None = None
     appended_observables: int | None = None
     actual: Path | None = None
     actual_format: str | None = None
+    measurements: Path | None = None
+    measurements_format: str | None = None
+    sweep: Path | None = None
+    sweep_format: str | None = None
+    lost: Path | None = None
+    lost_format: str | None = None
+    circuit: Any = None
+
+    @property
+    def name(self) -> str:
+        return name_of(self.measurements or self.source)
+
+    @property
+    def paths(self) -> list[Path]:
+        paths = self.measurements or self.source, self.actual, self.sweep, self.lost
+        return [path for path in paths if path is not None]
 
     def has_flips(self, problem: DecodingProblem) -> bool:
+        if self.measurements is not None:
+            return problem.num_logical_bits > 0
         is_appended = self.appended_observables == problem.num_logical_bits > 0
         return self.actual is not None or (problem.answers_are_flips and is_appended)
 
-    def feed(
-        self, problem: DecodingProblem, consume: Callable[[np.ndarray, np.ndarray], None]
-    ) -> int:
-        """Hand each batch of syndromes and flips to a function. Returns the number of shots."""
+    def check(self) -> None:
+        """Refuse options that do not go together."""
+        if self.paths.count("-") > 1:
+            raise ValueError("two inputs cannot both be standard input; name a file for one")
+        if self.circuit is None and (self.measurements or self.lost):
+            raise ValueError(
+                "--measurements and --lost need the stim circuit that was run, as --circuit; a "
+                "detector error model may be given beside it, as --dem"
+            )
+        if self.measurements is None and self.sweep is not None:
+            raise ValueError("--sweep goes with --measurements; detection events do not need it")
+        has_events = self.source != "-" or self.appended_observables
+        if self.measurements is not None and (has_events or self.actual is not None):
+            raise ValueError(
+                "--measurements hold both the detection events and the true flips, so give none "
+                "of --in, --actual and --appended-observables beside them"
+            )
+
+    def feed(self, problem: DecodingProblem, consume: Callable[[Batch], None]) -> int:
+        """Hand each batch to a function. Returns the number of shots."""
         m, bits, noun = problem.num_detectors, problem.num_logical_bits, problem.detector_noun
-        shots, events, fired, actual = 0, 0, np.zeros(m, np.uint8), None
-        if self.actual is not None:
-            actual = Shots(read_shots(self.actual, bits, self.actual_format, 0, "observable"), bits)
+        results = self.circuit.num_measurements if self.circuit else 0
+        actual = _Beside(self.name, self.actual, self.actual_format, bits, "observable")
+        lost = _Beside(self.name, self.lost, self.lost_format, results, "measurement flag")
+        shots, events, fired = 0, 0, np.zeros(m, np.uint8)
 
         def split(rows: np.ndarray) -> None:
             nonlocal shots, events, fired
             syndromes = np.ascontiguousarray(rows[:, :m])
-            flips = rows[:, m:] if actual is None else actual.take(len(rows))
-            if len(flips) < len(rows):
-                cause = f"ends after {shots + len(flips)} shots, and {self.source} has more"
-                raise FileFormatError(str(self.actual), None, cause)
-            consume(syndromes, flips)
+            flips = rows[:, m:] if self.actual is None else actual.take(len(rows))
+            consume(Batch(syndromes, flips, lost.take(len(rows))))
             shots += len(rows)
             events += int(np.count_nonzero(syndromes))
             fired |= syndromes.max(axis=0)
 
-        feed_shots(self.source, m, self.in_format, self.appended_observables, noun, split)
-        if actual is not None and len(actual.take(1)):
-            cause = f"has more than the {shots} shots of {self.source}"
-            raise FileFormatError(str(self.actual), None, cause)
-        if problem.answers_are_flips and events:
+        if self.measurements is not None:
+            self._feed_converted(self.measurements, split)
+        else:
+            if self.circuit:
+                refuse_measurements(
+                    self.circuit, self.source, self.in_format, self.appended_observables
+                )
+            feed_shots(self.source, m, self.in_format, self.appended_observables, noun, split)
+        actual.finish()
+        lost.finish()
+        if problem.answers_are_flips and events and self.measurements is None:
             self._check_for_observables(np.flatnonzero(fired), events, m, bits)
         return shots
+
+    def _feed_converted(self, path: Path, consume: Callable[[np.ndarray], None]) -> None:
+        converter, format = Converter(self.circuit), self.measurements_format or self.in_format
+        if self.sweep is None and converter.needs_sweep_bits:
+            raise ValueError(
+                f"the circuit has {converter.sweep_bits} sweep bits, which change its detectors or "
+                "observables; give their values in each shot with --sweep"
+            )
+        sweep = _Beside(self.name, self.sweep, self.sweep_format, converter.sweep_bits, "sweep bit")
+
+        def convert(results: np.ndarray) -> None:
+            bits = None if self.sweep is None else sweep.take(len(results))
+            consume(converter.convert(results, bits))
+
+        feed_shots(path, converter.measurements, format, 0, "measurement", convert)
+        sweep.finish()
 
     def check_flips(self, actual: np.ndarray, expected: np.ndarray) -> None:
         """From how often each observable flipped, and how often the decoder thinks that it did.
 
         The formats that list only the ones cannot show that the observables were left out.
         """
+        if self.measurements is not None:
+            return
         path, given, noun = self.source, self.in_format, "detector"
         if self.actual is not None:
             path, given, noun = self.actual, self.actual_format, "observable"
@@ -91,3 +158,26 @@ class Experiment(NamedTuple):
         if events >= _TELLING_EVENTS:
             raise FileFormatError(name_of(self.source), None, cause)
         warnings.warn(f"{name_of(self.source)}: {cause}", stacklevel=2)
+
+
+class _Beside:
+    """A file, or none, that has a row for each shot of another."""
+
+    def __init__(
+        self, other: str, path: Path | None, format: str | None, bits: int, noun: str
+    ) -> None:
+        self._other, self._name, self._taken = other, name_of(path or ""), 0
+        self._shots = None if path is None else Shots(read_shots(path, bits, format, 0, noun), bits)
+
+    def take(self, count: int) -> np.ndarray:
+        rows = self._shots.take(count) if self._shots else np.empty((count, 0), np.uint8)
+        self._taken += len(rows)
+        if len(rows) < count:
+            cause = f"ends after {self._taken} shots, and {self._other} has more"
+            raise FileFormatError(self._name, None, cause)
+        return rows
+
+    def finish(self) -> None:
+        if self._shots and len(self._shots.take(1)):
+            cause = f"has more than the {self._taken} shots of {self._other}"
+            raise FileFormatError(self._name, None, cause)

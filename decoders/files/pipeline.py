@@ -1,14 +1,17 @@
 """Decoding a file of syndromes."""
 
+import hashlib
+import time
 import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from codes.problems.loss import Loss
 from decoders.base import Answers, ProblemDecoder
 from decoders.doubts import DoubtCount, ImpossibleSyndromeWarning
-from decoders.files.experiment import Experiment
+from decoders.files.experiment import Batch, Experiment
 from decoders.files.output import (
     FAULT_WRITERS,
     WRITERS,
@@ -19,25 +22,20 @@ from decoders.files.output import (
     write_npy_header,
 )
 from decoders.files.soft_output import table_header, table_rows
-from decoders.files.syndromes import name_of
 from decoders.files.text import Path
 from decoders.likelihood.base import LikelihoodDecoder
 from decoders.plausibility import Watch
+from tncontract.networks.priors import Priors
 
 _BITS_PER_WRITE = 2**24
 
 
-class Files(NamedTuple):
-    """The arguments of `decode_file`, and those that only the command line has."""
+class Outputs(NamedTuple):
+    """The fields are the command line's options."""
 
-    source: Path
     out: Path
-    in_format: str | None
     out_format: str | None
     probabilities: Path | None
-    appended_observables: int | None
-    actual: Path | None = None
-    actual_format: str | None = None
     faults: Path | None = None
     faults_format: str | None = None
 
@@ -45,6 +43,9 @@ class Files(NamedTuple):
 class Tally(NamedTuple):
     shots: int
     failures: int | None  # if the true flips are known
+    untrusted: int
+    seconds: float  # spent decoding
+    digest: str  # of the syndromes and flips, whatever their files
 
 
 def decode_file(
@@ -71,45 +72,56 @@ def decode_file(
         probabilities: A CSV file to get each shot's class, gap, trust and log-probabilities.
         appended_observables: How many bits follow each syndrome in ``source``.
     """
-    files = Files(source, out, in_format, out_format, probabilities, appended_observables)
-    return decode_and_tally(decoder, files).shots
+    experiment = Experiment(
+        source, in_format, appended_observables, circuit=decoder.problem.circuit
+    )
+    return decode_and_tally(decoder, experiment, Outputs(out, out_format, probabilities)).shots
 
 
-def decode_and_tally(decoder: ProblemDecoder, files: Files) -> Tally:
+def decode_and_tally(decoder: ProblemDecoder, experiment: Experiment, files: Outputs) -> Tally:
     problem = decoder.problem
-    experiment = Experiment(*(getattr(files, name) for name in Experiment._fields))
     out_format = format_of(files.out, files.out_format, problem.answer_formats, "output format")
-    _check(decoder, files)
+    _check(decoder, experiment, files)
     is_scored = experiment.has_flips(problem)
-    shots, failures, impossible = 0, 0, list[int]()
+    loss = None if experiment.lost is None else Loss(experiment.circuit, problem)
+    shots, failures, untrusted, seconds, impossible = 0, 0, 0, 0.0, list[int]()
     flip_counts = np.zeros((2, problem.num_logical_bits), int)  # the actual and the predicted
-    doubts, watch = DoubtCount(), Watch(problem, name_of(files.source))
+    doubts, digest = DoubtCount(), hashlib.sha256()
+    watch = Watch(problem, experiment.name, experiment.measurements is None, loss is not None)
 
     with whole_files(files.out, files.probabilities, files.faults) as (out, table, faults):
 
-        def decode(syndromes: np.ndarray, actual: np.ndarray) -> None:
-            nonlocal shots, failures
-            watch.add(syndromes)
+        def answer(syndromes: np.ndarray, priors: Priors | None) -> Answers:
             decoding = None
             if table and isinstance(decoder, LikelihoodDecoder):
-                decoding = decoder.analyze_checked(syndromes, None)
+                decoding = decoder.analyze_checked(syndromes, priors)
                 table.write(table_rows(problem, decoding, shots).encode())
             if faults:
                 flips = decoding.flips if decoding else None
-                found, listed = decoder.explain_checked(syndromes, None, flips)
+                found, listed = decoder.explain_checked(syndromes, priors, flips)
                 _write_faults(faults, files, listed)
-            elif decoding:
-                found = Answers(
-                    decoding.corrections, decoding.possible, decoding.possible & ~decoding.trusted
-                )
-            else:
-                found = decoder.decode_checked(syndromes, None)
+                return found
+            if decoding:
+                doubtful = decoding.possible & ~decoding.trusted
+                return Answers(decoding.corrections, decoding.possible, doubtful)
+            return decoder.decode_checked(syndromes, priors)
+
+        def decode(batch: Batch) -> None:
+            nonlocal shots, failures, untrusted, seconds
+            syndromes, actual, lost = batch
+            watch.add(syndromes)
+            began = time.perf_counter()
+            priors = problem.as_priors(loss.priors(lost), len(lost)) if loss else None
+            found = answer(syndromes, priors)
+            seconds += time.perf_counter() - began
             out.write(WRITERS[out_format](found.answers))
             if is_scored:
                 failures += int((found.answers != actual).any(axis=1).sum())
                 flip_counts[:] += np.count_nonzero([actual, found.answers], axis=1)
+                digest.update(np.packbits(np.hstack([syndromes, actual]), axis=1).tobytes())
             impossible.extend((shots + np.flatnonzero(~found.possible)).tolist())
             doubts.add(found.doubtful, found.lost, shots)
+            untrusted += 0 if found.doubtful is None else int(found.doubtful.sum())
             shots += len(syndromes)
 
         if table:
@@ -124,26 +136,27 @@ def decode_and_tally(decoder: ProblemDecoder, files: Files) -> Tally:
             with out.naming_errors():
                 write_npy_header(out.stream, shots, problem.answer_bits)
     if not shots:
-        warnings.warn(f"{name_of(files.source)} holds no syndromes", stacklevel=3)
+        warnings.warn(f"{experiment.name} holds no syndromes", stacklevel=3)
     if impossible:
         warnings.warn(ImpossibleSyndromeWarning(impossible), stacklevel=3)
-    return Tally(shots, failures if is_scored else None)
+    return Tally(shots, failures if is_scored else None, untrusted, seconds, digest.hexdigest())
 
 
-def _write_faults(output: Output, files: Files, faults: sparse.csr_array) -> None:
+def _write_faults(output: Output, files: Outputs, faults: sparse.csr_array) -> None:
     write, step = FAULT_WRITERS[_faults_format(files)], _BITS_PER_WRITE // (faults.shape[1] + 1) + 1
     for start in range(0, faults.shape[0], step):
         output.write(write(faults[start : start + step].toarray()))
 
 
-def _faults_format(files: Files) -> str:
+def _faults_format(files: Outputs) -> str:
     return format_of(files.faults or "", files.faults_format, [*FAULT_WRITERS], "format of faults")
 
 
-def _check(decoder: ProblemDecoder, files: Files) -> None:
+def _check(decoder: ProblemDecoder, experiment: Experiment, files: Outputs) -> None:
     """Refuse what cannot work before anything is read."""
     outputs = [files.out, files.probabilities, files.faults]
-    for source in (files.source, files.actual):
+    experiment.check()
+    for source in experiment.paths:
         check_distinct_files(source, *outputs)
     if outputs.count("-") > 1:
         raise ValueError("two outputs cannot both go to standard output; name a file for one")
@@ -152,8 +165,10 @@ def _check(decoder: ProblemDecoder, files: Files) -> None:
             "matching and windows give no coset probabilities (soft output); use the decoder "
             "auto, or a contractor such as sparse, on a model within the size limits"
         )
-    if files.actual is not None and not decoder.problem.answers_are_flips:
+    if experiment.actual is not None and not decoder.problem.answers_are_flips:
         raise ValueError("--actual holds flips of observables, so it needs --dem or --circuit")
+    if experiment.lost is not None and decoder.problem.needs_windows:
+        raise ValueError("decoding in windows takes no priors, so it cannot use --lost")
     if files.faults is not None:
         _faults_format(files)
         decoder.explain_checked(np.empty((0, decoder.problem.num_detectors), np.uint8), None)

@@ -16,6 +16,24 @@ BLOCK_BYTES = 2**16
 _TELLING_BITS = 20  # so many set bits missing from every last byte are no accident
 
 
+class Noun(NamedTuple):
+    """A kind of bit."""
+
+    owner: str  # that says how many there are
+    letter: str  # before its number in the dets format
+    format_flag: str
+
+
+NOUNS = {
+    "stabilizer": Noun("code", "D", "--in-format"),
+    "detector": Noun("model", "D", "--in-format"),
+    "observable": Noun("model", "L", "--actual-format"),
+    "measurement": Noun("circuit", "M", "--measurements-format"),
+    "sweep bit": Noun("circuit", "M", "--sweep-format"),
+    "measurement flag": Noun("circuit", "M", "--lost-format"),
+}
+
+
 class Record(NamedTuple):
     """What each shot of a file holds."""
 
@@ -29,7 +47,7 @@ class Record(NamedTuple):
         return self.bits + (self.appended or 0)
 
     def expected(self) -> str:
-        owner = "code" if self.noun == "stabilizer" else "model"
+        owner = NOUNS[self.noun].owner
         more = f" and {self.appended} appended observable(s)" if self.appended else ""
         return f"the {owner} has {self.bits} {self.noun}s{more}"
 
@@ -49,9 +67,8 @@ def _content(stream: BinaryIO) -> Iterator[tuple[int, str, bool]]:
 def read_01(stream: BinaryIO, record: Record) -> Blocks:
     for line, text, _ in _content(stream):
         if wrong := text.strip("01"):
-            raise record.refuse(
-                line, f"expected only 0 and 1, got {wrong[0]!r}; is --in-format right?"
-            )
+            flag = NOUNS[record.noun].format_flag
+            raise record.refuse(line, f"expected only 0 and 1, got {wrong[0]!r}; is {flag} right?")
         if len(text) != record.width:
             cause = f"has {len(text)} bits, but {record.expected()}"
             raise record.refuse(line, cause, len(text) > record.width)
@@ -71,7 +88,7 @@ def _row(record: Record, line: int, targets: list[tuple[str, int]]) -> np.ndarra
 
 
 def read_dets(stream: BinaryIO, record: Record) -> Blocks:
-    kinds = set()
+    kinds, letter = set(), NOUNS[record.noun].letter
     for line, text, ended in _content(stream):
         first, *words = text.upper().split()
         if first != "SHOT":
@@ -80,11 +97,12 @@ def read_dets(stream: BinaryIO, record: Record) -> Blocks:
             )
         targets = []
         for word in words:
-            if not re.fullmatch(r"[DL][0-9]{1,9}", word):
-                raise record.refuse(line, f"expected a detector such as D3, got {shorten(word)}")
+            if not re.fullmatch(r"M[0-9]{1,9}" if letter == "M" else r"[DL][0-9]{1,9}", word):
+                example = f"{record.noun} such as M3" if letter == "M" else "detector such as D3"
+                raise record.refuse(line, f"expected a {example}, got {shorten(word)}")
             index = int(word[1:])
             kinds.add(word[0])
-            if word[0] == ("L" if record.noun == "observable" else "D"):
+            if word[0] == letter:
                 targets.append((word, index if index < record.bits else -1))
             elif record.appended:
                 targets.append((word, record.bits + index))

@@ -10,7 +10,7 @@ import numpy as np
 
 from decoders.files import array_formats, stim_formats
 from decoders.files.pipes import calling_when_idle
-from decoders.files.stim_formats import Blocks, Record
+from decoders.files.stim_formats import NOUNS, Blocks, Record
 from decoders.files.text import Path
 from tncontract.options import check_choice, check_integer
 
@@ -92,7 +92,7 @@ def feed_shots(
 def input_format(path: Path, given: str | None, noun: str) -> str:
     extension = os.path.splitext(path)[1][1:].lower()
     usual = "01" if path == "-" else {"tsv": "csv", "txt": "01"}.get(extension, extension)
-    flag = "--actual-format" if noun == "observable" else "--in-format"
+    flag = NOUNS[noun].format_flag
     check_choice(f"input format ({flag}) of {name_of(path)}:", given or usual, READERS)
     return given or usual
 

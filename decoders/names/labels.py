@@ -9,6 +9,7 @@ from typing import Any
 from tncontract.specs import parse_value
 
 _ALIASES = {"distance": "d", "rounds": "r"}
+_RESERVED = ("seed", "data_id")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORD_AFTER_NUMBER = re.compile(
     r"(\b(?:d|p|r|distance|rounds)=[-+\d.eE]*\d)(?:_(?=[A-Za-z])|[.-](?=[A-Za-z]{2}))"
@@ -16,13 +17,33 @@ _WORD_AFTER_NUMBER = re.compile(
 
 
 def labels_in_name(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """``d``, ``p`` and ``r`` are numbers. Another value is one only if it prints as typed."""
     pieces: list[str] = []
     for piece in _with_commas(_stem(path)).split(","):
         if pieces and re.search(r"=.*[0-9]$", pieces[-1]) and re.fullmatch(r"[0-9][^=]*", piece):
             pieces[-1] += f",{piece}"  # a decimal comma
         else:
             pieces.append(piece.strip())
+    return _checked_labels(pieces, f"the name of {path}", "rename the file")
+
+
+def given_labels(texts: list[str]) -> dict[str, Any]:
+    """Those of ``--label``, where a text may also hold several with commas between."""
+    pieces = [piece.strip() for text in texts for piece in re.split(r",(?=\s*\w+=)", text)]
+    keys = [_ALIASES.get(key, key) for key, _, _ in (piece.partition("=") for piece in pieces)]
+    for piece, key in zip(pieces, keys):
+        if not re.fullmatch(r"\w+=.+", piece) or key in _RESERVED or keys.count(key) > 1:
+            raise ValueError(
+                f"--label takes pairs such as d=5 r=25, each name once and none of "
+                f"{', '.join(_RESERVED)}; got {piece!r}"
+            )
+    labels = _checked_labels(pieces, "--label", "mend it")
+    if "r" in labels and not (isinstance(labels["r"], int) and labels["r"] >= 1):
+        raise ValueError(f"--label says r={labels['r']}, but r must be a whole number of rounds")
+    return {key: labels[key] for key in keys}
+
+
+def _checked_labels(pieces: list[str], source: str, remedy: str) -> dict[str, Any]:
+    """``d``, ``p`` and ``r`` are numbers. Another value is one only if it prints as typed."""
 
     def value_of(key: str, text: str) -> Any:
         value = parse_value(text)
@@ -30,8 +51,8 @@ def labels_in_name(path: str | os.PathLike[str]) -> dict[str, Any]:
             return value
         if key in ("d", "p"):
             raise ValueError(
-                f"the name of {path} says {key}={text}, which is no number; rename the file, "
-                "with a decimal point and commas between labels, as in d=5,p=0.001.stim"
+                f"{source} says {key}={text}, which is no number; {remedy}, with a decimal point "
+                "and commas between labels, as in d=5,p=0.001"
             )
         return value if _is_finite(value) and str(value).lower() == text else text
 
@@ -42,8 +63,7 @@ def labels_in_name(path: str | os.PathLike[str]) -> dict[str, Any]:
     ):
         if key in labels and not is_in_range(labels[key]):
             raise ValueError(
-                f"the name of {path} says {key}={labels[key]}, but {key} must be {expected}; "
-                "rename the file"
+                f"{source} says {key}={labels[key]}, but {key} must be {expected}; {remedy}"
             )
     return labels
 

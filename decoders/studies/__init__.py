@@ -1,5 +1,6 @@
 """Monte Carlo studies: run them, read their results, plot them and fit them."""
 
+from decoders.studies.budgets import Share, error_budget
 from decoders.studies.counting import simulate
 from decoders.studies.curves import interval
 from decoders.studies.estimating import estimate_rates
@@ -14,8 +15,10 @@ __all__ = [
     "Footprint",
     "NoCrossingError",
     "Rate",
+    "Share",
     "Task",
     "Threshold",
+    "error_budget",
     "estimate_rates",
     "footprint",
     "interval",

@@ -81,7 +81,7 @@ class _Counting(Progress):
             kept = outcome.up_to_failure(int(min(self._max_errors - self.total.errors, 2**62)))
             shots, errors, untrusted = kept.shots, len(kept.failures), len(kept.untrusted)
             seconds = kept.seconds
-        versions = {VERSION: shots} if is_versioned(self.job) else {}
+        versions = {VERSION: shots} if is_versioned(self.job.decoder) else {}
         return TaskStats(
             strong_id=self.job.strong_id,
             decoder=self.job.decoder,

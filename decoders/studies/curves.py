@@ -13,9 +13,11 @@ if TYPE_CHECKING:
     from sinter import TaskStats
 
 Rows = list["TaskStats"]
-_AXES = ("d", "p", "seed")
+DEVIATIONS = 1.96  # on each side of a 95% interval
+_RUNS = ("seed", "data_id")  # tell apart the runs of one point
+_ROUNDS = ("r", "rounds")
 _DIGESTS = ("circuit_id", "code_id", "noise_id")
-_NAMING = ("code", "noise", "seed", *_DIGESTS)
+_NAMING = ("code", "noise", *_RUNS, *_DIGESTS)
 
 
 class Series(NamedTuple):
@@ -29,7 +31,7 @@ class Series(NamedTuple):
 class Point(NamedTuple):
     d: float | None
     p: float | None
-    rounds: float | None
+    r: float | None  # the rounds
     shots: int
     errors: int
     weighted: Any = None  # the `Rate`, if it is no count
@@ -44,7 +46,7 @@ class Point(NamedTuple):
             rate, (low, high) = self.errors / self.shots, interval(self.errors, self.shots)
         else:
             rate, low, high = self.weighted.rate, self.weighted.low, self.weighted.high
-        rounds = by_round and self.rounds
+        rounds = by_round and self.r
         if not rounds:
             return rate, low, high
         return per_round(rate, rounds), per_round(low, rounds), per_round(high, rounds)
@@ -111,21 +113,27 @@ def telling_keys(rows: Rows) -> set[str]:
     }
 
 
-def group_results(results: Iterable["TaskStats"]) -> dict[Series, list[Point]]:
-    """Group results, adding up only the runs of a point that differ in nothing but their seed."""
+def group_results(
+    results: Iterable["TaskStats"], by_rounds: bool = False
+) -> dict[Series, list[Point]]:
+    """Group results, adding up only the runs of a point that differ in nothing but their shots.
+
+    Args:
+        by_rounds: Let the rounds vary within a series, as the distance and the error rate do.
+    """
+    axes = ("d", "p", *_RUNS, *_ROUNDS * by_rounds)
     results = [results] if isinstance(results, str | os.PathLike) else list(results)
     if any(isinstance(row, str | os.PathLike) for row in results):
         raise TypeError("expected results, got a path; pass read_results(path)")
     groups = _split(results, lambda row: repr(series_of(row)))
     grouped: dict[Series, list[Point]] = {}
     for rows in groups:
-        for series, members in _separate(
-            rows, [key for key in _keys(rows) if key not in _AXES], []
-        ):
+        keys = [key for key in _keys(rows) if key not in axes]
+        for series, members in _separate(rows, keys, [], by_rounds):
             if points := _add_up(members):
                 grouped[series] = points
     if not grouped:
-        raise ValueError("there are no results yet; run simulate or estimate first")
+        raise ValueError("there are no results yet; run simulate, estimate or decode --stats first")
     return grouped
 
 
@@ -156,7 +164,7 @@ def _split(rows: Iterable["TaskStats"], key: Callable[["TaskStats"], Any]) -> li
 
 
 def _separate(
-    rows: Rows, keys: list[str], named: list[str], suffix: str = ""
+    rows: Rows, keys: list[str], named: list[str], by_rounds: bool, suffix: str = ""
 ) -> Iterator[tuple[Series, Rows]]:
     """Split by each key in turn, unless it only follows the distance or the error rate."""
     if not keys:
@@ -165,8 +173,8 @@ def _separate(
         return
     key, *others = keys
     by_value = _split(rows, lambda row: repr(_about(row).get(key)))
-    if len(by_value) == 1 or _follows(key, rows, by_value):
-        yield from _separate(rows, others, named, suffix)
+    if len(by_value) == 1 or _follows(key, rows, by_value, by_rounds):
+        yield from _separate(rows, others, named, by_rounds, suffix)
         return
 
     def ratio(row: "TaskStats") -> str:
@@ -176,19 +184,23 @@ def _separate(
         by_ratio := _split(rows, ratio)
     ) < len(by_value):
         for part in by_ratio:
-            yield from _separate(part, others, named, f"{suffix},{key}={ratio(part[0])}d")
+            yield from _separate(
+                part, others, named, by_rounds, f"{suffix},{key}={ratio(part[0])}d"
+            )
     else:
         for part in by_value:
-            yield from _separate(part, others, [*named, key], suffix)
+            yield from _separate(part, others, [*named, key], by_rounds, suffix)
 
 
-def _follows(key: str, rows: Rows, by_value: list[Rows]) -> bool:
+def _follows(key: str, rows: Rows, by_value: list[Rows], by_rounds: bool) -> bool:
     def places(part: Rows, axes: str) -> int:
         return len({tuple(_number(row, axis) for axis in axes) for row in part})
 
     def is_function_of(axes: str) -> bool:
         return sum(places(part, axes) for part in by_value) == places(rows, axes)
 
+    if by_rounds and key in ("circuit_id", "code_id"):
+        return is_function_of("dpr")
     if key == "circuit_id":
         return is_function_of("dp")
     if len(by_value) >= 3 and all(places(part, "p") == 1 for part in by_value):
@@ -202,14 +214,14 @@ def _follows(key: str, rows: Rows, by_value: list[Rows]) -> bool:
 def _add_up(rows: Rows) -> list[Point]:
     """Counts and weighted rates at one place stay two points."""
     points = []
-    for runs in _split(rows, lambda row: (_number(row, "d"), _number(row, "p"), _is_weighted(row))):
-        for same in _split(runs, lambda row: repr(_about(row).get("seed"))):
+    for runs in _split(rows, lambda row: (_place(row), _is_weighted(row))):
+        for same in _split(runs, lambda row: repr([_about(row).get(key) for key in _RUNS])):
             if len({row.strong_id for row in same}) > 1:
                 label = f"{same[0].decoder} {same[0].json_metadata}"
                 raise ValueError(
                     f"two different tasks are both labelled {label}; analyse them apart"
                 )
-        place = _number(runs[0], "d"), _number(runs[0], "p"), rounds_of(runs[0])
+        place = _place(runs[0])
         if _is_weighted(runs[0]):
             total = functools.reduce(operator.add, (replace(row, strong_id="") for row in runs))
             points += [Point(*place, total.shots, total.histogram.total(), total)] * (
@@ -217,7 +229,11 @@ def _add_up(rows: Rows) -> list[Point]:
             )
         elif shots := sum(row.shots - row.discards for row in runs):
             points.append(Point(*place, shots, sum(row.errors for row in runs)))
-    return sorted(points, key=lambda point: (point.d or 0, point.p or 0))
+    return sorted(points, key=lambda point: (point.d or 0, point.p or 0, point.r or 0))
+
+
+def _place(row: Any) -> tuple[float | None, float | None, float | None]:
+    return _number(row, "d"), _number(row, "p"), rounds_of(row)
 
 
 def _is_weighted(row: Any) -> bool:

@@ -98,24 +98,24 @@ class _Estimating(Progress):
 
     def _share_of_goal(self) -> float:
         shots = self.total.shots
-        if shots == next(_looks(shots - 1)) and _is_met(self.total):
+        if shots == next(looks(shots - 1)) and is_met(self.total):
             return 1
         return shots / (shots + self._shots_to_goal())
 
     def _shots_to_goal(self) -> float:
         shots, error = self.total.shots, self.total.relative_error
         goal = min(self._precision, LEAST_FAILURES**-0.5)
-        return max(shots * (min(error / goal, 10) ** 2 - 1), next(_looks(shots)) - shots)
+        return max(shots * (min(error / goal, 10) ** 2 - 1), next(looks(shots)) - shots)
 
     def _row(self, outcome: Weighed | None) -> Rate:
         if outcome is None:
             return self._rate(0, np.empty(0, int), 0.0)
         done = self.total.shots
-        for look in _looks(done):
+        for look in looks(done):
             shots = min(look - done, outcome.shots)
             bins = outcome.bins[outcome.failures < shots]
             row = self._rate(shots, bins, outcome.seconds * shots / outcome.shots)
-            if shots == outcome.shots or _is_met(self.total + row):
+            if shots == outcome.shots or is_met(self.total + row):
                 break
         return row
 
@@ -127,11 +127,12 @@ class _Estimating(Progress):
         )
 
 
-def _is_met(rate: Rate) -> bool:
+def is_met(rate: Rate) -> bool:
     return rate.reliable or rate.relative_error <= min(rate.precision / 2, LEAST_FAILURES**-0.5 / 2)
 
 
-def _looks(after: int) -> Iterator[int]:
+def looks(after: int) -> Iterator[int]:
+    """The numbers of shots at which a run may stop."""
     shots = _FIRST_LOOK
     while True:
         if shots > after:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from decoders.names.circuits import qubits_of
-from decoders.studies.curves import Point, Series, group_results
+from decoders.studies.curves import DEVIATIONS, Point, Series, group_results
+from decoders.studies.decay import fit_decay
 from tncontract.options import check_number
 
-_DEVIATIONS = 1.96  # on each side of a 95% interval
 _LARGEST_DISTANCE = 10_001
 
 
@@ -50,7 +50,8 @@ def footprint(results: Iterable[Any], target: float) -> Footprint:
 
     Args:
         results: Counts or rates, of one code, noise, error rate and decoder, at two distances or
-            more. A code with perfect syndromes has one round.
+            more. A code with perfect syndromes has one round. Where a distance has several numbers
+            of rounds, its error per round is fitted with an intercept for preparation and readout.
         target: The logical error per round.
 
     Raises:
@@ -67,7 +68,7 @@ def curves_of(results: Iterable[Any]) -> list[tuple[Series, list[Point]]]:
     """One for each error rate of each series."""
     return [
         (series, [point for point in points if point.p == p])
-        for series, points in group_results(results).items()
+        for series, points in group_results(results, by_rounds=True).items()
         for p in dict.fromkeys(point.p for point in points)
     ]
 
@@ -76,21 +77,22 @@ def fit_footprint(series: Series, points: list[Point], target: float) -> Footpri
     if not 0 < check_number("target", target, 0, 1 / 2) < 1 / 2:
         raise ValueError(f"target must be an error per round above 0 and below 0.5, got {target}")
     points = _usable(series, points)
-    estimates = np.array([point.estimate(by_round=True) for point in points])
-    distances = np.array([point.d for point in points], int)
+    distances, estimates = _errors_per_round(points)
     (slope, offset), covariance = _fit_line(distances, estimates)
-    spread = _DEVIATIONS * math.sqrt(covariance[0, 0])
+    spread = DEVIATIONS * math.sqrt(covariance[0, 0])
     suppression, low, high = np.exp(-2 * (slope + np.array([0, spread, -spread]))).tolist()
     if low <= 1:
+        listed = ", ".join(f"{x:.3g} at d={d}" for d, x in zip(distances, estimates[:, 0]))
         raise ValueError(
-            f"larger codes are not clearly better here (Lambda is {low:.3g} to {high:.3g}), so the "
-            "noise is above threshold or the data are too few, and no distance meets the target"
+            f"larger codes are not clearly better here (Lambda is {low:.3g} to {high:.3g}, and the "
+            f"error per round is {listed}), so the noise is above threshold or the data are too "
+            "few, and no distance meets the target"
         )
 
     parities = np.unique(distances % 2)
     tried = np.arange(2 - parities[0], _LARGEST_DISTANCE, 2 if len(parities) == 1 else 1)
     terms = np.array([tried, np.ones(len(tried))])
-    band = _DEVIATIONS * np.sqrt((terms * (covariance @ terms)).sum(axis=0))
+    band = DEVIATIONS * np.sqrt((terms * (covariance @ terms)).sum(axis=0))
     least, distance, most = (
         next(iter(tried[slope * tried + offset + side * band <= math.log(target)].tolist()), None)
         for side in (-1, 0, 1)
@@ -111,24 +113,52 @@ def fit_footprint(series: Series, points: list[Point], target: float) -> Footpri
 
 
 def _usable(series: Series, points: list[Point]) -> list[Point]:
-    if any(point.d is None or (series.noise == "circuit" and not point.rounds) for point in points):
+    has_rounds = series.noise.partition(",")[0] in ("circuit", "experiment")
+    if any(point.d is None or (has_rounds and not point.r) for point in points):
         raise ValueError(
             "each result needs its distance d and, for a circuit, its rounds r; name circuit files "
-            "like d=5,r=5.stim, or label tasks with -d and --rounds (in a Task: distance, rounds)"
+            "like d=5,r=5.stim, or label tasks with -d and --rounds (in a Task: distance, rounds), "
+            "or decode with --label"
         )
-    if unseen := sorted({point.d for point in points if point.d and not point.errors}):
+    seen = {point.d for point in points if point.errors}
+    if unseen := sorted({point.d or 0 for point in points if point.d not in seen}):
         listed = ", ".join(f"{d:g}" for d in unseen)
         warnings.warn(f"results without a failure are left out, at d={listed}", stacklevel=4)
-    points = [point for point in points if point.errors]
-    if len({point.d for point in points}) < 2:
+    if len(seen) < 2:
         raise ValueError("a footprint needs failures at two distances or more")
-    return points
+    return [point for point in points if point.d in seen]
+
+
+def _errors_per_round(points: list[Point]) -> tuple[np.ndarray, np.ndarray]:
+    """Distances, and for each an error and the ends of its interval. One may occur twice."""
+    distances, estimates, fitted = [], [], dict[float, bool]()
+    for d in dict.fromkeys(point.d or 0 for point in points):
+        own = [point for point in points if point.d == d]
+        fitted[d] = len({point.r for point in own}) > 1
+        found = [point.estimate(by_round=True) for point in own if point.errors]
+        if fitted[d]:
+            if not (decay := fit_decay(own)) or not decay.per_round[1]:
+                raise ValueError(
+                    f"at d={d:g} the failures do not clearly grow with the rounds while they are "
+                    "below one half, so there is no error per round; take more shots or lengths"
+                )
+            found = [decay.per_round]
+        distances += [d] * len(found)
+        estimates += found
+    if len(set(fitted.values())) > 1:
+        single = ", ".join(f"{d:g}" for d, is_fitted in fitted.items() if not is_fitted)
+        warnings.warn(
+            f"d={single} has only one length, so its error per round includes preparation and "
+            "readout, which the others leave out",
+            stacklevel=4,
+        )
+    return np.array(distances, int), np.array(estimates)
 
 
 def _fit_line(distances: np.ndarray, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Through the logs, by weighted least squares. The covariance grows if the fit is poor."""
     logs, lows, highs = np.log(estimates).T
-    errors = np.maximum(highs - lows, 1e-9) / (2 * _DEVIATIONS)
+    errors = np.maximum(highs - lows, 1e-9) / (2 * DEVIATIONS)
     line, covariance = np.polyfit(distances, logs, 1, w=1 / errors, cov="unscaled")
     chi2 = (((np.polyval(line, distances) - logs) / errors) ** 2).sum()
     return line, covariance * max(chi2 / max(len(distances) - 2, 1), 1)

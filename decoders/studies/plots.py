@@ -1,4 +1,4 @@
-"""Failure rate against error rate, and against distance."""
+"""Failure rate against error rate, distance or rounds."""
 
 import itertools
 import math
@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from decoders.studies.curves import Point, Series, group_results
+from decoders.studies.decay import fit_decay
 from tncontract.options import check_choice
 
 Grouped = dict[Series, list[Point]]
-_AXES = {"p": "physical error rate p", "d": "distance d"}
+_AXES = {"p": "physical error rate p", "d": "distance d", "r": "number of rounds r"}
 _UNRELIABLE: dict[str, Any] = {"marker": "o", "ms": 11, "mfc": "none", "linestyle": ""}
 
 
@@ -29,7 +30,8 @@ def plot(
     Args:
         results: Counts, from `simulate` or `read_results`, and rates, from `estimate_rates` or
             `read_rates`. A rate that is not reliable gets a ring.
-        x: The horizontal axis: ``"p"`` for the error rate, or ``"d"`` for the distance.
+        x: The horizontal axis: ``"p"`` for the error rate, ``"d"`` for the distance, or ``"r"`` for
+            the rounds. The last also fits each curve's error per round, with an intercept.
         compare: ``"decoders"`` gives a panel to each value of the other variable, and a curve to
             each decoder; ``"values"`` the reverse. By default, decoders if there are several.
         labels: Maps a decoder's name in the results to the name to show.
@@ -39,7 +41,8 @@ def plot(
 
     check_choice("x", x, _AXES)
     check_choice("compare", compare, (None, "decoders", "values"))
-    grouped = _plottable(group_results(results), x, per_round)
+    grouped = _plottable(group_results(results, by_rounds=x == "r"), x, per_round)
+    grouped = _by_error_rate(grouped) if x == "r" else grouped
     panels = _arrange(grouped, x, compare, labels or {})
 
     cols = math.ceil(math.sqrt(len(panels)))
@@ -71,6 +74,10 @@ def plot(
         ax.grid(alpha=0.3)
         for name, points in panel.items():
             handles[name] = _draw_curve(ax, points, x, per_round, *styles[name])
+            if x == "r" and not per_round:
+                _draw_decay(ax, points, handles[name])
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(title="error per round", fontsize=8, title_fontsize=8, frameon=False)
         ax.locator_params(axis="x", nbins=5)
         if x == "d":
             ax.set_xticks(sorted({point.d for points in panel.values() for point in points}))
@@ -86,7 +93,7 @@ def plot(
 
 def _plottable(grouped: Grouped, x: str, per_round: bool) -> Grouped:
     """Leave out, with a warning, the points that have no place on the axes."""
-    needed = {x: _AXES[x]} | ({"rounds": "number of rounds r"} if per_round else {})
+    needed = {x: _AXES[x]} | ({"r": _AXES["r"]} if per_round else {})
     for field, meaning in needed.items():
         kept = {
             s: [p for p in points if getattr(p, field) is not None] for s, points in grouped.items()
@@ -95,7 +102,7 @@ def _plottable(grouped: Grouped, x: str, per_round: bool) -> Grouped:
             raise ValueError(
                 f"no result has a {meaning} in its metadata, so there is nothing to plot; name "
                 "circuit files like d=5,p=0.001,r=5.stim, or label tasks with -d, -p and --rounds "
-                "(in a Task: distance, p and rounds)"
+                "(in a Task: distance, p and rounds), or decode with --label"
             )
         if lacking := [" ".join(series) for series in grouped if kept[series] != grouped[series]]:
             warnings.warn(
@@ -105,11 +112,21 @@ def _plottable(grouped: Grouped, x: str, per_round: bool) -> Grouped:
     return grouped
 
 
+def _by_error_rate(grouped: Grouped) -> Grouped:
+    """A series for each, since neither the axis nor the curves show it."""
+    split: Grouped = {}
+    for series, points in grouped.items():
+        for point in points:
+            noise = series.noise if point.p is None else f"{series.noise}, p={point.p:g}"
+            split.setdefault(series._replace(noise=noise), []).append(point)
+    return split
+
+
 def _arrange(
     grouped: Grouped, x: str, compare: str | None, labels: Mapping[str, str]
 ) -> dict[str, dict[str, list[Point]]]:
     """The points of each curve of each panel, by their titles."""
-    other = "d" if x == "p" else "p"
+    other = "p" if x == "d" else "d"
     by_decoder = compare == "decoders" or (
         compare is None and len({s.decoder for s in grouped}) > 1
     )
@@ -158,3 +175,13 @@ def _draw_curve(
     if doubted.any():
         ax.plot(xs[doubted], rates[doubted], color=colour, **_UNRELIABLE)
     return ax.plot(xs, np.where(seen, rates, np.nan), color=colour, marker=marker, markersize=4)[0]
+
+
+def _draw_decay(ax: Any, points: list[Point], curve: Any) -> None:
+    """The fit takes the place of the line through the points."""
+    if decay := fit_decay(points):
+        lengths = [point.r or 0 for point in points]
+        rounds = np.linspace(min(lengths), max(lengths), 200)
+        rates, label = decay.rate(rounds), "{:.3g} [{:.3g}, {:.3g}]".format(*decay.per_round)
+        ax.plot(rounds[rates > 0], rates[rates > 0], color=curve.get_color(), label=label)
+        curve.set_linestyle("")

@@ -15,9 +15,9 @@ _BITS_PER_RANGE = 2**24  # bounds a worker's memory
 VERSION = f"version {__version__}"  # as a custom count, the shots that it decoded
 
 
-def is_versioned(job: Job) -> bool:
-    """Whether its name does not fix what the decoder does."""
-    return job.decoder.partition(":")[0] in ("auto", "window")
+def is_versioned(decoder: str) -> bool:
+    """Whether its name does not fix what it does."""
+    return decoder.partition(":")[0] in ("auto", "window")
 
 
 class Progress(ABC):

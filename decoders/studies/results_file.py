@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import time
 import warnings
 from typing import Any
 
@@ -15,11 +16,14 @@ from decoders.studies.rows import RowFormat, add_rows
 class ResultsFile:
     """A results file, locked against other runs, to which whole rows are appended.
 
+    Args:
+        patience: For how many seconds to wait if another run has it.
+
     Attributes:
         saved: The totals that the file held when it was opened, by strong id.
     """
 
-    def __init__(self, path: Path, form: RowFormat) -> None:
+    def __init__(self, path: Path, form: RowFormat, patience: float = 0) -> None:
         self.saved: dict[str, Any] = {}
         self._name, self._form, self._columns = str(path), form, form.columns
         self._delimiter, self._line_end, self._encoding = ",", "\n", "utf-8"
@@ -27,7 +31,7 @@ class ResultsFile:
             raise ValueError(f"{path} is not a regular file; choose another for the results")
         self._file = open(path, "a+b", buffering=0)  # noqa: SIM115
         try:
-            self._lock()
+            self._lock(time.monotonic() + patience)
             self._resume()
         except BaseException:
             self._file.close()
@@ -45,12 +49,13 @@ class ResultsFile:
         writer.writerow(values.get(name, "") for name in self._columns)
         self._write(text.getvalue().encode(self._encoding))
 
-    def _lock(self) -> None:
+    def _lock(self, deadline: float) -> None:
+        busy = f"another run is writing to {self._name}; wait for it, or choose another file"
         try:
-            if not try_to_lock(self._file):
-                raise ValueError(
-                    f"another run is writing to {self._name}; wait for it, or choose another file"
-                )
+            while not try_to_lock(self._file):
+                if time.monotonic() >= deadline:
+                    raise ValueError(busy)
+                time.sleep(0.05)
         except OSError as error:  # some cluster file systems have no locks
             warnings.warn(
                 f"cannot lock {self._name} ({error.strerror}); start no second run on it",

@@ -39,7 +39,7 @@ def warn_of_other_versions(tracks: Iterable[Progress]) -> None:
     mixed = [
         track
         for track in tracks
-        if is_versioned(track.job)
+        if is_versioned(track.job.decoder)
         and track.fraction < 1
         and track.shots_of_this_version < track.total.shots
     ]

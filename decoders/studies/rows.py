@@ -4,6 +4,7 @@ import json
 import re
 import warnings
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -36,8 +37,12 @@ class Reading(NamedTuple):
     torn: bool  # whether the last line was cut short, and so left out
 
 
-class OtherKindError(FileFormatError):
-    """A file holds counts where rates are expected, or the reverse."""
+def holds_rates(path: Path) -> bool:
+    """By its first header. A file that has none is left for its reader to refuse."""
+    with open(path, "rb") as stream, suppress(FileFormatError):
+        header = next(table_rows(read_lines(stream), str(path), _is_header, ""))
+        return set(RATE_COLUMNS) <= {cell.lower() for cell in header.cells}
+    return False
 
 
 def read_rows(form: RowFormat, paths: Iterable[Path]) -> list[Any]:
@@ -84,7 +89,7 @@ def _checked_header(form: RowFormat, row: Row, name: str) -> Row:
     if set(form.required) <= set(cells):
         return row._replace(cells=cells)
     held = next(kind for columns, kind in _KINDS if columns != form.required)
-    raise OtherKindError(name, row.line, f"this file holds {held}; each kind needs its own file")
+    raise FileFormatError(name, row.line, f"this file holds {held}; each kind needs its own file")
 
 
 def _filled(form: RowFormat, cells: dict[str, str]) -> dict[str, str]:

@@ -14,6 +14,7 @@ from decoders.studies.jobs import Job
 from decoders.studies.laws import mixture_for
 from decoders.studies.weights import bins_of
 from tncontract import using_threads
+from tncontract.networks.explanations import Explanations
 from tncontract.planting import Mixture
 
 
@@ -58,12 +59,29 @@ def run_weighted_shots(job: Job, start: int, shots: int) -> Weighed:
     with using_threads(1):
         decoder = _set_up(job.pickled_problem, job.pickled_decoder)
         mixture, began = _mixture(job.pickled_problem), time.perf_counter()
-        drawn = mixture.draw(job.entropy, start, shots)
-        syndromes, truth = np.split(drawn.bits, [decoder.problem.num_detectors], axis=1)
-        flips = decoder.predict(np.ascontiguousarray(syndromes))[0]
-    failures = np.flatnonzero((flips != truth).any(axis=1))
-    bins = bins_of(mixture.log_weights(drawn.faults.take(failures)), drawn.spare[failures])
-    return Weighed(shots, failures, bins, time.perf_counter() - began)
+        failed = draw_failures(decoder, mixture, job.entropy, start, shots)
+    bins = bins_of(failed.log_weights, failed.spare)
+    return Weighed(shots, failed.places, bins, time.perf_counter() - began)
+
+
+class Failures(NamedTuple):
+    """Each has a row for each shot of a range that failed. The last two are as in `Drawn`."""
+
+    places: np.ndarray
+    log_weights: np.ndarray
+    faults: Explanations
+    spare: np.ndarray
+
+
+def draw_failures(
+    decoder: ProblemDecoder, mixture: Mixture, entropy: int, start: int, shots: int
+) -> Failures:
+    drawn = mixture.draw(entropy, start, shots)
+    syndromes, truth = np.split(drawn.bits, [decoder.problem.num_detectors], axis=1)
+    flips = decoder.predict(np.ascontiguousarray(syndromes))[0]
+    places = np.flatnonzero((flips != truth).any(axis=1))
+    faults = drawn.faults.take(places)
+    return Failures(places, mixture.log_weights(faults), faults, drawn.spare[places])
 
 
 @functools.lru_cache(maxsize=2)

@@ -1,3 +1,4 @@
+import itertools
 import warnings
 from contextlib import closing
 from pathlib import Path
@@ -12,8 +13,10 @@ from scipy import optimize, special
 from codes import ErrorModel
 from decoders import DQMLDecoder, calibrate
 from decoders.calibration.checks import check_events, check_flips
+from decoders.calibration.fit import fit_store
 from decoders.calibration.pooling import Pooling
 from decoders.calibration.posterior import Posterior
+from decoders.calibration.report import draw_report
 from decoders.calibration.statistics import Pairs, excess_correlations
 from decoders.calibration.store import ShotStore
 
@@ -177,3 +180,36 @@ def test_the_command_line_fits_a_noiseless_circuit(cli):
     assert "worse than the guess" not in err
     rates = ErrorModel.from_stim("fit.dem").sample(20_000, 0)[0].mean(axis=0)
     assert rates == pytest.approx(EVENTS.mean(axis=0), abs=0.015)
+
+
+def report_of(circuit, events):
+    guess = ErrorModel.from_stim(circuit)
+    with closing(ShotStore(guess.num_detectors)) as store:
+        store.add(events.astype(np.uint8))
+        figure = draw_report(fit_store(guess, store, progress=False), circuit)
+    figure.draw_without_rendering()
+    return {ax.get_title(): ax for ax in figure.axes}
+
+
+def test_the_report_names_a_bad_gate_and_no_labels_overlap():
+    circuit, device = memory(3, 0.002), stim.Circuit()
+    for item in circuit.flattened():
+        device.append(item)
+        if item.name == "CX" and [t.value for t in item.targets_copy()][:2] == [2, 3]:
+            device.append("DEPOLARIZE2", [2, 3], 0.03)
+    axes = report_of(circuit, device.compile_detector_sampler(seed=0).sample(8000))
+    names = [
+        label.get_text() for label in axes["Gates and readouts that moved most"].get_yticklabels()
+    ]
+    assert names[-1] == "DEPOLARIZE2 on 2, 3" and "Qubits and their gates" in axes
+    assert "Detection rate over the run: no sign of drift" in axes
+    for ax in axes.values():
+        boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+        assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
+
+
+def test_the_report_shows_drift():
+    halves = [memory(3, p).compile_detector_sampler(seed=0).sample(1500) for p in (0.002, 0.004)]
+    ax = report_of(memory(3, 0.003), np.vstack(halves))["Detection rate over the run: it drifts"]
+    rates = ax.lines[0].get_ydata()
+    assert [rates[:15].mean(), rates[15:].mean()] == pytest.approx([x.mean() for x in halves])

@@ -173,7 +173,7 @@ def test_sinters_interface_with_no_shots(expected):
         ("simulate --circuit m.dem --code color", "give neither"),
         ("simulate --circuit m.dem -p 0.1 0.2", "only labels"),
         ("simulate --code c.txt -d 3 5 -p 0.1", "only labels"),
-        ("simulate -d 3 -p 0.1 --rounds 3", "for circuits"),
+        ("simulate -d 3 -p 0.1 --rounds 0", "rounds must be"),
         ("decode --dem none.dem", "No such file"),
         ("decode --dem m.dem --out m.dem", "given twice"),
         ("decode --dem m.dem --out-format pauli", "choose from 01"),

@@ -1,0 +1,53 @@
+"""The error per round, from the failure rates of experiments of several lengths."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from decoders.studies.curves import DEVIATIONS, Point
+
+
+class Decay(NamedTuple):
+    """A fit of the failure rate P to ``1 - 2 P = exp(-intercept - slope * rounds)``.
+
+    The intercept stands for preparation and readout. It may be negative, since those can be better
+    than a round. ``error`` is the slope's, widened where the fit is poor.
+    """
+
+    intercept: float
+    slope: float
+    error: float
+
+    def rate(self, rounds: np.ndarray) -> np.ndarray:
+        return -np.expm1(-self.intercept - self.slope * rounds) / 2
+
+    @property
+    def per_round(self) -> tuple[float, float, float]:
+        """The chance that one round flips the result, and the ends of its 95% interval."""
+        slopes = self.slope + DEVIATIONS * self.error * np.array([0, -1, 1])
+        error, low, high = (-np.expm1(-np.maximum(slopes, 0)) / 2).tolist()
+        return error, low, high
+
+
+def fit_decay(points: list[Point]) -> Decay | None:
+    """``None`` unless there are failures, and two lengths whose rates are clearly below 1/2."""
+    from scipy.optimize import least_squares
+
+    rounds = np.array([point.r for point in points], float)
+    rates, lows, highs = np.transpose([point.estimate() for point in points])
+    is_telling = highs < 1 / 2
+    if len(set(rounds[is_telling])) < 2 or not rates[is_telling].any():
+        return None
+    errors = (highs - lows) / (2 * DEVIATIONS)
+    logs, log_errors = -np.log1p(-2 * rates[is_telling]), errors / (1 / 2 - np.minimum(rates, 0.49))
+    unit = logs.max()  # rates may be very small
+    start = np.polyfit(rounds[is_telling], logs / unit, 1, w=unit / log_errors[is_telling])[::-1]
+
+    def residuals(x: np.ndarray) -> np.ndarray:
+        return (Decay(unit * x[0], unit * x[1], 0).rate(rounds) - rates) / errors
+
+    fit = least_squares(residuals, start)
+    chi2 = 2 * fit.cost / max(len(points) - 2, 1)
+    variance = np.linalg.pinv(fit.jac.T @ fit.jac)[1, 1] * max(chi2, 1)
+    return Decay(float(unit * fit.x[0]), float(unit * fit.x[1]), unit * math.sqrt(variance))
