@@ -37,5 +37,5 @@ def draw_chip(
         box = {"fc": "w", "ec": "none", "alpha": 0.6, "pad": 0.5}
         ax.text(*place, str(qubit), ha="center", va="center", fontsize=size**0.5 / 2.6, bbox=box)
     ax.set_aspect("equal", "datalim")
-    ax.margins(0.08)
+    ax.margins(0.16)
     ax.figure.colorbar(discs, ax=ax, label=label, shrink=0.8)

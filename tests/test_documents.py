@@ -116,6 +116,20 @@ def test_own_proposers(capsys):
     assert together < alone / 2
 
 
+def test_the_magnetisation_against_enumeration():
+    fields, example = (
+        np.arange(-2, 4).reshape(2, 3) / 5,
+        runpy.run_path(ROOT / "examples/magnetisation.py"),
+    )
+    spins = np.reshape(list(itertools.product((1, -1), repeat=6)), (-1, 2, 3))
+    bonds = [spins[:, 1:] * spins[:, :-1], spins[:, :, 1:] * spins[:, :, :-1]]
+    weights = np.exp(
+        sum(x.sum(axis=(1, 2)) for x in (0.4 * bonds[0], 0.4 * bonds[1], spins * fields))
+    )
+    found = example["magnetisation"](get_contractor("bmps"), fields, 0.4)
+    assert found == pytest.approx(np.average(spins, axis=0, weights=weights))
+
+
 def test_ising(capsys):
     values = np.array([row[1:] for row in output_of("ising.py", capsys)[1:]], dtype=float)
     assert np.abs(values - values[0]).max() < 0.03

@@ -22,8 +22,8 @@ def add_budget(commands: Any) -> None:
         "--by", choices=GROUPINGS, default="instruction", help="(default: instruction)"
     )
     parser.add_argument(
-        "--precision", type=float, default=0.05, metavar="X",
-        help="the relative standard error of the large entries (default: 0.05)",
+        "--precision", type=float, default=0.1, metavar="X",
+        help="the relative standard error of the large entries (default: 0.1)",
     )  # fmt: skip
     parser.add_argument(
         "--max-shots", type=int, default=10**6, metavar="N", help="(default: 1000000)"
@@ -47,11 +47,11 @@ def _run(args: Namespace) -> None:
         budget = error_budget(
             circuit, args.decoder, model=problem, progress=not args.quiet, **options
         )
-        rows = [(name, f"{x.sensitivity:.3f}", f"{x.error:.3f}") for name, x in budget.items()]
-        print_table([(args.by, "sensitivity", "error"), *rows])
         if output:
             positions = qubit_positions(circuit) if args.by == "qubit" else {}
             write_figure(output, _draw(budget, args.by, positions), extension)
+    rows = [(name, f"{x.sensitivity:.3f}", f"{x.error:.3f}") for name, x in budget.items()]
+    print_table([(args.by, "sensitivity", "error"), *rows])
 
 
 def _draw(budget: dict[Any, Share], by: str, positions: dict[int, tuple[float, float]]) -> Any:

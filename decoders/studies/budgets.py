@@ -56,7 +56,7 @@ def error_budget(
     *,
     by: str = "instruction",
     model: Any = None,
-    precision: float = 0.05,
+    precision: float = 0.1,
     max_shots: int = 10**6,
     seed: int = 0,
     progress: bool = False,
