@@ -28,6 +28,7 @@ nav:
   - Guides:
       - Study a code: getting-started.md
       - Decode an experiment: experiments.md
+      - From raw files to Lambda: lab.md
       - Learn the noise: calibration.md
       - Long and live experiments: windows.md
       - Contract a network: contractors.md

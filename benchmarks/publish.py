@@ -62,6 +62,31 @@ def draw_distance(rows):
     return figure
 
 
+def draw_floor():
+    """An open marker is a rate that is not reliable."""
+    from decoders.studies import read_rates
+
+    figure, axes = _panels(2, 10)
+    rates = read_rates(RESULTS.with_name("floor.csv"))
+    for ax, p in zip(axes, (0.001, 0.0001)):
+        for decoder, name, colour in (
+            ("mwpm-correlated", "correlated matching", "0.2"),
+            ("auto", "AutoDecoder", "C3"),
+        ):
+            own = [x for x in rates if (x.decoder, x.json_metadata["p"]) == (decoder, p)]
+            d, rate, low, high = zip(*((x.json_metadata["d"], x.rate, x.low, x.high) for x in own))
+            ax.plot(d, rate, color=colour, label=name)
+            ax.vlines(d, low, high, color=colour, linewidth=1)
+            ax.scatter(
+                d, rate, 25, [colour if x.reliable else "w" for x in own], ec=colour, zorder=3
+            )
+        ax.set(title=f"p = {p}", xlabel="distance", ylabel="failures per shot", yscale="log")
+        ax.set_xticks(d)
+    axes[0].legend(frameon=False)
+    figure.suptitle("Rotated surface code memory, d rounds, stim's circuit noise")
+    return figure
+
+
 def _peer_points(saved):
     """For each circuit that Tesseract ran on, each decoder's time over ours, failures and shots.
 
@@ -155,6 +180,7 @@ if __name__ == "__main__":
     planar = saved["accuracy planar"]
     for name, drawn in {
         "distance": draw_distance(saved["circuits distance"][1:]),
+        "floor": draw_floor(),
         "circuits": draw_peers(saved),
         "gross": draw_gross(saved["ldpc_codes gross"][1:]),
         "accuracy": draw_planar(planar[0], planar[1:]),
