@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from codes import PauliNoise
 from codes.problems.origins import as_problem
 from decoders import get_decoder
-from decoders.matching.matcher import logical_matcher
+from decoders.matching.matcher import AnswerMatcher, logical_graph
 from decoders.qecsim import from_qecsim
 from tncontract import using_threads
 
@@ -24,6 +24,10 @@ BINS = ("Below 0.001", "to 0.01", "to 0.1", "to 0.3", "Above")
 _section = []
 SINGLE = "precision=single"
 WARM = f"warm_start=true,rule=likelihood,{SINGLE}"
+
+
+def logical_matcher(problem, correlated):
+    return AnswerMatcher(logical_graph(problem, problem.priors), correlated)
 
 
 class Shots:

@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 from circuits import against_published
-from common import BINS, binned_failures, data_folder, run, table
+from common import BINS, binned_failures, data_folder, logical_matcher, run, table
 from experiment import SEED, Experiment, shared, timed
 from families import bicycle, product
 from scipy import sparse
@@ -18,7 +18,6 @@ from scipy import sparse
 from codes import ErrorModel, PauliNoise, StabilizerCode, ToricCode
 from codes.problems.origins import as_problem
 from decoders import AutoDecoder
-from decoders.matching.matcher import logical_matcher
 from tncontract.bposd.runs import bposd
 from tncontract.bposd.sectors import find_sectors
 from tncontract.networks.parity import ParityBatch

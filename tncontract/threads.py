@@ -28,18 +28,13 @@ class Lazy:
     def once(self, make: Callable[..., T], *options: Hashable) -> T:
         """``make(self, *options)``. Other threads wait for it, so it runs on this one alone."""
         key = (make, options)
-        if key in (made := self._made):  # `forget` replaces the dictionary, and never changes it
-            return made[key]
+        if key in self._made:
+            return self._made[key]
         with self._lock, using_threads(1):
             if key not in self._made:
                 thing = make(self, *options)
                 self._made[key] = thing
             return self._made[key]
-
-    def forget(self, is_unwanted: Callable[..., bool]) -> None:
-        """``is_unwanted`` gets each ``make`` and its options."""
-        with self._lock:
-            self._made = {key: made for key, made in self._made.items() if not is_unwanted(*key)}
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in ("_made", "_lock")}

@@ -158,7 +158,3 @@ def logical_graph(problem: DecodingProblem, priors: np.ndarray) -> MatchingGraph
     return graph._replace(
         flips=flips, reference_answer=problem.logical_bits(graph.reference_answer)
     )
-
-
-def logical_matcher(problem: DecodingProblem, correlated: bool) -> AnswerMatcher:
-    return AnswerMatcher(logical_graph(problem, problem.priors), correlated)
