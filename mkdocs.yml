@@ -25,16 +25,17 @@ plugins:
             docstring_options: {warnings: false}
 nav:
   - Home: index.md
-  - Guides:
-      - Study a code: getting-started.md
-      - Decode an experiment: experiments.md
-      - From raw files to Lambda: lab.md
-      - Learn the noise: calibration.md
-      - Long and live experiments: windows.md
-      - Contract a network: contractors.md
+  - Contract a network: contractors.md
+  - Study a code:
+      - First steps: getting-started.md
       - Add your own code: own-code.md
       - Studies: studies.md
       - Rare failures: rare-failures.md
+  - Decode an experiment:
+      - Circuits and their shots: experiments.md
+      - From raw files to Lambda: lab.md
+      - Learn the noise: calibration.md
+      - Long and live experiments: windows.md
   - Reference:
       - Choosing a decoder: decoders.md
       - The command line: command-line.md
