@@ -34,8 +34,7 @@ class Contractor(ABC):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if cls.network_type is GridNetwork:
-            let_it_take_lattices(cls)
+        let_it_take_lattices(cls)  # an instance may set its own network_type
 
     @abstractmethod
     def contract(self, network: TensorNetwork) -> Contraction:

@@ -41,7 +41,7 @@ def converts_lattices(method: Method) -> Method:
 
 
 def let_it_take_lattices(cls: type) -> None:
-    """Wrap the methods that a user has written for a `GridNetwork`."""
+    """Wrap a contractor's own methods. They are left as they are unless it asks for a grid."""
     for name, convert in (
         ("contract", _as_grid),
         ("contract_batch", as_grids),
@@ -59,10 +59,10 @@ def _converting(
     @converts_lattices
     @functools.wraps(method)
     def converting(*args: Any, **kwargs: Any) -> Any:
+        if args[0].network_type is not GridNetwork:
+            return method(*args, **kwargs)
         call = inspect.signature(method).bind(*args, **kwargs)
         self, given, *rest = call.args
-        if self.network_type is not GridNetwork:  # a subclass may take more
-            return method(*args, **kwargs)
         found = method(self, convert(self, given), *rest, **call.kwargs)
         return _turned_back(given, found) if turns_back else found
 

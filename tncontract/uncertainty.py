@@ -63,7 +63,8 @@ def doubting_the_unmeasured(results: Contractions) -> Contractions:
     Neither the discarded weight nor the residual bounds the error, so nothing supports an estimate.
     """
     is_truncated = ~(results.truncation_error <= np.finfo(float).eps)
-    is_iterated = ((results.iterations > 0) | (results.residual > 0)) & (results.log_abs > -np.inf)
+    is_iterated = (results.iterations > 0) | (results.residual > 0)
+    is_iterated &= results.converged & (results.log_abs > -np.inf)  # the others are doubted anyway
     is_unmeasured = (is_truncated | is_iterated) & (results.log_error == 0)
     if not is_unmeasured.any():
         return results

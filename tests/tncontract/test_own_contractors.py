@@ -81,6 +81,17 @@ def test_a_local_class_reaches_workers_whole():
     assert twin.contract(TensorNetwork([[1], [1]], "aa")).log_abs == 2
 
 
+def test_an_instance_may_ask_for_grids():
+    class Choosy(Contractor):
+        def __init__(self):
+            self.network_type = GridNetwork
+
+        def contract(self, network):
+            return Contraction(float(len(network.rows[0])))
+
+    assert Choosy().contract(TensorNetwork([[1], [1]], "aa")).log_abs == 2
+
+
 def test_marginals_come_from_a_contractors_own_environments():
     class Uniform(OnRows):
         def environments(self, network):
