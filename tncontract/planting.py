@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.special import logsumexp
 
 from tncontract.networks.explanations import Explanations
@@ -27,7 +28,7 @@ _SPARE_FAULTS = 2**18  # room for those of one call
 
 class Raising(NamedTuple):
     share: float
-    factor: float  # on the odds of every fault
+    factor: float | np.ndarray  # on the odds of every fault, or one for each source
 
 
 class Planting(NamedTuple):
@@ -62,9 +63,10 @@ class Mixture:
         usual = columns[:, numbers * priors.shape[1] + likeliest].sum(axis=1)
         self._usual_bits = (usual % 2).astype(np.uint8)
 
-        self._factors = np.array([law.factor for law in raisings])
+        factors = np.array([np.broadcast_to(law.factor, len(priors)) for law in raisings])
+        self._log_factors = np.log(factors.T)
         odds = chances[:, 1:].sum(axis=1) / chances[:, 0]
-        hazards = np.pad(np.log1p(self._factors[:, None] * odds), [(0, 0), (1, 0)]).cumsum(axis=1)
+        hazards = np.pad(np.log1p(factors * odds), [(0, 0), (1, 0)]).cumsum(axis=1)
         rows = columns.indptr.astype(np.int64), columns.indices.astype(np.int64)
         self._sources = Sources(hazards, chances, *rows)
 
@@ -112,7 +114,10 @@ class Mixture:
         bounds, room = bounds_of(counts), (alone.copy(), sums.copy())
         sum_paths(self._paths, alone, gains, bounds, faults.faults, *room, totals)
         hazards = self._sources.hazards[:, -1]
-        raised = counts[:, None] * np.log(self._factors) - (hazards - hazards[0])
+        sources = faults.faults // self._sources.chances.shape[1]
+        shape = len(counts), len(self._log_factors)
+        are_faulty = sparse.csr_array((np.ones(len(sources)), sources, bounds), shape)
+        raised = are_faulty @ self._log_factors - (hazards - hazards[0])
         with np.errstate(divide="ignore"):
             planted = np.log(totals) - np.log(np.where(self._totals > 0, self._totals, 1))
             ratios = np.hstack([raised, planted.reshape(len(counts), self._totals.size)])

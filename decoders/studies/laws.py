@@ -4,8 +4,9 @@ import itertools
 import math
 
 import numpy as np
+from scipy import sparse
 
-from codes.graphs.edges import NotMatchableError
+from codes.graphs.edges import MatchingGraph, NotMatchableError
 from codes.graphs.strings import strings_of
 from codes.problems.problem import DecodingProblem
 from decoders.matching.matchers import Matchers
@@ -23,22 +24,44 @@ _MOST_GRAPHS = 64
 
 
 def mixture_for(problem: DecodingProblem) -> Mixture:
-    graphs, factors = _strings(problem), _factors(problem.priors)
-    plantings = PLANTINGS if graphs else ()
-    factors = factors[:_RAISED_BESIDE_STRINGS] if graphs else factors
+    graph = _matching_graph(problem)
+    strings = _strings(graph, problem) if graph else []
+    factors: list[float | np.ndarray] = [*_factors(problem.priors)]
+    plantings = PLANTINGS if strings else ()
+    if graph and strings:
+        factors = factors[:_RAISED_BESIDE_STRINGS] + _burst_factors(graph, problem)
     rest = 1 - PLAIN_SHARE - sum(law.share for law in plantings)
     raisings = [Raising(PLAIN_SHARE, 1.0), *(Raising(rest / len(factors), x) for x in factors)]
-    return Mixture(problem.parity_structure, raisings, plantings, graphs)
+    return Mixture(problem.parity_structure, raisings, plantings, strings)
 
 
-def _strings(problem: DecodingProblem) -> list[PathGraph]:
-    """All or none, since the estimate would miss those that were left out."""
+def _matching_graph(problem: DecodingProblem) -> MatchingGraph | None:
     try:
-        graph = Matchers(problem, problem.priors).graph
+        return Matchers(problem, problem.priors).graph
     except NotMatchableError:
-        return []
+        return None
+
+
+def _strings(graph: MatchingGraph, problem: DecodingProblem) -> list[PathGraph]:
+    """All or none, since the estimate would miss those that were left out."""
     found = list(itertools.islice(strings_of(graph, problem.priors), _MOST_GRAPHS + 1))
     return found if len(found) <= _MOST_GRAPHS else []
+
+
+def _burst_factors(graph: MatchingGraph, problem: DecodingProblem) -> list[np.ndarray]:
+    """A *burst* is a fault with several edges in one component, and a string counts it as one.
+
+    It can be a floor however rare it is, so this law gives each shot about one, whichever it is.
+    """
+    if not len(graph.nodes):
+        return []
+    components, odds = graph.components(), fault_odds(problem.priors).sum(axis=1)
+    members = sparse.csr_array((np.ones(len(components)), (components, range(len(components)))))
+    counts = (members @ problem.detectors[graph.nodes]).tocoo()
+    bursts = np.unique(counts.col[counts.data > 2] // (problem.priors.shape[1] // 2))
+    bursts, factors = bursts[odds[bursts] > 0], np.ones(len(odds))
+    factors[bursts] = np.maximum(1 / (len(bursts) * odds[bursts]), 1)
+    return [factors] if (factors > 1).any() else []
 
 
 def _factors(priors: np.ndarray) -> list[float]:
