@@ -103,6 +103,7 @@ class Causes:
     Attributes:
         names: Of the groups.
         chances: (groups,) The mean probability of each one's sites in the circuit.
+        is_caused: (faults,) Whether any noise of the circuit has its effect.
         shares: (faults, groups) Of the `log_contrasts` that the circuit gives the fault's effect.
         slopes: Likewise, d ln(that contrast) / d ln(the group's probabilities).
     """
@@ -128,6 +129,7 @@ class Causes:
         of_faults, own = np.split(kinds, [len(hashes)])
         contrasts = log_contrasts(chances := noise.outcomes.chances)
         growths = 2 * chances / np.where(np.isclose(chances, 0.5, 0, 1e-12), 1e-12, 1 - 2 * chances)
+        self.is_caused = np.bincount(own, chances, len(distinct))[of_faults] > 0
         wholes, shape = np.bincount(own, contrasts)[own] + 1e-300, (len(distinct), len(noise.sites))
         self.shares, self.slopes = (
             (sparse.csr_array((part / wholes, (own, noise.owners)), shape) @ members)[of_faults]

@@ -33,6 +33,7 @@ GROUPINGS: dict[str, Callable[[Site], Iterable[Hashable]]] = {
     "qubit": lambda site: sorted(set(site.qubits)),
 }
 _LARGE = 1 / 4  # of the largest entry; smaller ones need only the error that such a one may have
+_UNEXPLAINED = 0.01
 _BITS_PER_BATCH = 2**22
 
 
@@ -89,6 +90,7 @@ def error_budget(
     check_integer("max_shots", max_shots), check_integer("seed", seed, least=0)
     circuit, model = _checked(circuit, model)
     causes = Causes(circuit, model, GROUPINGS[by])
+    _check_causes(causes, model)
     decoding, mixture, scores = (
         make_decoder(decoder, model),
         mixture_for(model),
@@ -132,6 +134,19 @@ def _checked(circuit: Any, model: Any) -> tuple[Any, ErrorModel]:
     if not (model.num_observables and model.probabilities.any()):
         raise ValueError("a budget needs a circuit with noise and with an observable")
     return circuit, model
+
+
+def _check_causes(causes: Causes, model: ErrorModel) -> None:
+    unexplained = model.probabilities[~causes.is_caused].sum() / model.probabilities.sum()
+    remedy = "give the circuit some noise wherever the model has any, as with -p"
+    if not causes.shares.count_nonzero():
+        raise ValueError(f"no noise of the circuit causes any fault of the model; {remedy}")
+    if unexplained > _UNEXPLAINED:
+        warnings.warn(
+            f"{unexplained:.0%} of the model's noise has no cause in the circuit, and is missing "
+            f"from the budget; {remedy}",
+            stacklevel=3,
+        )
 
 
 class _Scores:
