@@ -17,6 +17,7 @@ from decoders.files.output import FAULT_WRITERS, WRITERS, check_distinct_files
 from decoders.files.pipeline import Outputs, decode_and_tally
 from decoders.names.decoders import make_decoder
 from decoders.names.labels import given_labels, labels_in_name
+from decoders.studies.curves import observables_label
 from decoders.studies.recording import check_stats_file, record
 
 
@@ -69,7 +70,7 @@ def _run(args: Namespace) -> None:
                 "--stats counts failures, so it needs the true flips of a circuit's observables: "
                 "give --measurements, --actual or --appended-observables"
             )
-        labels = _labels(args, setup.labels)
+        labels = observables_label(setup.problem) | _labels(args, setup.labels)
         check_stats_file(args.stats)
     tally = decode_and_tally(make_decoder(args.decoder, setup.problem), experiment, outputs)
     if tally.failures is None or not tally.shots:

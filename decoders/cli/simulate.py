@@ -10,7 +10,7 @@ from typing import Any
 from decoders.cli.options import add_problem, format_rate, label_flags, print_table
 from decoders.doubts import UntrustedShotsWarning, many_untrusted
 from decoders.studies import Task, estimate_rates, simulate, sweep
-from decoders.studies.curves import per_round, rounds_of, series_of, telling_keys
+from decoders.studies.curves import observables_of, per_round, rounds_of, series_of, telling_keys
 
 
 def add_simulate(commands: Any) -> None:
@@ -98,7 +98,7 @@ def _print_results(
     for row, own, rate in zip(results, cells, rates):
         series, about, rounds = series_of(row, labels), row.json_metadata, rounds_of(row)
         task = series.code, about["d"], series.noise, about["p"], row.decoder
-        by_round = rounds, f"{per_round(rate, rounds):.3g}" if rounds else None
+        by_round = rounds, f"{per_round(rate, rounds, observables_of(row)):.3g}" if rounds else None
         milliseconds = f"{1e3 * row.seconds / row.shots:.3g}"
         lines.append((*task, row.shots, *own, milliseconds, *by_round * has_rounds))
     print_table(lines)

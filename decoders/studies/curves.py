@@ -9,6 +9,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from codes.problems.problem import DecodingProblem
+
 if TYPE_CHECKING:
     from sinter import TaskStats
 
@@ -35,6 +39,7 @@ class Point(NamedTuple):
     shots: int
     errors: int
     weighted: Any = None  # the `Rate`, if it is no count
+    observables: int = 1  # of which any may make a shot fail
 
     @property
     def is_reliable(self) -> bool:
@@ -46,10 +51,9 @@ class Point(NamedTuple):
             rate, (low, high) = self.errors / self.shots, interval(self.errors, self.shots)
         else:
             rate, low, high = self.weighted.rate, self.weighted.low, self.weighted.high
-        rounds = by_round and self.r
-        if not rounds:
-            return rate, low, high
-        return per_round(rate, rounds), per_round(low, rounds), per_round(high, rounds)
+        if by_round and self.r:
+            rate, low, high = (per_round(x, self.r, self.observables) for x in (rate, low, high))
+        return rate, low, high
 
 
 def interval(errors: int, shots: int) -> tuple[float, float]:
@@ -67,11 +71,32 @@ def interval(errors: int, shots: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def per_round(rate: float, rounds: float) -> float:
+def per_round(rate: float, rounds: float, observables: int = 1) -> float:
     """The rate of independent flips per round that gives a failure rate per shot."""
+    if observables > 1:
+        each = min(any_of(rate, 1 / observables), 1 / 2)
+        return any_of(per_round(each, rounds), observables)
     if rate > 1 / 2:
         return 1 - per_round(1 - rate, rounds)
     return -math.expm1(math.log1p(-2 * rate) / rounds) / 2 if rate < 1 / 2 else 1 / 2
+
+
+def any_of(rate: Any, count: float) -> Any:
+    """The chance that any of so many independent things fails. With 1 / count it is the reverse."""
+    with np.errstate(divide="ignore"):
+        return rate if count == 1 else -np.expm1(count * np.log1p(-rate))
+
+
+def observables_of(row: "TaskStats") -> int:
+    return max(int(_number(row, "observables") or 1), 1)
+
+
+def observables_label(problem: DecodingProblem) -> dict[str, int]:
+    """Those that the noise can flip, if they are several."""
+    count = problem.num_logical_bits
+    if not problem.needs_windows:
+        count = int(np.count_nonzero(problem.logicals @ problem.priors[:, 1]))
+    return {"observables": count} if count > 1 else {}
 
 
 def rounds_of(row: "TaskStats") -> float | None:
@@ -121,7 +146,7 @@ def group_results(
     Args:
         by_rounds: Let the rounds vary within a series, as the distance and the error rate do.
     """
-    axes = ("d", "p", *_RUNS, *_ROUNDS * by_rounds)
+    axes = ("d", "p", "observables", *_RUNS, *_ROUNDS * by_rounds)
     results = [results] if isinstance(results, str | os.PathLike) else list(results)
     if any(isinstance(row, str | os.PathLike) for row in results):
         raise TypeError("expected results, got a path; pass read_results(path)")
@@ -221,14 +246,14 @@ def _add_up(rows: Rows) -> list[Point]:
                 raise ValueError(
                     f"two different tasks are both labelled {label}; analyse them apart"
                 )
-        place = _place(runs[0])
+        place, observables = _place(runs[0]), observables_of(runs[0])
         if _is_weighted(runs[0]):
             total = functools.reduce(operator.add, (replace(row, strong_id="") for row in runs))
-            points += [Point(*place, total.shots, total.histogram.total(), total)] * (
-                total.shots > 0
-            )
-        elif shots := sum(row.shots - row.discards for row in runs):
-            points.append(Point(*place, shots, sum(row.errors for row in runs)))
+            shots, errors = total.shots, total.histogram.total()
+        else:
+            total, shots = None, sum(row.shots - row.discards for row in runs)
+            errors = sum(row.errors for row in runs)
+        points += [Point(*place, shots, errors, total, observables)] * (shots > 0)
     return sorted(points, key=lambda point: (point.d or 0, point.p or 0, point.r or 0))
 
 

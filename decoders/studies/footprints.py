@@ -55,7 +55,7 @@ def footprint(results: Iterable[Any], target: float) -> Footprint:
         target: The logical error per round.
 
     Raises:
-        ValueError: If larger codes are not clearly better, as above threshold.
+        ValueError: If larger codes are not clearly better over d rounds, as above threshold.
     """
     (series, points), *others = curves = curves_of(results)
     if others:
@@ -81,12 +81,15 @@ def fit_footprint(series: Series, points: list[Point], target: float) -> Footpri
     (slope, offset), covariance = _fit_line(distances, estimates)
     spread = DEVIATIONS * math.sqrt(covariance[0, 0])
     suppression, low, high = np.exp(-2 * (slope + np.array([0, spread, -spread]))).tolist()
-    if low <= 1:
+    # Even at threshold the error per round falls as 1 / d. That of d rounds must fall too.
+    spans = distances if points[0].r else np.ones(len(distances))
+    (trend, _), trend_covariance = _fit_line(distances, estimates * spans[:, None])
+    if trend + DEVIATIONS * math.sqrt(trend_covariance[0, 0]) >= 0:
         listed = ", ".join(f"{x:.3g} at d={d}" for d, x in zip(distances, estimates[:, 0]))
         raise ValueError(
-            f"larger codes are not clearly better here (Lambda is {low:.3g} to {high:.3g}, and the "
-            f"error per round is {listed}), so the noise is above threshold or the data are too "
-            "few, and no distance meets the target"
+            f"larger codes are not clearly better {'over d rounds' if points[0].r else 'here'} "
+            f"(the error per round is {listed}, and Lambda {low:.3g} to {high:.3g}), so the noise "
+            "is above threshold or the data are too few, and no distance meets the target"
         )
 
     parities = np.unique(distances % 2)
@@ -139,8 +142,8 @@ def _errors_per_round(points: list[Point]) -> tuple[np.ndarray, np.ndarray]:
         if fitted[d]:
             if not (decay := fit_decay(own)) or not decay.per_round[1]:
                 raise ValueError(
-                    f"at d={d:g} the failures do not clearly grow with the rounds while they are "
-                    "below one half, so there is no error per round; take more shots or lengths"
+                    f"at d={d:g} the failures do not clearly grow with the rounds before they "
+                    "saturate, so there is no error per round; take more shots or lengths"
                 )
             found = [decay.per_round]
         distances += [d] * len(found)

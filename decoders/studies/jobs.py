@@ -20,6 +20,7 @@ from decoders.names.circuits import (
 from decoders.names.decoders import describe_decoder, make_decoder
 from decoders.names.labels import labels_in_saved_ids
 from decoders.names.problems import get_code, get_noise
+from decoders.studies.curves import observables_label
 from decoders.studies.ids import options_in_id
 from decoders.studies.tasks import Task
 from tncontract.loading import pickle_for_workers
@@ -151,7 +152,7 @@ def _further_labels(task: Task, problem: DecodingProblem) -> dict[str, Any]:
             return {}
         origin = {"shots_from": "circuit"} if problem.fingerprint[2:] else {}
         return {"circuit_id": digest(*problem.fingerprint)[:8], **origin}
-    labels: dict[str, Any] = {}
+    labels: dict[str, Any] = observables_label(problem) if problem.answers_are_flips else {}
     if not isinstance(task.code, str) or os.path.isfile(task.code):
         labels["code_id"] = problem.fingerprint[0][:8]
     if not isinstance(task.code, str) and (variant := variant_of(task.code)):

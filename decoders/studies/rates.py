@@ -91,6 +91,8 @@ class Rate:
         """Why it is not reliable, or nothing."""
         if not self._weights:
             return "no failures"
+        if not self.rate:
+            return "underflow"
         if self.relative_error > self.precision:
             return "imprecise"
         is_few = self._weights.effective_failures < LEAST_FAILURES

@@ -81,6 +81,13 @@ def test_a_bad_qubit_comes_first_in_its_circuit_or_in_a_fitted_model(bad):
     assert fitted > 1.5 * plain
 
 
+def test_noise_of_a_model_that_its_circuit_lacks_is_not_dropped_silently():
+    model = ErrorModel.from_stim(memory(3, 0.002))
+    circuit = scaled(memory(3, 0.002), 0, lambda name, _: name == "DEPOLARIZE2")
+    with pytest.warns(UserWarning, match="has no cause in the circuit"):
+        error_budget(circuit, "mwpm", model=model, precision=0.3)
+
+
 def test_a_budget_that_is_cut_short_says_so():
     with pytest.warns(UserWarning, match="not reliable"):
         error_budget(memory(5, 0.001), "mwpm", max_shots=300)
@@ -119,6 +126,20 @@ def test_the_error_per_round_leaves_out_preparation_and_readout():
     assert found.suppression == pytest.approx(4, rel=1e-3) and found.distance == 19
     ax = plot(lab_counts({3: 0.02, 5: 0.005}), "r").axes[0]
     assert [text.get_text().split()[0] for text in ax.get_legend().texts] == ["0.02", "0.005"]
+
+
+@pytest.mark.parametrize("lengths", [(2, 10, 40), (40,)])
+def test_the_error_per_round_of_several_observables(lengths):
+    """Any of three fails a shot, so that the rate saturates at 7/8."""
+    rows = [
+        row.with_edits(
+            errors=round(row.shots * (1 - (1 - row.errors / row.shots) ** 3)),
+            json_metadata=row.json_metadata | {"observables": 3},
+        )
+        for row in lab_counts({3: 0.02, 5: 0.005}, lengths, start=0)
+    ]
+    found = [x[0] for x in footprint(rows, 1e-6).per_round.values()]
+    assert found == pytest.approx([1 - 0.98**3, 1 - 0.995**3], rel=1e-4)
 
 
 def test_its_interval_covers_the_truth():

@@ -124,6 +124,18 @@ def test_the_strings_of_both_sectors_are_planted():
     assert both.rate == pytest.approx(2 * one.rate, rel=0.15, abs=0) and one.rate < 1e-12
 
 
+def test_a_rare_burst_that_always_fails_is_found():
+    """It flips five of the seven qubits of a logical operator, and no string would draw it."""
+    code, burst = RotatedCode(7), np.zeros(49, int)
+    burst[np.flatnonzero(code.logical_xs[0, :49])[[0, 1, 2, 4, 5]]] = 1
+    noise = PauliNoise.depolarizing(1e-5)
+    plain, bursty = (
+        estimate(Task(circuit=code.memory_circuit(noise, rounds=3, correlated=x), decoder="mwpm"))
+        for x in ([], [("".join("IX"[bit] for bit in burst), 1e-9)])
+    )
+    assert plain.rate < 1e-12 and bursty.rate == pytest.approx(3e-9, rel=0.3, abs=0)
+
+
 def test_rounding_keeps_the_mean_weight():
     bins = bins_of(np.full(1000, -30.1), (np.arange(1000) + 0.5) / 1000)
     assert (2.0 ** (bins / 4)).mean() == pytest.approx(np.exp(-30.1), rel=1e-3, abs=0)
@@ -143,6 +155,7 @@ def test_what_is_reliable():
     assert light.reliable and light.low < light.rate < light.high < 1.2 * light.rate
     assert heavy.doubt == "heavy tail" and heavy.high > 1.5 * heavy.rate
     assert rate_of({-80: 9}).doubt == "imprecise" and not rate_of({}).reliable
+    assert rate_of({-8000: 999}).doubt == "underflow"
     assert (rate_of({}).rate, rate_of({}).high) == (0, pytest.approx(3.69e-6 * 25, 0.01))
     assert not estimate(Task("planar", 9, p=0.01, decoder="mwpm"), max_shots=200).reliable
 
@@ -251,6 +264,7 @@ def test_a_footprint_of_known_suppression():
     ("results", "target", "message"),
     [
         (counts_of(0.8), 1e-9, "above threshold"),
+        (counts_of(1.2), 1e-9, "not clearly better over d rounds"),
         (counts_of(10, [3]), 1e-9, "two distances"),
         (counts_of(10), 0, "above 0"),
         ([*counts_of(10), counts_of(10)[0].with_edits(decoder="mwpm")], 1e-9, "one code, noise"),
