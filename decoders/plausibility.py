@@ -21,9 +21,10 @@ _FACTOR = 2  # between the noise of the data and of the model, past which decodi
 _MOSTLY = 0.6  # no noise makes a detector fire more often than not
 _LEAST_AGREEMENT = 1 / 4  # of the predicted correlations; hardware data have about 1
 _LEAST_CORRELATION, _LEAST_PAIRS = 0.03, 2  # a shared fault gives 0.1 to 0.5
-# A stabilizer with a random value repeats it round after round. A misreading joins two detectors
-# only, so events are hardly correlated over two rounds.
-_RAW_RATE, _OVER_TWO_ROUNDS, _HEAD_BITS = 0.15, 0.2, 2**16
+# A stabilizer with a random value repeats it round after round. Of detection events, at most half
+# come again at any one lag: a misreading gives two, and leakage makes them random.
+_RAW_RATE, _RAW_REPEATS, _HEAD_BITS = 0.15, 0.52, 2**17
+_RAW = "they are raw measurements (which go to --measurements)"
 _WIDTH = "the shots have another width, as with a wrong number of rounds or of observables"
 
 
@@ -106,12 +107,12 @@ class Sample:
             or self.shots * len(self._ones) >= _MOST_BITS
         )
 
-    def mismatch(self) -> Mismatch | None:
+    def mismatch(self, may_be_raw: bool = True) -> Mismatch | None:
         """The likeliest cause, if anything is significantly wrong."""
         if not self.shots or not len(self._ones):
             return None
         tests = Sample._inverted, Sample._unpaired, Sample._running_on, Sample._ending_early
-        for test in (Sample._raw, *tests, Sample._noise_level):
+        for test in (*[Sample._raw] * may_be_raw, *tests, Sample._noise_level):
             if (found := test(self)) and not test(self._models_own()):
                 return found
         return None
@@ -135,11 +136,10 @@ class Sample:
         limit = max(_RAW_RATE, _FACTOR * self._expected.rates.mean()) * self.shots * len(self._ones)
         if self._ones.mean() > _MOSTLY * self.shots or not self._exceeds(self._ones.sum(), limit):
             return None
-        bits = (self._head - self._head.mean(axis=0)).ravel()
-        products = np.fft.irfft(np.abs(np.fft.rfft(bits, 2 * len(bits))) ** 2)
-        lags = np.arange(1, len(self._ones) // 2)
-        least = (_OVER_TWO_ROUNDS + SIGNIFICANT / math.sqrt(len(bits))) * products[0]
-        if not (np.minimum(products[lags], products[2 * lags]) > least).any():
+        bits = (self._head * (self._ones < _MOSTLY * self.shots)).ravel()  # without inverted ones
+        repeats = np.fft.irfft(np.abs(np.fft.rfft(bits, 2 * len(bits))) ** 2)[: len(self._ones)]
+        least = _RAW_REPEATS * bits.sum() + SIGNIFICANT * math.sqrt(bits.sum() + 1) / 2
+        if not (repeats[1:] > least).any():
             return None
         return Mismatch(
             f"these seem to be measurements and not detection events: {self._levels()}, and many "
@@ -210,7 +210,9 @@ class Sample:
         is_strong = self._across > due + _LEAST_CORRELATION * spreads
         if (is_strong & (deviations(self._across, due) > SIGNIFICANT)).sum() < _LEAST_PAIRS:
             return None
-        return Mismatch(f"the end of each shot is correlated with the next, so perhaps {_WIDTH}")
+        return Mismatch(
+            f"the end of each shot is correlated with the next, so perhaps {_WIDTH}, or {_RAW}"
+        )
 
     def _ending_early(self) -> Mismatch | None:
         """Where two true shots are read as one, nothing is correlated across their seam."""
@@ -236,8 +238,7 @@ class Sample:
             for factor in (1 / _FACTOR, _FACTOR)
         )
         if self._exceeds(seen, most):
-            raw = "they are raw measurements (which go to --measurements)"
-            cause = f"{raw}, {_WIDTH}, or the noise is stronger than the model's"
+            cause = f"{_RAW}, {_WIDTH}, or the noise is stronger than the model's"
         elif self._exceeds(least, seen):
             cause = f"they were post-selected, {_WIDTH}, or the noise is weaker than the model's"
         else:
@@ -279,9 +280,9 @@ class Watch:
             self._sample = Sample(self._expected, with_pairs=False)
 
     def look(self) -> None:
-        if self._sample and (mismatch := self._sample.mismatch()):
+        if self._sample and (mismatch := self._sample.mismatch(self._may_be_raw)):
             self._sample, message = None, f"{self._name}: {mismatch.cause}"
-            if mismatch.is_raw and self._may_be_raw:
+            if mismatch.is_raw:
                 raise ValueError(message)
             if not (self._has_more_noise and mismatch.may_be_a_crude_model):
                 warnings.warn(message, stacklevel=2)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from codes.problems.problem import DecodingProblem
-from decoders.files.measurements import Converter, refuse_measurements
+from decoders.files.measurements import Converter, check_events_file, check_measurements_file
 from decoders.files.syndromes import Shots, feed_shots, input_format, name_of, read_shots
 from decoders.files.text import FileFormatError, Path
 
@@ -92,12 +92,11 @@ class Experiment(NamedTuple):
             fired |= syndromes.max(axis=0)
 
         if self.measurements is not None:
-            self._feed_converted(self.measurements, split)
+            self._feed_converted(problem, self.measurements, split)
         else:
             if self.circuit:
-                refuse_measurements(
-                    self.circuit, self.source, self.in_format, self.appended_observables
-                )
+                form = self.in_format, self.appended_observables
+                check_events_file(problem, self.circuit, self.source, *form)
             feed_shots(self.source, m, self.in_format, self.appended_observables, noun, split)
         actual.finish()
         lost.finish()
@@ -105,13 +104,17 @@ class Experiment(NamedTuple):
             self._check_for_observables(np.flatnonzero(fired), events, m, bits)
         return shots
 
-    def _feed_converted(self, path: Path, consume: Callable[[np.ndarray], None]) -> None:
+    def _feed_converted(
+        self, problem: DecodingProblem, path: Path, consume: Callable[[np.ndarray], None]
+    ) -> None:
         converter, format = Converter(self.circuit), self.measurements_format or self.in_format
         if self.sweep is None and converter.needs_sweep_bits:
             raise ValueError(
                 f"the circuit has {converter.sweep_bits} sweep bits, which change its detectors or "
                 "observables; give their values in each shot with --sweep"
             )
+        if self.sweep is None:
+            check_measurements_file(problem, converter, path, format)
         sweep = _Beside(self.name, self.sweep, self.sweep_format, converter.sweep_bits, "sweep bit")
 
         def convert(results: np.ndarray) -> None:

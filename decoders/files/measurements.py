@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from codes.problems.problem import DecodingProblem
 from decoders.files.syndromes import name_of, read_shots
 from decoders.files.text import FileFormatError, Path
-from decoders.plausibility import RAW_ADVICE
+from decoders.plausibility import RAW_ADVICE, SIGNIFICANT, Expected, deviations
 
-_HEAD_SHOTS = 256
+_HEAD_SHOTS = 2048
 _CONVERTED_SHARE = 0.7  # of the ones; converting real events would leave at least as many
 _FEWEST_ONES, _MOST_ONES = 50, 0.7  # in all, and as a share, past which the bits seem inverted
 
@@ -38,8 +39,10 @@ class Converter:
         return bool((self.convert(results, sweep) != self.convert(results)).any())
 
 
-def refuse_measurements(circuit: Any, path: Path, format: str | None, appended: int | None) -> None:
-    """For a file that is to hold a circuit's events: read its head in both ways, and compare."""
+def check_events_file(
+    problem: DecodingProblem, circuit: Any, path: Path, format: str | None, appended: int | None
+) -> None:
+    """Refuse measurements, by reading the file's head in both ways."""
     detectors, count = circuit.num_detectors, circuit.num_measurements
     if path == "-" or not os.path.isfile(path) or not (detectors and count):
         return
@@ -55,13 +58,42 @@ def refuse_measurements(circuit: Any, path: Path, format: str | None, appended: 
         raise FileFormatError(name, line, f"{cause}. {hint}") from None
     if events.sum() < _FEWEST_ONES or events.mean() > _MOST_ONES or not len(results):
         return
-    converted = Converter(circuit).convert(results)[:, :detectors].mean()
-    if converted < _CONVERTED_SHARE * events.mean():
+    converted = Converter(circuit).convert(results)[:, :detectors]
+    if converted.mean() < _CONVERTED_SHARE * events.mean():
         cause = (
             f"holds measurements and not detection events: {events.mean():.0%} of its bits are "
-            f"set, but as measurements it fires only {converted:.1%} of detectors; {RAW_ADVICE}"
+            f"set, but as measurements it fires only {converted.mean():.1%}; {RAW_ADVICE}"
         )
         raise FileFormatError(name_of(path), None, cause)
+    if _fits_far_better(problem, converted, events):
+        warnings.warn(
+            f"{path} fits the model far better as measurements; {RAW_ADVICE}", stacklevel=2
+        )
+
+
+def check_measurements_file(
+    problem: DecodingProblem, converter: Converter, path: Path, format: str | None
+) -> None:
+    """The reverse. A repetition code has as many measurements as events and flips together."""
+    detectors, flips = problem.num_detectors, problem.num_logical_bits
+    if os.path.isfile(path) and converter.measurements == detectors + flips and detectors:
+        rows = _head(path, converter.measurements, format, 0, "measurement")
+        if _fits_far_better(problem, rows[:, :detectors], converter.convert(rows)[:, :detectors]):
+            warnings.warn(
+                f"{path} fits the model far better as detection events with their observables; "
+                "those go to --in, with --appended-observables",
+                stacklevel=2,
+            )
+
+
+def _fits_far_better(problem: DecodingProblem, these: np.ndarray, those: np.ndarray) -> bool:
+    """By how often each detector fires, whatever the level of noise."""
+    rates, misfits = Expected(problem).rates, []
+    for events in (these, those):
+        counts = events[:, : len(rates)].sum(axis=0)
+        due = rates * counts.sum() / max(rates.sum(), 1e-300)
+        misfits.append((deviations(counts, due) ** 2).sum())
+    return misfits[1] > 3 * max(misfits[0], len(rates)) + SIGNIFICANT**2
 
 
 def _head(path: Path, bits: int, format: str | None, appended: int | None, noun: str) -> np.ndarray:

@@ -33,6 +33,8 @@ def read_results(*paths: Path) -> list["TaskStats"]:
 
 def _sum(first: "TaskStats", second: "TaskStats") -> "TaskStats":
     """A task's rows may come with and without the labels that are not in its id."""
+    if isinstance(first.json_metadata, dict) and "data_id" in first.json_metadata:
+        return first  # the same shots of an experiment, in two files
     plain, full = sorted((first, second), key=lambda stats: len(str(stats.json_metadata)))
     about, more = plain.json_metadata, full.json_metadata
     if (

@@ -144,6 +144,29 @@ def test_events_that_repeat_because_of_bad_readout_are_no_measurements(cli, read
     assert cli(f"{DECODE} --in e.b8")[0] == 0
 
 
+@pytest.mark.parametrize("kind", ["repetition_code:memory", "surface_code:rotated_memory_z"])
+def test_events_of_a_device_that_leaks_are_no_measurements(cli, kind):
+    circuit = memory(3, 0.001, 25, kind)
+    circuit.detector_error_model(decompose_errors=True).to_file("m.dem")
+    results, _ = LEAKY(circuit, 0.01, 400)
+    events, _ = circuit.compile_m2d_converter().convert(
+        measurements=results, separate_observables=True
+    )
+    write("e.b8", events)
+    assert events.mean() > 0.1
+    assert cli("decode --dem m.dem --decoder mwpm --in e.b8 --out f.01")[0] == 0
+
+
+def test_files_of_equal_width_are_told_apart_by_the_rates_of_their_bits(cli):
+    circuit = memory(5, 0.02, 5, "repetition_code:memory")
+    circuit.to_file("c.stim"), write("m.01", circuit.compile_sampler(seed=0).sample(2000))
+    write("e.01", circuit.compile_detector_sampler(seed=0).sample(2000, append_observables=True))
+    assert "--appended-observables" in cli(f"{DECODE} --measurements e.01")[2]
+    assert "--measurements" in cli(f"{DECODE} --in m.01 --appended-observables")[2]
+    assert cli(f"{DECODE} --measurements m.01")[2] == ""
+    assert cli(f"{DECODE} --in e.01 --appended-observables")[2] == ""
+
+
 def test_the_same_shots_are_counted_once_whatever_their_files(lab):
     shutil.copy("c.stim", "d=3,b=z.stim")
     command = (
@@ -156,6 +179,8 @@ def test_the_same_shots_are_counted_once_whatever_their_files(lab):
     (row,) = sinter.read_stats_from_csv_files("stats.csv")
     assert (row.shots, row.errors, row.decoder) == (SHOTS, lab.failures, "mwpm")
     assert [row.json_metadata[key] for key in "drb"] == [3, 3, "z"]
+    shutil.copy("stats.csv", "copy.csv")
+    assert [row.shots for row in read_results("stats.csv", "copy.csv")] == [SHOTS]
     assert "has d=3, but --label 5" in lab(f"{command} d=5 --in e.01 --actual a.01")[2]
 
     write("half.01", np.load("m.npy")[:160]), write("half_sweep.01", np.load("s.npy")[:160])
