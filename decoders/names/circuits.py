@@ -86,7 +86,10 @@ def _count_rounds(rounds: int | str, distance: int | None) -> int:
 
 def refuse_noise_beside_a_circuit(is_given: bool) -> None:
     if is_given:
-        raise ValueError("a circuit holds its own code and noise; give neither beside it")
+        raise ValueError(
+            "a circuit holds its own code and noise, that of --measurement too; "
+            "give neither beside it"
+        )
 
 
 def qubits_of(name: str, d: int) -> int | None:

@@ -93,7 +93,8 @@ def _describe_object(contractor: Contractor) -> tuple[str, dict[str, Any]]:
     for name, factory in BUILT_IN.items():
         if type(contractor) is factory and dataclasses.is_dataclass(contractor):
             options = {f.name: getattr(contractor, f.name) for f in dataclasses.fields(contractor)}
-            shown = _plain(options, Real | np.bool_ | str | None)
+            # The name is parsed again, and a bare fingerprint may read as a number.
+            shown = _plain(options, Real | np.bool_ | str | None, prefix="#")
             return describe_decoder(describe(name, [factory], shown)[0])
     state = contractor.__getstate__() or {}
     attributes = state if isinstance(state, dict) else {"_": state}
@@ -103,10 +104,12 @@ def _describe_object(contractor: Contractor) -> tuple[str, dict[str, Any]]:
     return describe(type(contractor).__name__, [type(contractor)], shown)[0], {}
 
 
-def _plain(options: dict[str, Any], kinds: Any = bool | int | float | str | None) -> dict[str, Any]:
+def _plain(
+    options: dict[str, Any], kinds: Any = bool | int | float | str | None, prefix: str = ""
+) -> dict[str, Any]:
     """With a fingerprint in place of each value that is no number or word."""
     return {
-        key: value if isinstance(value, kinds) else _fingerprint(value)
+        key: value if isinstance(value, kinds) else prefix + _fingerprint(value)
         for key, value in options.items()
     }
 

@@ -39,7 +39,7 @@ def given_labels(texts: list[str]) -> dict[str, Any]:
     labels = _checked_labels(pieces, "--label", "mend it")
     if "r" in labels and not (isinstance(labels["r"], int) and labels["r"] >= 1):
         raise ValueError(f"--label says r={labels['r']}, but r must be a whole number of rounds")
-    return {key: labels[key] for key in keys}
+    return {key: int(labels[key]) if key == "d" else labels[key] for key in keys}
 
 
 def _checked_labels(pieces: list[str], source: str, remedy: str) -> dict[str, Any]:
