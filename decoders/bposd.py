@@ -27,11 +27,12 @@ class BPOSDDecoder(ProblemDecoder):
         seed: With 0, BP gets the priors as they are. Any other seed up to 2^31 perturbs them, so
             that decoders with different seeds make different mistakes.
 
-    >>> from codes import PauliNoise, ToricCode
-    >>> code = ToricCode(4)
-    >>> decoder = BPOSDDecoder(code, PauliNoise.depolarizing(0.05))
-    >>> int(decoder.decode(code.syndrome("X" + 31 * "I")).sum())
-    1
+    Examples:
+        >>> from codes import PauliNoise, ToricCode
+        >>> code = ToricCode(4)
+        >>> decoder = BPOSDDecoder(code, PauliNoise.depolarizing(0.05))
+        >>> int(decoder.decode(code.syndrome("X" + 31 * "I")).sum())
+        1
     """
 
     def __init__(self, code: Any, noise: Any = None, *, seed: int = 0) -> None:

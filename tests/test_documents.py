@@ -95,6 +95,7 @@ def test_the_site_builds_and_its_reference_has_only_public_members(elsewhere, tm
     page = (tmp_path / "site/reference/index.html").read_text()
     headings = re.findall(r'<h[34] id="([\w.]+)"', page)
     assert not [heading for heading in headings if "._" in heading]
+    assert "<blockquote>" not in page, "put a docstring's examples under 'Examples:'"
     for wanted in ("AutoDecoder.decode_batch", "Contractor.marginals", "QecsimDecoder"):
         assert any(heading.endswith(wanted) for heading in headings), wanted
 

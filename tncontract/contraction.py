@@ -46,8 +46,9 @@ class Contraction:
     def from_value(cls, x: ArrayLike) -> "Contraction":
         """Wrap a plain number. One that is not finite is marked as unusable.
 
-        >>> Contraction.from_value(-2.0).value
-        -2.0
+        Examples:
+            >>> Contraction.from_value(-2.0).value
+            -2.0
         """
         value = np.asarray(x).item()
         if not np.isfinite(value):

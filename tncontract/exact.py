@@ -32,9 +32,10 @@ class ExactContractor(BatchContractor):
             irregular graph they can be far better. It needs the extra ``cotengra``.
         max_memory: Bytes. The need is estimated first, and a larger one is refused.
 
-    >>> from tncontract import TensorNetwork
-    >>> round(ExactContractor().contract(TensorNetwork([[1, 2], [3, 4]], ["a", "a"])).value, 9)
-    11.0
+    Examples:
+        >>> from tncontract import TensorNetwork
+        >>> round(ExactContractor().contract(TensorNetwork([[1, 2], [3, 4]], ["a", "a"])).value, 9)
+        11.0
     """
 
     _: KW_ONLY

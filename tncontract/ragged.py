@@ -13,8 +13,9 @@ def bounds_of(counts: np.ndarray) -> np.ndarray:
 def runs(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """The integers of some ranges, one range after another.
 
-    >>> runs(np.array([5, 0]), np.array([7, 3])).tolist()
-    [5, 6, 0, 1, 2]
+    Examples:
+        >>> runs(np.array([5, 0]), np.array([7, 3])).tolist()
+        [5, 6, 0, 1, 2]
     """
     lengths = stops - starts
     return np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum())

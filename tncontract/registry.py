@@ -49,8 +49,9 @@ def get_contractor(spec: str | Contractor) -> Contractor:
     The names are exact, bmps, bp, fused, blockbp, sparse, ``my_file.py:MyContractor``, and those
     that installed packages add to the entry-point group ``tncontract.contractors``.
 
-    >>> get_contractor("bmps:chi=8").chi
-    8
+    Examples:
+        >>> get_contractor("bmps:chi=8").chi
+        8
     """
     if isinstance(spec, Contractor):
         return spec

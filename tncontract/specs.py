@@ -23,10 +23,11 @@ def is_reference(name: str) -> bool:
 def parse_spec(spec: str, built_in: Collection[str] = ()) -> tuple[str, dict[str, Any]]:
     """Split a spec into its name and its options.
 
-    >>> parse_spec("fused:block_size=2,tol=1e-3,warm_start=true,precision=single")
-    ('fused', {'block_size': 2, 'tol': 0.001, 'warm_start': True, 'precision': 'single'})
-    >>> parse_spec("my_file.py:Mine:depth=2")
-    ('my_file.py:Mine', {'depth': 2})
+    Examples:
+        >>> parse_spec("fused:block_size=2,tol=1e-3,warm_start=true,precision=single")
+        ('fused', {'block_size': 2, 'tol': 0.001, 'warm_start': True, 'precision': 'single'})
+        >>> parse_spec("my_file.py:Mine:depth=2")
+        ('my_file.py:Mine', {'depth': 2})
     """
     name, _, rest = spec.partition(":")
     if name.strip() not in built_in and (own := _REFERENCE.fullmatch(spec.strip())):

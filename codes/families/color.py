@@ -38,8 +38,9 @@ class ColorCode(StabilizerCode):
         d: The distance, a positive odd integer.
         tiling: ``"6.6.6"`` or ``"4.8.8"``.
 
-    >>> ColorCode(5).n, ColorCode(5, "4.8.8").n
-    (19, 17)
+    Examples:
+        >>> ColorCode(5).n, ColorCode(5, "4.8.8").n
+        (19, 17)
     """
 
     def __init__(self, d: int, tiling: str = "6.6.6") -> None:

@@ -21,9 +21,10 @@ class CSSCode(StabilizerCode):
         hz: The same for Z, of shape (Z checks, n). ``hx @ hz.T`` must be zero modulo 2.
         qubit_coords: Real numbers of shape (n, 2), as for `StabilizerCode`.
 
-    >>> hamming = [[1, 0, 1, 0, 1, 0, 1], [0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 1, 1, 1, 1]]
-    >>> CSSCode(hamming, hamming)
-    <CSSCode with n=7, k=1>
+    Examples:
+        >>> hamming = [[1, 0, 1, 0, 1, 0, 1], [0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 1, 1, 1, 1]]
+        >>> CSSCode(hamming, hamming)
+        <CSSCode with n=7, k=1>
     """
 
     def __init__(self, hx: Any, hz: Any, qubit_coords: ArrayLike | None = None) -> None:

@@ -46,8 +46,9 @@ class PauliNoise:
         probabilities: Those of I, X, Y and Z, which sum to 1. The shape is (4,) if all qubits are
             alike, or (n, 4) for one row per qubit. The attribute is a read-only float64 copy.
 
-    >>> PauliNoise.biased(0.5, eta=1)
-    PauliNoise([0.5, 0.125, 0.125, 0.25])
+    Examples:
+        >>> PauliNoise.biased(0.5, eta=1)
+        PauliNoise([0.5, 0.125, 0.125, 0.25])
     """
 
     def __init__(self, probabilities: ArrayLike) -> None:

@@ -84,8 +84,9 @@ def pauli_string(pauli: Any) -> str:
     Returns:
         A string of n letters from I, X, Y and Z, with qubit 0 first and no phase.
 
-    >>> pauli_string([0, 1, 1, 0, 0, 0, 1, 1])
-    'IXYZ'
+    Examples:
+        >>> pauli_string([0, 1, 1, 0, 0, 0, 1, 1])
+        'IXYZ'
     """
     bits = as_paulis(pauli, "pauli")
     if bits.ndim != 1:

@@ -49,9 +49,10 @@ class StabilizerCode:
         gauges: The gauge operators of a subsystem code, as Paulis. Like stabilizers they are
             harmless errors, but they are never measured and need not commute with each other.
 
-    >>> code = StabilizerCode(["ZZI", "IZZ"], ["XXX"], ["ZII"])
-    >>> code.n, code.k, code.syndrome("XII").tolist()
-    (3, 1, [1, 0])
+    Examples:
+        >>> code = StabilizerCode(["ZZI", "IZZ"], ["XXX"], ["ZII"])
+        >>> code.n, code.k, code.syndrome("XII").tolist()
+        (3, 1, [1, 0])
     """
 
     def __init__(
@@ -173,9 +174,11 @@ class StabilizerCode:
             correlated: Pairs of a Pauli on the n qubits and its probability in each round. They
                 happen independently.
 
-        >>> code = StabilizerCode(["ZZI", "IZZ"], ["XXX"], ["ZII"])
-        >>> code.memory_circuit(PauliNoise.bit_flip(0.1), rounds=4, measurement=0.1).num_detectors
-        10
+        Examples:
+            >>> code = StabilizerCode(["ZZI", "IZZ"], ["XXX"], ["ZII"])
+            >>> noise = PauliNoise.bit_flip(0.1)
+            >>> code.memory_circuit(noise, rounds=4, measurement=0.1).num_detectors
+            10
         """
         operators = self._generators, np.vstack([self.logical_xs, self.logical_zs])
         return memory_circuit(*operators, self.qubit_coords, noise, rounds, measurement, correlated)

@@ -57,8 +57,9 @@ class PlanarCode(_SurfaceCode):
         rows: The Z distance: the weight of logical Z, which runs down a column.
         cols: The X distance: the weight of logical X, which runs along a row. By default ``rows``.
 
-    >>> PlanarCode(3).n
-    13
+    Examples:
+        >>> PlanarCode(3).n
+        13
     """
 
     def __init__(self, rows: int, cols: int | None = None) -> None:
@@ -101,8 +102,9 @@ class ToricCode(_SurfaceCode):
         cols: The length of a loop across, and the weight of the other two logicals. By default
             ``rows``. The X distance and the Z distance are both the smaller of the two lengths.
 
-    >>> ToricCode(4)
-    ToricCode(4)
+    Examples:
+        >>> ToricCode(4)
+        ToricCode(4)
     """
 
     def __init__(self, rows: int, cols: int | None = None) -> None:

@@ -41,10 +41,11 @@ def fault_origins(circuit: Any) -> list[list[Origin]]:
         A list of `Origin` for each fault, in order of time. Their probabilities add up to about
         the fault's.
 
-    >>> import stim
-    >>> circuit = stim.Circuit("X_ERROR[idle](0.1) 3\\nTICK\\nM 3\\nDETECTOR rec[-1]")
-    >>> fault_origins(circuit)
-    [[Origin(instruction='X_ERROR[idle]', qubits=(3,), pauli='X', tick=0, probability=0.1)]]
+    Examples:
+        >>> import stim
+        >>> circuit = stim.Circuit("X_ERROR[idle](0.1) 3\\nTICK\\nM 3\\nDETECTOR rec[-1]")
+        >>> fault_origins(circuit)
+        [[Origin(instruction='X_ERROR[idle]', qubits=(3,), pauli='X', tick=0, probability=0.1)]]
     """
     noise, model = CircuitNoise(circuit), error_model_of(circuit, decompose=False)
     origins: list[list[Origin]] = [[] for _ in range(model.num_errors)]

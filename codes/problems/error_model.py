@@ -50,9 +50,10 @@ class ErrorModel(FlipsProblem):
             a list of lists whose lengths may differ. `WindowDecoder` finds the rounds from them,
             and `calibrate` uses them to group faults. The other decoders do not need them.
 
-    >>> model = ErrorModel([[1, 1, 0], [0, 1, 1]], [0.1, 0.1, 0.1], [[1, 0, 0]])
-    >>> model.num_detectors, model.num_observables
-    (2, 1)
+    Examples:
+        >>> model = ErrorModel([[1, 1, 0], [0, 1, 1]], [0.1, 0.1, 0.1], [[1, 0, 0]])
+        >>> model.num_detectors, model.num_observables
+        (2, 1)
     """
 
     def __init__(

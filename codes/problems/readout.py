@@ -19,10 +19,11 @@ def measurement_faults(circuit: Any) -> np.ndarray:
         int64 of shape (measurements,), numbered as for ``priors``. It is -1 for a measurement that
         no detector or observable uses, or that no noise of the circuit can flip by itself.
 
-    >>> import stim
-    >>> circuit = stim.Circuit("M(0.1) 0 1 2\\nDETECTOR rec[-1]\\nDETECTOR rec[-3]")
-    >>> measurement_faults(circuit).tolist()
-    [1, -1, 0]
+    Examples:
+        >>> import stim
+        >>> circuit = stim.Circuit("M(0.1) 0 1 2\\nDETECTOR rec[-1]\\nDETECTOR rec[-3]")
+        >>> measurement_faults(circuit).tolist()
+        [1, -1, 0]
     """
     probes = Probes(circuit)
     model = ErrorModel.from_stim(circuit)

@@ -48,11 +48,12 @@ class AutoDecoder(LikelihoodDecoder):
             (shots, faults) or, for a code, corrections. If they are two or more and all agree, a
             shot is settled.
 
-    >>> from codes import PauliNoise, RotatedCode
-    >>> code, noise = RotatedCode(5), PauliNoise.depolarizing(0.1)
-    >>> syndromes = code.syndrome(noise.sample(code.n, 100, rng=1))
-    >>> AutoDecoder(code, noise).decode_batch(syndromes).shape
-    (100, 50)
+    Examples:
+        >>> from codes import PauliNoise, RotatedCode
+        >>> code, noise = RotatedCode(5), PauliNoise.depolarizing(0.1)
+        >>> syndromes = code.syndrome(noise.sample(code.n, 100, rng=1))
+        >>> AutoDecoder(code, noise).decode_batch(syndromes).shape
+        (100, 50)
     """
 
     def __init__(

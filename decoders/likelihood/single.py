@@ -42,12 +42,14 @@ class DQMLDecoder(LikelihoodDecoder):
             there. It needs a code that matching can decode.
         threads: The most threads to use. ``None`` uses the cores available to the process.
 
-    >>> from codes import PauliNoise, PlanarCode
-    >>> code = PlanarCode(3)
-    >>> decoder = DQMLDecoder(code, PauliNoise.depolarizing(0.1), "exact")
-    >>> error = "XIIIIIIIIIIIZ"
-    >>> bool(code.logical_class(decoder.decode(code.syndrome(error))) == code.logical_class(error))
-    True
+    Examples:
+        >>> from codes import PauliNoise, PlanarCode
+        >>> code = PlanarCode(3)
+        >>> decoder = DQMLDecoder(code, PauliNoise.depolarizing(0.1), "exact")
+        >>> error = "XIIIIIIIIIIIZ"
+        >>> correction = decoder.decode(code.syndrome(error))
+        >>> bool(code.logical_class(correction) == code.logical_class(error))
+        True
     """
 
     def __init__(

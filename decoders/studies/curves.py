@@ -59,8 +59,9 @@ class Point(NamedTuple):
 def interval(errors: int, shots: int) -> tuple[float, float]:
     """The exact (Clopper-Pearson) 95% confidence interval of a failure rate.
 
-    >>> tuple(round(bound, 4) for bound in interval(0, 100))
-    (0.0, 0.0362)
+    Examples:
+        >>> tuple(round(bound, 4) for bound in interval(0, 100))
+        (0.0, 0.0362)
     """
     from scipy.special import betaincinv
 

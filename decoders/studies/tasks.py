@@ -80,8 +80,9 @@ def sweep(
         A list of `Task`. From slowest to fastest, the circuit, code, distance, rounds, noise, error
         rate, measurement and decoder vary along it.
 
-    >>> len(sweep("planar", [5, 9], "depolarizing", [0.10, 0.12], ["auto", "mwpm"]))
-    8
+    Examples:
+        >>> len(sweep("planar", [5, 9], "depolarizing", [0.10, 0.12], ["auto", "mwpm"]))
+        8
     """
     if hasattr(circuits, "num_detectors"):  # stim's objects are sequences themselves
         circuits = [circuits]

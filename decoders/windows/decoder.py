@@ -39,12 +39,13 @@ class WindowDecoder(ProblemDecoder):
             given one whose buffer is under a third of that gets a warning.
         step: In rounds. By default twice the buffer, or two thirds of a given ``window``.
 
-    >>> import stim
-    >>> circuit = stim.Circuit.generated(
-    ...     "repetition_code:memory", distance=3, rounds=100, after_clifford_depolarization=0.01
-    ... )
-    >>> WindowDecoder(circuit, "mwpm").decode_batch(np.zeros((2, 202), bool)).tolist()
-    [[0], [0]]
+    Examples:
+        >>> import stim
+        >>> circuit = stim.Circuit.generated(
+        ...     "repetition_code:memory", distance=3, rounds=100, after_clifford_depolarization=0.01
+        ... )
+        >>> WindowDecoder(circuit, "mwpm").decode_batch(np.zeros((2, 202), bool)).tolist()
+        [[0], [0]]
     """
 
     def __init__(

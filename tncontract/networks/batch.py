@@ -23,10 +23,11 @@ class NetworkBatch(Sequence[TensorNetwork]):
         choices: Integers of shape (networks, sites). Network j has ``tables[i][choices[j, i]]`` at
             site i. The attribute is a read-only int32 copy.
 
-    >>> template = TensorNetwork([[0, 0], [0, 0]], ["a", "a"])
-    >>> batch = NetworkBatch(template, [[[1, 2]], [[3, 4], [5, 6]]], [[0, 0], [0, 1]])
-    >>> batch[1].tensors
-    (array([1., 2.]), array([5., 6.]))
+    Examples:
+        >>> template = TensorNetwork([[0, 0], [0, 0]], ["a", "a"])
+        >>> batch = NetworkBatch(template, [[[1, 2]], [[3, 4], [5, 6]]], [[0, 0], [0, 1]])
+        >>> batch[1].tensors
+        (array([1., 2.]), array([5., 6.]))
     """
 
     structure: Structure

@@ -26,8 +26,9 @@ class TensorNetwork:
         hint: From 0 to 1. Below 1 it says that index 0 is likely on every bond: BP starts its
             messages at ``hint ** popcount(index)``. The default, 1, is the uniform start.
 
-    >>> TensorNetwork([[1, 2], [3, 4]], ["a", "a"])
-    <TensorNetwork of 2 tensors>
+    Examples:
+        >>> TensorNetwork([[1, 2], [3, 4]], ["a", "a"])
+        <TensorNetwork of 2 tensors>
     """
 
     def __init__(
@@ -65,8 +66,9 @@ class TensorNetwork:
     def from_einsum(subscripts: str, *tensors: ArrayLike) -> "TensorNetwork":
         """The network of an einsum that sums over every letter.
 
-        >>> TensorNetwork.from_einsum("ab,bc,ca", *np.ones((3, 2, 2)))
-        <TensorNetwork of 3 tensors>
+        Examples:
+            >>> TensorNetwork.from_einsum("ab,bc,ca", *np.ones((3, 2, 2)))
+            <TensorNetwork of 3 tensors>
         """
         inputs, arrow, output = "".join(subscripts.split()).partition("->")
         if output or "." in inputs:

@@ -32,10 +32,11 @@ class ParityNetwork(TensorNetwork):
             are the open bits, labelled ``bits``, ``bits + 1`` and so on. `Contractor.contract` sums
             over them, and `Contractor.marginals` gives their distributions.
 
-    >>> from tncontract import get_contractor
-    >>> network = ParityNetwork([[1, 1]], [0.1, 0.2], [1])
-    >>> round(get_contractor("sparse").contract(network).value, 9)
-    0.26
+    Examples:
+        >>> from tncontract import get_contractor
+        >>> network = ParityNetwork([[1, 1]], [0.1, 0.2], [1])
+        >>> round(get_contractor("sparse").contract(network).value, 9)
+        0.26
     """
 
     hint = 1.0
