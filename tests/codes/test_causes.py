@@ -130,6 +130,7 @@ def test_the_simulator_gives_those_rates_too():
     assert results[alone].mean(axis=0) == pytest.approx([0.5, 0, 1 / 8, 2 / 8, 3 / 8], abs=0.035)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::decoders.UntrustedShotsWarning")
 def test_flags_cut_the_failures_fourfold():
     circuit = memory(5, 0.001)

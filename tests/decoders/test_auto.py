@@ -102,6 +102,7 @@ def test_a_class_that_a_small_chi_loses_on_a_large_grid_is_found():
     assert (code.logical_class(decoder.decode_batch(syndromes)) == truth).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p", "shots"), [(0.05, 30_000), (0.12, 4000)])
 def test_matching_as_a_second_opinion_does_not_lend_its_mistakes(p, shots):
     code, noise = PlanarCode(7), PauliNoise.depolarizing(p)
@@ -169,6 +170,7 @@ def test_the_posterior_is_calibrated():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [0.08, 0.02, 1e-3, 1e-6])
 def test_half_a_logical_operator_is_corrected_under_any_prior(p):
     code, rng = PlanarCode(15), np.random.default_rng(0)

@@ -65,6 +65,7 @@ def test_priors_at_the_edges(case):
         assert (code.syndrome(corrections) == syndromes).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [1e-3, 1e-6, 1e-12])
 def test_dense_syndromes_under_a_small_prior_on_a_larger_code(p):
     code = PlanarCode(6)

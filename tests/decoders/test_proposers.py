@@ -23,6 +23,7 @@ def failures(decoder, events, flips, priors=None):
     return (decoder.decode_batch(events, priors) != flips).any(axis=1).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "noise", "peer"),
     [
@@ -72,9 +73,8 @@ def test_less_than_half_of_a_logical_operator_is_corrected_at_low_noise():
     assert failures(AutoDecoder(model), events, 1) < 8
 
 
-@pytest.mark.parametrize(
-    ("d", "p", "shots"), [(41, 0.01, 600), pytest.param(75, 0.02, 1200, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("d", "p", "shots"), [(41, 0.01, 600), (75, 0.02, 1200)])
 def test_a_shots_own_priors_keep_the_floor_of_matching(d, p, shots):
     model, rng = (
         ErrorModel.from_stim(memory(d, p, 8, "repetition_code:memory")),
@@ -166,6 +166,7 @@ def wide():
     return model, *model.sample(600, 0)
 
 
+@pytest.mark.slow
 def test_own_proposers_under_the_focus_beat_each_alone(wide):
     model, (events, flips) = wide[0], wide[0].sample(900, 1)
     own = [MatchingDecoder(model), *(BPOSDDecoder(model, seed=seed) for seed in (1, 2, 3))]

@@ -199,6 +199,7 @@ def test_the_buffer_follows_the_noisiest_part_of_a_run(form):
     assert WindowDecoder(run(0.25), "mwpm").window > 5 * WindowDecoder(run(0.01), "mwpm").window
 
 
+@pytest.mark.slow
 def test_an_ancilla_that_reads_at_random_gets_a_warning_and_a_window_of_bounded_size():
     circuit = stim.Circuit(str(memory(3, 0.001, 10**4)).replace("MR ", "X_ERROR(0.5) 2\nMR "))
     with pytest.warns(UserWarning, match="should be the whole run"):

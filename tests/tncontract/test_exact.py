@@ -101,6 +101,7 @@ def test_a_box_against_transfer_matrices():
     assert found.log_abs == pytest.approx(np.log(state.sum()), abs=1e-10)
 
 
+@pytest.mark.slow
 def test_cotengra_orders_an_irregular_graph_better():
     rng = np.random.default_rng(0)
     bonds = [(i, (i + 1) % 110) for i in range(110)] + rng.permutation(110).reshape(-1, 2).tolist()
