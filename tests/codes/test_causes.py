@@ -124,6 +124,18 @@ def test_a_qubit_that_is_still_lost_depolarizes_all_its_partners():
     assert detection_rates(star("MR", 2), [0, 1])[2] == pytest.approx(0, abs=1e-6)
 
 
+def test_gates_before_a_reset_are_not_blamed():
+    before = stim.Circuit("CX 0 1 0 1\nDEPOLARIZE2(1e-9) 0 1\nR 0")
+    assert detection_rates(before + star(), [0]) == pytest.approx(
+        detection_rates(star(), [0]), abs=1e-6
+    )
+
+
+def test_a_flag_adds_to_the_noise_that_is_there():
+    noisy = star()[:-5] + stim.Circuit("X_ERROR(0.3) 2") + star()[-5:]
+    assert detection_rates(noisy, [0])[2] == pytest.approx(0.3 * 7 / 8 + 0.7 / 8, abs=1e-6)
+
+
 def test_the_simulator_gives_those_rates_too():
     results, lost = LEAKY(star(), 0.02, 40_000)
     alone = lost[:, 0] & ~lost[:, 1:].any(axis=1)

@@ -152,6 +152,13 @@ def test_its_interval_covers_the_truth():
     assert ((lows < 0.03) & (highs > 0.03)).mean() > 0.88 and np.median(highs / lows) < 1.35
 
 
+def test_a_poor_fit_widens_the_interval():
+    rows = lab_counts({3: 0.02, 5: 0.005})
+    rows[1] = rows[1].with_edits(errors=int(1.05 * rows[1].errors))
+    (_, low, high), (_, fine_low, fine_high) = footprint(rows, 1e-6).per_round.values()
+    assert low < 0.02 < high and fine_high / fine_low < 1.001
+
+
 def test_two_runs_of_one_length_add_up():
     rows = lab_counts({3: 0.02, 5: 0.005}, shots=10**5)
     more = [

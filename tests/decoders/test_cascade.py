@@ -126,6 +126,18 @@ def test_the_risk_of_a_whole_contraction():
     assert risk_of(0, 0, 10, [(0, 50)]) > 0.4  # no votes break a tie
 
 
+def test_soft_output_is_trusted_only_if_its_value_and_its_gap_are_known():
+    def soft_risk(found, value_error=0.0):
+        found = dataclasses.replace(found, value_error=np.array([value_error]))
+        return risk(found, 0.05, resolve_gap=4)[0]
+
+    whole = findings(0, 20, 1)
+    assert soft_risk(whole, 0.9) < TRUSTED < soft_risk(whole, 1.1)
+    # Fifteen nats of agreement rule out other classes. Nine leave others within the gap of 4.
+    enough, vague = (findings(0, 20, 1, [(0, votes)], is_whole=False) for votes in (15, 9))
+    assert soft_risk(enough) < TRUSTED and soft_risk(vague) == 0.5
+
+
 def test_the_risk_of_a_focus_includes_classes_that_were_never_proposed():
     assert risk_of(0, 20, 1, is_whole=False) == 0.5
     assert risk_of(0, 20, 1, [(0, 3), (1, 9), (0, 2)], False) == pytest.approx(np.exp(-5) / 2)

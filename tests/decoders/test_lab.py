@@ -179,6 +179,7 @@ def test_the_same_shots_are_counted_once_whatever_their_files(lab):
     (row,) = sinter.read_stats_from_csv_files("stats.csv")
     assert (row.shots, row.errors, row.decoder) == (SHOTS, lab.failures, "mwpm")
     assert [row.json_metadata[key] for key in "drb"] == [3, 3, "z"]
+    assert "not counted again" in lab(f"{command} d=3.0 --in e.01 --actual a.01")[2]
     shutil.copy("stats.csv", "copy.csv")
     assert [row.shots for row in read_results("stats.csv", "copy.csv")] == [SHOTS]
     assert "has d=3, but --label 5" in lab(f"{command} d=5 --in e.01 --actual a.01")[2]

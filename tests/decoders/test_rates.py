@@ -145,6 +145,13 @@ def rate_of(histogram, shots=10**6, precision=0.2, **labels):
     return Rate("auto", labels, shots, 0.0, precision, repr(labels), Counter(), Counter(histogram))
 
 
+def test_equal_weights_give_the_errors_of_a_count():
+    few, many = rate_of({0: 40}), rate_of({0: 400}, shots=1000)
+    exact = stats.binomtest(40, 10**6).proportion_ci()
+    assert (few.low, few.high) == pytest.approx((exact.low, exact.high), rel=1e-3)
+    assert many.relative_error == pytest.approx(stats.binom(1000, 0.4).std() / 400)
+
+
 def test_what_is_reliable():
     light, heavy = (
         rate_of(

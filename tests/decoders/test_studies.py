@@ -13,6 +13,7 @@ import sinter
 
 from codes import PauliNoise, RotatedCode
 from decoders import get_decoder
+from decoders.names.decoders import describe_decoder
 from decoders.studies import (
     NoCrossingError,
     Task,
@@ -28,7 +29,7 @@ from decoders.studies import (
 from decoders.studies.jobs import Resolver
 from decoders.studies.results import COUNTS
 from decoders.studies.results_file import ResultsFile
-from tncontract import get_contractor
+from tncontract import FusedBlockBPContractor, get_contractor
 
 TASKS = sweep("rotated", [3, 5], "depolarizing", [0.1], ["mwpm", "bp"])
 LIMITS = {"max_shots": 500, "max_errors": 55}
@@ -411,3 +412,9 @@ def test_files_may_be_named_by_path_objects(tmp_path):
     (noise := tmp_path / "noise.csv").write_text("x,y,z\n" + 3 * "0.1,0,0\n")
     tasks = [Task(code, noise=noise), Task(str(code), noise=str(noise))]
     assert len({Resolver(0).job(task).strong_id for task in tasks}) == 1
+
+
+def test_every_partition_gives_its_decoder_a_name():
+    """Some fingerprints have only digits."""
+    contractors = [FusedBlockBPContractor(partition=[[0], [k]]) for k in range(1, 300)]
+    assert len({describe_decoder(contractor)[0] for contractor in contractors}) == 299
