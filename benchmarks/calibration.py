@@ -4,29 +4,20 @@ python benchmarks/calibration.py --data FOLDER [SECTION ...]
 """
 
 import re
+import sys
 
 import numpy as np
 import stim
 from circuits import sycamore_data
 from common import generated, run, table
 from experiment import Experiment, shared, timed
+from publish import ROOT
 
 from codes import ErrorModel
 from decoders import calibrate
 
-
-def _with_rates(circuit, rate):
-    """``rate`` maps an instruction's probability and its qubits to a new probability."""
-    changed = stim.Circuit()
-    for item in circuit.flattened():
-        if not (stim.gate_data(item.name).is_noisy_gate and item.gate_args_copy()):
-            changed.append(item)
-            continue
-        for group in item.target_groups():
-            changed.append(
-                item.name, group, [rate(p, [t.value for t in group]) for p in item.gate_args_copy()]
-            )
-    return changed
+sys.path.append(str(ROOT / "tests/support"))
+from models import with_rates
 
 
 def _failures(model, events, flips):
@@ -40,7 +31,10 @@ def sycamore():
     """Fitted to the even shots' events, and judged on the odd shots."""
     rows, crude = (
         [],
-        {"every rate 0.005": lambda p, _: 0.005, "ten times too low": lambda p, _: p / 10},
+        {
+            "every rate 0.005": lambda p, name, _: 0.005,
+            "ten times too low": lambda p, name, _: p / 10,
+        },
     )
     cases = [
         (name, "Google's circuit") for name in ("d3_r05", "d3_r07", "d3_r15", "d5_r05", "d5_r25")
@@ -54,7 +48,7 @@ def sycamore():
             stim.Circuit.from_file(folder / "circuit_noisy.stim"),
             10_000 if name == "d5_r25" else None,
         )
-        start = _with_rates(circuit, crude[guess]) if guess in crude else circuit
+        start = with_rates(circuit, crude[guess]) if guess in crude else circuit
         fitted, seconds = timed(calibrate, start, events[:stop:2])
         odd = events[1:stop:2], actual[1:stop:2]
         ours, decoding = _failures(fitted.to_stim(), *odd)
@@ -95,7 +89,7 @@ def simulated():
         ("surface d=11, p=0.004", generated(11, 0.004), 10_000, 15_000),
     ):
         scales = 3 ** np.random.default_rng(1).uniform(-1, 1, guess.num_qubits)
-        truth = _with_rates(guess, lambda p, qubits, s=scales: p * s[qubits].mean())
+        truth = with_rates(guess, lambda p, name, qubits, s=scales: p * s[qubits].mean())
         events = truth.compile_detector_sampler(seed=1).sample(fitted_shots)
         fitted, seconds = timed(calibrate, ErrorModel.from_stim(guess), events)
         test = truth.compile_detector_sampler(seed=2).sample(shots, separate_observables=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sinter
 import stim
-from models import memory, with_erasure
+from models import memory, with_erasure, with_rates
 from scipy import stats
 
 from codes import ErrorModel
@@ -14,15 +14,7 @@ from decoders.studies import error_budget, footprint, plot
 
 def scaled(circuit, factor, is_chosen):
     """``is_chosen`` gets the name and the qubits of each use of a noise instruction."""
-    changed = stim.Circuit()
-    for item in circuit.flattened():
-        if not (stim.gate_data(item.name).is_noisy_gate and item.gate_args_copy()):
-            changed.append(item)
-            continue
-        for group in item.target_groups():
-            own = factor if is_chosen(item.name, [target.value for target in group]) else 1
-            changed.append(item.name, group, own * item.gate_args_copy()[0])
-    return changed
+    return with_rates(circuit, lambda p, *site: factor * p if is_chosen(*site) else p)
 
 
 def majority(chances, tags):

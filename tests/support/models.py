@@ -80,3 +80,17 @@ def with_erasure(circuit, rate, after="CX", channel="HERALDED_ERASE"):
             erased.append("DETECTOR", [stim.target_rec(-1)])
             count += 1
     return erased
+
+
+def with_rates(circuit, rate):
+    """``rate`` gets a probability, its instruction's name and its qubits, and gives a new one."""
+    changed = stim.Circuit()
+    for item in circuit.flattened():
+        if not (stim.gate_data(item.name).is_noisy_gate and item.gate_args_copy()):
+            changed.append(item)
+            continue
+        for group in item.target_groups():
+            qubits = [target.value for target in group]
+            chances = [rate(p, item.name, qubits) for p in item.gate_args_copy()]
+            changed.append(item.name, group, chances)
+    return changed
