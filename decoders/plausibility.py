@@ -15,7 +15,7 @@ RAW_ADVICE = "give raw measurements with --measurements and their circuit, in pl
 SIGNIFICANT = 5.0  # standard deviations
 _ENOUGH_EVENTS, _MOST_BITS = 2**11, 2**25  # in one sample: for each detector, and in all
 _LEAST_SHOTS = 2**8  # before a stream is first judged
-_MOST_DETECTORS, _SEAM = 4096, 256  # those examined, and those on each side of the end of a shot
+MOST_DETECTORS, _SEAM = 4096, 256  # those examined, and those on each side of the end of a shot
 _PARTNERS = 12  # of a detector; a surface code has about so many
 _FACTOR = 2  # between the noise of the data and of the model, past which decoding suffers
 _MOSTLY = 0.6  # no noise makes a detector fire more often than not
@@ -53,7 +53,7 @@ class Expected:
     """
 
     def __init__(self, problem: DecodingProblem) -> None:
-        checks, chances = problem.first_faults(_MOST_DETECTORS)
+        checks, chances = problem.first_faults(MOST_DETECTORS)
         self.problem = problem
         self.rates = rates = detection_rates(checks, chances)
         shared = sparse.csr_array(checks @ sparse.diags_array(log_contrasts(chances)) @ checks.T)

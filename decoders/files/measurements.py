@@ -9,7 +9,13 @@ import numpy as np
 from codes.problems.problem import DecodingProblem
 from decoders.files.syndromes import name_of, read_shots
 from decoders.files.text import FileFormatError, Path
-from decoders.plausibility import RAW_ADVICE, SIGNIFICANT, Expected, deviations
+from decoders.plausibility import (
+    MOST_DETECTORS,
+    RAW_ADVICE,
+    SIGNIFICANT,
+    detection_rates,
+    deviations,
+)
 
 _HEAD_SHOTS = 2048
 _CONVERTED_SHARE = 0.7  # of the ones; converting real events would leave at least as many
@@ -88,7 +94,7 @@ def check_measurements_file(
 
 def _fits_far_better(problem: DecodingProblem, these: np.ndarray, those: np.ndarray) -> bool:
     """By how often each detector fires, whatever the level of noise."""
-    rates, misfits = Expected(problem).rates, []
+    rates, misfits = detection_rates(*problem.first_faults(MOST_DETECTORS)), []
     for events in (these, those):
         counts = events[:, : len(rates)].sum(axis=0)
         due = rates * counts.sum() / max(rates.sum(), 1e-300)
