@@ -155,7 +155,6 @@ def _faults_format(files: Outputs) -> str:
 def _check(decoder: ProblemDecoder, experiment: Experiment, files: Outputs) -> None:
     """Refuse what cannot work before anything is read."""
     outputs = [files.out, files.probabilities, files.faults]
-    experiment.check()
     for source in experiment.paths:
         check_distinct_files(source, *outputs)
     if outputs.count("-") > 1:
