@@ -11,6 +11,7 @@ from decoders.calibration.blame import Blame, blame
 from decoders.calibration.fit import Fit
 from decoders.calibration.statistics import Course, detection_rates, excess_correlations
 from decoders.chip import draw_chip, qubit_positions
+from decoders.studies.plots import as_text
 
 _LISTED = 12
 
@@ -86,7 +87,7 @@ def _draw_moved(
     ax.hlines(places, before, after, color="0.8", zorder=0)
     ax.plot(before, places, "o", color="0.65")
     ax.plot(after, places, "o", color="C3")
-    ax.set_yticks(places, [name.replace("$", r"\$") for name in names], fontsize=8)
+    ax.set_yticks(places, list(map(as_text, names)), fontsize=8)
     ax.locator_params(axis="x", nbins=4)
     ax.set(title=f"{what} that moved most", xlabel="probability: guess (grey) and fit (red)")
 
