@@ -18,9 +18,7 @@ from codes.problems.stim_circuits import targets_text
 from tncontract.networks.parity_structure import as_bit_matrix, column_hashes
 from tncontract.networks.priors import log_contrasts
 
-_RANDOM = (
-    0.49  # the probability of a fault that is as likely as not; at 1/2 all its paths would tie
-)
+_RANDOM = 0.49  # of a fault that is as likely as not; at 1/2 all its paths would tie
 _SINGLE = ("M", "MX", "MY", "MR", "MRX", "MRY")
 
 

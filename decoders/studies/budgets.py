@@ -91,11 +91,8 @@ def error_budget(
     circuit, model = _checked(circuit, model)
     causes = Causes(circuit, model, GROUPINGS[by])
     _check_causes(causes, model)
-    decoding, mixture, scores = (
-        make_decoder(decoder, model),
-        mixture_for(model),
-        _Scores(model, causes),
-    )
+    decoding, mixture = make_decoder(decoder, model), mixture_for(model)
+    scores = _Scores(model, causes)
     size, done, histogram = max(_BITS_PER_BATCH // (model.num_detectors + 64), 1), 0, Counter[int]()
     with tqdm(
         total=1, disable=not progress, leave=False, bar_format="{l_bar}{bar}| {elapsed}"
