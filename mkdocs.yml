@@ -25,7 +25,10 @@ plugins:
             docstring_options: {warnings: false}
 nav:
   - Home: index.md
-  - Contract a network: contractors.md
+  - Install: install.md
+  - Contract a network:
+      - Networks and contractors: contractors.md
+      - How they work: method.md
   - Study a code:
       - First steps: getting-started.md
       - Add your own code: own-code.md
@@ -44,7 +47,6 @@ nav:
       - Performance: performance.md
       - Limits: limits.md
   - How it works:
-      - The contractors: method.md
       - The cascade: cascade.md
       - The paper, reproduced: paper.md
       - Architecture: architecture.md
