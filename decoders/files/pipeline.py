@@ -1,7 +1,6 @@
 """Decoding a file of syndromes."""
 
 import hashlib
-import time
 import warnings
 from typing import NamedTuple
 
@@ -25,6 +24,7 @@ from decoders.files.soft_output import table_header, table_rows
 from decoders.files.text import Path
 from decoders.likelihood.base import LikelihoodDecoder
 from decoders.plausibility import Watch
+from tncontract.clock import working_seconds
 from tncontract.networks.priors import Priors
 
 _BITS_PER_WRITE = 2**24
@@ -110,10 +110,10 @@ def decode_and_tally(decoder: ProblemDecoder, experiment: Experiment, files: Out
             nonlocal shots, failures, untrusted, seconds
             syndromes, actual, lost = batch
             watch.add(syndromes)
-            began = time.perf_counter()
+            began = working_seconds()
             priors = problem.as_priors(loss.priors(lost), len(lost)) if loss else None
             found = answer(syndromes, priors)
-            seconds += time.perf_counter() - began
+            seconds += working_seconds() - began
             out.write(WRITERS[out_format](found.answers))
             if is_scored:
                 failures += int((found.answers != actual).any(axis=1).sum())

@@ -2,7 +2,6 @@
 
 import functools
 import pickle
-import time
 import warnings
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from decoders.studies.jobs import Job
 from decoders.studies.laws import mixture_for
 from decoders.studies.weights import bins_of
 from tncontract import using_threads
+from tncontract.clock import working_seconds
 from tncontract.networks.explanations import Explanations
 from tncontract.planting import Mixture
 
@@ -41,9 +41,9 @@ def run_shots(job: Job, start: int, shots: int) -> Outcome:
     with using_threads(1):  # the workers are the parallelism
         decoder = _set_up(job.pickled_problem, job.pickled_decoder)
         syndromes, truth = decoder.problem.sample_shots(job.entropy, start, shots)
-        began = time.perf_counter()
+        began = working_seconds()
         flips, untrusted = decoder.predict(syndromes)
-        seconds = time.perf_counter() - began
+        seconds = working_seconds() - began
     failures = np.flatnonzero((flips != truth).any(axis=1))
     return Outcome(shots, failures, np.flatnonzero(untrusted), seconds)
 
@@ -58,10 +58,10 @@ class Weighed(NamedTuple):
 def run_weighted_shots(job: Job, start: int, shots: int) -> Weighed:
     with using_threads(1):
         decoder = _set_up(job.pickled_problem, job.pickled_decoder)
-        mixture, began = _mixture(job.pickled_problem), time.perf_counter()
+        mixture, began = _mixture(job.pickled_problem), working_seconds()
         failed = draw_failures(decoder, mixture, job.entropy, start, shots)
     bins = bins_of(failed.log_weights, failed.spare)
-    return Weighed(shots, failed.places, bins, time.perf_counter() - began)
+    return Weighed(shots, failed.places, bins, working_seconds() - began)
 
 
 class Failures(NamedTuple):
@@ -86,9 +86,7 @@ def draw_failures(
 
 @functools.lru_cache(maxsize=2)
 def _mixture(pickled_problem: bytes) -> Mixture:
-    mixture = mixture_for(_load(pickled_problem))
-    mixture.draw(0, 0, 1)  # so that compiling is not timed
-    return mixture
+    return mixture_for(_load(pickled_problem))
 
 
 _load = functools.lru_cache(maxsize=2)(pickle.loads)
@@ -102,5 +100,5 @@ def _set_up(pickled_problem: bytes, pickled_decoder: bytes) -> ProblemDecoder:
         decoder = make_decoder(pickle.loads(pickled_decoder), _load(pickled_problem))
     if decoder.problem.needs_windows:  # one shot may take minutes
         return decoder
-    decoder.predict(decoder.problem.sample_shots(0, 0, 1)[0])  # so that compiling is not timed
+    decoder.predict(decoder.problem.sample_shots(0, 0, 1)[0])  # so that set-up is not timed
     return decoder

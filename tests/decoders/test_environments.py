@@ -6,12 +6,16 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 from oracles import sample_syndromes
 
 from codes import PauliNoise, PlanarCode
-from decoders import get_decoder
+from decoders import DQMLDecoder, get_decoder
+from decoders.studies import Task, sampling, simulate
+from tncontract import Contractor, clock, get_contractor
 
 CODE, NOISE = PlanarCode(5), PauliNoise.depolarizing(0.12)
 SYNDROMES = sample_syndromes(CODE, NOISE, 80)
@@ -161,3 +165,25 @@ sys.exit(main("simulate -d 9 -p 0.1 --workers 1 --quiet".split()))
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (130, "tncontract: interrupted\n")
+
+
+def test_compiling_is_not_counted_as_decoding(monkeypatch):
+    get_decoder("bp", CODE, NOISE).decode_batch(SYNDROMES)  # which loads the kernels' module
+    now = [0.0]
+    monkeypatch.setattr(clock, "_lost", 0.0)
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+
+    class Compiling(Contractor):
+        def contract_batch(self, networks):
+            with global_compiler_lock, global_compiler_lock:
+                now[0] += 100
+            now[0] += 1
+            return get_contractor("bp").contract_batch(networks)
+
+        def contract(self, network):
+            raise NotImplementedError
+
+    decoder = DQMLDecoder(PlanarCode(3), PauliNoise.depolarizing(0.1), Compiling(), threads=1)
+    monkeypatch.setattr(sampling, "_set_up", lambda *_: decoder)
+    (result,) = simulate([Task("planar", 3, p=0.1, decoder="bp")], max_shots=16, workers=1)
+    assert result.seconds == 1 and now[0] > 100

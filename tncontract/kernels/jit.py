@@ -11,6 +11,7 @@ from typing import Any
 import numba
 from numba.core import event
 
+from tncontract import clock
 from tncontract.kernels.internals import compiled
 
 _log = logging.getLogger("tncontract")
@@ -89,4 +90,15 @@ class _Announcer(event.Listener):
             gc.enable()
 
 
+class _ClockStopper(event.Listener):
+    """numba holds its lock while it compiles a kernel, and while it loads one from its cache."""
+
+    def on_start(self, _: Any) -> None:
+        clock.pause()
+
+    def on_end(self, _: Any) -> None:
+        clock.resume()
+
+
 event.register("numba:compile", _Announcer())
+event.register("numba:compiler_lock", _ClockStopper())
