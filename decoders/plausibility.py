@@ -24,7 +24,7 @@ _LEAST_CORRELATION, _LEAST_PAIRS = 0.03, 2  # a shared fault gives 0.1 to 0.5
 # A stabilizer with a random value repeats it round after round. Of detection events, at most half
 # come again at any one lag: a misreading gives two, and leakage makes them random.
 _RAW_RATE, _RAW_REPEATS, _HEAD_BITS = 0.15, 0.52, 2**17
-_RAW = "they are raw measurements (which go to --measurements)"
+_RAW = ". Or they are raw measurements and not detection events, and go to --measurements"
 _WIDTH = "the shots have another width, as with a wrong number of rounds or of observables"
 
 
@@ -50,11 +50,12 @@ class Expected:
 
     Attributes:
         dispersion: A count of events varies by so much more than a Poisson count.
+        may_be_raw: False if we have converted the shots ourselves.
     """
 
-    def __init__(self, problem: DecodingProblem) -> None:
+    def __init__(self, problem: DecodingProblem, may_be_raw: bool = True) -> None:
         checks, chances = problem.first_faults(MOST_DETECTORS)
-        self.problem = problem
+        self.problem, self.may_be_raw = problem, may_be_raw
         self.rates = rates = detection_rates(checks, chances)
         shared = sparse.csr_array(checks @ sparse.diags_array(log_contrasts(chances)) @ checks.T)
         first, second = owners_of(shared.indptr), shared.indices
@@ -107,12 +108,12 @@ class Sample:
             or self.shots * len(self._ones) >= _MOST_BITS
         )
 
-    def mismatch(self, may_be_raw: bool = True) -> Mismatch | None:
+    def mismatch(self) -> Mismatch | None:
         """The likeliest cause, if anything is significantly wrong."""
         if not self.shots or not len(self._ones):
             return None
         tests = Sample._inverted, Sample._unpaired, Sample._running_on, Sample._ending_early
-        for test in (*[Sample._raw] * may_be_raw, *tests, Sample._noise_level):
+        for test in (*[Sample._raw] * self._expected.may_be_raw, *tests, Sample._noise_level):
             if (found := test(self)) and not test(self._models_own()):
                 return found
         return None
@@ -194,8 +195,7 @@ class Sample:
         return Mismatch(
             "these events do not belong to this model: detectors that share a fault fire together "
             f"only {max(agreement, 0):.0%} as much as they should, and {self._levels()}. Check the "
-            "circuit, the width of a shot and the order of the detectors, and that these are "
-            "detection events and not measurements (which go to --measurements)",
+            f"circuit, the width of a shot and the order of its bits{self._or_raw}",
             rules_out_a_fit=True,
         )
 
@@ -211,7 +211,7 @@ class Sample:
         if (is_strong & (deviations(self._across, due) > SIGNIFICANT)).sum() < _LEAST_PAIRS:
             return None
         return Mismatch(
-            f"the end of each shot is correlated with the next, so perhaps {_WIDTH}, or {_RAW}"
+            f"the end of each shot is correlated with the next, so perhaps {_WIDTH}{self._or_raw}"
         )
 
     def _ending_early(self) -> Mismatch | None:
@@ -226,8 +226,8 @@ class Sample:
             return None
         return Mismatch(
             f"{is_absent.sum()} pairs of detectors that share a likely fault, from "
-            f"D{first[is_absent][0]} on, fire independently, so perhaps {_WIDTH}, or the model "
-            "has noise that the data lack",
+            f"D{first[is_absent][0]} on, fire independently, so perhaps {_WIDTH}, their bits "
+            "are in another order, or the model has noise that the data lack",
             may_be_a_crude_model=True,
         )
 
@@ -238,12 +238,16 @@ class Sample:
             for factor in (1 / _FACTOR, _FACTOR)
         )
         if self._exceeds(seen, most):
-            cause = f"{_RAW}, {_WIDTH}, or the noise is stronger than the model's"
+            cause = f"{_WIDTH}, or the noise is stronger than the model's{self._or_raw}"
         elif self._exceeds(least, seen):
             cause = f"they were post-selected, {_WIDTH}, or the noise is weaker than the model's"
         else:
             return None
         return Mismatch(f"{self._levels()}; perhaps {cause}", may_be_a_crude_model=True)
+
+    @property
+    def _or_raw(self) -> str:
+        return _RAW * self._expected.may_be_raw
 
     def _levels(self) -> str:
         seen, due = self._ones.mean() / self.shots, self._expected.rates.mean()
@@ -254,7 +258,7 @@ class Watch:
     """Judges a stream of shots as they pass. It warns once, or refuses raw measurements.
 
     Args:
-        may_be_raw: False if we have converted the shots ourselves.
+        may_be_raw: As in `Expected`.
         has_more_noise: Whether noise is expected that the model lacks.
     """
 
@@ -265,8 +269,8 @@ class Watch:
         may_be_raw: bool = True,
         has_more_noise: bool = False,
     ) -> None:
-        self._expected, self._name = Expected(problem), name
-        self._may_be_raw, self._has_more_noise = may_be_raw, has_more_noise
+        self._expected, self._name = Expected(problem, may_be_raw), name
+        self._has_more_noise = has_more_noise
         self._sample: Sample | None = Sample(self._expected)
         self._next_look = _LEAST_SHOTS
 
@@ -280,7 +284,7 @@ class Watch:
             self._sample = Sample(self._expected, with_pairs=False)
 
     def look(self) -> None:
-        if self._sample and (mismatch := self._sample.mismatch(self._may_be_raw)):
+        if self._sample and (mismatch := self._sample.mismatch()):
             self._sample, message = None, f"{self._name}: {mismatch.cause}"
             if mismatch.is_raw:
                 raise ValueError(message)

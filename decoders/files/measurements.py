@@ -84,7 +84,8 @@ def check_measurements_file(
     detectors, flips = problem.num_detectors, problem.num_logical_bits
     if os.path.isfile(path) and converter.measurements == detectors + flips and detectors:
         rows = _head(path, converter.measurements, format, 0, "measurement")
-        if _fits_far_better(problem, rows[:, :detectors], converter.convert(rows)[:, :detectors]):
+        events, converted = rows[:, :detectors], converter.convert(rows)[:, :detectors]
+        if events.sum() < _MOST_ONES * events.size and _fits_far_better(problem, events, converted):
             warnings.warn(
                 f"{path} fits the model far better as detection events with their observables; "
                 "those go to --in, with --appended-observables",
