@@ -2,9 +2,11 @@
 
 import os
 import sys
+import warnings
 from argparse import Namespace
 from typing import Any
 
+from codes.problems.problem import DecodingProblem
 from decoders.cli.options import (
     add_problem,
     add_shots,
@@ -13,12 +15,15 @@ from decoders.cli.options import (
     get_setup,
     input_files,
 )
+from decoders.files.experiment import Experiment
 from decoders.files.output import FAULT_WRITERS, WRITERS, check_distinct_files
 from decoders.files.pipeline import Outputs, decode_and_tally
 from decoders.names.decoders import make_decoder
 from decoders.names.labels import given_labels, labels_in_name
 from decoders.studies.curves import observables_label
 from decoders.studies.recording import check_stats_file, record
+
+_NO_OBSERVABLES = "the circuit or model has no observable (stim's OBSERVABLE_INCLUDE)"
 
 
 def add_decode(commands: Any) -> None:
@@ -51,7 +56,8 @@ def add_decode(commands: Any) -> None:
     )
     parser.add_argument(
         "--label", nargs="+", action="extend", default=[], metavar="NAME=VALUE",
-        help="for --stats, such as d=5 r=25, beside those in the circuit's file name",
+        help="for --stats, such as code=chip d=5 r=25, beside those in the circuit's file name; "
+        "results with the same code make one plot",
     )  # fmt: skip
     parser.set_defaults(run=_run)
 
@@ -65,13 +71,11 @@ def _run(args: Namespace) -> None:
     if args.label and args.stats is None:
         raise ValueError("--label names the row of --stats, so give that too")
     if args.stats is not None:
-        if not experiment.has_flips(setup.problem):
-            raise ValueError(
-                "--stats counts failures, so it needs the true flips of a circuit's observables: "
-                "give --measurements, --actual or --appended-observables"
-            )
+        _check_countable(setup.problem, experiment)
         labels = observables_label(setup.problem) | _labels(args, setup.labels)
         check_stats_file(args.stats)
+    if not setup.problem.answer_bits and args.faults is None:
+        warnings.warn(f"{_NO_OBSERVABLES}, so there is nothing to predict", stacklevel=1)
     tally = decode_and_tally(make_decoder(args.decoder, setup.problem), experiment, outputs)
     if tally.failures is None or not tally.shots:
         return
@@ -82,6 +86,21 @@ def _run(args: Namespace) -> None:
     )
     if args.stats is not None:
         record(args.stats, tally, args.decoder, labels)
+
+
+def _check_countable(problem: DecodingProblem, experiment: Experiment) -> None:
+    if not problem.answer_bits:
+        raise ValueError(f"{_NO_OBSERVABLES}, so --stats has no failures to count")
+    if not experiment.has_flips(problem):
+        raise ValueError(
+            "--stats counts failures, so it needs the true flips of a circuit's observables: "
+            "give --measurements, --actual or --appended-observables"
+        )
+    if not (problem.needs_windows or problem.priors[:, 1:].any()):
+        raise ValueError(
+            "without noise the decoder can explain no event, so a count would mean nothing; give "
+            "an error rate (-p) or a model (--dem)"
+        )
 
 
 def _labels(args: Namespace, of_options: dict[str, Any]) -> dict[str, Any]:

@@ -121,7 +121,8 @@ def decode_and_tally(decoder: ProblemDecoder, experiment: Experiment, files: Out
                 digest.update(np.packbits(np.hstack([syndromes, actual]), axis=1).tobytes())
             impossible.extend((shots + np.flatnonzero(~found.possible)).tolist())
             doubts.add(found.doubtful, found.lost, shots)
-            untrusted += 0 if found.doubtful is None else int(found.doubtful.sum())
+            is_doubtful = False if found.doubtful is None else found.doubtful
+            untrusted += int(np.count_nonzero(is_doubtful | ~found.possible))
             shots += len(syndromes)
 
         if table:
