@@ -54,24 +54,18 @@ def add_threshold(commands: Any) -> None:
 
 def _threshold(args: Namespace) -> None:
     rows: list[tuple[str, ...]] = []
-    problems = []
+    problems = {}
     for series, points in group_results(read_results(*args.results)).items():
         try:
             fit = fit_threshold(points)
-            rows.append(
-                (
-                    *series,
-                    f"{fit.p:.4f} +- {fit.error:.4f}",
-                    f"{fit.nu:.2f}",
-                    f"{fit.reduced_chi2:.2f}",
-                )
-            )
+            estimate = f"{fit.p:.4f} +- {fit.error:.4f}"
+            rows.append((*series, estimate, f"{fit.nu:.2f}", f"{fit.reduced_chi2:.2f}"))
         except NoCrossingError as error:
-            problems.append(f"{' '.join(series)}: {error}")
+            problems[" ".join(series)] = str(error)
     if not rows:
-        raise ValueError(". ".join(problems))
+        raise ValueError(". ".join(_by_cause(problems)))
     print_table([("code", "noise", "decoder", "threshold", "nu", "chi2/dof"), *rows])
-    for problem in problems:
+    for problem in _by_cause(problems):
         print(problem)
 
 
@@ -88,15 +82,15 @@ def add_footprint(commands: Any) -> None:
 
 
 def _footprint(args: Namespace) -> None:
-    fits, problems = {}, []
+    fits, problems = {}, {}
     for series, points in curves_of(_read_either(args.results)):
         name = " ".join(series) + f" p={points[0].p}" * (points[0].p is not None)
         try:
             fits[name] = fit_footprint(series, points, args.target)
         except ValueError as error:
-            problems.append(f"{name}: {error}")
+            problems[name] = str(error)
     if not fits:
-        raise ValueError(". ".join(problems))
+        raise ValueError(". ".join(_by_cause(problems)))
     for name, fit in fits.items():
         rows = [(d, f"{x:.3g}", f"[{a:.3g}, {b:.3g}]") for d, (x, a, b) in fit.per_round.items()]
         (low, high), (least, most) = fit.suppression_interval, fit.distance_interval
@@ -110,8 +104,16 @@ def _footprint(args: Namespace) -> None:
                 f"extrapolated from d={max(fit.per_round)}, by a factor of {fit.extrapolation:.2g}"
             )
         print()
-    for problem in problems:
+    for problem in _by_cause(problems):
         print(problem)
+
+
+def _by_cause(problems: dict[str, str]) -> list[str]:
+    """Each cause once, after the names of the curves that it holds for."""
+    return [
+        f"{'; '.join(name for name in problems if problems[name] == cause)}: {cause}"
+        for cause in dict.fromkeys(problems.values())
+    ]
 
 
 def _read_either(paths: list[str]) -> list[Any]:

@@ -120,7 +120,9 @@ def _first_row(
     titles: list[tuple[int, str]] = []
 
     def refuse(line: int, text: str) -> NoReturn:
-        raise FileFormatError(name, line, f"expected {expected}, got {shorten(text)}")
+        cells = max(len(_split(text, candidate)) for candidate in _DELIMITERS)
+        found = f"{cells} cells: " * (cells > 1) + shorten(text)
+        raise FileFormatError(name, line, f"expected {expected}, got {found}")
 
     for line, text in records:
         splits = {candidate: _split(text, candidate) for candidate in _DELIMITERS}

@@ -4,6 +4,7 @@ import functools
 import math
 import operator
 import os
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -160,7 +161,23 @@ def group_results(
                 grouped[series] = points
     if not grouped:
         raise ValueError("there are no results yet; run simulate, estimate or decode --stats first")
+    _warn_if_scattered(grouped)
     return grouped
+
+
+def _warn_if_scattered(grouped: dict[Series, list[Point]]) -> None:
+    """A file's name becomes the label ``code``, so names such as d3_r6.stim make no curve."""
+    codes = list(dict.fromkeys(series.code for series in grouped))
+    places = {points[0][:3] for points in grouped.values()}
+    are_single = all(len(points) == 1 for points in grouped.values())
+    are_files = all(series.noise.startswith(("circuit", "experiment")) for series in grouped)
+    if are_single and are_files and len(codes) > 1 and len(places) > 1:
+        warnings.warn(
+            f"each result stands alone, since their labels differ in code ({codes[0]}, {codes[1]}"
+            f"{', ...' * (len(codes) > 2)}). To join them, name the circuits' files like "
+            "chip,d=5,r=25.stim, or decode with --label code=chip",
+            stacklevel=4,
+        )
 
 
 def _about(row: "TaskStats") -> dict[str, Any]:

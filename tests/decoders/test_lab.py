@@ -1,5 +1,6 @@
 """From a lab's raw files to its numbers, through the command line."""
 
+import itertools
 import runpy
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -165,6 +166,9 @@ def test_files_of_equal_width_are_told_apart_by_the_rates_of_their_bits(cli):
     assert "--measurements" in cli(f"{DECODE} --in m.01 --appended-observables")[2]
     assert cli(f"{DECODE} --measurements m.01")[2] == ""
     assert cli(f"{DECODE} --in e.01 --appended-observables")[2] == ""
+    write("inverted.01", ~circuit.compile_sampler(seed=0).sample(2000))
+    err = cli(f"{DECODE} --measurements inverted.01")[2]
+    assert "seem inverted" in err and "--appended-observables" not in err
 
 
 def test_the_same_shots_are_counted_once_whatever_their_files(lab):
@@ -223,3 +227,45 @@ def test_a_budget(cli):
     memory(3).detector_error_model().to_file("m.dem")
     assert "needs --circuit" in cli("budget --dem m.dem")[2]
     assert "--circuit or --dem is required" in cli("budget")[2]
+
+
+def test_files_with_names_of_their_own_are_told_how_to_join(cli):
+    for d, r in itertools.product((3, 5), (3, 9)):
+        circuit, name = memory(d, 0.02, r, "repetition_code:memory"), f"rep_d{d}_r{r}"
+        circuit.to_file(f"{name}.stim")
+        write("m.01", circuit.compile_sampler(seed=0).sample(4000))
+        command = f"decode --circuit {name}.stim --measurements m.01 --decoder mwpm --out f.01"
+        cli(f"{command} --stats apart.csv --label d={d} r={r}")
+        cli(f"{command} --stats joined.csv --label d={d} r={r} code=rep")
+    assert "--label code=" in cli("plot apart.csv --x r --out f.png")[2]
+    status, _, err = cli("footprint apart.csv --target 1e-6")
+    assert status == 2 and "--label code=" in err and err.count("two distances") == 1
+    _, out, err = cli("footprint joined.csv --target 1e-6")
+    assert "Lambda" in out and not err
+
+
+def test_a_count_needs_noise_and_an_observable(cli):
+    circuit = memory(3, 0.01)
+    write("m.01", circuit.compile_sampler(seed=0).sample(500))
+    circuit.without_noise().to_file("c.stim")
+    status, _, err = cli(f"{DECODE} --measurements m.01 --stats s.csv")
+    assert status == 2 and "a count would mean nothing" in err
+    err = cli(f"{DECODE} --measurements m.01 -p 0.0001")[2]
+    assert "noise is stronger" in err and "--measurements" not in err
+
+    circuit[:-1].to_file("c.stim")
+    assert "no observable" in cli(f"{DECODE} --measurements m.01")[2]
+    assert cli(f"{DECODE} --measurements m.01 --faults f.hits")[2] == ""
+    status, _, err = cli(f"{DECODE} --measurements m.01 --stats s.csv")
+    assert status == 2 and "no observable" in err and not Path("s.csv").exists()
+
+
+def test_impossible_shots_count_as_untrusted(cli):
+    Path("m.dem").write_text("error(0.1) D0 L0\ndetector D1")
+    Path("e.01").write_text("10\n01\n11\n"), Path("a.01").write_text("1\n0\n1\n")
+    cli("decode --dem m.dem --in e.01 --actual a.01 --decoder mwpm --out f.01 --stats s.csv")
+    assert read_results("s.csv")[0].custom_counts["untrusted"] == 2
+
+
+def test_a_table_of_another_width_says_its_own(lab):
+    assert "got 24 cells" in lab(f"{DECODE} --measurements e.csv --sweep s.csv")[2]
