@@ -67,7 +67,8 @@ def many_untrusted(untrusted: int, shots: int) -> str:
         return ""
     return (
         f"{untrusted:,} of {shots:,} shots are untrusted, so an optimal decoder may fail less "
-        "often. Spend more, as with auto:effort=4, or check that the model fits the data"
+        "often. Spend more, as with auto:effort=4 or a contractor's larger chi or blocks, or check "
+        "that the model fits the data"
     )
 
 

@@ -12,6 +12,8 @@ from codes.text import read_lines
 from decoders.files.text import FileFormatError, Path, shorten
 
 _BITS = re.compile(r"[01\s,]+\|[01\s,]+")
+_ROW_OF_BITS = re.compile(r"\s*[01][01.e+\s]*")  # as numpy's savetxt writes one, too
+_MATRICES = 'save check matrices with numpy.savez("code.npz", hx=hx, hz=hz)'
 
 
 def read_code(path: Path) -> StabilizerCode:
@@ -46,6 +48,8 @@ def _from_text(path: Path) -> StabilizerCode:
     commas part them."""
     generators: list[np.ndarray] = []
     with open(path, "rb") as stream:
+        if stream.peek().startswith(np.lib.format.MAGIC_PREFIX):
+            raise ValueError(f"holds a single array; {_MATRICES}")
         for line, whole in enumerate(read_lines(stream), start=1):
             text = re.sub(r"""[\[\]"']""", "", whole.partition("#")[0])
             cells = [cell.strip() for cell in re.split("[,;\t]", text.rstrip(",;\t\r\n "))]
@@ -71,6 +75,8 @@ def _from_text(path: Path) -> StabilizerCode:
 
 def _parse(name: str, line: int, text: str) -> np.ndarray:
     try:
+        if _ROW_OF_BITS.fullmatch(text):
+            raise ValueError(f"is a row of bits, which does not tell X from Z; {_MATRICES}")
         if not _BITS.fullmatch(text):
             return as_paulis("".join(text.split()), "a stabilizer")
         x, z = (list(map(int, re.findall("[01]", half))) for half in text.split("|"))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from codes import StabilizerCode
+from codes import PauliNoise, StabilizerCode
 from codes.families.stabilizer import variant_of
 from codes.problems.problem import DecodingProblem
 from decoders.names.circuits import (
@@ -56,6 +56,8 @@ class Resolver:
 
     def job(self, task: Task, check: Callable[[DecodingProblem], None] = lambda _: None) -> Job:
         """Also sets the decoder up once per code, so that a refusal comes before any work."""
+        if isinstance(task.distance, PauliNoise):
+            raise TypeError("a Task's second argument is the distance; write Task(code, noise=...)")
         if isinstance(task.code, os.PathLike):
             task = replace(task, code=os.fspath(task.code))
         if isinstance(task.noise, os.PathLike):

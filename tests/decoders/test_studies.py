@@ -418,3 +418,8 @@ def test_every_partition_gives_its_decoder_a_name():
     """Some fingerprints have only digits."""
     contractors = [FusedBlockBPContractor(partition=[[0], [k]]) for k in range(1, 300)]
     assert len({describe_decoder(contractor)[0] for contractor in contractors}) == 299
+
+
+def test_a_noise_in_place_of_the_distance():
+    with pytest.raises(TypeError, match="noise="):
+        simulate([Task("planar", PauliNoise.depolarizing(0.1))], workers=1)

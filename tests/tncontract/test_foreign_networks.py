@@ -166,3 +166,9 @@ def test_marginals_that_do_not_exist(spec):
         get_contractor(spec).marginals(network, ["b"])
     with pytest.raises(ValueError, match="came out as zero"):
         get_contractor(spec).marginals(network, ["a"])
+
+
+def test_one_label_in_place_of_a_list_of_them():
+    network = TensorNetwork([[1, 2], [3, 4]], [[(0, 1)], [(0, 1)]])
+    with pytest.raises(ValueError, match="no label 0; give a list"):
+        get_contractor("exact").marginals(network, (0, 1))

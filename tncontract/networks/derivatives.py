@@ -40,7 +40,7 @@ def check_labels(network: TensorNetwork, labels: Sequence[Hashable]) -> None:
     bonds = bond_ends(network.indices)
     for label in labels:
         if label not in bonds:
-            raise ValueError(f"the network has no label {label!r}")
+            raise ValueError(f"the network has no label {label!r}; give a list of its labels")
 
 
 def warn_unless_converged(contractor: object, converged: np.ndarray) -> None:
