@@ -92,6 +92,7 @@ def test_only_doubtful_shots_go_on(monkeypatch):
     assert decoder.analyze(syndromes).trusted.mean() > 0.99
 
 
+@pytest.mark.slow
 def test_a_class_that_a_small_chi_loses_on_a_large_grid_is_found():
     code, noise = PlanarCode(25), PauliNoise.depolarizing(0.13)
     errors = noise.sample(code.n, 11_535, rng=11)[[2030, 6134, 7709, 9262, 11_135, 11_534]]

@@ -52,7 +52,7 @@ def two_sectors(rng, count):
     return parts, [*((part,) for part in range(len(parts))), *sorted(pairs)]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 7])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(x, marks=pytest.mark.slow) for x in (0, 7))])
 def test_the_kernel_equals_its_plain_twin(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     parts, members = two_sectors(rng, 30)
@@ -141,6 +141,7 @@ def test_three_sectors_with_observables_in_each():
     assert best <= 1.1 * ours and ours < 1.3 * best and ours < 0.9 * blind
 
 
+@pytest.mark.slow
 def test_hundreds_of_observables():
     chain = np.eye(4, 5) + np.eye(4, 5, 1)
     checks, observables = (sparse.block_diag([rows] * 200) for rows in (chain, np.eye(1, 5)))

@@ -36,6 +36,7 @@ def test_a_repetition_code_against_its_binomial_tail(p):
         assert abs(share.sensitivity - expected) < 4 * share.error < 0.045 * expected
 
 
+@pytest.mark.slow
 def test_the_errors_are_the_scatter_between_seeds():
     shares = [
         error_budget(memory(3, 0.002), "mwpm", precision=1, seed=seed)["X_ERROR"]
@@ -45,6 +46,7 @@ def test_the_errors_are_the_scatter_between_seeds():
     assert 0.6 < scatter / np.mean([share.error for share in shares]) < 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("by", "name"), [("instruction", "DEPOLARIZE2"), ("instruction", "X_ERROR"), ("qubit", 10)]
 )
@@ -61,6 +63,7 @@ def test_against_finite_differences_of_counts(by, name):
     assert found > 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", [1, 11])
 def test_a_bad_qubit_comes_first_in_its_circuit_or_in_a_fitted_model(bad):
     circuit = memory(3, 0.001)

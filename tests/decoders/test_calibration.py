@@ -79,6 +79,7 @@ def test_with_little_data_it_stays_near_the_guess():
     assert ratios.min() > 0.5 and ratios.max() < 3
 
 
+@pytest.mark.slow
 def test_metropolis_steps_remove_the_bias_of_the_likeliest_explanation():
     """This is how a model that is too large to sweep is fitted."""
     pooling = Pooling(TRUTH)
@@ -191,6 +192,7 @@ def report_of(circuit, events):
     return {ax.get_title(): ax for ax in figure.axes}
 
 
+@pytest.mark.slow
 def test_the_report_names_a_bad_gate_and_no_labels_overlap():
     circuit, device = memory(3, 0.002), stim.Circuit()
     for item in circuit.flattened():
@@ -208,6 +210,7 @@ def test_the_report_names_a_bad_gate_and_no_labels_overlap():
         assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
 
 
+@pytest.mark.slow
 def test_the_report_shows_drift():
     halves = [memory(3, p).compile_detector_sampler(seed=0).sample(1500) for p in (0.002, 0.004)]
     ax = report_of(memory(3, 0.003), np.vstack(halves))["Detection rate over the run: it drifts"]

@@ -161,12 +161,14 @@ def test_the_plan_is_a_frozen_value_that_prints_and_repeats():
         first.tolerance = 1
 
 
+@pytest.mark.slow
 def test_the_plan_leaves_out_stages_that_nothing_reaches():
     decoder = AutoDecoder(memory(11, 0.003))
     assert 0 < len(decoder.plan.stages) < len(decoder.stages_for())
     assert min(decoder.plan.shares[:-1]) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("origin", "first", "later"),
     [
@@ -195,6 +197,7 @@ def test_the_rows_of_the_table(origin, first, later):
     assert first in str(stages[0]) and later in str(stages[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p", "effort", "last"), [(1e-4, 1, 2), (1e-3, 1, 8), (1e-3, 4, 32)])
 def test_a_quiet_problem_gets_a_wider_focus_in_place_of_runs(p, effort, last):
     *_, before, final = stages = AutoDecoder(memory(9, p), effort=effort).stages_for(False)
@@ -259,6 +262,7 @@ def test_a_sweeps_work_is_capped_rewinds_included():
     assert np.isfinite(capped.log_values[0]).all()
 
 
+@pytest.mark.slow
 def test_many_untrusted_shots_get_one_warning_with_a_remedy():
     model = ErrorModel.from_stim(memory(5, 0.02))
     decoder, events = AutoDecoder(model), model.sample(50, 0)[0]
@@ -292,6 +296,7 @@ def test_a_beam_that_dies_says_so():
         assert AutoDecoder(model).explain(events)[:, [24]].sum() == 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "noise"),
     [

@@ -30,6 +30,7 @@ def test_every_code_and_noise_has_a_name(cli):
     assert (status, len(out.splitlines())) == (0, 41)
 
 
+@pytest.mark.slow
 def test_a_users_code_and_noise_file_on_workers(cli):
     Path("my_code.py").write_text(
         "from codes import StabilizerCode\nclass Three(StabilizerCode):\n"

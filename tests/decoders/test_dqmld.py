@@ -260,6 +260,7 @@ def test_the_gap_is_the_chosen_classs_own():
     assert decoding.confidence[0] == pytest.approx(decoding.posteriors[0, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "p", "spec", "least_trusted"),
     [

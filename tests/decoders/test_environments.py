@@ -39,6 +39,7 @@ def python(script, **environment):
     ).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize(
     "method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
@@ -112,6 +113,7 @@ def test_importing_loads_no_heavy_library():
     assert not heavy & set(python("import sys, decoders.cli; print(*sys.modules)").split())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
 def test_large_blocks_fit_in_memory_as_mps():
     script = """
@@ -125,6 +127,7 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
     assert logical_class == 0 and kilobytes < 1e6
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_ctrl_c_stops_a_batch_that_would_take_an_hour():
     script = """
@@ -149,6 +152,7 @@ decoder.decode_batch(syndromes)
             process.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 @pytest.mark.parametrize("library", ["numpy", "sinter", "numba"])
 def test_ctrl_c_while_a_library_loads(library):

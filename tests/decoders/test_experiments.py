@@ -86,6 +86,7 @@ def test_gaps_of_a_circuit_file(cli):
     assert table["confidence"] == pytest.approx(decoding.confidence)
 
 
+@pytest.mark.slow
 def test_from_a_generated_circuit_to_its_threshold(cli):
     line = "simulate --circuit surface_code:rotated_memory_z -d 3 5 -p 0.005 0.007 0.009 0.011"
     status, out, _ = cli(f"{line} --decoder mwpm --workers 1 --out s.csv --max-shots 20000")
@@ -115,6 +116,7 @@ def test_labels_come_from_file_names_and_keep_tasks_apart(cli):
     ]
 
 
+@pytest.mark.slow
 def test_a_study_of_circuits_resumes_whatever_the_workers(tmp_path):
     tasks = [
         *sweep(circuits=CIRCUIT, decoders=["auto", "mwpm"]),
@@ -128,6 +130,7 @@ def test_a_study_of_circuits_resumes_whatever_the_workers(tmp_path):
     assert abs(resumed[0] - resumed[2]) < 12 and resumed[0] < resumed[1]  # on the same shots
 
 
+@pytest.mark.slow
 def test_sinter_collect_on_several_models(tmp_path):
     CIRCUIT.to_file(tmp_path / "surface.stim")
     hyper = (

@@ -46,6 +46,7 @@ def assert_right_or_untrusted(decoding, exact):
     assert right[decoding.trusted].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_priors_at_the_edges(case):
     code, (noise, source) = PlanarCode(3), CASES[case]
@@ -91,6 +92,7 @@ def test_strong_bias_at_distance_25():
             assert decoding.trusted.all() or spec != "auto"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("background", [0, 0.03])
 def test_erased_qubits(background):
     code, rng = PlanarCode(3), np.random.default_rng(0)

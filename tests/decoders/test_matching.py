@@ -59,6 +59,7 @@ def test_correlations_help(code):
     )
 
 
+@pytest.mark.slow
 def test_blockbp_beats_matching_and_a_warm_start_helps():
     code, noise = PlanarCode(9), NOISE
     assert failures("fused:block_size=2,precision=single", code, noise, 6000) < 0.7 * failures(

@@ -123,6 +123,7 @@ def test_gauge_detectors_name_the_way_in():
     assert ErrorModel.from_stim(circuit.detector_error_model(allow_gauge_detectors=True))
 
 
+@pytest.mark.slow
 def test_a_torus_of_90000_detectors_needs_no_elimination():
     ring, one = (
         sparse.eye_array(300) + sparse.eye_array(300, k=1) + sparse.eye_array(300, k=-299),
@@ -160,6 +161,7 @@ def started(options):
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("form", "size"), [("01", 25), ("b8", 3), ("csv", 48)])
 def test_a_pipe_is_answered_as_it_arrives_and_sigterm_leaves_nothing(files, form, size):
     np.savetxt("e.csv", EVENTS, "%d", ",")
@@ -174,6 +176,7 @@ def test_a_pipe_is_answered_as_it_arrives_and_sigterm_leaves_nothing(files, form
         assert process.wait() == 143 and not [*Path().glob("f.*")]
 
 
+@pytest.mark.slow
 def test_the_next_run_removes_the_part_of_a_killed_one_and_of_no_other(files):
     Path("f.01.mine.part").touch()
     with started("--faults f.01") as process:

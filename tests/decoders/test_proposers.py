@@ -42,6 +42,7 @@ def test_codes_without_a_boundary_go_to_bp_and_beat_its_baselines(code, noise, p
     assert theirs > 60 and ours < 0.6 * theirs
 
 
+@pytest.mark.slow
 def test_confidence_counts_the_classes_that_bp_never_proposed():
     """The shots that look safest fail too, since the code has thousands of light logicals."""
     decoder = AutoDecoder(bicycle_code(), PauliNoise.depolarizing(0.07))
@@ -52,6 +53,7 @@ def test_confidence_counts_the_classes_that_bp_never_proposed():
     assert failed > 20 and 1 / 2 < failed / (1 - decoding.confidence[looks_safe]).sum() < 2
 
 
+@pytest.mark.slow
 def test_a_shot_that_the_gate_settles_is_confident():
     """Without a close call, this circuit fails less than once in 10,000 shots."""
     decoder = AutoDecoder(memory(11, 0.004))

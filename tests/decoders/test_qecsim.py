@@ -34,6 +34,7 @@ def test_coset_probabilities_equal_qecsims(theirs, peer):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("code", "peer"), PEERS, ids=repr)
 def test_our_decoder_runs_in_qecsim_and_fails_as_often_as_theirs(code, peer):
     model = BiasedDepolarizingErrorModel(2.3, "Y")

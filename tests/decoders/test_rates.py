@@ -79,6 +79,7 @@ def test_small_codes_against_enumeration(code, noise, spec):
     assert found.rate == pytest.approx(exact, rel=0.07, abs=0) and found.reliable
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "task",
     [
@@ -96,6 +97,7 @@ def test_against_direct_counts(task):
     assert estimate(task, precision=0.04).rate == pytest.approx(counted.errors / counted.shots, 0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "origin",
     [
@@ -181,6 +183,7 @@ def without_time(rates):
     return [dataclasses.replace(rate, seconds=0) for rate in rates]
 
 
+@pytest.mark.slow
 def test_the_seed_fixes_the_rates_whatever_the_workers_and_the_interruptions(tmp_path):
     tasks, out = sweep("planar", [3, 5], ps=0.01, decoders="mwpm"), tmp_path / "rates.csv"
     whole = estimate_rates(tasks, precision=0.02, workers=1)

@@ -142,6 +142,7 @@ def test_counts_that_were_drawn_from_the_model_are_kept_but_not_added_to(tmp_pat
     assert new.errors == simulate(tasks, max_shots=300, workers=1)[0].errors
 
 
+@pytest.mark.slow
 def test_sinter_discards_the_shots_with_small_gaps():
     decoders = {"all": SinterDecoder(), "sure": SinterDecoder(min_gap=3)}
     found = sinter.collect(

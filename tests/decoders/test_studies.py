@@ -68,6 +68,7 @@ def test_counts_are_those_of_a_plain_loop_over_the_same_errors():
         )
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_the_counts_whatever_the_workers():
     assert run(workers=3) == run()
     assert list(run(seed=1).values()) != list(run().values())
@@ -88,6 +89,7 @@ def test_resuming_and_extending(tmp_path):
     assert out.read_bytes() == saved
 
 
+@pytest.mark.slow
 def test_sinter_combines_and_plots_our_file_and_we_resume_its_output(tmp_path):
     ours, combined, figure = (
         str(tmp_path / name) for name in ("ours.csv", "combined.csv", "figure.png")
@@ -198,6 +200,7 @@ def assert_resumes(out):
     )
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_run_resumes_and_leaves_no_worker(tmp_path, name):
@@ -220,6 +223,7 @@ def test_an_interrupted_run_resumes_and_leaves_no_worker(tmp_path, name):
     assert_resumes(out)
 
 
+@pytest.mark.slow
 @posix
 def test_an_interrupted_estimate_resumes(tmp_path):
     out, options = tmp_path / "rates.csv", "--code rotated -d 3 -p 0.1 --decoder mwpm --quiet"
@@ -242,6 +246,7 @@ def test_an_interrupted_estimate_resumes(tmp_path):
     assert len(read_rates(out)) == 1 and resumed[0].histogram == whole[0].histogram
 
 
+@pytest.mark.slow
 @posix
 def test_a_full_disk_keeps_whole_rows(tmp_path):
     import resource
@@ -339,6 +344,7 @@ def test_different_tasks_with_one_label_are_not_added_up():
         plot([sinter.TaskStats(name, "mwpm", {"d": 3, "p": 0.1}, 9, 1) for name in "ab"])
 
 
+@pytest.mark.slow
 @posix
 def test_a_lost_scheduler_gets_one_line(tmp_path):
     out, dask = tmp_path / "s.csv", [sys.executable, "-m", "distributed.cli.dask_scheduler"]
@@ -386,6 +392,7 @@ class Mine(Contractor):
 """
 
 
+@pytest.mark.slow
 def test_a_contractor_of_ones_own_enters_as_an_object_or_a_file(tmp_path):
     (path := tmp_path / "mine.py").write_text(OWN_CONTRACTOR.format(more=""))
     spec = f"{path}:Mine:chi=2"

@@ -207,6 +207,7 @@ def test_an_ancilla_that_reads_at_random_gets_a_warning_and_a_window_of_bounded_
     assert decoder.width_at(0) <= 2**14 and 2 * decoder.step > decoder.window
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [3, 5, 9])
 def test_a_surface_code_keeps_a_buffer_near_its_distance(d):
     circuit = memory(d, 0.003, rounds=100)

@@ -17,6 +17,7 @@ def test_enough_chi_is_exact(network, direction, sweeps):
     assert result.truncation_error == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["signed", "complex"])
 def test_large_uneven_tensors_in_either_order_of_products(kind):
     rng, orders = np.random.default_rng(0), set()

@@ -296,6 +296,7 @@ def test_the_loop_correction_is_exact_for_one_loop(network):
     assert result.value == pytest.approx(einsum_value(network), rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("chi", "truncates"), [(16, True), (64, False)])
 def test_the_papers_largest_blocks_with_and_without_the_shortcut(chi, truncates):
     code, noise = PlanarCode(9), PauliNoise.depolarizing(0.13)

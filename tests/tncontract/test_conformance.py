@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from tncontract.testing import ContractorConformance, einsum_value
 
 TIGHT = "max_iter=80,tol=1e-7"
 PLAIN = f"{Path(__file__).parents[2]}/examples/plain_blockbp.py:PlainBlockBP"
+QUICK_MPS = f"blockbp:shortcut=false,{TIGHT}", "double"
 SPECS = [
     "bmps:chi=16",
     "bmps:direction=rows",
@@ -17,6 +19,11 @@ SPECS = [
     f"blockbp:shortcut=false,{TIGHT}",
     f"blockbp:block_size=1,fuse=2,shortcut=false,{TIGHT}",
     f"blockbp:{TIGHT}",
+]
+# MPS messages take most of the time, so the quick tests have one case of them.
+CASES = [
+    pytest.param(case, marks=[pytest.mark.slow] * ("blockbp" in case[0] and case != QUICK_MPS))
+    for case in itertools.product(SPECS, ("double", "single"))
 ]
 
 
@@ -27,9 +34,7 @@ class TestExact(ContractorConformance):
 
 
 class TestVectorised(ContractorConformance):
-    @pytest.fixture(
-        autouse=True, params=[(s, p) for s in SPECS for p in ("double", "single")], ids=",".join
-    )
+    @pytest.fixture(autouse=True, params=CASES, ids=",".join)
     def choose(self, request):
         spec, precision = request.param
         self.contractor = get_contractor(f"{spec},precision={precision}")

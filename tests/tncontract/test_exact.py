@@ -72,6 +72,7 @@ def test_refuses_past_an_adjustable_limit():
         ExactContractor(max_memory=16).contract(network)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "is_periodic"),
     [((6, 4, 4), False), ((4, 3, 3, 2), False), ((40, 16), False), ((10, 10), True)],
