@@ -216,3 +216,31 @@ def test_the_report_shows_drift():
     ax = report_of(memory(3, 0.003), np.vstack(halves))["Detection rate over the run: it drifts"]
     rates = ax.lines[0].get_ydata()
     assert [rates[:15].mean(), rates[15:].mean()] == pytest.approx([x.mean() for x in halves])
+
+
+def test_rounds_share_their_counts_where_coordinates_say_that_they_are_alike():
+    guess = ErrorModel.from_stim(memory(3, 0.005, rounds=20))
+    noisy = guess.checks.sum(axis=0) == 2
+    noisy &= np.arange(guess.num_detectors) @ guess.checks % 8 == 2  # the same in every round
+    truth = guess.reweighted(guess.probabilities * np.where(noisy, 4, 1))
+    bare = ErrorModel(guess.checks, guess.probabilities, guess.observables)
+    events = truth.sample(600, 0)[0]
+    pooled, apart = (distance(calibrate(model, events), truth) for model in (guess, bare))
+    assert pooled < apart / 2
+
+
+def test_held_out_shots_are_not_fitted(monkeypatch):
+    seen = {"counts": set(), "log_likelihoods": set()}
+
+    def spy_on(name):
+        method = getattr(Posterior, name)
+
+        def spy(self, chances, rows, *rest):
+            seen[name] |= {row.tobytes() for row in rows if row.sum() >= 8}  # those never recur
+            return method(self, chances, rows, *rest)
+
+        monkeypatch.setattr(Posterior, name, spy)
+
+    spy_on("counts"), spy_on("log_likelihoods")
+    calibrate(GUESS, GUESS.reweighted(4 * GUESS.probabilities).sample(1000, 0)[0])
+    assert len(seen["log_likelihoods"]) > 3 and not seen["counts"] & seen["log_likelihoods"]

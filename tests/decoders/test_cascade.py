@@ -97,6 +97,7 @@ def test_on_long_strings_no_trusted_answer_is_a_guess():
     ours, untrusted = AutoDecoder(model).predict(events)
     differs = (ours != MatchingDecoder(model, correlated=True).predict(events)[0])[:, 0]
     assert not (differs & ~untrusted).any() and untrusted.mean() < 0.6
+    assert differs.sum() <= 5  # where a focus is vague, matching's class stands
 
 
 def findings(word, gap, error, votes=(), is_whole=True, value=-10.0):

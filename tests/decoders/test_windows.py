@@ -261,3 +261,20 @@ def test_windows_past_the_limits_are_refused_before_they_are_unrolled(
 def test_a_mistyped_detector_is_not_taken_for_a_long_run():
     with pytest.raises(ValueError, match="mentions few of them"):
         WindowDecoder(nested(1, 9) + stim.DetectorErrorModel("error(0.1) D100000000"))
+
+
+def test_a_doubt_about_the_first_window_lasts_to_the_end(monkeypatch):
+    decoder = WindowDecoder(CIRCUIT, "mwpm", window=6, step=2)
+    first, marks = decoder.window_at(0).decoder, np.eye(4, dtype=bool)
+    assert first is not decoder.window_at(2).decoder
+    explain = first.explain_checked
+
+    def doubting(*arguments):
+        found, faults = explain(*arguments)
+        return found._replace(possible=~marks[0], doubtful=marks[1], lost=marks[2]), faults
+
+    monkeypatch.setattr(first, "explain_checked", doubting)
+    stream = decoder.stream(4)
+    stream.push(EVENTS[:4])
+    found = stream.answers()
+    assert np.array_equal([~found.possible, found.doubtful, found.lost], marks[:3])

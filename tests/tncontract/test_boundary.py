@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from strategies import grids
 
-from tncontract import BoundaryMPSContractor, GridNetwork, NetworkBatch
+from codes import PauliNoise, PlanarCode
+from tncontract import BoundaryMPSContractor, ExactContractor, GridNetwork, NetworkBatch
 from tncontract.boundary import plan_sweep
 from tncontract.mps.sweep import find_sharing
 from tncontract.testing import einsum_value, random_grid, random_tensor
@@ -68,3 +69,13 @@ def test_networks_that_differ_in_the_last_column_share_a_sweep(direction):
     assert list(contractor.contract_batch(batch)) == [
         contractor.contract_batch(batch[i : i + 1])[0] for i in range(40)
     ]
+
+
+def test_the_error_covers_what_only_the_other_axis_shows():
+    """A sweep can lose the leading term while it discards little."""
+    code, noise = PlanarCode(7), PauliNoise.depolarizing(0.1)
+    errors = PauliNoise.depolarizing(0.3).sample(code.n, 300, 1)
+    batch = NetworkBatch.from_networks([code.coset_network(noise, error) for error in errors])
+    found = BoundaryMPSContractor(4).contract_batch(batch)
+    apart = np.abs(found.log_abs - ExactContractor().contract_batch(batch).log_abs)
+    assert (apart > found.log_error).sum() <= 3 and np.median(found.log_error) < 5
