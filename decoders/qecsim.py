@@ -12,6 +12,8 @@ from codes import PauliNoise, StabilizerCode
 from decoders.base import Decoder
 from decoders.names.decoders import describe_decoder, get_decoder
 
+__all__ = ["QecsimDecoder", "from_qecsim"]
+
 
 @cli_description("tncontract ([spec] STR)")
 class QecsimDecoder(_QecsimDecoder):

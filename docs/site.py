@@ -14,15 +14,8 @@ from typing import Any
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[1]
-MODULES = {  # with their public names, where `__all__` does not give them
-    "tncontract": None,
-    "codes": None,
-    "decoders": None,
-    "decoders.studies": None,
-    "decoders.files": None,
-    "tncontract.testing": ["ContractorConformance", "random_grid", "random_tensor", "einsum_value"],
-    "decoders.qecsim": ["QecsimDecoder", "from_qecsim"],
-}
+MODULES = ["tncontract", "codes", "decoders", "decoders.studies", "decoders.files"]
+MODULES += ["tncontract.testing", "decoders.qecsim"]
 _OUTSIDE = re.compile(r"\]\(\.\./([^)#]+)")
 _BESIDE_README = re.compile(r"\]\((?!http|docs/|#)([^)#]+)")
 
@@ -67,9 +60,9 @@ def _entry(thing: Any, name: str, api: list[str]) -> str:
 def _reference() -> str:
     api = (ROOT / "docs/api.md").read_text().splitlines()
     lines = ["# API reference"]
-    for path, names in MODULES.items():
+    for path in MODULES:
         module = importlib.import_module(path)
         lines.append(f"## {path}")
-        for name in names or module.__all__:
+        for name in module.__all__:
             lines.append(_entry(getattr(module, name), name, api))
     return "\n\n".join(lines)

@@ -15,6 +15,8 @@ from tncontract.contraction import Contraction
 from tncontract.contractor import Contractor
 from tncontract.networks import GridNetwork, NetworkBatch, ParityNetwork, TensorNetwork
 
+__all__ = ["ContractorConformance", "einsum_value", "random_grid", "random_tensor"]
+
 KINDS = ("positive", "signed", "complex")
 
 
@@ -61,7 +63,7 @@ def random_grid(
     )
 
 
-def random_parities(checks: int, rng: np.random.Generator, loops: bool = False) -> ParityNetwork:
+def _random_parities(checks: int, rng: np.random.Generator, loops: bool = False) -> ParityNetwork:
     """A row of checks. Each has two bits of its own and shares one with the next, or the last."""
     links = np.eye(checks, dtype=int) + np.roll(np.eye(checks, dtype=int), 1, axis=0)
     matrix = np.hstack([links[:, : checks - (not loops)], np.eye(checks).repeat(2, axis=1)])
@@ -105,7 +107,7 @@ class ContractorConformance:
         self, rows: int, cols: int, kind: str, rng: np.random.Generator, max_bond: int = 3
     ) -> TensorNetwork:
         if self._on_parities:
-            return random_parities(rows * cols, rng, loops=min(rows, cols) > 1)
+            return _random_parities(rows * cols, rng, loops=min(rows, cols) > 1)
         return random_grid(rows, cols, kind, rng, max_bond)
 
     def _chains(self) -> Iterator[TensorNetwork]:
@@ -160,7 +162,7 @@ class ContractorConformance:
             template, tables, rng.integers(2, size=(19, 9))
         )
         if self._on_parities:
-            batch = [random_parities(5, rng, loops=True) for _ in batch]
+            batch = [_random_parities(5, rng, loops=True) for _ in batch]
         singles = [self.contractor.contract(network) for network in batch]
         for networks in (batch, list(batch), batch[:0], []):
             results = self.contractor.contract_batch(networks)

@@ -26,20 +26,16 @@ class Rate:
         json_metadata: The task's labels, as `simulate` gives them.
         shots: How many were decoded. Most of them are far harder than ordinary shots.
         seconds: Spent drawing and decoding them.
-        precision: The relative standard error that was asked for.
-        strong_id: Names the task.
-        versions: How many of the shots each version of tncontract decoded.
-        histogram: For each k, the number of failures with the weight 2^(k / 4).
     """
 
     decoder: str
     json_metadata: Any
     shots: int
     seconds: float
-    precision: float
+    precision: float  # the relative standard error that was asked for
     strong_id: str = field(repr=False)
-    versions: Counter[str] = field(repr=False)
-    histogram: Counter[int] = field(repr=False)
+    versions: Counter[str] = field(repr=False)  # the shots that each version decoded
+    histogram: Counter[int] = field(repr=False)  # for each k, the failures of weight 2^(k / 4)
 
     def __repr__(self) -> str:
         bounds = f"[{self.low:.3g}, {self.high:.3g}]" + ", unreliable" * (not self.reliable)
