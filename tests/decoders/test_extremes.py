@@ -206,6 +206,22 @@ def test_limits_name_what_to_use_instead(spec, instead):
         get_decoder(spec, PlanarCode(25), depolarizing(0.1))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("last", "past"),
+    [
+        ((12, "exact"), (13, "exact")),
+        ((25, "fused:block_size=12"), (25, "fused:block_size=13")),
+        ((25, "bmps:chi=256"), (25, "bmps:chi=512")),
+        ((25, "blockbp:fuse=4"), (25, "blockbp:fuse=5")),
+    ],
+)
+def test_contractors_reach_as_far_as_the_manual_says(last, past):
+    get_decoder(last[1], PlanarCode(last[0]), depolarizing(0.1))
+    with pytest.raises(TooLargeError):
+        get_decoder(past[1], PlanarCode(past[0]), depolarizing(0.1))
+
+
 def test_past_six_logical_qubits_the_advice_works():
     code = StabilizerCode([], *np.split(np.eye(14), 2))
     with pytest.raises(TooLargeError, match=r"limit is 6 logical qubits.*auto"):
