@@ -20,6 +20,7 @@ plugins:
           options:
             show_root_heading: true
             show_source: false
+            show_bases: false
             heading_level: 3
             merge_init_into_class: true
             docstring_options: {warnings: false}

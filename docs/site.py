@@ -33,6 +33,7 @@ def on_files(files: Any, config: Any) -> Any:
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
+    markdown = markdown.replace(r"\|", "|")  # only GitHub needs a bar in a table's code escaped
     return _OUTSIDE.sub(lambda link: f"]({_copy_of(link[1])}", markdown)
 
 
