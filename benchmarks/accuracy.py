@@ -3,29 +3,34 @@
 Times are taken on one thread, and failures are counted on all cores.
 """
 
+import functools
+
 import numpy as np
-from common import SINGLE, WARM, Shots, milliseconds_each, run, table
+from common import SINGLE, Shots, milliseconds_each, run, table
+from qecsim.models.generic import DepolarizingErrorModel
+from qecsim.models.planar import PlanarCode as TheirPlanarCode
+from qecsim.models.planar import PlanarMPSDecoder
 
-from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, XZZXCode
-from codes.families.paulis import from_letters
-from decoders import AutoDecoder
+from codes import PauliNoise, PlanarCode
+from decoders.qecsim import from_qecsim
 
+WARM = f"warm_start=true,rule=likelihood,{SINGLE}"
 POINTS = [(9, 0.10, 12_000), (17, 0.12, 6_000), (25, 0.13, 4_000)]
 BEST = f"bmps:chi=16,{SINGLE}"
 DECODERS = {
     "matching": "mwpm",
     "correlated matching": "mwpm-correlated",
-    **{f"blockBP k={k}": f"fused:block_size={k},{SINGLE}" for k in (1, 2, 4, 6)},
-    **{f"warm start k={k}": f"fused:block_size={k},{WARM}" for k in (4, 6, 8)},
+    **{f"blockBP k={k}": f"fused:block_size={k},{SINGLE}" for k in (2, 4, 6)},
+    **{f"warm start k={k}": f"fused:block_size={k},{WARM}" for k in (4, 6)},
     "boundary MPS chi=16": BEST,
-    "AutoDecoder": "auto",
+    "`auto`": "auto",
 }
 
 
 def _times(shots, d):
     count = 16 * (2500 // d**2)
     calls = {name: shots.ours(spec, count) for name, spec in DECODERS.items() if "mwpm" not in spec}
-    calls["AutoDecoder"] = shots.ours("auto", 16 * count)  # enough for its later stages to run
+    calls["`auto`"] = shots.ours("auto", 16 * count)  # enough for its later stages to run
     calls["matching"], calls["correlated matching"] = (
         shots.pymatching(c, 16 * count) for c in (False, True)
     )
@@ -42,54 +47,18 @@ def planar():
     table(header, zip(DECODERS, *columns))
 
 
-def noise():
-    """AutoDecoder's time over correlated matching's, against the error rate."""
-    rates, rows = [0.001, 0.01, 0.03, 0.05, 0.09, 0.12, 0.14], []
-    for d in (9, 17, 25):
-        rows.append([f"d={d}"])
-        for p in rates:
-            count = int(min(40_000 / (p * d * d), 20_000)) + 1000
-            shots = Shots(PlanarCode(d), PauliNoise.depolarizing(p), count)
-            calls = {"ours": shots.ours("auto", count), "theirs": shots.pymatching(True, count)}
-            ours, theirs = milliseconds_each(calls).values()
-            rows[-1].append(f"{ours / theirs:.1f} ({1e3 * ours:,.0f} µs)")
-    table(["Time over matching's", *(f"p={p}" for p in rates)], rows)
-
-
-def excess():
-    """What AutoDecoder's speed costs in failures, which only large samples can show."""
+def qecsim():
+    """Boundary MPS at d=25 and p=0.13, beside qecsim's decoder with the same chi."""
+    ours, code = Shots(PlanarCode(25), PauliNoise.depolarizing(0.13), 32), TheirPlanarCode(25, 25)
+    syndrome = Shots(from_qecsim(code), ours.noise, 1).syndromes[0].astype(int)
+    context = {"error_model": DepolarizingErrorModel(), "error_probability": 0.13}
+    PlanarMPSDecoder(2).decode(code, syndrome, **context)  # fills qecsim's caches
     rows = []
-    for d, p, count in (
-        (9, 0.05, 200_000),
-        (13, 0.12, 40_000),
-        (17, 0.13, 15_000),
-        (25, 0.13, 8000),
-    ):
-        shots = Shots(PlanarCode(d), PauliNoise.depolarizing(p), count)
-        failures = map(shots.failures, ("auto", f"{BEST},cross_check=false"))
-        rows.append((f"d={d}, p={p}", count, *failures))
-    table(["Failures", "Shots", "AutoDecoder", "Boundary MPS, chi=16"], rows)
-
-
-def hard():
-    """Errors just lighter than half a logical operator, along a row or a column."""
-    rows, rng = [], np.random.default_rng(14)
-    for d, count in ((9, 300), (15, 200), (25, 60)):
-        code, weight = PlanarCode(d), (d - 1) // 2
-        letters = np.zeros((count, code.n), np.uint8)
-        for shot, error in enumerate(letters):
-            line = np.flatnonzero(code.qubit_coords[:, shot % 2] == 2 * rng.integers(d))
-            run_of = line[rng.integers(d - weight + 1) :][:weight]
-            qubits = run_of if shot % 4 < 2 else rng.choice(line, weight, replace=False)
-            error[qubits] = np.where(rng.random(weight) < shot % 3 / 2, 2, 1 + 2 * (shot % 2))
-        errors, row = from_letters(letters), [f"d={d}, {count} shots"]
-        for p in (0.1, 0.05, 0.01, 1e-3, 1e-6):
-            corrections = AutoDecoder(code, PauliNoise.depolarizing(p)).decode_batch(
-                code.syndrome(errors)
-            )
-            row.append(np.count_nonzero(code.logical_class(corrections ^ errors)))
-        rows.append(row)
-    table(["miscorrected", "prior 0.1", "0.05", "0.01", "1e-3", "1e-6"], rows)
+    for chi in (8, 16):
+        theirs = functools.partial(PlanarMPSDecoder(chi).decode, code, syndrome, **context)
+        times = milliseconds_each({"ours": ours.ours(f"bmps:chi={chi}", 32), "qecsim": (theirs, 1)})
+        rows.append((chi, *times.values(), times["qecsim"] / times["ours"]))
+    table(["chi", "`bmps`, ms per shot", "qecsim's", "Its time over ours"], rows)
 
 
 def mps_time():
@@ -116,25 +85,5 @@ def mps_failures():
     table([*header, "Shots on which MPS and fused differ"], rows)
 
 
-def elsewhere():
-    depolarizing, biased = PauliNoise.depolarizing, PauliNoise.biased
-    cases = {
-        "planar d=13, depolarizing 0.18": (PlanarCode(13), depolarizing(0.18), 2000),
-        "planar d=17, depolarizing 0.14": (PlanarCode(17), depolarizing(0.14), 4000),
-        "planar d=9, depolarizing 0.05": (PlanarCode(9), depolarizing(0.05), 40_000),
-        "planar d=13, bias 100, p=0.09": (PlanarCode(13), biased(0.09, 100), 2000),
-        "rotated d=17, depolarizing 0.13": (RotatedCode(17), depolarizing(0.13), 5000),
-        "XZZX d=13, bias 100, p=0.30": (XZZXCode(13), biased(0.3, 100), 5000),
-        "colour 6.6.6 d=11, depolarizing 0.10": (ColorCode(11), depolarizing(0.1), 10_000),
-        "colour 4.8.8 d=11, depolarizing 0.10": (ColorCode(11, "4.8.8"), depolarizing(0.1), 10_000),
-    }
-    rows = []
-    for name, case in cases.items():
-        shots = Shots(*case)
-        time = milliseconds_each({"auto": shots.ours("auto", 1000)}, repeats=1)["auto"]
-        rows.append((name, f"{case[2]:,}", shots.failures("auto"), shots.failures(BEST), time))
-    table(["failures", "shots", "AutoDecoder", "boundary MPS chi=16", "AutoDecoder, ms"], rows)
-
-
 if __name__ == "__main__":
-    run(planar, noise, excess, hard, mps_time, mps_failures, elsewhere)
+    run(planar, qecsim, mps_time, mps_failures)

@@ -1,4 +1,4 @@
-"""AutoDecoder beside matching, from low noise to threshold and from short to long.
+"""A search for circuits on which AutoDecoder is worse than matching. Nothing of it is published.
 
     python benchmarks/breadth.py --data FOLDER [SECTION ...]
 
@@ -8,11 +8,18 @@ the shots on which only one of the two fails, and must stay below 2.
 """
 
 import contextlib
-import re
+import functools
+import itertools
 
-from circuits import GRAPHLIKE, HYPERGRAPHS, SURFACE
+import numpy as np
+import stim
+from circuits import HYPERGRAPHS, MATCHABLE
 from common import data_folder, generated, run, table
-from experiment import Experiment, shared, timed
+from experiment import SEED, Experiment, shared, timed
+from scipy import sparse
+
+from codes import ErrorModel, measurement_faults
+from decoders import AutoDecoder, MatchingDecoder
 
 LEAST_SECONDS, MOST_SECONDS = 3, 45
 WANTED_FAILURES, LEAST_FAILURES, LEAST_SHOTS = 40, 10, 50
@@ -117,10 +124,69 @@ def colour():
 def public():
     """The public circuits that other scripts leave out. The peer is chromobius for colour codes."""
     paths = sorted(data_folder().glob("circuits/*.[sd][te][im]*"))
-    names = [path.stem for path in paths if path.stem not in SURFACE | GRAPHLIKE | HYPERGRAPHS]
-    names = [name for name in names if not re.search("gross|bicycle.*p0.002", name)]
+    names = [path.stem for path in paths if path.stem not in MATCHABLE | HYPERGRAPHS]
+    names = [name for name in names if "gross" not in name]
     table(HEADER, [_row(name, shared(name)) for name in names])
 
 
+def own_priors():
+    """Every shot has priors of its own. The peer is correlated matching, rebuilt for each shot."""
+    rows = []
+    quarter, few_faults = (functools.partial(_erased, share) for share in (1 / 4, 1 / 100))
+    for name, source, draw, shots, peer_shots in (
+        ("repetition d=41, p=0.01, erasures", _repetition(41, 0.01), quarter, 3000, 3000),
+        ("repetition d=75, p=0.02, erasures", _repetition(75, 0.02), quarter, 3000, 3000),
+        ("generated d=7, p=0.003, erasures", generated(7, 0.003), few_faults, 2000, 500),
+        ("generated d=11, p=0.003, erasures", generated(11, 0.003), few_faults, 500, 150),
+        ("generated d=7, p=0.01, readout", generated(7, 0.01), _misread, 2000, 500),
+        ("generated d=11, p=0.011, readout", generated(11, 0.011), _misread, 500, 150),
+        ("surface_d5_p0.002, readout", shared("surface_d5_p0.002"), _misread, 30_000, 1000),
+        ("surface_d11_p0.002, readout", shared("surface_d11_p0.002"), _misread, 6000, 0),
+    ):
+        model, rng = ErrorModel.from_stim(source), np.random.default_rng(SEED)
+        priors = draw(source, model, shots, rng)
+        experiment = Experiment(source, None, *_sampled(model, priors, rng))
+        decoder, events, flips = AutoDecoder(model), experiment.events, experiment.flips
+        timed(decoder.decode_batch, events[: shots // 10], priors[: shots // 10])
+        found, seconds = timed(decoder.decode_batch, events, priors)
+        failed, fixed = (found != flips).any(axis=1), experiment.measure(experiment.matching())
+        row = [name, shots, failed.sum(), fixed.failures, 1e6 * seconds / shots / fixed.micros]
+        few = slice(peer_shots)
+        rebuilt = MatchingDecoder(model, correlated=True).decode_batch(events[few], priors[few])
+        compared = [peer_shots, failed[few].sum(), (rebuilt != flips[few]).sum()]
+        rows.append(row + (compared if peer_shots else [None] * 3))
+        print(rows[-1], flush=True)
+    header = ["Circuit", "Shots", "Failures", "Matching's, without the priors", "Time over that"]
+    table([*header, "Shots for the peer", "Ours on those", "The peer's"], rows)
+
+
+def _repetition(d, p):
+    task = "repetition_code:memory"
+    return stim.Circuit.generated(task, distance=d, rounds=8, after_clifford_depolarization=p)
+
+
+def _erased(share, _, model, shots, rng):
+    """A random share of the faults is as likely as not."""
+    return sparse.csr_array(0.5 * (rng.random((shots, len(model.probabilities))) < share))
+
+
+def _misread(circuit, model, shots, rng):
+    """The fault of every readout has a log-normal factor of mean 1."""
+    faults = np.setdiff1d(measurement_faults(circuit), -1)
+    factors = rng.lognormal(-(1.5**2) / 2, 1.5, (shots, len(faults)))
+    chances = (model.probabilities[faults] * factors).clip(max=0.5)
+    entries = chances.ravel(), np.tile(faults, shots), len(faults) * np.arange(shots + 1)
+    return sparse.csr_array(entries, (shots, len(model.probabilities)))
+
+
+def _sampled(model, priors, rng):
+    rows = []
+    for start, stop in itertools.pairwise(priors.indptr):
+        chances = model.probabilities.copy()
+        chances[priors.indices[start:stop]] = priors.data[start:stop]
+        rows.append(sparse.csr_array((rng.random(len(chances)) < chances)[None], dtype=np.uint8))
+    return ((sparse.vstack(rows) @ m.T).toarray() % 2 for m in (model.checks, model.observables))
+
+
 if __name__ == "__main__":
-    run(repetition, rotated, unrotated, colour, public)
+    run(repetition, rotated, unrotated, colour, public, own_priors, is_published=False)

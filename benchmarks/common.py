@@ -10,20 +10,15 @@ from pathlib import Path
 import numpy as np
 import stim
 from publish import RESULTS, markdown
-from qecsim.models.generic import DepolarizingErrorModel
 from threadpoolctl import threadpool_limits
 
-from codes import PauliNoise
 from codes.problems.origins import as_problem
 from decoders import get_decoder
 from decoders.matching.matcher import AnswerMatcher, logical_graph
-from decoders.qecsim import from_qecsim
 from tncontract import using_threads
 
-BINS = ("Below 0.001", "to 0.01", "to 0.1", "to 0.3", "Above")
 _section = []
 SINGLE = "precision=single"
-WARM = f"warm_start=true,rule=likelihood,{SINGLE}"
 
 
 def logical_matcher(problem, correlated):
@@ -49,38 +44,15 @@ class Shots:
         """A call to time, and the shots that it decodes."""
         decoder = get_decoder(spec, self.code, self.noise)
         decoder.decode(self.syndromes[0])
-        return functools.partial(decoder.decode_batch, self.syndromes[:count]), len(
-            self.syndromes[:count]
-        )
+        syndromes = self.syndromes[:count]
+        return functools.partial(decoder.decode_batch, syndromes), len(syndromes)
 
     def pymatching(self, correlated, count):
         """PyMatching's own decode_batch, on its fast path that predicts the observables only."""
         matcher = logical_matcher(as_problem(self.code, self.noise), correlated)
-        matching, syndromes = (
-            matcher.matcher.matching,
-            matcher.graph.defects(self.syndromes[:count]),
-        )
-        return lambda: matching.decode_batch(syndromes, enable_correlations=correlated), len(
-            syndromes
-        )
-
-
-class Qecsim(Shots):
-    """Shots on one of qecsim's codes, which our decoders get as bare stabilizers and positions."""
-
-    def __init__(self, theirs, p, count):
-        super().__init__(from_qecsim(theirs), PauliNoise.depolarizing(p), count)
-        self.theirs, self.p = theirs, p
-
-    def peer_classes(self, decoder, count):
-        context = {"error_model": DepolarizingErrorModel(), "error_probability": self.p}
-        corrections = [
-            decoder.decode(self.theirs, s.astype(int), **context) for s in self.syndromes[:count]
-        ]
-        return self.code.logical_class(corrections)
-
-    def peer(self, decoder, count):
-        return lambda: self.peer_classes(decoder, count), count
+        defects = matcher.graph.defects(self.syndromes[:count])
+        decode = matcher.matcher.matching.decode_batch
+        return functools.partial(decode, defects, enable_correlations=correlated), len(defects)
 
 
 def peak_megabytes():
@@ -94,15 +66,15 @@ def seconds(call):
     return time.perf_counter() - began
 
 
-def milliseconds_each(calls, repeats=3, threads=1):
+def milliseconds_each(calls, repeats=3):
     """The median time per shot of each named (call, shots). Turns alternate, so drift hits all."""
-    with threadpool_limits(1), using_threads(threads):
+    with threadpool_limits(1), using_threads(1):
         times = [[seconds(call) / shots for call, shots in calls.values()] for _ in range(repeats)]
     return dict(zip(calls, 1e3 * np.median(times, axis=0)))
 
 
 def table(header, rows):
-    """Prints a table, and saves it in results.json under the name of the running section."""
+    """Prints a table. A published one is saved in results.json, under its section's name."""
     rows = [[cell.item() if isinstance(cell, np.generic) else cell for cell in row] for row in rows]
     print(markdown(header, rows), flush=True)
     if _section:
@@ -111,14 +83,6 @@ def table(header, rows):
         texts = {name: ",\n".join(map(json.dumps, results[name])) for name in sorted(results)}
         blocks = (f"{json.dumps(name)}: [\n{text}\n]" for name, text in texts.items())
         RESULTS.write_text("{\n" + ",\n".join(blocks) + "\n}\n")
-
-
-def binned_failures(decoding, truth, kept=slice(None)):
-    """For each bin of the predicted chance of failure, the predicted and the observed number."""
-    predicted, failed = 1 - decoding.confidence[kept], (decoding.flips != truth).any(axis=1)[kept]
-    bins = np.digitize(predicted, [0.001, 0.01, 0.1, 0.3])
-    counts = zip(np.bincount(bins, predicted, 5), np.bincount(bins, failed, 5))
-    return [f"{expected:.1f} : {seen:.0f}" for expected, seen in counts]
 
 
 def generated(d, p, rounds=None, task="surface_code:rotated_memory_z"):
@@ -138,12 +102,12 @@ def data_folder():
     return _arguments().data or sys.exit("this section needs --data; see docs/performance.md")
 
 
-def run(*sections):
+def run(*sections, is_published=True):
     """Run the sections named on the command line, or all of them."""
     by_name, names = {section.__name__: section for section in sections}, _arguments().sections
     if set(names) - by_name.keys():
         sys.exit(f"choose from: {', '.join(by_name)}")
     for name in names or by_name:
         print(f"## {name}\n", flush=True)
-        _section[:] = [f"{Path(sys.argv[0]).stem} {name}"]
-        by_name[name]()
+        _section[:] = [f"{Path(sys.argv[0]).stem} {name}"] if is_published else []
+        print(f"({seconds(by_name[name]):.0f} s)\n", flush=True)

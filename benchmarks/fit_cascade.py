@@ -236,14 +236,5 @@ def rare_failures():
 
 if __name__ == "__main__":
     with using_threads(1):
-        run(
-            matching,
-            focus_error,
-            long_strings,
-            runs,
-            votes,
-            tempering,
-            sweeps,
-            widths,
-            rare_failures,
-        )
+        proposals = matching, focus_error, long_strings, runs, votes, tempering
+        run(*proposals, sweeps, widths, rare_failures, is_published=False)

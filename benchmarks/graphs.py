@@ -1,6 +1,6 @@
 """The contractors off the square grid, their environments, and codes with noisy rounds.
 
-python benchmarks/graphs.py [SECTION ...]        Some need quimb, cotengra and kahypar installed.
+python benchmarks/graphs.py [SECTION ...]
 """
 
 import math
@@ -13,7 +13,7 @@ from experiment import SEED, timed
 from publish import ROOT
 
 from codes import PauliNoise, PlanarCode
-from decoders.studies import simulate, sweep, threshold
+from decoders.studies import simulate, sweep
 from tncontract import FusedBlockBPContractor, NetworkBatch, get_contractor
 from tncontract.exact import plan_exact
 from tncontract.pairwise.forward import plan_pairs
@@ -77,11 +77,7 @@ def orders():
     irregular = list({*lattice_bonds((150,), True), *map(tuple, pairs)})
     rows = []
     for name, network in (
-        ("4 x 4 x 6", ising((6, 4, 4))),
         ("5 x 5 x 5", ising((5, 5, 5))),
-        ("3 x 3 x 3 x 3", ising((3, 3, 3, 3))),
-        ("20 x 20", ising((20, 20))),
-        ("honeycomb of 800", ising((800,), bonds=honeycomb_bonds(20, 40))),
         ("random, 150 of degree 3", ising((150,), bonds=irregular)),
     ):
         listed, mixed = (
@@ -99,9 +95,9 @@ def environments():
     coset = PlanarCode(9).coset_network(PauliNoise.depolarizing(0.1), "I" * 145)
     rows = []
     for name, network, specs in (
-        ("Ising 4 x 4 x 6", ising((4, 4, 6)), ["exact", "bp", "fused:block_size=3"]),
-        ("Ising 32 x 32", ising((32, 32), 0.3), ["bmps", "bp", "fused", "blockbp:shortcut=false"]),
-        ("planar code, d=9", coset, ["exact", "bmps", "fused"]),
+        ("Ising 4 x 4 x 6", ising((4, 4, 6)), ["exact", "fused:block_size=3"]),
+        ("Ising 32 x 32", ising((32, 32), 0.3), ["bmps", "fused"]),
+        ("planar code, d=9", coset, ["exact"]),
     ):
         labels = list({label: None for legs in network.indices for label in legs})
         for spec, x in ((spec, get_contractor(spec)) for spec in specs):
@@ -124,25 +120,10 @@ def noisy_syndromes():
     rows = []
     for spec, name in decoders.items():
         tasks = sweep("planar", [3, 5, 7], "bit_flip", 0.02, spec, rounds="d")
-        results = simulate(tasks, max_shots=2000, seed=SEED, workers=1)
+        results = simulate(tasks, max_shots=2000, seed=SEED)
         rows.append((name, *(row.errors for row in results)))
     table(["Failures in 2,000 shots", "d=3", "d=5", "d=7"], rows)
 
 
-def noisy_threshold():
-    rows, ps = [], [0.027, 0.0285, 0.03, 0.0315, 0.033]
-    for spec, distances, shots in (
-        ("mwpm", [9, 13, 17], 20_000),
-        ("mwpm", [5, 7, 9], 20_000),
-        ("auto", [5, 7, 9], 20_000),
-    ):
-        tasks = sweep("planar", distances, "bit_flip", ps, spec, rounds="d")
-        fit = threshold(simulate(tasks, max_shots=shots, seed=SEED, workers=1))
-        measured = f"{100 * fit.p:.2f} ± {100 * fit.error:.2f}%"
-        rows.append((f"`{spec}`", ", ".join(map(str, distances)), shots, measured))
-        print(rows[-1], flush=True)
-    table(["Decoder", "d", "Shots a point", "Threshold"], rows)
-
-
 if __name__ == "__main__":
-    run(quimb, blocks, orders, environments, noisy_syndromes, noisy_threshold)
+    run(quimb, blocks, orders, environments, noisy_syndromes)

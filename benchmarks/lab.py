@@ -1,65 +1,77 @@
-"""What a lab does around decoding: flags of loss, the error per round, and a budget.
+"""Google's Sycamore data: the fit of its noise, its error per round, and the manual's pictures.
 
 python benchmarks/lab.py --data FOLDER [SECTION ...]
 """
 
-import functools
-import runpy
+import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import sinter
-from circuits import sycamore_data
-from common import generated, run, table
-from experiment import SEED, Experiment, shared, timed
+import stim
+from common import data_folder, run, table
+from experiment import SEED, Experiment, timed
 from publish import ROOT
 
-from codes import loss_priors
+from decoders import calibrate
 from decoders.cli import main
-from decoders.studies import error_budget, plot, read_results
+from decoders.studies import plot, read_results
 from decoders.studies.curves import DEVIATIONS, group_results
 from decoders.studies.decay import fit_decay
 
-LEAKY = runpy.run_path(ROOT / "examples/leakage.py")["sample_with_leakage"]
+sys.path.append(str(ROOT / "tests/support"))
+from models import with_rates
+
 GOOGLE = "Google's tensor network"
 
 
-def loss():
-    """The time with flags includes that of `loss_priors`, with its set-up."""
+def sycamore_data(name):
+    """Its folder, detection events, true flips, and the predictions of Google's tensor network."""
+    folder = data_folder() / "sycamore" / name
+    detectors = stim.Circuit.from_file(folder / "circuit_noisy.stim").num_detectors
+    events = stim.read_shot_data_file(
+        path=folder / "detection_events.b8", format="b8", num_detectors=detectors
+    )
+    actual, google = (
+        stim.read_shot_data_file(path=folder / f"obs_flips_{x}.01", format="01", num_observables=1)
+        for x in ("actual", "predicted_by_tensor_network_contraction")
+    )
+    return folder, events, actual, google
+
+
+def calibration():
+    """Fitted to the even shots' events, and judged on the odd shots."""
     rows = []
-    for name, circuit, leakage, shots in (
-        ("surface d=5", generated(5, 0.001), 0.002, 40_000),
-        ("surface d=7", generated(7, 0.001), 0.002, 20_000),
-        ("surface d=11", generated(11, 0.001), 0.002, 4000),
-        ("color_d5_p0.001", shared("color_d5_p0.001"), 0.001, 10_000),
-        ("bicycle_72_p0.001", shared("bicycle_72_p0.001"), 0.0005, 5000),
+    for name, stop, every_rate in (
+        ("d3_r05", None, None),
+        ("d3_r07", None, None),
+        ("d3_r15", None, None),
+        ("d5_r05", None, None),
+        ("d5_r05", None, 0.005),
+        ("d5_r25", 10_000, None),
     ):
-        results, lost = LEAKY(circuit, leakage, shots, SEED)
-        events, flips = circuit.compile_m2d_converter().convert(
-            measurements=results, separate_observables=True
-        )
-        experiment = Experiment(circuit, None, events, flips)
+        folder, events, actual, google = sycamore_data(name)
+        circuit = stim.Circuit.from_file(folder / "circuit_noisy.stim")
+        guess = with_rates(circuit, lambda *_, rate=every_rate: rate) if every_rate else circuit
+        fitted, seconds = timed(calibrate, guess, events[:stop:2])
+
+        odd = slice(1, stop, 2)
+        experiment = Experiment(fitted.to_stim(), None, events[odd], actual[odd])
         decode = experiment.ours()
-        experiment.build_matchers()
-        blind, decoder = experiment.measure(decode), experiment.decoder
-        timed(decoder.decode_batch, events[:20], loss_priors(circuit, lost[:20]))
-        priors, setting_up = timed(loss_priors, circuit, lost)
-        answers, seconds = timed(decoder.decode_batch, events, priors)
-        micros, failures = (
-            1e6 * (setting_up + seconds) / shots,
-            (answers != flips).any(axis=1).sum(),
-        )
-        peer = experiment.measure(experiment.matching()).micros if "surface" in name else None
-        ratios = micros / blind.micros, peer and micros / peer
-        rows.append((name, leakage, shots, blind.failures, failures, micros, *ratios))
-        print(rows[-1], flush=True)
-    header = ["Circuit", "Leakage", "Shots", "Failures without flags", "With them", "µs per shot"]
-    table([*header, "Time over that without flags", "Over matching's"], rows)
+        timed(experiment.build_matchers)
+        ours = experiment.measure(decode)
+        theirs = experiment.measure(Experiment(circuit, 1).matching())
+
+        label = f"{name}, from every rate at {every_rate}" if every_rate else name
+        counts = len(ours.failed), ours.failures, (google != actual)[odd].sum(), theirs.failures
+        rows.append((label, *counts, seconds, ours.micros, ours.micros / theirs.micros))
+    header = ["Experiment", "Shots", "Failures", f"{GOOGLE}'s", "Matching's", "Seconds to fit"]
+    table([*header, "µs per shot", "Time over matching's"], rows)
 
 
 def _tncontract(*words):
-    assert not timed(main, list(map(str, words)))[0]
+    assert not main(list(map(str, words)))
 
 
 def _sycamore_counts(folder):
@@ -67,7 +79,8 @@ def _sycamore_counts(folder):
     others, own, flips, model = (folder / x for x in ("other.npy", "own.npy", "flips.npy", "m.dem"))
     theirs, outputs = [], ("--out", folder / "predicted.01", "--stats", folder / "stats.csv")
     for d, r in ((3, 5), (3, 7), (3, 15), (5, 5), (5, 25)):
-        data, events, actual, google = sycamore_data(f"d{d}_r{r:02}")
+        data, *arrays = sycamore_data(f"d{d}_r{r:02}")
+        events, actual, google = (array[: 20_000 if r == 25 else None] for array in arrays)
         for half in (0, 1):
             np.save(others, events[1 - half :: 2][:10_000])
             np.save(own, events[half::2])
@@ -103,15 +116,17 @@ def per_round():
     table(["Decoder", "Error per round, d=3", "d=5", "Λ"], rows)
 
 
-def budget():
-    rows, circuit = [], generated(5, 0.001)
-    timed(error_budget, circuit, max_shots=2000)
-    for by in ("instruction", "qubit"):
-        found, seconds = timed(functools.partial(error_budget, circuit, by=by, seed=SEED))
-        entries = [f"{name}: {x.sensitivity:.3f} ± {x.error:.3f}" for name, x in found.items()]
-        rows.append((by, "; ".join(entries[:3]), seconds))
-    table(["By", "The three largest entries", "Seconds"], rows)
+def pictures():
+    """The report of a fit, and the budget by qubit with the fitted model."""
+    data = data_folder() / "sycamore/d3_r07"
+    circuit = "--circuit", data / "circuit_noisy.stim"
+    with tempfile.TemporaryDirectory() as folder:
+        model = Path(folder) / "fitted.dem"
+        outputs = "--quiet", "--out", model, "--report", ROOT / "docs/fit.png"
+        _tncontract("calibrate", *circuit, "--in", data / "detection_events.b8", *outputs)
+        options = "--quiet", "--by", "qubit", "--seed", SEED, "--out", ROOT / "docs/budget.png"
+        _tncontract("budget", *circuit, "--dem", model, *options)
 
 
 if __name__ == "__main__":
-    run(loss, per_round, budget)
+    run(calibration, per_round, pictures)

@@ -1,16 +1,12 @@
 """AutoDecoder where matching is weak or does not apply, beside Relay-BP, BP+OSD and matching.
 
-    python benchmarks/ldpc_codes.py --data FOLDER [SECTION ...]
-
-It needs ``pip install relay-bp==0.2.1 ldpc``.
+python benchmarks/ldpc_codes.py --data FOLDER [SECTION ...]
 """
 
-import subprocess
-import sys
+import functools
 
 import numpy as np
-from circuits import against_published
-from common import BINS, binned_failures, data_folder, logical_matcher, run, table
+from common import logical_matcher, run, table
 from experiment import SEED, Experiment, shared, timed
 from families import bicycle, product
 from scipy import sparse
@@ -22,7 +18,7 @@ from tncontract.bposd.runs import bposd
 from tncontract.bposd.sectors import find_sectors
 from tncontract.networks.parity import ParityBatch
 
-RELAY_RATES = {0.001: 1.5e-7, 0.003: 3.6e-4, 0.004: 4.9e-3, 0.005: 4.2e-2}  # from its repository
+RELAY_RATES = {0.001: 1.5e-7, 0.004: 4.9e-3, 0.005: 4.2e-2}  # from its repository
 
 
 def _one_basis(model):
@@ -83,12 +79,13 @@ def gross():
     rows = []
     for p, shots, relay_shots, bposd_shots in (
         (0.001, 50_000, 3000, 0),
-        (0.003, 30_000, 1500, 0),
-        (0.004, 20_000, 1000, 200),
-        (0.005, 8000, 400, 60),
+        (0.004, 40_000, 3000, 300),
+        (0.005, 10_000, 500, 150),
     ):
         experiment = Experiment(f"gross_p{p}", shots)
-        ours, model = experiment.measure(experiment.ours()), experiment.decoder.problem
+        decode = experiment.ours()
+        timed(experiment.build_matchers)
+        ours, model = experiment.measure(decode), experiment.decoder.problem
         kept, *basis = _one_basis(model)
         found = {
             "`auto`": ours,
@@ -101,103 +98,45 @@ def gross():
             count, published = len(each.failed), f"{RELAY_RATES[p]:.1e}" * (name == "Relay-BP")
             counts = count, each.failures, ours.failed[:count].sum(), published
             rows.append((p, name, *counts, each.micros / 1000, each.micros / ours.micros))
-            print(rows[-1], flush=True)
     header = ["p", "Decoder", "Shots", "Failures", "`auto`'s on those shots", "Published rate"]
     table([*header, "ms per shot", "Time over `auto`'s"], rows)
 
 
-def bicycles():
-    """Each in a process of its own, for its peak memory."""
-    script = """
-import sys
-from common import peak_megabytes
-from experiment import Experiment
-experiment = Experiment(sys.argv[1], int(sys.argv[2]))
-ours = experiment.measure(experiment.ours())
-print(ours.failures, experiment.untrusted, ours.micros, peak_megabytes())"""
-    rows = []
-    for name, shots in (
-        ("bicycle_72_p0.002", 30_000),
-        ("bicycle_72_both_bases_p0.002", 30_000),
-        ("bicycle_144_p0.002", 30_000),
-        ("two_gross_p0.003", 2000),
-    ):
-        command = [
-            sys.executable,
-            "-c",
-            script,
-            name,
-            str(shots),
-            f"--data={data_folder().resolve()}",
-        ]
-        failures, untrusted, micros, peak = subprocess.check_output(
-            command, cwd=sys.path[0]
-        ).split()
-        row = [name, shots, int(failures), int(untrusted), float(micros) / 1000, int(peak)]
-        rows.append([*row, *against_published(name, int(failures), shots)])
-    header = ["Circuit", "Shots", "Failures", "Untrusted", "ms per shot", "Peak MB"]
-    table([*header, "Our rate, 95% interval", "Tesseract's published rate"], rows)
+def _bposd_of_bit_flips(problem, p):
+    checks, flips = problem.detectors[:, ::2], problem.logicals[:, ::2].toarray().T
+    kept = np.flatnonzero(checks.sum(axis=1))
+    return _bposd(checks[kept], [p] * checks.shape[1], flips, kept)
 
 
-def _on_a_code(code, noise, shots):
+def _beside(make_peer, code, noise, shots):
     problem = as_problem(code, noise)
     experiment = Experiment(None, None, *problem.sample_shots(SEED, 0, shots))
     decoder = AutoDecoder(problem)
     timed(decoder.predict, experiment.events[:200])
-    return problem, experiment, experiment.measure(lambda events: decoder.predict(events)[0])
+    ours = experiment.measure(lambda events: decoder.predict(events)[0])
+    theirs = experiment.measure(make_peer(problem))
+    return shots, ours.failures, theirs.failures, ours.micros, ours.micros / theirs.micros
 
 
 def matrices():
-    """Codes as bare check matrices under bit flips, from low noise to threshold."""
-    codes = [product(8), bicycle(144), bicycle(360), product(16), bicycle(756), product(24)]
+    """Codes as bare check matrices, with perfect syndromes."""
     rows = []
-    for code in codes:
-        for p, shots in ((0.02, 5000), (0.04, 3000), (0.06, 1500), (0.08, 600)):
-            problem, experiment, ours = _on_a_code(code, PauliNoise.bit_flip(p), shots)
-            checks, flips = problem.detectors[:, ::2], problem.logicals[:, ::2].toarray().T
-            kept = np.flatnonzero(checks.sum(axis=1))
-            theirs = experiment.measure(_bposd(checks[kept], [p] * code.n, flips, kept))
-            row = [f"[[{code.n},{code.k}]]", p, shots, ours.failures, theirs.failures]
-            rows.append([*row, ours.micros / 1000, ours.micros / theirs.micros])
-            print(rows[-1], flush=True)
-    header = ["Code", "p", "Shots", "Failures", "BP+OSD's", "ms per shot", "Time over BP+OSD's"]
-    table(header, rows)
-
-
-def torus():
-    rows = []
-    for d, p, shots, has_positions in (
-        (8, 0.08, 30_000, True),
-        (8, 0.10, 10_000, True),
-        (8, 0.10, 10_000, False),
-        (8, 0.12, 6000, True),
-        (12, 0.10, 20_000, True),
-        (12, 0.12, 6000, False),
-        (16, 0.08, 10_000, True),
-        (16, 0.10, 20_000, False),
-        (16, 0.12, 6000, True),
+    for kind, code, points in (
+        ("product", product(8), {0.02: 20_000, 0.06: 3000}),
+        ("product", product(24), {0.04: 3000, 0.08: 600}),
+        ("bicycle", bicycle(144), {0.04: 20_000, 0.08: 2000}),
+        ("bicycle", bicycle(756), {0.08: 600}),
     ):
-        code = ToricCode(d) if has_positions else StabilizerCode(ToricCode(d).stabilizers)
-        problem, experiment, ours = _on_a_code(code, PauliNoise.depolarizing(p), shots)
-        theirs = experiment.measure(logical_matcher(problem, correlated=True).match)
-        row = [f"{d} x {d}" + ", no positions" * (not has_positions), p, shots]
-        rows.append(
-            [*row, ours.failures, theirs.failures, ours.micros, ours.micros / theirs.micros]
-        )
-        print(rows[-1], flush=True)
-    header = ["Torus", "p", "Shots", "Failures", "Matching's", "µs per shot"]
-    table([*header, "Time over matching's"], rows)
-
-
-def confidence():
-    rows = []
-    for name, shots in (("gross_p0.005", 8000), ("bicycle_72_p0.002", 20_000)):
-        experiment = Experiment(name, shots)
-        decoding = timed(AutoDecoder(experiment.source).analyze, experiment.events)[0]
-        for kind, kept in (("trusted", decoding.trusted), ("untrusted", ~decoding.trusted)):
-            counts = binned_failures(decoding, experiment.flips, kept)
-            rows.append((f"{name}, {kind}", int(kept.sum()), *counts))
-    table(["Predicted : observed failures", "Shots", *BINS], rows)
+        for p, shots in points.items():
+            peer = functools.partial(_bposd_of_bit_flips, p=p)
+            measured = _beside(peer, code, PauliNoise.bit_flip(p), shots)
+            rows.append((f"{kind} [[{code.n},{code.k}]]", f"bit flips, {p}", *measured))
+    for d, shots in ((8, 10_000), (16, 20_000)):
+        code, noise = StabilizerCode(ToricCode(d).stabilizers), PauliNoise.depolarizing(0.1)
+        measured = _beside(lambda x: logical_matcher(x, correlated=True).match, code, noise, shots)
+        rows.append((f"torus {d} x {d}", "depolarizing, 0.1", *measured))
+    header = ["Code", "Noise", "Shots", "Failures", "The peer's"]
+    table([*header, "µs per shot", "Time over the peer's"], rows)
 
 
 def _light_logicals(model, rng):
@@ -224,7 +163,7 @@ def _light_logicals(model, rng):
 def floor():
     """Fewer than half of the faults of a light logical operator."""
     rows, rng = [], np.random.default_rng(SEED)
-    for name in ("gross_p0.001", "bicycle_72_p0.001", "color_d9_p0.002", "color_d11_p0.002"):
+    for name in ("gross_p0.001", "bicycle_72_p0.001", "color_d11_p0.002"):
         model = ErrorModel.from_stim(shared(name))
         logicals, decoder = _light_logicals(model, rng), AutoDecoder(model)
         costs = -np.log(model.probabilities)
@@ -240,8 +179,8 @@ def floor():
         counts = wrong.sum(), missed.sum(), (missed & ~found.doubtful).sum()
         rows.append((name, sizes, len(wrong), *counts))
     header = ["Circuit", "Faults in the logicals", "Shots", "Miscorrected"]
-    table([*header, "With faults over 2 nats less likely than the true ones", "And trusted"], rows)
+    table([*header, "By a missed explanation", "Of those, trusted"], rows)
 
 
 if __name__ == "__main__":
-    run(gross, bicycles, matrices, torus, confidence, floor)
+    run(gross, matrices, floor)

@@ -4,7 +4,7 @@ import csv
 from collections import Counter, defaultdict
 
 from common import run, table
-from publish import ROOT
+from publish import BLOCKS, OPTIMUM, ROOT
 
 from decoders.studies import read_results, threshold
 
@@ -12,12 +12,6 @@ OPTIMA = {
     ("planar", "depolarizing"): "18.9(3)% (arXiv:1202.1852)",
     ("planar", "bit_flip"): "10.9% (arXiv:0811.2101)",
     ("color", "bit_flip"): "10.9% (arXiv:0903.2102)",
-}
-BLOCKS = {  # each block size's decoder, and the paper's d_k
-    1: ("fused:block_size=1,precision=single", 9),
-    2: ("fused:block_size=2,precision=single", 9),
-    4: ("fused:precision=single", 17),
-    6: ("fused:block_size=6,precision=single", 25),
 }
 LEAST_FAILURES = 20  # points with fewer are left out of ratios and minima
 
@@ -63,7 +57,7 @@ def _best_distances(rates):
 def paper():
     rates, rows = _paper_rates(), []
     for k, (spec, d_k) in BLOCKS.items():
-        over_optimum = _span_of_ratios(rates[spec], rates["bmps:precision=single"], [5])
+        over_optimum = _span_of_ratios(rates[spec], rates[OPTIMUM], [5])
         over_matching = _span_of_ratios(rates[spec], rates["mwpm"], range(d_k + 1))
         rows.append((k, d_k, _best_distances(rates[spec]), over_optimum, over_matching))
     header = ["k", "The paper's d_k", "Lowest rate at (for so many p)"]

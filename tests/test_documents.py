@@ -2,6 +2,7 @@
 
 import importlib
 import itertools
+import json
 import os
 import re
 import runpy
@@ -18,6 +19,8 @@ from tncontract import get_contractor
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = ["tncontract", "tncontract.testing", "codes", "decoders"]
+MODULES += ["decoders.studies", "decoders.files", "decoders.qecsim"]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -79,9 +82,7 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize(
-    "module", ["tncontract", "codes", "decoders", "decoders.studies", "decoders.files"]
-)
+@pytest.mark.parametrize("module", MODULES)
 def test_the_reference_lists_every_public_name(module):
     reference = (ROOT / "docs/api.md").read_text()
     assert not [
@@ -100,6 +101,7 @@ def test_the_site_builds_and_its_reference_has_only_public_members(elsewhere, tm
         assert any(heading.endswith(wanted) for heading in headings), wanted
 
 
+@pytest.mark.slow
 def test_five_contractors(capsys):
     errors = {
         row[0].split(":")[0]: float(row[2]) for row in output_of("five_contractors.py", capsys)[1:]
@@ -112,6 +114,7 @@ def test_own_contractor_and_code(example, most, capsys):
     assert int(output_of(example, capsys)[0][-5]) < most
 
 
+@pytest.mark.slow
 def test_own_proposers(capsys):
     alone, together = (int(row[-1]) for row in output_of("own_proposer.py", capsys))
     assert together < alone / 2
@@ -131,6 +134,7 @@ def test_the_magnetisation_against_enumeration():
     assert found == pytest.approx(np.average(spins, axis=0, weights=weights))
 
 
+@pytest.mark.slow
 def test_ising(capsys):
     values = np.array([row[1:] for row in output_of("ising.py", capsys)[1:]], dtype=float)
     assert np.abs(values - values[0]).max() < 0.03
@@ -161,6 +165,12 @@ def test_the_notebook_runs(tmp_path):
 def test_tables_are_those_of_the_saved_results(page):
     with_tables = runpy.run_path(ROOT / "benchmarks/publish.py")["with_tables"]
     assert with_tables(page.read_text()) == page.read_text()
+
+
+def test_every_saved_result_is_on_one_page():
+    publish = runpy.run_path(ROOT / "benchmarks/publish.py")
+    shown = [name for page in PAGES for name in publish["TABLE"].findall(page.read_text())]
+    assert sorted(shown) == sorted(json.loads(publish["RESULTS"].read_text()))
 
 
 @pytest.mark.slow

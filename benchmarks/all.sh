@@ -1,0 +1,18 @@
+#!/bin/sh
+# Measures every published figure afresh, and updates the manual. Leave the machine idle meanwhile.
+#     ./run sh benchmarks/all.sh FOLDER        docs/performance.md says what the folder holds
+set -e
+data=$(cd "${1:?give the folder of public data}" && pwd)
+cd "$(dirname "$0")/.."
+python benchmarks/machine.py  # fails if a peer is missing
+pytest -q > /dev/null         # compiles the kernels, so that no figure includes that
+
+for script in circuits ldpc_codes lab priors live accuracy graphs confidence; do
+    python benchmarks/$script.py --data "$data"
+done
+rm -f benchmarks/floor.csv examples/paper/*.csv
+python benchmarks/rare.py --data "$data"
+sh examples/thresholds.sh
+python examples/reproduce_paper.py
+python benchmarks/studies.py
+python benchmarks/publish.py
