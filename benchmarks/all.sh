@@ -5,7 +5,6 @@ set -e
 data=$(cd "${1:?give the folder of public data}" && pwd)
 cd "$(dirname "$0")/.."
 python benchmarks/machine.py  # fails if a peer is missing
-pytest -q > /dev/null         # compiles the kernels, so that no figure includes that
 
 for script in circuits ldpc_codes lab priors live accuracy graphs confidence; do
     python benchmarks/$script.py --data "$data"
@@ -14,5 +13,9 @@ rm -f benchmarks/floor.csv examples/paper/*.csv
 python benchmarks/rare.py --data "$data"
 sh examples/thresholds.sh
 python examples/reproduce_paper.py
+for file in examples/thresholds.csv examples/paper/counts.csv; do
+    rows=$(sinter combine $file)  # one for each task
+    printf '%s\n' "$rows" > $file
+done
 python benchmarks/studies.py
 python benchmarks/publish.py

@@ -127,10 +127,9 @@ matching.decode_batch(events, enable_correlations=True)"""
         ("`mwpm-correlated`, d=5, 2,500 rounds", "5, 0.002, 2500", ours),
         ("stim and PyMatching, likewise", "5, 0.002, 2500", theirs),
     ):
-        code = script.format(options, body)
-        seconds, peak = subprocess.check_output(
-            [sys.executable, "-c", code], cwd=sys.path[0]
-        ).split()
+        command = [sys.executable, "-c", script.format(options, body)]
+        subprocess.check_output(command, cwd=sys.path[0])  # compiles what it needs
+        seconds, peak = subprocess.check_output(command, cwd=sys.path[0]).split()
         rows.append((name, float(seconds), int(peak)))
     table(["Set-up", "Seconds", "Peak MB"], rows)
 

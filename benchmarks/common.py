@@ -4,7 +4,6 @@ import argparse
 import functools
 import json
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +15,7 @@ from codes.problems.origins import as_problem
 from decoders import get_decoder
 from decoders.matching.matcher import AnswerMatcher, logical_graph
 from tncontract import using_threads
+from tncontract.clock import working_seconds
 
 _section = []
 SINGLE = "precision=single"
@@ -61,9 +61,9 @@ def peak_megabytes():
 
 
 def seconds(call):
-    began = time.perf_counter()
+    began = working_seconds()
     call()
-    return time.perf_counter() - began
+    return working_seconds() - began
 
 
 def milliseconds_each(calls, repeats=3):

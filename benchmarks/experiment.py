@@ -1,7 +1,6 @@
 """A circuit with its shots, and the decoders that are compared on them."""
 
 import functools
-import time
 import warnings
 from typing import NamedTuple
 
@@ -15,13 +14,14 @@ from decoders.cascade.stages import Propose
 from decoders.likelihood.risk import Goal
 from decoders.names.decoders import make_decoder
 from tncontract import using_threads
+from tncontract.clock import working_seconds
 
 SEED = 2402
 
 
 class Measured(NamedTuple):
     failed: np.ndarray  # per shot
-    micros: float  # of CPU time per shot
+    micros: float  # per shot
 
     @property
     def failures(self):
@@ -34,10 +34,10 @@ def shared(name):
 
 
 def timed(call, *arguments, **options):
-    """Its result, and its CPU seconds on one thread."""
+    """Its result, and its seconds on one thread, without any compiling."""
     with using_threads(1), warnings.catch_warnings(action="ignore"):
-        began = time.process_time()
-        return call(*arguments, **options), time.process_time() - began
+        began = working_seconds()
+        return call(*arguments, **options), working_seconds() - began
 
 
 class Experiment:
