@@ -35,8 +35,7 @@ FAMILIES = {  # stim's task, and the error rates from low noise to threshold
 
 def _row(name, source):
     experiment = Experiment(source, min(2**27 // source.num_detectors, 200_000))
-    decode, peer = experiment.ours(), _peer(experiment, name)
-    timed(experiment.build_matchers)
+    decode, peer = experiment.ours_set_up(), _peer(experiment, name)
     shots = _shots(experiment, decode, peer)
     ours = experiment.measure(decode, shots, seconds=MOST_SECONDS)
     row = [name, len(ours.failed), ours.failures, experiment.untrusted, ours.micros / 1000]

@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 from common import generated, run, table
-from experiment import Experiment, timed
+from experiment import Experiment
 
 PUBLISHED = {  # Tesseract's failure rates with a beam of 20 and 21 orders, from its repository
     "surface_d5_p0.002": 4.61e-3,
@@ -63,8 +63,7 @@ def matchable():
     rows = []
     for name, source, shots in cases:
         experiment = Experiment(source, shots)
-        decode = experiment.ours()
-        timed(experiment.build_matchers)
+        decode = experiment.ours_set_up()
         ours, theirs = experiment.measure_in_turns(decode, experiment.matching())
         counts = ours.failures, experiment.untrusted, theirs.failures, _expected(name, shots)
         rows.append((name, shots, *counts, ours.micros, ours.micros / theirs.micros))
@@ -75,8 +74,7 @@ def hypergraphs():
     rows = []
     for name, shots in HYPERGRAPHS.items():
         experiment = Experiment(name, shots)
-        decode = experiment.ours()
-        timed(experiment.build_matchers)
+        decode = experiment.ours_set_up()
         ours = experiment.measure(decode)
         counts = shots, ours.failures, experiment.untrusted
         theirs = experiment.measure(experiment.chromobius()) if "color" in name else None

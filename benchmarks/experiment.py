@@ -69,8 +69,13 @@ class Experiment:
         self.untrusted = 0
         return decode
 
-    def build_matchers(self):
-        """They and BP's graph are otherwise built when first needed, but that is set-up."""
+    def ours_set_up(self):
+        """`ours`, with the matchers and BP's graph that are otherwise built when first needed."""
+        decode = self.ours()
+        timed(self._build_matchers)
+        return decode
+
+    def _build_matchers(self):
         for is_usual in (True, False):
             stages = self.decoder.stages_for(is_usual)
             proposing = [stage for stage in stages if isinstance(stage, Propose)]

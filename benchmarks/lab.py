@@ -58,8 +58,7 @@ def calibration():
 
         odd = slice(1, stop, 2)
         experiment = Experiment(fitted.to_stim(), None, events[odd], actual[odd])
-        decode = experiment.ours()
-        timed(experiment.build_matchers)
+        decode = experiment.ours_set_up()
         ours = experiment.measure(decode)
         theirs = experiment.measure(Experiment(circuit, 1).matching())
 

@@ -83,8 +83,7 @@ def gross():
         (0.005, 10_000, 500, 150),
     ):
         experiment = Experiment(f"gross_p{p}", shots)
-        decode = experiment.ours()
-        timed(experiment.build_matchers)
+        decode = experiment.ours_set_up()
         ours, model = experiment.measure(decode), experiment.decoder.problem
         kept, *basis = _one_basis(model)
         found = {

@@ -22,8 +22,7 @@ LEAKY = runpy.run_path(ROOT / "examples/leakage.py")["sample_with_leakage"]
 def _with_and_without(circuit, events, flips, priors_of):
     """The time with the priors includes that of ``priors_of``, which takes a slice of shots."""
     experiment, first = Experiment(circuit, None, events, flips), slice(len(events) // 20)
-    decode = experiment.ours()
-    experiment.build_matchers()
+    decode = experiment.ours_set_up()
 
     def informed(shots):
         return experiment.decoder.decode_batch(events[shots], priors_of(shots))
