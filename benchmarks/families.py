@@ -5,11 +5,8 @@ import numpy as np
 from codes import CSSCode
 
 _BICYCLES = {  # by length: the two periods, and the powers of x and y in A and B (arXiv:2308.07915)
-    72: (6, 6, (3, 1, 2), (3, 1, 2)),
     108: (9, 6, (3, 1, 2), (3, 1, 2)),
     144: (12, 6, (3, 1, 2), (3, 1, 2)),
-    288: (12, 12, (3, 2, 7), (3, 1, 2)),
-    360: (30, 6, (9, 1, 2), (3, 25, 26)),
     756: (21, 18, (3, 10, 17), (5, 3, 19)),
 }
 

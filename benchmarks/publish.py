@@ -37,11 +37,11 @@ def with_tables(text):
     )
 
 
-def _panels(count, **options):
+def _two_panels(**options):
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(10, 3.6), layout="constrained")
-    axes = figure.subplots(1, count, **options)
+    axes = figure.subplots(1, 2, **options)
     for ax in axes:
         ax.grid(alpha=0.3)
     return figure, axes
@@ -58,7 +58,7 @@ def draw_floor():
     """An open marker is a rate that is not reliable."""
     from decoders.studies import read_rates
 
-    figure, axes = _panels(2)
+    figure, axes = _two_panels()
     rates = read_rates(RESULTS.with_name("floor.csv"))
     for ax, p in zip(axes, (0.001, 0.0001)):
         for decoder, name, colour in (
@@ -83,7 +83,7 @@ def draw_gross(rows):
     """Only where some decoder fails often enough to see. An arrow is an upper bound."""
     from decoders.studies import interval
 
-    figure, axes = _panels(2)
+    figure, axes = _two_panels()
     styles = {
         "`auto`": {"marker": "*", "color": "C3", "markersize": 14},
         "`bposd`": {"marker": "o", "color": "C1"},
@@ -110,7 +110,7 @@ def draw_paper():
     """Each curve of blockBP has a ring at the paper's d_k, where its failures stop falling."""
     from decoders.studies import interval, read_results
 
-    figure, axes = _panels(2, sharey=True)
+    figure, axes = _two_panels(sharey=True)
     results = read_results(ROOT / "examples/paper/counts.csv")
     curves = [("mwpm", "matching", "0.55", None), (OPTIMUM, "boundary MPS", "k", None)]
     curves += [(spec, f"blockBP k={k}", f"C{k}", d_k) for k, (spec, d_k) in BLOCKS.items()]
