@@ -93,7 +93,7 @@ def tesseract():
         ("color_d5_p0.002", "short-beam-sparsify-color-code-like"),
     ):
         experiment = Experiment(name, (MATCHABLE | HYPERGRAPHS)[name])
-        ours = experiment.measure(experiment.ours())
+        ours = experiment.measure(experiment.ours_set_up())
         shots = np.flatnonzero(ours.failed)[99] + 1
         theirs = experiment.measure(experiment.tesseract(f"tesseract-{preset}"), shots)
         counts = shots, ours.failed[:shots].sum(), theirs.failures

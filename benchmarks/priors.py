@@ -48,7 +48,7 @@ def _leakage(circuit, leakage, shots):
 
 def _erasure(d, rate, shots):
     experiment = Experiment(with_erasure(generated(d, 0.001), rate), shots)
-    ours = experiment.measure(experiment.ours())
+    ours = experiment.measure(experiment.ours_set_up())
     theirs = experiment.measure(experiment.ours("mwpm-correlated"))
     return shots, ours.failures, theirs.failures, ours.micros, ours.micros / theirs.micros
 
