@@ -106,6 +106,8 @@ def environments():
                 lambda x=x, network=network: x.environments(network),
                 lambda x=x, network=network, labels=labels: x.marginals(network, labels),
             )
+            for call in calls:  # finds the blocks and the orders
+                call()
             one, *others = milliseconds_each({call: (call, 1) for call in calls}).values()
             rows.append((name, f"`{spec}`", one, *(other / one for other in others)))
     header = ["Network", "Contractor", "`contract`, ms", "`environments` over it"]
