@@ -13,9 +13,6 @@ rm -f benchmarks/floor.csv examples/paper/*.csv
 python benchmarks/rare.py --data "$data"
 sh examples/thresholds.sh
 python examples/reproduce_paper.py
-for file in examples/thresholds.csv examples/paper/counts.csv; do
-    rows=$(sinter combine $file)  # one for each task
-    printf '%s\n' "$rows" > $file
-done
+python benchmarks/combine.py benchmarks/floor.csv examples/thresholds.csv examples/paper/counts.csv examples/paper/rates.csv
 python benchmarks/studies.py
 python benchmarks/publish.py
