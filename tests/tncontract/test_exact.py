@@ -1,4 +1,5 @@
 import math
+import random
 
 import numpy as np
 import pytest
@@ -104,11 +105,12 @@ def test_a_box_against_transfer_matrices():
 
 @pytest.mark.slow
 def test_cotengra_orders_an_irregular_graph_better():
+    random.seed(0)  # which cotengra draws from
     rng = np.random.default_rng(0)
     bonds = [(i, (i + 1) % 110) for i in range(110)] + rng.permutation(110).reshape(-1, 2).tolist()
     network = ising((110,), bonds=list(dict.fromkeys(map(tuple, bonds))))
     structure = NetworkBatch.from_networks([network]).structure
-    own, better = (structure.plan(plan_exact, trials).order.operations for trials in (0, 3))
+    own, better = (structure.plan(plan_exact, trials).order.operations for trials in (0, 16))
     assert better < own
     found = ExactContractor(cotengra_trials=1).contract(network)
     assert found.log_abs == pytest.approx(ExactContractor().contract(network).log_abs, abs=1e-9)
