@@ -59,9 +59,10 @@ def low_noise(folder, distances, shots):
     distances, figure = [d for d in distances if d <= 17], Figure((8, 5), layout="constrained")
     ax = figure.add_subplot(title="planar code, depolarizing p = 0.01", xticks=distances)
     ax.set(xlabel="distance d", ylabel="logical failure rate", yscale="log")
+    tasks = sweep("planar", distances, ps=0.01, decoders=list(curves))
+    found = estimate_rates(tasks, max_shots=shots, seed=1, out=folder / "rates.csv")
     for spec, (label, style) in curves.items():
-        tasks = sweep("planar", distances, ps=0.01, decoders=spec)
-        rates = estimate_rates(tasks, max_shots=shots, seed=1, out=folder / "rates.csv")
+        rates = [rate for task, rate in zip(tasks, found, strict=True) if task.decoder == spec]
         means, lows, highs = np.transpose([(rate.rate, rate.low, rate.high) for rate in rates])
         colour = ax.plot(distances, means, style, label=label)[0].get_color()
         ax.vlines(distances, lows, highs, colour, linewidth=0.7)
