@@ -49,14 +49,17 @@ def failure_rates(folder, distances, seconds):
 
 
 def low_noise(folder, distances, shots):
-    """Far below the paper's error rates, where failures are too rare to count."""
+    """Far below the paper's error rates, where failures are too rare to count. Up to d=17."""
     curves = {
         "bmps:chi=8": ("boundary MPS, chi=8", "k-"),
         "bmps:chi=8,precision=single": ("the same in single precision", "k:"),
         **{f"fused:block_size={k},precision=single": (f"k={k}", f"C{k}-") for k in range(1, 7)},
         **{f"fused:block_size={k},{WARM}": (f"k={k}, warm", f"C{k}--") for k in range(1, 7)},
     }
-    distances, figure = [d for d in distances if d <= 17], Figure((8, 5), layout="constrained")
+    distances = [d for d in distances if d <= 17]
+    if not distances:
+        return
+    figure = Figure((8, 5), layout="constrained")
     ax = figure.add_subplot(title="planar code, depolarizing p = 0.01", xticks=distances)
     ax.set(xlabel="distance d", ylabel="logical failure rate", yscale="log")
     tasks = sweep("planar", distances, ps=0.01, decoders=list(curves))

@@ -173,6 +173,11 @@ def test_every_saved_result_is_on_one_page():
     assert sorted(shown) == sorted(json.loads(publish["RESULTS"].read_text()))
 
 
+def test_the_paper_script_leaves_out_low_noise_at_large_distances(tmp_path):
+    runpy.run_path(ROOT / "examples/reproduce_paper.py")["low_noise"](tmp_path, [21, 25], 1)
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.slow
 def test_the_paper_script(elsewhere, tmp_path):
     elsewhere(
