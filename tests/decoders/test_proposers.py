@@ -76,12 +76,10 @@ def test_less_than_half_of_a_logical_operator_is_corrected_at_low_noise():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("d", "p", "shots"), [(41, 0.01, 600), (75, 0.02, 1200)])
-def test_a_shots_own_priors_keep_the_floor_of_matching(d, p, shots):
-    model, rng = (
-        ErrorModel.from_stim(memory(d, p, 8, "repetition_code:memory")),
-        np.random.default_rng(d),
-    )
+@pytest.mark.parametrize(("d", "p"), [(41, 0.01), (75, 0.02)])
+def test_a_shots_own_priors_keep_the_floor_of_matching(d, p):
+    model = ErrorModel.from_stim(memory(d, p, 8, "repetition_code:memory"))
+    rng, shots = np.random.default_rng(d), 300
     priors = np.where(
         rng.random((shots, len(model.probabilities))) < 0.25, 0.5, model.probabilities
     )

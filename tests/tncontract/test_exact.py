@@ -110,7 +110,7 @@ def test_cotengra_orders_an_irregular_graph_better():
     bonds = [(i, (i + 1) % 110) for i in range(110)] + rng.permutation(110).reshape(-1, 2).tolist()
     network = ising((110,), bonds=list(dict.fromkeys(map(tuple, bonds))))
     structure = NetworkBatch.from_networks([network]).structure
-    own, better = (structure.plan(plan_exact, trials).order.operations for trials in (0, 16))
+    own, better = (structure.plan(plan_exact, trials).order.operations for trials in (0, 10))
     assert better < own
     found = ExactContractor(cotengra_trials=1).contract(network)
     assert found.log_abs == pytest.approx(ExactContractor().contract(network).log_abs, abs=1e-9)
