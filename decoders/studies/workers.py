@@ -19,6 +19,7 @@ from tncontract.threads import available_cores
 
 Workers = tuple[Executor, Callable[[], int]]  # and how many jobs it can run at once just now
 _MOST_WORKERS = 61 if sys.platform == "win32" else 4096
+_DASK_LOGS = "distributed", "distributed.client", "tornado.application"
 
 
 def open_workers(workers: int | None, scheduler: Any) -> AbstractContextManager[Workers]:
@@ -104,7 +105,7 @@ def _cluster(scheduler: Any) -> Iterator[Workers]:
     with ExitStack() as stack:
         client = scheduler
         if isinstance(scheduler, str):
-            for log in map(logging.getLogger, ("distributed", "distributed.client")):
+            for log in map(logging.getLogger, _DASK_LOGS):
                 stack.callback(log.setLevel, log.level)
                 log.setLevel(logging.CRITICAL)  # it logs tracebacks of what is reported below
             client = stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))

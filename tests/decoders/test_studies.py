@@ -29,6 +29,7 @@ from decoders.studies import (
 from decoders.studies.jobs import Resolver
 from decoders.studies.results import COUNTS
 from decoders.studies.results_file import ResultsFile
+from decoders.studies.workers import open_workers
 from tncontract import FusedBlockBPContractor, get_contractor
 
 TASKS = sweep("rotated", [3, 5], "depolarizing", [0.1], ["mwpm", "bp"])
@@ -342,6 +343,29 @@ def test_no_crossing(ps, message):
 def test_different_tasks_with_one_label_are_not_added_up():
     with pytest.raises(ValueError, match="two different tasks"):
         plot([sinter.TaskStats(name, "mwpm", {"d": 3, "p": 0.1}, 9, 1) for name in "ab"])
+
+
+@pytest.mark.slow
+def test_a_result_that_is_lost_on_its_way_logs_no_traceback(monkeypatch, caplog):
+    from distributed import Client, LocalCluster
+    from distributed.comm import CommClosedError
+
+    lost = threading.Event()
+
+    async def gather(*_):
+        lost.set()
+        raise CommClosedError
+
+    monkeypatch.setattr(Client, "_gather", gather)
+    with (
+        LocalCluster(
+            n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        open_workers(None, cluster.scheduler_address) as (executor, capacity),
+    ):
+        executor.submit(int)
+        assert lost.wait(30) and capacity()  # by its answer, the client has handled the loss
+    assert "CommClosedError" not in caplog.text
 
 
 @pytest.mark.slow
