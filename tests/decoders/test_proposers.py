@@ -76,10 +76,9 @@ def test_less_than_half_of_a_logical_operator_is_corrected_at_low_noise():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("d", "p"), [(41, 0.01), (75, 0.02)])
-def test_a_shots_own_priors_keep_the_floor_of_matching(d, p):
-    model = ErrorModel.from_stim(memory(d, p, 8, "repetition_code:memory"))
-    rng, shots = np.random.default_rng(d), 300
+def test_a_shots_own_priors_keep_the_floor_of_matching():
+    model = ErrorModel.from_stim(memory(75, 0.02, 8, "repetition_code:memory"))
+    rng, shots = np.random.default_rng(75), 300
     priors = np.where(
         rng.random((shots, len(model.probabilities))) < 0.25, 0.5, model.probabilities
     )

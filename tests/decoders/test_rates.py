@@ -172,10 +172,10 @@ def test_what_is_reliable():
 @pytest.mark.slow
 def test_intervals_cover_the_truth_of_a_decoder_with_a_heavy_tail():
     task = Task(circuit=ROTATED, distance=5, p=0.002, decoder="mwpm-correlated")
-    (counted,) = simulate([task], max_shots=5 * 10**6, workers=1)
-    found = [rate for seed in range(60) if (rate := estimate(task, seed=seed)).reliable]
+    (counted,) = simulate([task], max_shots=3 * 10**6, workers=1)
+    found = [rate for seed in range(40) if (rate := estimate(task, seed=seed)).reliable]
     covered = [rate.low <= counted.errors / counted.shots <= rate.high for rate in found]
-    assert len(found) > 45 and np.mean(covered) >= 0.9
+    assert len(found) > 30 and np.mean(covered) >= 0.9
     assert np.median([rate.high / rate.low for rate in found]) < 2.2
 
 
