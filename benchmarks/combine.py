@@ -3,21 +3,22 @@
 python benchmarks/combine.py FILE ...
 """
 
-import csv
+import os
 import sys
 
 from decoders.studies.rates import RATES
 from decoders.studies.results import COUNTS
+from decoders.studies.results_file import ResultsFile
 from decoders.studies.rows import holds_rates, read_rows
 
 
 def combine(path):
     form = RATES if holds_rates(path) else COUNTS
-    rows = [form.cells(total) for total in read_rows(form, [path])]
-    with open(path, "w", newline="") as file:
-        writer = csv.DictWriter(file, form.columns, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+    totals = read_rows(form, [path])
+    os.remove(path)
+    with ResultsFile(path, form) as file:
+        for total in totals:
+            file.append(total)
 
 
 if __name__ == "__main__":
