@@ -354,7 +354,7 @@ def test_a_result_that_is_lost_on_its_way_logs_no_traceback(monkeypatch, caplog)
 
     async def gather(*_):
         lost.set()
-        raise CommClosedError
+        raise CommClosedError("lost on its way")
 
     monkeypatch.setattr(Client, "_gather", gather)
     with (
@@ -365,7 +365,7 @@ def test_a_result_that_is_lost_on_its_way_logs_no_traceback(monkeypatch, caplog)
     ):
         executor.submit(int)
         assert lost.wait(30) and capacity()  # by its answer, the client has handled the loss
-    assert "CommClosedError" not in caplog.text
+    assert "lost on its way" not in caplog.text  # the scheduler, in this process, logs its own
 
 
 @pytest.mark.slow
