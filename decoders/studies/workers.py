@@ -1,19 +1,15 @@
 """Where shots run: in this process, in local processes, or on a Dask cluster."""
 
 import logging
-import multiprocessing
-import os
-import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from concurrent.futures import CancelledError, Executor, Future
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from decoders.studies.processes import ProcessPool
 from tncontract.options import check_integer
 from tncontract.threads import available_cores
 
@@ -49,48 +45,10 @@ def _this_process() -> Iterator[Workers]:
         yield _Immediate(), lambda: 1
 
 
-class _ShieldedPool(ProcessPoolExecutor):
-    """Workers start during ``submit``, and inherit a mask that hides Ctrl-C from them."""
-
-    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        with ExitStack() as stack:
-            if hasattr(signal, "pthread_sigmask"):
-                mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-                stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
-            return super().submit(fn, *args, **kwargs)
-
-
 @contextmanager
 def _processes(count: int) -> Iterator[Workers]:
-    context = multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
-    level = logging.getLogger("tncontract").getEffectiveLevel()
-    pool = _ShieldedPool(count, context, _start_worker, (lifeline, level))
-    try:
+    with closing(ProcessPool(count)) as pool:
         yield pool, lambda: count
-    except BrokenProcessPool as error:
-        raise OSError(
-            "a worker process died; saved results are intact. Either it was killed or ran out of "
-            "memory, or the calling script lacks an `if __name__ == '__main__':` guard"
-        ) from error
-    finally:
-        held.close()
-        pool.shutdown(cancel_futures=True)
-        lifeline.close()
-
-
-def _start_worker(lifeline: Any, level: int) -> None:
-    def exit_with_parent() -> None:
-        try:
-            lifeline.poll(None)  # returns when the parent closes its end, or is killed
-        finally:
-            os._exit(0)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    threading.Thread(target=exit_with_parent, daemon=True).start()
-    threadpool_limits(1)
-    logging.basicConfig(format="%(message)s")
-    logging.getLogger("tncontract").setLevel(level)
 
 
 @contextmanager

@@ -215,9 +215,7 @@ def test_an_interrupted_run_resumes_and_leaves_no_worker(tmp_path, name):
     try:
         wait_for(lambda: out.exists() and out.read_text().count("\n") > 2)
         process.send_signal(getattr(signal, name))
-        message = process.communicate(timeout=60)[
-            1
-        ]  # the pipe closes when the last worker has gone
+        message = process.communicate(timeout=60)[1]  # ends when the last worker has gone
     finally:
         process.kill()
     assert name == "SIGKILL" or (process.returncode, message) == (130, "tncontract: interrupted\n")
