@@ -18,7 +18,7 @@ HERE = Path(__file__).parent
 NOW = runpy.run_path(HERE / "surface.py")
 
 
-each_release = pytest.mark.parametrize("release", ["1ec1e18", "04be582", "580b51d"])
+each_release = pytest.mark.parametrize("release", ["1ec1e18", "04be582", "580b51d", "4b03da9"])
 
 
 def released(release, name):
