@@ -12,7 +12,7 @@ import numpy as np
 
 MEMORY, MEMORY_RANGE, NOISE_RANGE = (round(x * 2**15) for x in (0.12, 0.8, 0.6))
 SHRINKING, AVERAGING = 2**16 // 6, 2**16 // 3
-ROUNDS, FURTHER_COLUMNS, MOST_MESSAGE = 15, 20, 64 * 16
+ROUNDS, FURTHER_COLUMNS, MOST_MESSAGE, MOST_LEARNT = 15, 20, 64 * 16, 16 * 16
 
 
 def bposd(parts, faults, fired, seed=0):
@@ -53,7 +53,7 @@ def propagate(parts, faults, touching, fired, seed):
         priors = costs + share(2 * first_costs, share(dice(len(parts), 1, 65536 * seed), noise))
         strengths = MEMORY + share(dice(len(parts), 0, 65536 * seed + age + 1), MEMORY_RANGE)
         if age > 0:
-            priors += share(2 * np.clip(posteriors - priors, -4096, 4096), strengths)
+            priors += share(2 * np.clip(posteriors - priors, -MOST_LEARNT, MOST_LEARNT), strengths)
         posteriors = priors + from_checks
 
         # Each detector in turn tells each of its parts the least cost of changing another one.

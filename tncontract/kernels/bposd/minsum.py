@@ -6,6 +6,7 @@ from tncontract.kernels.bposd.records import (
     IMPOSSIBLE,
     LANES,
     MOST_COST,
+    MOST_LEARNT,
     MOST_MESSAGE,
     Couplings,
     Options,
@@ -50,7 +51,7 @@ class Beliefs(NamedTuple):
 @helper
 def update_priors(couplings: Couplings, beliefs: Beliefs, fresh: int, options: Options) -> None:
     """The lanes of ``fresh`` start a run, and forget what they held."""
-    kept, limit = in_lanes(fresh, everywhere(0), everywhere(-1)), everywhere(2 * MOST_COST)
+    kept, limit = in_lanes(fresh, everywhere(0), everywhere(-1)), everywhere(MOST_LEARNT)
     partners, (width, entries) = pointer(couplings.partners), couplings.partners.shape
     costs, rows = pointer(couplings.costs), pointer(couplings.rows)
     hashes, dice = pointer(couplings.hashes), beliefs.dice

@@ -12,6 +12,8 @@ LANES = 32
 PER_NAT = 16
 # Sixteen bits hold 2,048 nats, which leaves a part room for a prior and 24 of the largest messages.
 MOST_MESSAGE, MOST_COST, IMPOSSIBLE = 64 * PER_NAT, 128 * PER_NAT, 512 * PER_NAT
+# A part that remembers a larger lead with a negative strength turns itself on for no reason.
+MOST_LEARNT = 16 * PER_NAT
 
 
 class Tanner(NamedTuple):
