@@ -36,7 +36,7 @@ class BPOSDProposer(Proposer):
 
     def propose(self, syndromes: np.ndarray, priors: Priors | None, attempts: range) -> Proposals:
         networks = self._parities.networks(syndromes, priors)
-        explanations, unmet = bposd(networks, attempts)
+        explanations, unmet, _ = bposd(networks, attempts)
         of_two = self._evidence()[1 * (unmet == 0)]
         votes = np.maximum(FURTHER_SHARE * of_two, LEAST_VOTE)
         coverage = np.maximum(of_two - 2 * votes, 0).max(axis=1)
@@ -67,7 +67,7 @@ class ForcedBPOSDProposer(Proposer):
 
 def count_agreements(networks: ParityBatch, truth: np.ndarray) -> np.ndarray:
     """(2, 2) Runs that agree with another, by whether they converged and whether they are wrong."""
-    explanations, unmet = bposd(networks, range(2))
+    explanations, unmet, _ = bposd(networks, range(2))
     pairs = Proposals.of(explanations, networks.structure, 1.0)
     agreeing = pairs.are_in(pairs.words[:, 0]).all(axis=1)
     kinds = 2 * (unmet == 0) + ~pairs.are_in(truth)

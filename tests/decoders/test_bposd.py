@@ -11,11 +11,14 @@ from hypothesis import strategies as st
 from models import CHANCES, enumerate_classes, memory, small_models
 from oracles import bicycle_code, five_qubit_code
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from codes import ColorCode, ErrorModel, PauliNoise, ToricCode, XZZXCode
 from codes.problems.origins import as_problem
 from decoders import AutoDecoder, BPOSDDecoder, ImpossibleSyndromeWarning, get_decoder
+from tncontract.bposd.runs import bposd
 from tncontract.bposd.sectors import find_sectors, split_into_parts
+from tncontract.networks.parity import ParityBatch
 
 PLAIN = runpy.run_path(Path(__file__).parents[2] / "examples/plain_bposd.py")["bposd"]
 
@@ -69,6 +72,18 @@ def test_the_kernel_equals_its_plain_twin(seed, monkeypatch):
         ours = {part for fault in found[[shot]].indices for part in members[fault]}
         assert ours == PLAIN(parts, faults, set(np.flatnonzero(row)), seed)
     assert 10 < len(completions) < 100  # so both BP alone and OSD are covered
+
+
+def test_a_run_reports_its_largest_cluster():
+    problem = as_problem(ToricCode(8), PauliNoise.bit_flip(0.09))
+    syndromes, structure = problem.sample_shots(1, 0, 80)[0], problem.parity_structure
+    solved = bposd(ParityBatch(structure, syndromes), range(1))
+    expected = []
+    for faults in problem.fault_bits(solved.explanations).toarray():
+        checks = problem.detectors[:, np.flatnonzero(faults)].astype(int)
+        expected.append(np.bincount(csgraph.connected_components(checks.T @ checks)[1]).max())
+    assert solved.largest[:, 0].tolist() == expected
+    assert len(set(expected)) > 4
 
 
 @pytest.mark.filterwarnings("ignore::decoders.ImpossibleSyndromeWarning")

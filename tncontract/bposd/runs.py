@@ -34,10 +34,11 @@ _LEAST_RUNS = 64  # in a call, so that its lanes are full
 
 
 class Solved(NamedTuple):
-    """Both have a row per network and a column per seed."""
+    """Each has a row per network and a column per seed."""
 
     explanations: Explanations  # missing only where no possible faults meet the parities
     unmet: np.ndarray  # the number of checks that BP left to OSD
+    largest: np.ndarray  # the most parts in one connected cluster, in the sectors of the outputs
 
 
 def bposd(batch: ParityBatch, seeds: range, options: Options = OPTIONS) -> Solved:
@@ -48,11 +49,13 @@ def bposd(batch: ParityBatch, seeds: range, options: Options = OPTIONS) -> Solve
     parts = [_solve(batch[start : start + step], seeds, options, True) for start in starts]
     found = Explanations.stacked([part.explanations for part in parts])
     unmet = np.concatenate([part.unmet for part in parts])
+    largest = np.concatenate([part.largest for part in parts])
     # Parts may meet the parities although no possible faults add up to them.
     if len(unpaired := np.flatnonzero(((found.counts < 0) & (unmet >= 0)).any(axis=1))):
         again = _solve(batch[unpaired], seeds, options, False)
-        found, unmet[unpaired] = found.replaced(unpaired, again.explanations), again.unmet
-    return Solved(found, unmet)
+        found = found.replaced(unpaired, again.explanations)
+        unmet[unpaired], largest[unpaired] = again.unmet, again.largest
+    return Solved(found, unmet, largest)
 
 
 def _graph_of(batch: ParityBatch, by_sector: bool) -> PartGraph:
@@ -94,13 +97,13 @@ def _solve(batch: ParityBatch, seeds: range, options: Options, by_sector: bool) 
         flags=np.zeros(sizes[2], np.uint8),
     )
     space.changes[:] = 0
-    starts, counts, unmet = np.empty((3, count), np.int64)
-    found = Solutions(starts, counts, unmet, np.empty(count * parts + 1, np.int32))
+    starts, counts, unmet, largest = np.empty((4, count), np.int64)
+    found = Solutions(starts, counts, unmet, largest, np.empty(count * parts + 1, np.int32))
     run_bposd(graph.tanner, couplings, asked, options, space, found)
 
     chosen = found.parts[runs(found.starts, found.starts + np.maximum(found.counts, 0))]
     faults = graph.pairing.explain(found.counts.reshape(shape), chosen.astype(np.int64), changes)
-    return Solved(faults.plus(references), found.unmet.reshape(shape))
+    return Solved(faults.plus(references), unmet.reshape(shape), largest.reshape(shape))
 
 
 def _against_references(batch: ParityBatch, graph: PartGraph) -> tuple[Explanations, CostChanges]:

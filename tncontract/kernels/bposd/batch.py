@@ -116,6 +116,28 @@ def _complete(
     return unmet
 
 
+@helper
+def _largest_cluster(graph: Tanner, parts: Pointer, count: int, cluster: Cluster) -> int:
+    """Count the most of these parts that telling checks join, by merging sets of them."""
+    leaders, sizes, largest = cluster.queued, cluster.heap, 0
+    for number in range(count):
+        leaders[number], sizes[number] = number, 1
+        for entry in range(graph.part_bounds[parts[number]], graph.part_bounds[parts[number] + 1]):
+            check = graph.part_checks[entry]
+            other, cluster.places[check] = cluster.places[check], number
+            while other >= 0 and other != number:
+                if leaders[other] == other:
+                    sizes[number] += sizes[other]
+                next_leader, leaders[other] = leaders[other], number
+                other = next_leader if next_leader != other else number
+            if check < graph.telling:
+                largest = max(largest, sizes[number])
+    for number in range(count):
+        for entry in range(graph.part_bounds[parts[number]], graph.part_bounds[parts[number] + 1]):
+            cluster.places[graph.part_checks[entry]] = -1
+    return largest
+
+
 @kernel
 def run_bposd(
     graph: Tanner, couplings: Couplings, runs: Runs, options: Options, space: Workspace,
@@ -158,7 +180,10 @@ def run_bposd(
                     part = found.parts[end] = cluster.touched[number]
                     end += cluster.states[part] & ON
                     cluster.states[part] = 0
-                found.counts[run] = end - found.starts[run] if unmet >= 0 else -1
+                size = end - found.starts[run]
+                first = advance(pointer(found.parts), found.starts[run])
+                found.counts[run] = size if unmet >= 0 else -1
+                found.largest[run] = _largest_cluster(graph, first, size, cluster)
                 _toggle_network(runs, run, lane, integer(-1), beliefs)
         busy &= ~ended
     return end

@@ -66,6 +66,7 @@ class Solutions(NamedTuple):
     starts: np.ndarray  # in ``parts``
     counts: np.ndarray  # -1 if no possible parts meet them
     unmet: np.ndarray  # the telling checks that BP left to OSD
+    largest: np.ndarray  # the most telling parts that are joined by their checks
     parts: np.ndarray
 
 
