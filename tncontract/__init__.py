@@ -11,7 +11,7 @@ from tncontract.registry import get_contractor
 from tncontract.sparse import SparseContractor
 from tncontract.threads import using_threads
 
-__version__ = "0.3.0"
+__version__ = "0.4.0.dev0"
 
 __all__ = [
     "BPContractor",

@@ -17,7 +17,7 @@ VERSION = f"version {__version__}"  # as a custom count, the shots that it decod
 
 def is_versioned(decoder: str) -> bool:
     """Whether its name does not fix what it does."""
-    return decoder.partition(":")[0] in ("auto", "window")
+    return decoder.partition(":")[0] in ("auto", "bposd", "window")
 
 
 class Progress(ABC):

@@ -35,7 +35,7 @@ def under_saved_ids(jobs: list[Job], saved: Mapping[str, "TaskStats"]) -> list[J
 
 
 def warn_of_other_versions(tracks: Iterable[Progress]) -> None:
-    """What ``auto`` does changes from version to version, and so may its failure rate."""
+    """What some decoders do changes from version to version, and so may their failure rate."""
     mixed = [
         track
         for track in tracks
@@ -44,8 +44,9 @@ def warn_of_other_versions(tracks: Iterable[Progress]) -> None:
         and track.shots_of_this_version < track.total.shots
     ]
     if mixed:
+        names = " and ".join(sorted({track.job.decoder.partition(":")[0] for track in mixed}))
         warnings.warn(
-            f"{len(mixed)} task(s) have saved shots from another version of auto, and shots from "
-            f"{VERSION} will be added to them; use a new results file to keep the two apart",
+            f"{len(mixed)} task(s) have saved shots from another version of {names}, and shots "
+            f"from {VERSION} will be added to them; use a new results file to keep the two apart",
             stacklevel=4,
         )
