@@ -76,10 +76,8 @@ class Experiment:
         return decode
 
     def _build_matchers(self):
-        for is_usual in (True, False):
-            stages = self.decoder.stages_for(is_usual)
-            proposing = [stage for stage in stages if isinstance(stage, Propose)]
-            self.decoder.facts.trial(proposing[:3], Goal(0.0), slice(1))
+        proposing = [stage for stage in self.decoder.stages_for() if isinstance(stage, Propose)]
+        self.decoder.facts.trial(proposing[:4], Goal(0.0), slice(1))
 
     def matching(self, correlated=True):
         """Raises a ValueError if matching does not apply."""

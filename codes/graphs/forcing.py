@@ -28,6 +28,11 @@ class BoundaryNodes(NamedTuple):
     shifts: np.ndarray  # per node, what a defect there adds to the class
     reference_class: int
 
+    @property
+    def settings_per_component(self) -> int:
+        """The most ways to set the boundary nodes of one component."""
+        return 2 ** int(np.bincount(self.components, minlength=1).max())
+
     def offsets(self, defects: np.ndarray) -> np.ndarray:
         """The class of each shot if no boundary node is set."""
         classes = np.full(len(defects), self.reference_class)
@@ -49,6 +54,10 @@ class BoundaryNodes(NamedTuple):
         pairs = itertools.combinations(range(count), 2)
         joined = [(a, b) for a, b in pairs if self.components[a] == self.components[b]]
         return [*((node,) for node in range(count)), *joined]
+
+    def string_labels(self) -> list[int]:
+        """What each of those strings adds to the class."""
+        return [int(np.bitwise_xor.reduce(self.labels[list(nodes)])) for nodes in self.strings()]
 
 
 def span_of(labels: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Drawing the faults of each shot from their posterior, and scoring a model on shots."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,13 @@ from decoders.calibration.pooling import Pooling
 from decoders.cascade.auto import AutoDecoder
 from decoders.cascade.facts import Facts
 from decoders.cascade.run import climb
-from decoders.cascade.stages import Batch, Contract
+from decoders.cascade.stages import Batch, Contract, Propose, Stage
 from decoders.cascade.table import Table
 from decoders.likelihood.findings import Findings
-from decoders.likelihood.risk import Goal
+from decoders.likelihood.risk import STEEPNESS, Goal
 from decoders.likelihood.words import pack_words
+from decoders.proposers.bposd import BPOSDProposer
+from decoders.proposers.matching import MatchingProposer, RivalProposer
 from tncontract import SparseContractor
 from tncontract.hooks import trace_open
 from tncontract.metropolis import Metropolis
@@ -35,14 +38,10 @@ class Posterior:
     """
 
     def __init__(self, model: ErrorModel, pooling: Pooling) -> None:
-        decoder, self._pooling, self._sweep = AutoDecoder(model), pooling, None
+        decoder, self._pooling = AutoDecoder(model), pooling
         self._proposing: Facts | None = None
         self._goal, self._facts = decoder.goal(), decoder.facts
-        for stage in decoder.stages_for(is_usual=False)[:1]:
-            if isinstance(stage, Contract) and isinstance(stage.contractor, SparseContractor):
-                beam = stage.contractor.beam + _WIDER * (stage.contractor.margin is not None)
-                self._sweep = replace(stage.contractor, beam=beam, margin=None)
-
+        self._sweep = next(_wider_sweeps(decoder), None)
         self._metropolis = Metropolis(pooling.checks, pooling.observables)
 
     @property
@@ -106,7 +105,7 @@ class Posterior:
         events, flips = np.split(rows, [model.num_detectors], axis=1)
         feasibility = model.feasibility(np.ascontiguousarray(events), None)
         blank = Findings.blank(feasibility.possible, model.num_logical_bits)
-        stages = Table(self._proposing, self._goal, 1.0).first_look()
+        stages = _first_look(self._proposing, self._goal)
         batch = Batch(feasibility, seeds=np.zeros(len(rows), np.int64))
         history = climb(stages, blank.take(np.flatnonzero(blank.possible)), batch, Goal(0.0))
         found = blank.updated(history).explanations
@@ -115,3 +114,19 @@ class Posterior:
         classes = found.sums(model.parity_structure.plan(ParityStructure.fault_outputs))
         is_true = (classes[:, 1] == pack_words(flips)).all(axis=1) & (found.counts[:, 1] >= 0)
         return found.picked(1 * is_true)
+
+
+def _wider_sweeps(decoder: AutoDecoder) -> Iterator[SparseContractor]:
+    for stage in decoder.stages_for():
+        if isinstance(stage, Contract) and isinstance(sweep := stage.contractor, SparseContractor):
+            yield replace(sweep, beam=sweep.beam + _WIDER, margin=None)
+
+
+def _first_look(facts: Facts, goal: Goal) -> list[Stage]:
+    """List stages that give a likely explanation of every shot, for little more than a proposal."""
+    problem, matchers, table = facts.problem, facts.matchers, Table(facts, goal, effort=1.0)
+    if not matchers:
+        runs = BPOSDProposer(facts.parities, evidence=lambda: np.zeros((2, 1)))
+        return [Propose(runs, range(2)), table.focus(2)]
+    best, rivals = MatchingProposer(problem, matchers), RivalProposer(problem, matchers, STEEPNESS)
+    return [Propose(best), Propose(rivals), table.focus(1)]

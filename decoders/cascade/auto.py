@@ -1,7 +1,7 @@
 """The cascade as a decoder."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from decoders.base import Answers, warn_if_impossible
 from decoders.cascade.facts import Facts
 from decoders.cascade.plan import Plan
 from decoders.cascade.run import climb
-from decoders.cascade.stages import Batch, Contract, Propose, Stage
+from decoders.cascade.stages import Batch, Contract, Stage
 from decoders.cascade.table import Table
 from decoders.likelihood.base import LikelihoodDecoder
 from decoders.likelihood.findings import Findings
@@ -23,7 +23,7 @@ from decoders.likelihood.words import unpack_words
 from decoders.proposers.own import OwnProposer
 from tncontract import SparseContractor, using_threads
 from tncontract.networks.explanations import Explanations
-from tncontract.networks.priors import Priors
+from tncontract.networks.priors import Priors, differ_from
 from tncontract.options import check_number
 
 _RISK_PER_FAILURE, _MOST_RISK = 0.3, 0.03
@@ -80,9 +80,11 @@ class AutoDecoder(LikelihoodDecoder):
         with using_threads(self.threads):
             stages, goal = self.stages_for(), self.goal()
             history = self.facts.trial(stages, goal, slice(_PLAN_SHOTS))
-        counts = [*map(len, history), int(self._doubtful(history[-1]).sum())]
-        shares = tuple(count / counts[0] for count in counts)
-        return Plan(tuple(map(str, stages[: len(history)])), shares, goal.tolerance)
+        reached = [(str(stage), len(found)) for stage, found in zip(stages, history) if len(found)]
+        names, counts = zip(*reached)
+        doubtful = int(goal.doubts(history[0].updated(history)).sum())
+        shares = tuple(count / counts[0] for count in (*counts, doubtful))
+        return Plan(names, shares, goal.tolerance)
 
     @property
     def stages(self) -> tuple[DQMLDecoder, ...]:
@@ -91,7 +93,7 @@ class AutoDecoder(LikelihoodDecoder):
         Without any, it has one sparse sweep. Assigning a sequence of `DQMLDecoder` replaces the
         plan with just those.
         """
-        whole = [stage.decoder() for stage in self.stages_for() if isinstance(stage, Contract)]
+        whole = [s.decoder(s.contractor) for s in self.stages_for() if isinstance(s, Contract)]
         return tuple(whole or [self.facts.decoder(SparseContractor(12, 256, max_work=2**22))])
 
     @stages.setter
@@ -127,11 +129,11 @@ class AutoDecoder(LikelihoodDecoder):
     ) -> Decoding:
         batch = Batch(self.problem.feasibility(syndromes, priors), priors)
         findings = self._find(batch, resolve_gap)
-        trusted = findings.possible & Goal(resolve_gap=resolve_gap).is_met(findings)
-        is_exact = len(stages := self.stages_for(resolve_gap=resolve_gap)) == 1
-        if self.problem.analysis_keeps_answers and not (is_exact and stages == self.stages_for()):
+        stages = self.stages_for(resolve_gap)
+        is_same_work = len(stages) == 1 and stages == self.stages_for()
+        if self.problem.analysis_keeps_answers and not is_same_work:
             findings = findings.insisting_on(self._find(batch).words)
-            trusted &= (findings.gap >= 0) & (findings.log_value > -np.inf)
+        trusted = Goal(resolve_gap=resolve_gap).trusts(findings)
         bits = self.problem.num_logical_bits
         return Decoding.of(self.formulation, bits, batch.feasibility, findings, trusted)
 
@@ -140,15 +142,16 @@ class AutoDecoder(LikelihoodDecoder):
 
     def predict(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         findings = self._find(Batch(self.problem.feasibility(syndromes, None)))
-        return unpack_words(findings.words, self.problem.num_logical_bits), self._doubtful(findings)
+        flips = unpack_words(findings.words, self.problem.num_logical_bits)
+        return flips, self.goal().doubts(findings)
 
     def trace_checked(
         self, syndromes: np.ndarray, priors: Priors | None
     ) -> tuple[Answers, Explanations]:
         answers, findings = self._decide(syndromes, priors, np.zeros(len(syndromes), np.int64))
         found = findings.explanations.first()
-        gated = np.flatnonzero(findings.possible & (found.counts[:, 0] < 0))
-        if len(gated) and priors is None and self.facts.matchers:  # the gate names only a class
+        is_gated = findings.possible & (found.counts[:, 0] < 0) & ~self._has_own(syndromes, priors)
+        if len(gated := np.flatnonzero(is_gated)) and self.facts.matchers:  # it names only a class
             found = found.replaced(gated, self.facts.matchers.explain(syndromes[gated]))
         return answers, found
 
@@ -165,57 +168,66 @@ class AutoDecoder(LikelihoodDecoder):
         tolerance = min(self.facts.once(_usual_tolerance) / self.effort, 0.25)
         return Goal(tolerance, _TIE / max(self.effort, 1))
 
-    def stages_for(
-        self, is_usual: bool = True, has_priors: bool = False, resolve_gap: float | None = None
-    ) -> list[Stage]:
+    def stages_for(self, resolve_gap: float | None = None) -> list[Stage]:
         if self._own_stages is None:
-            return self.facts.once(_stages, self._table(resolve_gap), is_usual, has_priors)
-        return [Contract(d.contractor, lambda d=d: d) for d in self._own_stages]  # type: ignore[misc]
+            return self.facts.once(_stages, self._table(resolve_gap), self._own_proposer)
+        return [Contract(d.contractor, lambda _, d=d: d) for d in self._own_stages]  # type: ignore[misc]
 
     def _table(self, resolve_gap: float | None = None) -> Table:
-        return Table(self.facts, self.goal(resolve_gap), self.effort, self._own_proposer)
+        return Table(self.facts, self.goal(resolve_gap), self.effort)
 
     def _decide(
         self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray | None
     ) -> tuple[Answers, Findings]:
         findings = self._find(Batch(self.problem.feasibility(syndromes, priors), priors, seeds))
-        answers, doubtful = self._answers(syndromes, findings), self._doubtful(findings)
+        answers, doubtful = self._answers(syndromes, findings), self.goal().doubts(findings)
         return Answers(answers, findings.possible, doubtful, findings.is_lost), findings
 
-    def _doubtful(self, findings: Findings) -> np.ndarray:
-        return findings.possible & ~self.goal().is_met(findings)
+    def _has_own(self, syndromes: np.ndarray, priors: Priors | None) -> np.ndarray:
+        """Priors that equal the problem's say nothing."""
+        if priors is None:
+            return np.zeros(len(syndromes), bool)
+        return differ_from(self.problem.priors, priors)
 
     def _find(self, batch: Batch, resolve_gap: float | None = None) -> Findings:
         """Without ``resolve_gap``, skip the work that would only sharpen gaps."""
-        goal = self.goal(resolve_gap)
+        goal, stages = self.goal(resolve_gap), self.stages_for(resolve_gap)
         findings = Findings.blank(batch.feasibility.possible, self.problem.num_logical_bits)
-        events = batch.feasibility.syndromes.sum(axis=1, dtype=np.uint32)
-        least, most = self.facts.usual_events
-        is_usual, history = (least <= events) & (events <= most), []
+        history = []
         with using_threads(self.threads):
-            for usual in (True, False):
-                if len(shots := np.flatnonzero(findings.possible & (is_usual == usual))):
-                    stages = self.stages_for(usual, batch.priors is not None, resolve_gap)
-                    history += climb(stages, findings.take(shots), batch, goal)
+            for shots, kind in self._kinds(batch):
+                history += climb(stages, findings.take(shots), kind, goal)
             findings = findings.updated(history)
             if self._own_stages is None and len(lost := np.flatnonzero(findings.is_lost)):
-                stages = self._table(resolve_gap).last_resort()
-                findings = findings.updated(climb(stages, findings.take(lost), batch, Goal(0.0)))
+                stages = self._table(resolve_gap).proposals()
+                findings = findings.updated(climb(stages, findings.take(lost), batch, goal))
         return findings
 
+    def _kinds(self, batch: Batch) -> Iterator[tuple[np.ndarray, Batch]]:
+        """Sort the possible shots into usual ones, unusual ones, and those with own priors."""
+        syndromes, (least, most) = batch.feasibility.syndromes, self.facts.usual_events
+        has_own = self._has_own(syndromes, batch.priors)
+        events = syndromes.sum(axis=1, dtype=np.uint32)
+        is_usual = (least <= events) & (events <= most)
+        for is_kind, kind in (
+            (~has_own & is_usual, batch._replace(priors=None)),
+            (~has_own & ~is_usual, batch._replace(priors=None, is_usual=False)),
+            (has_own, batch._replace(is_usual=False)),
+        ):
+            if len(shots := np.flatnonzero(is_kind & batch.feasibility.possible)):
+                yield shots, kind
 
-def _stages(_: Facts, table: Table, is_usual: bool, has_priors: bool) -> list[Stage]:
-    return table.stages(is_usual, has_priors)
+
+def _stages(_: Facts, table: Table, own: OwnProposer | None) -> list[Stage]:
+    return table.stages_after(own) if own else table.stages()
 
 
 def _usual_tolerance(facts: Facts) -> float:
-    """A hasty trial, which ends with the second contraction, estimates the failure rate.
+    """A hasty trial estimates the failure rate.
 
     Where matching is nearly optimal, as in a repetition code, there is nothing to give away.
     """
     hasty = Goal(_MOST_RISK / 10, _TIE)
-    stages = Table(facts, hasty, 1.0).stages()
-    ends = [n + 1 for n, stage in enumerate(stages) if not isinstance(stage, Propose)]
-    rate = facts.failure_rate(stages[: ends[:2][-1]], hasty)
+    rate = facts.failure_rate(Table(facts, hasty, 1.0).stages(), hasty)
     tolerance = min(_RISK_PER_FAILURE * rate, _MOST_RISK)
     return max(tolerance * max(facts.gain_over_matching, 1 / 4), TRUSTED)

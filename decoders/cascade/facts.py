@@ -22,7 +22,8 @@ from decoders.likelihood.risk import Goal
 from decoders.likelihood.single import DQMLDecoder
 from decoders.likelihood.words import pack_words
 from decoders.matching.matchers import Matchers
-from decoders.proposers.bposd import count_agreements, evidence_of_agreement
+from decoders.proposers.bposd import agreeing_runs, evidence_of_agreement
+from decoders.proposers.matching import plain_error
 from tncontract import Contractor, ExactContractor, GridNetwork, SparseContractor, TooLargeError
 from tncontract.hooks import estimate_cost
 from tncontract.networks.priors import fault_cost
@@ -32,9 +33,9 @@ STATES = 256  # of a first sweep, and of a focus
 RUNG = 3.0  # nats between sweeps; each such step costs about five times as much
 _ENTROPY = 0x70696C6F74  # "pilot" in ASCII, so that no user's or benchmark's seed gives these shots
 _HANDFUL, _MOST_SHOTS = 64, 4096
-_SAMPLE_SIZE = 2**27  # shots times faults; BP takes a second or two for as many
+_SAMPLE_SIZE = 2**28  # shots times faults; BP takes a second or two for as many
 _ENOUGH = 25  # cases, which give a rate to 20%
-_CROWDED = 16  # detection events in a cross-section, with which no sweep is narrow
+CROWDED = 28  # detectors in a cross-section; past that, half of a string makes any sweep wide
 _LEAST_BEAM, _MOST_STATES, _PROBED_EVENTS = 6.5, 2**13, 2**12  # of the sweep that finds a width
 _SMALL_CODE = 200  # qubits
 _CORRELATED = 0.1  # the share of faults with several edges; surface codes have 0.2 to 0.3
@@ -80,9 +81,9 @@ class Facts(Lazy):
         return self.once(_gain_over_matching)
 
     @property
-    def usual_gap(self) -> float:
-        """The median of plain matching's complementary gaps, if classes can be forced."""
-        return self.once(_usual_gap)
+    def gate_error(self) -> float:
+        """Of plain matching's complementary gaps, if classes can be forced."""
+        return self.once(_gate_error)
 
     @property
     def fault_cost(self) -> float:
@@ -99,18 +100,9 @@ class Facts(Lazy):
         """The least and the most detection events of all but about 1% of shots."""
         return self.once(_usual_events)
 
-    @property
-    def event_density(self) -> float:
-        """The share of detectors that fire."""
-        return float(self.sample[0].sum() / max(self.sample[0].size, 1))
-
     def agreement(self) -> np.ndarray:
         """What it is worth that two runs of BP agree; see `BPOSDProposer`."""
         return self.once(_agreement)
-
-    def doubt(self, stage: Stage, goal: Goal) -> float:
-        """The share of shots that a stage leaves in doubt."""
-        return self.once(_doubt, stage, goal)
 
     def trial(self, stages: Sequence[Stage], goal: Goal, shots: slice) -> list[Findings]:
         """`climb`, with some of the sample."""
@@ -119,18 +111,20 @@ class Facts(Lazy):
         return climb(stages, blank, Batch(feasibility), goal)
 
     def failure_rate(self, stages: Sequence[Stage], goal: Goal) -> float:
-        """From the close calls that these stages see, since those far outnumber the failures.
+        """Estimate it from the failures of these stages or, if they are more, the close calls.
 
         A call with the gap g is lost with the chance 1 / (1 + e^g), whose integral is ln 2.
         """
-        close = 0
+        close = wrong = 0
         for shots in self.growing_lots():
             history = self.trial(stages, goal, shots)
             last = history[0].updated(history[1:])
             close += int(((last.gap < _CLOSE) & (last.largest_gap < np.inf)).sum())
-            if close >= _ENOUGH:
+            wrong += int((last.words != self.sample[1][shots]).any(axis=1).sum())
+            if max(close, wrong) >= _ENOUGH or shots.stop > len(self.sample[0]) / 3:
                 break
-        return math.log(2) / _CLOSE * (close - math.sqrt(close)) / shots.stop
+        failures = math.log(2) / _CLOSE * (close - math.sqrt(close)), wrong - math.sqrt(wrong)
+        return max(failures) / shots.stop
 
     def growing_lots(self) -> Iterator[slice]:
         """The sample, for counts that end once they have enough cases."""
@@ -154,7 +148,7 @@ def _cost(facts: Facts, contractor: Contractor) -> float:
 def _narrowest_sweep(facts: Facts) -> tuple[float, str]:
     networks = facts.parities.networks(facts.sample[0][: 8 * _HANDFUL], None)
     events, found = max(networks.parities.sum() / len(networks), 1), (math.inf, "forward")
-    if events > _CROWDED * _cross_sections(networks.structure.checks):
+    if networks.parities.shape[1] > CROWDED * _cross_sections(networks.structure.checks):
         return found
     beam = min(max(facts.fault_cost, _LEAST_BEAM), 60)
     networks = networks[: max(int(_PROBED_EVENTS / events), 1)]
@@ -180,10 +174,6 @@ def _cross_sections(checks: sparse.csr_array) -> float:
     return (steps[steps < np.inf].max() + 1) / 2 * len(labels) / sizes.max()
 
 
-def _doubt(facts: Facts, stage: Stage, goal: Goal) -> float:
-    return 1 - goal.is_met(facts.trial([stage], goal, slice(2 * _HANDFUL))[0]).mean()
-
-
 def _matchers(facts: Facts) -> Matchers | None:
     with contextlib.suppress(NotMatchableError):
         return Matchers(facts.problem, facts.problem.priors)
@@ -194,10 +184,16 @@ def _gain_over_matching(facts: Facts) -> float:
     return min(facts.matchers.graph.correlated_share() / _CORRELATED, 1) if facts.matchers else 1.0
 
 
-def _usual_gap(facts: Facts) -> float:
+def _gate_error(facts: Facts) -> float:
+    """More shots are matched only while close calls are so common that failures will show."""
     assert facts.matchers
-    gaps = facts.matchers.plain_gaps(facts.sample[0][: _HANDFUL // 2], math.inf)[1]
-    return float(np.median(gaps))
+    (syndromes, truth), gaps, is_wrong = facts.sample, np.zeros(0), np.zeros(0, bool)
+    for shots in facts.growing_lots():
+        classes, own_gaps = facts.matchers.plain_gaps(syndromes[shots], math.inf)
+        gaps, is_wrong = np.append(gaps, own_gaps), np.append(is_wrong, classes != truth[shots, 0])
+        if is_wrong.sum() > 4 * _ENOUGH or (gaps < _CLOSE).sum() < len(gaps) / _ENOUGH:
+            break
+    return plain_error(gaps, is_wrong, facts.gain_over_matching)
 
 
 def _fault_cost(facts: Facts) -> float:
@@ -216,9 +212,10 @@ def _usual_events(facts: Facts) -> tuple[float, float]:
 
 
 def _agreement(facts: Facts) -> np.ndarray:
-    (syndromes, truth), counts = facts.sample, np.zeros((2, 2), int)
+    (syndromes, truth), runs = facts.sample, np.zeros((0, 3), int)
     for shots in facts.growing_lots():
-        counts += count_agreements(facts.parities.networks(syndromes[shots], None), truth[shots])
-        if counts[:, 1].min() >= _ENOUGH:
+        networks = facts.parities.networks(syndromes[shots], None)
+        runs = np.vstack([runs, agreeing_runs(networks, truth[shots])])
+        if runs[:, 2].sum() >= 8 * _ENOUGH:
             break
-    return evidence_of_agreement(counts)
+    return evidence_of_agreement(runs)

@@ -4,19 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from decoders.cascade.choice import choose_class
 from decoders.cascade.stages import Batch, Stage
 from decoders.likelihood.findings import Findings
 from decoders.likelihood.risk import Goal
 
 
 def climb(stages: Sequence[Stage], findings: Findings, batch: Batch, goal: Goal) -> list[Findings]:
-    """The findings after each stage that some shot reaches. No shot depends on the others."""
+    """List what each stage has found of the shots that it served. No shot depends on the others."""
     history = []
     for stage in stages:
-        if not len(findings):
+        goes_on = ~stage.serves(findings, batch)
+        served = findings.take(np.flatnonzero(~goes_on))
+        if len(served):
+            served = choose_class(stage.add_to(served, batch))
+        history.append(served.concluded(with_explanations=batch.seeds is not None))
+        goes_on[~goes_on] = goal.doubts(history[-1])
+        if not goes_on.any():
             break
-        findings = stage.add_to(findings, batch)
-        history.append(findings.concluded(with_explanations=batch.seeds is not None))
-        in_doubt = findings.possible & ~goal.is_met(history[-1])
-        findings = findings.take(np.flatnonzero(in_doubt))
+        findings = findings.updated([served]).take(np.flatnonzero(goes_on))
     return history

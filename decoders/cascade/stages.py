@@ -9,17 +9,17 @@ import numpy as np
 
 from codes.problems.constraints import Feasibility
 from codes.problems.parity_formulation import ParityFormulation
-from decoders.likelihood.estimates import NEGLIGIBLE, read_estimates
+from decoders.cascade.choice import surer
+from decoders.likelihood.estimates import read_estimates
 from decoders.likelihood.findings import Findings
 from decoders.likelihood.risk import evidence, gap_and_error
 from decoders.likelihood.single import DQMLDecoder
-from decoders.proposers.base import Proposals, Proposer
+from decoders.proposers.base import Proposals, Proposer, Request
 from tncontract import Contractor
 from tncontract.focus.contract import Settings, focus
 from tncontract.networks.priors import Priors
 from tncontract.threads import parallel_map, slices
 
-FLOOR_PRECISION = 0.2  # of matching, on close calls; benchmarks/fit_cascade.py fits it
 _BITS_PER_CHUNK = 2**22
 
 
@@ -28,58 +28,72 @@ class Batch(NamedTuple):
 
     Attributes:
         seeds: If given, contractions find explanations too; see `hooks.trace_open`.
+        is_usual: Whether they have about as many detection events as the shots of the sample.
     """
 
     feasibility: Feasibility
     priors: Priors | None = None
     seeds: np.ndarray | None = None
+    is_usual: bool = True
 
     def of(self, shots: np.ndarray) -> tuple[np.ndarray, Priors | None]:
         priors = None if self.priors is None else self.priors[shots]
         return self.feasibility.syndromes[shots], priors
 
 
+@dataclass(frozen=True)
 class Stage(ABC):
+    """A step of the cascade.
+
+    Args:
+        enough: In nats. Shots whose `Findings.coverage` has reached this pass the stage by.
+    """
+
+    enough: float = field(default=np.inf, kw_only=True)
+
+    def serves(self, findings: Findings, batch: Batch) -> np.ndarray:
+        """Tell for each shot whether the stage has evidence to add. The others pass it by."""
+        if self.enough == np.inf:
+            return np.ones(len(findings), bool)
+        return findings.coverage < self.enough
+
     @abstractmethod
     def add_to(self, findings: Findings, batch: Batch) -> Findings: ...
 
 
 @dataclass(frozen=True)
 class Propose(Stage):
-    """Asks a proposer. Until something is contracted, the first class proposed stands.
-
-    Args:
-        is_floor: Its first class stands in place of any that is not precisely known.
-    """
+    """Asks a proposer."""
 
     proposer: Proposer
     attempts: range = range(1)
-    is_floor: bool = False
 
     def __str__(self) -> str:
         return f"propose with {self.proposer.describe(self.attempts)}"
 
+    def serves(self, findings: Findings, batch: Batch) -> np.ndarray:
+        speaks = self.proposer.speaks_for(batch.priors is not None, batch.is_usual)
+        return speaks & super().serves(findings, batch)
+
     def add_to(self, findings: Findings, batch: Batch) -> Findings:
         def ask(chunk: slice) -> Proposals:
-            return self.proposer.propose(*batch.of(findings.shots[chunk]), self.attempts)
+            own = findings.take(chunk)
+            request = Request(
+                *batch.of(own.shots), own.matched, own.two_explanations, self.attempts
+            )
+            return self.proposer.propose(request)
 
         each = parallel_map if self.proposer.runs_in_parallel else map
         new = Proposals.stacked(list(each(ask, _chunks(findings, batch))))
-        is_open = was_lost = findings.is_lost
-        if self.is_floor:
-            is_vague = (findings.log_value == -np.inf) | (_precision(findings) < FLOOR_PRECISION)
-            is_open = is_vague & ~findings.is_whole & new.are_given.any(axis=1)
-        first = np.arange(len(findings)), new.are_given.argmax(axis=1)
-        words = np.where(is_open[:, None], new.words[first], findings.words)
+        first = new.words[np.arange(len(findings)), new.are_given.argmax(axis=1)]
+        if self.proposer.is_matching:
+            is_matched = np.asarray(new.are_given.any(axis=1))
+            findings = replace(findings, matched=first, is_matched=is_matched)
         # A class that differs is a rival with no estimate, and only a contraction can rule it out.
-        differs = (new.are_given & ~new.are_in(words)).any(axis=1)
-        differs |= (words != findings.words).any(axis=1) & ~was_lost
-        return replace(
-            findings,
-            words=words,
-            least_gap=np.where(differs & ~findings.is_whole, -np.inf, findings.least_gap),
-            proposals=findings.proposals.beside(new),
-        )
+        standing = np.where(findings.is_lost[:, None], first, findings.words)
+        differs = (new.are_given & ~new.are_in(standing)).any(axis=1)
+        least_gap = np.where(differs & ~findings.is_whole, -np.inf, findings.least_gap)
+        return replace(findings, least_gap=least_gap, proposals=findings.proposals.beside(new))
 
 
 @dataclass(frozen=True)
@@ -88,26 +102,27 @@ class Focus(Stage):
 
     Args:
         attempts: How many the proposers have made so far.
-        skips_unanimous: Leave out the shots whose class it could not change.
-        has_floor: The class that stands is that of a floor, and yields only to a precise gap.
-            On a very long string, a focus is less precise than matching.
+        needs_value: Also serve the shots whose class it could not change.
     """
 
     parities: ParityFormulation
     settings: Settings
     attempts: int
-    skips_unanimous: bool
-    has_floor: bool
+    needs_value: bool
 
     def __str__(self) -> str:
         return "focus where the proposals differ"
 
+    def serves(self, findings: Findings, batch: Batch) -> np.ndarray:
+        explained = (findings.proposals.explanations.counts >= 0).sum(axis=1)
+        has_rival = (findings.least_gap < np.inf) & super().serves(findings, batch)
+        has_rival |= findings.least_gap == -np.inf  # one that has no estimate yet
+        lacks_value = self.needs_value & (findings.log_value == -np.inf)
+        return has_rival & (explained > 1) | lacks_value & (explained > 0)
+
     def add_to(self, findings: Findings, batch: Batch) -> Findings:
-        is_wanted = (findings.proposals.explanations.counts >= 0).any(axis=1)
-        is_wanted &= (findings.least_gap < np.inf) | (not self.skips_unanimous)
-        rows = np.flatnonzero(is_wanted)
-        chunks = [findings.take(rows[chunk]) for chunk in _chunks(rows, batch)]
-        return findings.updated(parallel_map(lambda chunk: self._focus(chunk, batch), chunks))
+        chunks = list(map(findings.take, _chunks(findings, batch)))
+        return Findings.stacked(parallel_map(lambda chunk: self._focus(chunk, batch), chunks))
 
     def _focus(self, before: Findings, batch: Batch) -> Findings:
         networks, given = self.parities.networks(*batch.of(before.shots)), before.proposals
@@ -124,11 +139,7 @@ class Focus(Stage):
         after = replace(
             after, is_whole=np.zeros(len(after), bool), explanations=entries.explanations
         )
-        if self.has_floor:
-            is_second = kept.are_in(before.words)[:, 1] & kept.are_given[:, 1]
-            stays = is_second & (_precision(after) < FLOOR_PRECISION)
-            after = after.insisting_on(np.where(stays[:, None], before.words, after.words))
-        return _surer(before, after)
+        return surer(before, after)
 
 
 @dataclass(frozen=True)
@@ -143,7 +154,7 @@ class Contract(Stage):
     """
 
     contractor: Contractor
-    decoder: Callable[[], DQMLDecoder] = field(compare=False)
+    decoder: Callable[[Contractor], DQMLDecoder] = field(compare=False)
     vote: float = 0.0
     proposes: bool = False
 
@@ -157,10 +168,11 @@ class Contract(Stage):
     def add_to(self, findings: Findings, batch: Batch) -> Findings:
         if self.proposes and batch.seeds is None:
             batch = batch._replace(seeds=np.zeros(len(batch.feasibility.possible), np.int64))
-        found = self.decoder().contract(findings, *batch)
-        after = _surer(findings, found)
+        decoder = self.decoder(self.contractor)
+        found = decoder.contract(findings, batch.feasibility, batch.priors, batch.seeds)
+        after = surer(findings, found)
         if self.proposes:
-            own = Proposals.of(found.explanations, self.decoder().problem.parity_structure, 0.0)
+            own = Proposals.of(found.explanations, decoder.problem.parity_structure, 0.0)
             after = replace(after, proposals=after.proposals.beside(own))
         if not self.vote:
             return after
@@ -171,28 +183,5 @@ class Contract(Stage):
         return replace(after, proposals=after.proposals.beside(Proposals.of_classes(words, votes)))
 
 
-def _surer(before: Findings, after: Findings) -> Findings:
-    """Later estimates stand, unless earlier ones take in all classes and are more precise.
-
-    An estimate below a known bound has lost the error, and its own error grows by the shortfall.
-    """
-    if (before.log_value == -np.inf).all():
-        return after
-    both = []
-    for findings in (before, after):
-        with np.errstate(invalid="ignore"):
-            lost = np.fmax(after.log_bound - findings.log_value, 0) * findings.is_whole
-        least_gap = findings.least_gap - np.nan_to_num(lost, posinf=np.inf)
-        both.append(replace(findings, least_gap=least_gap, log_bound=after.log_bound))
-    stays = before.is_whole & after.possible & (_precision(both[0]) > _precision(both[1]))
-    return both[1].updated([both[0].take(np.flatnonzero(stays))])
-
-
-def _precision(findings: Findings) -> np.ndarray:
-    """As with any measurements, a gap counts in proportion to one over its error squared."""
-    gap, error = gap_and_error(findings)
-    return evidence(gap + NEGLIGIBLE, error) / np.maximum(error, NEGLIGIBLE)
-
-
-def _chunks(shots: Findings | np.ndarray, batch: Batch) -> list[slice]:
+def _chunks(shots: Findings, batch: Batch) -> list[slice]:
     return slices(len(shots), _BITS_PER_CHUNK // (batch.feasibility.syndromes.shape[1] + 256) + 1)

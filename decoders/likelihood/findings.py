@@ -23,6 +23,7 @@ class Findings:
     Attributes:
         shots: Their places in the batch.
         words: The class that stands, in 64-bit words.
+        matched: The class that matching has proposed, where ``is_matched``.
         possible: False once some method has shown that no class is.
         log_value: The estimate of that class, or -inf if there is none.
         value_error: How much larger it may be.
@@ -39,6 +40,8 @@ class Findings:
 
     shots: np.ndarray
     words: np.ndarray
+    matched: np.ndarray
+    is_matched: np.ndarray
     possible: np.ndarray
     log_value: np.ndarray
     value_error: np.ndarray
@@ -63,6 +66,8 @@ class Findings:
         return cls(
             shots=shots,
             words=np.zeros((len(shots), words), np.int64),
+            matched=np.zeros((len(shots), words), np.int64),
+            is_matched=every(False),
             possible=possible,
             log_value=every(-np.inf),
             value_error=every(np.inf),
@@ -125,7 +130,7 @@ class Findings:
         votes[given.are_given.any(axis=1), 0] += _LEAST_VOTE
         words = np.stack([self.words, ~self.words], axis=1)  # the second stands for all rivals
         proposals = given._replace(explanations=nothing, words=words, votes=votes)
-        explanations = self._two_explanations() if with_explanations else nothing
+        explanations = self.two_explanations() if with_explanations else nothing
         return replace(self, proposals=proposals, explanations=explanations)
 
     def with_estimates(
@@ -167,6 +172,8 @@ class Findings:
     def insisting_on(self, words: np.ndarray) -> "Findings":
         """The same estimates, for classes that were chosen elsewhere. A close tie has no gap."""
         differing = np.flatnonzero((words != self.words).any(axis=1))
+        if not (self.log_value[differing] > -np.inf).any():
+            return replace(self, words=words)
         others, parts = self.take(differing), []
         others = replace(others, explanations=others.explanations.take(np.s_[:], np.s_[::-1]))
         for estimates, rows in others.by_estimates():
@@ -184,22 +191,26 @@ class Findings:
             if len(rows) and self.estimates[rows[0]] is not None:
                 yield self.estimates[rows[0]], rows
 
-    def _two_explanations(self) -> Explanations:
-        """A contraction's, or else the first one proposed in the class that stands."""
+    def two_explanations(self) -> Explanations:
+        """A contraction's, or else the shortest one proposed in the class that stands."""
         given = self.proposals
         is_own = given.are_in(self.words) & (given.explanations.counts >= 0)
         rows = np.flatnonzero(is_own.any(axis=1) & (self.log_value == -np.inf))
         if not len(rows):
             return self.explanations
-        return self.explanations.replaced(
-            rows, given.explanations.take(rows).picked(is_own[rows].argmax(axis=1))
-        )
+        shortest = np.where(is_own, given.explanations.counts, np.inf)[rows].argmin(axis=1)
+        return self.explanations.replaced(rows, given.explanations.take(rows).picked(shortest))
 
     @property
     def votes(self) -> np.ndarray:
         """For the class that stands. Where all classes have been weighed, less those against it."""
         votes = self.proposals.votes_for(self.words)
         return np.where(self.is_whole, 2 * votes - self.proposals.votes.sum(axis=1), votes)
+
+    @property
+    def coverage(self) -> np.ndarray:
+        """In nats, the evidence of the proposals that none has left out a better class."""
+        return self.proposals.coverage + self.proposals.votes_for(self.words)
 
     @property
     def is_lost(self) -> np.ndarray:

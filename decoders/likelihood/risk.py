@@ -42,14 +42,18 @@ class Goal(NamedTuple):
         """In nats, the votes that meet this goal."""
         return math.log(0.5 / self.tolerance) + min(self.resolve_gap or 0, 100)
 
-    def is_met(self, findings: Findings) -> np.ndarray:
-        return risk(findings, self.tie, self.resolve_gap) <= self.tolerance
+    def trusts(self, findings: Findings) -> np.ndarray:
+        return findings.possible & (risk(findings, self.tie, self.resolve_gap) <= self.tolerance)
+
+    def doubts(self, findings: Findings) -> np.ndarray:
+        """An impossible shot is neither trusted nor in doubt."""
+        return findings.possible & ~self.trusts(findings)
 
 
 def risk(findings: Findings, tie: float, resolve_gap: float | None = None) -> np.ndarray:
     gap, error = gap_and_error(findings)
     votes = findings.votes
-    against_rivals = evidence(gap + tie, error)
+    against_rivals = evidence(np.where(gap < 0, 0, gap + tie), error)
     against_others = np.where(findings.is_whole, np.inf, findings.proposals.coverage + votes)
     if resolve_gap is None:
         # Votes are a second opinion on a whole contraction, and may double or halve its evidence.

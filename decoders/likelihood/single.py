@@ -112,7 +112,7 @@ class DQMLDecoder(LikelihoodDecoder):
     def analyze_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Decoding:
         feasibility = self.problem.feasibility(syndromes, priors)
         findings = self._find(feasibility, priors, None)
-        trusted = findings.possible & (findings.gap >= 0) & Goal().is_met(findings)
+        trusted = Goal().trusts(findings)
         bits = self.problem.num_logical_bits
         return Decoding.of(self.formulation, bits, feasibility, findings, trusted)
 

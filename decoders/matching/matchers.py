@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from codes import gf2
 from codes.graphs.bridges import without_bridges
-from codes.graphs.edges import BOUNDARY, MatchingGraph, NotMatchableError
-from codes.graphs.forcing import BoundaryNodes, find_boundary_nodes, forced_graph, span_of
+from codes.graphs.edges import MatchingGraph, NotMatchableError
+from codes.graphs.forcing import BoundaryNodes, find_boundary_nodes, forced_graph
 from codes.problems.problem import DecodingProblem
 from decoders.matching.faults import FaultFinder
+from decoders.matching.gaps import PlainGaps
 from decoders.matching.matcher import Matcher, logical_graph, matcher_of, plain_matcher
 from tncontract.networks.explanations import Explanations
 from tncontract.threads import Lazy
@@ -60,22 +60,7 @@ class Matchers(Lazy):
 
     def plain_gaps(self, syndromes: np.ndarray, max_gap: float) -> tuple[np.ndarray, np.ndarray]:
         """Plain matching's classes, and their complementary gaps, capped at ``max_gap``."""
-        boundary, defects = self.boundary_nodes, self.graph.defects(syndromes)
-        assert boundary
-        classes, gaps = boundary.offsets(defects), np.full(len(defects), max_gap)
-        for component in np.unique(boundary.components).tolist():
-            labels = boundary.labels[boundary.components == component]
-            nodes, matcher = self.once(_component, component, max_gap)
-            bits = np.zeros((len(defects), len(nodes) + len(labels)), np.uint8)
-            bits[:, : len(nodes)] = defects.take(nodes, axis=1)
-            weights = np.empty((2 ** len(labels), len(defects)))
-            for setting in range(len(weights)):
-                bits[:, len(nodes) :] = gf2.to_bits(np.array(setting), len(labels))
-                weights[setting] = matcher.weights(np.packbits(bits, axis=1, bitorder="little"))
-            classes ^= span_of(labels)[weights.argmin(axis=0)]
-            weights.sort(axis=0)
-            gaps = np.minimum(gaps, weights[1] - weights[0])
-        return classes, gaps
+        return self.once(_plain_gaps, max_gap).find(syndromes)
 
 
 def _is_reliable(graph: MatchingGraph) -> bool:
@@ -104,11 +89,6 @@ def _matcher(matchers: Matchers, max_gap: float | None) -> Matcher:
     return plain_matcher(graph)
 
 
-def _component(matchers: Matchers, component: int, max_gap: float) -> tuple[np.ndarray, Matcher]:
-    """The nodes of one component, and a plain matcher of those and then of its boundary nodes."""
-    boundary, graph = matchers.boundary_nodes, matchers.once(_graph, max_gap)
-    assert boundary
-    is_kept = np.append(boundary.node_components, boundary.components) == component
-    places = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, BOUNDARY), BOUNDARY)
-    part = graph._replace(nodes=graph.nodes[is_kept], ends=places[graph.ends])
-    return np.flatnonzero(is_kept[: len(matchers.graph.nodes)]), plain_matcher(part)
+def _plain_gaps(matchers: Matchers, max_gap: float) -> PlainGaps:
+    assert matchers.boundary_nodes
+    return PlainGaps(matchers.graph, matchers.boundary_nodes, max_gap)

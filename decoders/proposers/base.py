@@ -1,7 +1,7 @@
 """What every proposer takes and gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -96,18 +96,38 @@ class Proposals(NamedTuple):
         return np.einsum("ij,ij->i", self.votes, self.are_in(words))
 
 
+class Request(NamedTuple):
+    """A request for proposals has a row per shot.
+
+    Attributes:
+        matched: The class that matching has proposed, if it has been asked.
+        standing: Gives the likeliest explanation so far, which may be missing.
+        attempts: They are numbered from 0, and no number is asked for twice about one shot.
+    """
+
+    syndromes: np.ndarray
+    priors: Priors | None
+    matched: np.ndarray
+    standing: Callable[[], Explanations]
+    attempts: range
+
+
 class Proposer(ABC):
     """Explains shots under their own priors. What it says of one does not depend on the others.
 
     Attributes:
         runs_in_parallel: Whether several threads gain by asking it at once.
+        is_matching: Whether its first class is matching's, which a vague focus does not overrule.
     """
 
-    runs_in_parallel = False
+    runs_in_parallel = is_matching = False
+
+    def speaks_for(self, has_priors: bool, is_usual: bool) -> bool:
+        """Tell whether it is asked about shots of this kind; see `Batch`."""
+        return True
 
     @abstractmethod
-    def propose(self, syndromes: np.ndarray, priors: Priors | None, attempts: range) -> Proposals:
-        """Attempts are numbered from 0, and no number is asked for twice about one shot."""
+    def propose(self, request: Request) -> Proposals: ...
 
     @abstractmethod
     def describe(self, attempts: range) -> str:

@@ -1,79 +1,90 @@
 """BP with OSD as a proposer."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from codes.problems.parity_formulation import ParityFormulation
-from decoders.proposers.base import Proposals, Proposer
-from tncontract.bposd.runs import OPTIONS, bposd
+from decoders.proposers.base import Proposals, Proposer, Request
+from tncontract.bposd.runs import OPTIONS, Avoidance, Options, bposd
 from tncontract.networks.parity import ParityBatch
-from tncontract.networks.priors import Priors
 
-# Runs make much the same mistakes, so each one after the second adds only this share of the
-# evidence of two, or else this many nats. benchmarks/fit_cascade.py fits both.
+# benchmarks/fit_cascade.py tries all of these. Runs make much the same mistakes, so each one after
+# the second adds only this share of the evidence of two, or this many nats if it has converged.
 FURTHER_SHARE, LEAST_VOTE = 0.12, 0.3
-_BRIEF = OPTIONS._replace(rounds=1, further_columns=100)
+# Where a trap has caught many runs, shorter and noisier ones escape it sooner.
+NOISY = OPTIONS._replace(rounds=8, noise_range=round(0.95 * 2**15))
+BRIEF = NOISY._replace(rounds=4)
+AVOIDANCE = 0.7  # of a typical fault's cost
 
 
+@dataclass(frozen=True)
 class BPOSDProposer(Proposer):
     """An attempt is a run with a seed of its own.
 
     Args:
-        evidence: Gives the nats that two agreeing runs are worth on this problem, if BP has not
-            converged and if it has. See `evidence_of_agreement`.
+        evidence: Gives the table of `evidence_of_agreement` for this problem.
     """
 
+    parities: ParityFormulation
+    evidence: Callable[[], np.ndarray]
+    options: Options = OPTIONS
     runs_in_parallel = True
-
-    def __init__(
-        self, parities: ParityFormulation, evidence: Callable[[], np.ndarray] = lambda: np.zeros(2)
-    ) -> None:
-        self._parities, self._evidence = parities, evidence
 
     def describe(self, attempts: range) -> str:
         return f"BP with OSD, runs {attempts.start + 1} to {attempts.stop}"
 
-    def propose(self, syndromes: np.ndarray, priors: Priors | None, attempts: range) -> Proposals:
-        networks = self._parities.networks(syndromes, priors)
-        explanations, unmet, _ = bposd(networks, attempts)
-        of_two = self._evidence()[1 * (unmet == 0)]
-        votes = np.maximum(FURTHER_SHARE * of_two, LEAST_VOTE)
+    def propose(self, request: Request) -> Proposals:
+        networks, table = self.parities.networks(request.syndromes, request.priors), self.evidence()
+        explanations, unmet, largest = bposd(networks, request.attempts, self.options)
+        of_two = table[1 * (unmet == 0), np.minimum(largest, table.shape[1] - 1)]
+        votes = np.maximum(FURTHER_SHARE * of_two, LEAST_VOTE * (unmet == 0))
         coverage = np.maximum(of_two - 2 * votes, 0).max(axis=1)
         return Proposals.of(explanations, networks.structure, votes, coverage)
 
 
-class ForcedBPOSDProposer(Proposer):
-    """BP with OSD in each class, with the observables as further detectors. It has no vote.
+@dataclass(frozen=True)
+class AvoidingProposer(Proposer):
+    """These runs of BP avoid the explanation that stands, and have no vote.
 
     Where about half of a logical operator has happened, free runs can all settle on the same half.
-    These are brief, so that OSD searches before BP has made up its mind.
     """
 
+    parities: ParityFormulation
+    fault_cost: float
     runs_in_parallel = True
 
-    def __init__(self, parities: ParityFormulation) -> None:
-        self._parities = parities
-
     def describe(self, attempts: range) -> str:
-        return "BP with OSD in each class"
+        return "BP with OSD, away from the best explanation"
 
-    def propose(self, syndromes: np.ndarray, priors: Priors | None, attempts: range) -> Proposals:
-        networks = self._parities.networks(syndromes, priors)
-        found = bposd(networks.closed(), attempts, _BRIEF).explanations
-        by_shot = found._replace(counts=found.counts.reshape(len(syndromes), -1))
-        return Proposals.of(by_shot, networks.structure, 0.0)
+    def propose(self, request: Request) -> Proposals:
+        networks = self.parities.networks(request.syndromes, request.priors)
+        avoidance = Avoidance(request.standing().first(), AVOIDANCE * self.fault_cost)
+        found = bposd(networks, request.attempts, BRIEF, avoidance).explanations
+        return Proposals.of(found, networks.structure, 0.0)
 
 
-def count_agreements(networks: ParityBatch, truth: np.ndarray) -> np.ndarray:
-    """(2, 2) Runs that agree with another, by whether they converged and whether they are wrong."""
-    explanations, unmet, _ = bposd(networks, range(2))
+def agreeing_runs(networks: ParityBatch, truth: np.ndarray) -> np.ndarray:
+    """List the runs that agree with a second one, in rows of (converged, cluster size, wrong)."""
+    explanations, unmet, largest = bposd(networks, range(2))
     pairs = Proposals.of(explanations, networks.structure, 1.0)
-    agreeing = pairs.are_in(pairs.words[:, 0]).all(axis=1)
-    kinds = 2 * (unmet == 0) + ~pairs.are_in(truth)
-    return np.bincount(kinds[agreeing].ravel(), minlength=4).reshape(2, 2)
+    agree = pairs.are_in(pairs.words[:, 0]).all(axis=1)
+    return np.stack([unmet == 0, largest, ~pairs.are_in(truth)], axis=2)[agree].reshape(-1, 3)
 
 
-def evidence_of_agreement(counts: np.ndarray) -> np.ndarray:
-    """From `count_agreements`. Half a wrong run is added, so that a small sample claims little."""
-    return np.log(0.5 * (counts.sum(axis=1) + 1) / (counts[:, 1] + 0.5)).clip(min=0)
+def evidence_of_agreement(runs: np.ndarray) -> np.ndarray:
+    """Tabulate the nats that two agreeing runs are worth, by convergence and by cluster size.
+
+    A wrong class needs a large cluster, so the share of wrong runs grows with the size. At one size
+    it is therefore at most the share over any range of sizes that starts there. Half a wrong run is
+    added, so that a rare size claims little, and one beyond the sample nothing.
+    """
+    sizes = runs[:, 1].max(initial=0) + 2
+    counts = np.zeros((2, sizes, 2))
+    np.add.at(counts, tuple(runs.T), 1)
+    shares = np.empty((2, sizes))
+    for size in range(sizes):
+        right, wrong = counts[:, size:].cumsum(axis=1).transpose(2, 0, 1)
+        shares[:, size] = ((wrong + 0.5) / (right + wrong + 1)).min(axis=1)
+    return np.log(0.5 / np.maximum.accumulate(shares, axis=1)).clip(min=0)

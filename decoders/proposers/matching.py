@@ -1,7 +1,7 @@
 """Matching as a proposer. It is deterministic, so it is asked once."""
 
 import math
-from abc import abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from codes.problems.problem import DecodingProblem
 from decoders.likelihood.risk import STEEPNESS
 from decoders.matching.matcher import shots_by_priors
 from decoders.matching.matchers import Matchers
-from decoders.proposers.base import Proposals, Proposer
-from tncontract.networks.priors import Priors
+from decoders.proposers.base import Proposals, Proposer, Request
 
 # In nats, the errors of plain and of correlated matching's complementary gaps. What plain matching
 # overlooks adds up along a string, so on long ones its error is a share of the usual gap. With a
@@ -19,80 +18,115 @@ from tncontract.networks.priors import Priors
 PLAIN_ERROR, CORRELATED_ERROR, ERROR_PER_GAP = 10.0, 12.0, 0.3
 
 
-class _Matching(Proposer):
-    """PyMatching cannot change its weights, so each set of priors gets matchers of its own."""
-
-    def __init__(self, problem: DecodingProblem, matchers: Matchers) -> None:
-        self._problem, self._matchers = problem, matchers
-
-    def propose(self, syndromes: np.ndarray, priors: Priors | None, attempts: range) -> Proposals:
-        if priors is None:
-            return self._match(self._matchers, syndromes)
-        groups = shots_by_priors(priors)
-        own = (Matchers(self._problem, priors[shots[0]], self._matchers) for shots in groups)
-        parts = [self._match(matchers, syndromes[shots]) for matchers, shots in zip(own, groups)]
-        return Proposals.stacked(parts).take(np.argsort(np.concatenate(groups)))
-
-    @abstractmethod
-    def _match(self, matchers: Matchers, syndromes: np.ndarray) -> Proposals: ...
-
-
-class GapProposer(_Matching):
-    """Plain matching in each class. It names the best, and votes by its complementary gap.
+class GapProposer(Proposer):
+    """The gate is plain matching in each class. It names the best, and votes by its gap.
 
     Args:
         evidence: In nats. It follows a rival only until it has this much against it.
         error: Of its gaps; see `plain_error`.
     """
 
-    def __init__(
-        self, problem: DecodingProblem, matchers: Matchers, evidence: float, error: float
-    ) -> None:
-        super().__init__(problem, matchers)
-        self._error, self._max_gap = error, _gap_for(evidence, error)
+    def __init__(self, matchers: Matchers, evidence: float, error: float) -> None:
+        self._matchers, self._error, self._max_gap = matchers, error, _gap_for(evidence, error)
 
     def describe(self, attempts: range) -> str:
         return f"plain matching in each class, up to a gap of {self._max_gap:.3g}"
 
-    def _match(self, matchers: Matchers, syndromes: np.ndarray) -> Proposals:
-        classes, gaps = matchers.plain_gaps(syndromes, self._max_gap)
+    def speaks_for(self, has_priors: bool, is_usual: bool) -> bool:
+        return is_usual
+
+    def propose(self, request: Request) -> Proposals:
+        classes, gaps = self._matchers.plain_gaps(request.syndromes, self._max_gap)
         votes = STEEPNESS * (gaps[:, None] + 1e-9) / self._error  # even a tie names a class
         return Proposals.of_classes(classes[:, None, None], votes, is_searched=True)
 
 
-class MatchingProposer(_Matching):
-    """Correlated matching's faults and, where classes can be forced, those of each close rival.
+@dataclass(frozen=True)
+class MatchingProposer(Proposer):
+    """Correlated matching proposes its faults. It cannot take a shot's own priors."""
 
-    Args:
-        evidence: As for `GapProposer`. With ``None`` it proposes no rivals.
-    """
-
-    def __init__(
-        self, problem: DecodingProblem, matchers: Matchers, evidence: float | None
-    ) -> None:
-        super().__init__(problem, matchers)
-        is_forced = evidence and matchers.boundary_nodes
-        self._max_gap = _gap_for(evidence, CORRELATED_ERROR) if evidence and is_forced else None
+    problem: DecodingProblem
+    matchers: Matchers
+    is_matching = True
 
     def describe(self, attempts: range) -> str:
-        return "correlated matching" + " in each class" * bool(self._max_gap)
+        return "correlated matching"
 
-    def _match(self, matchers: Matchers, syndromes: np.ndarray) -> Proposals:
-        structure, boundary = self._problem.parity_structure, matchers.boundary_nodes
-        found = Proposals.of(matchers.explain(syndromes), structure, 0.0)
-        if not boundary or not self._max_gap:
-            return found
-        best, coverage = found.words[:, 0, 0], STEEPNESS * self._max_gap / CORRELATED_ERROR
-        for string in boundary.strings():
-            classes = best ^ np.bitwise_xor.reduce(boundary.labels[list(string)])
-            rival = matchers.explain_in(classes, syndromes, self._max_gap)
+    def speaks_for(self, has_priors: bool, is_usual: bool) -> bool:
+        return not has_priors
+
+    def propose(self, request: Request) -> Proposals:
+        found = self.matchers.explain(request.syndromes)
+        return Proposals.of(found, self.problem.parity_structure, 0.0)
+
+
+@dataclass(frozen=True)
+class RivalProposer(MatchingProposer):
+    """Matching is forced into each class that one string parts from its own.
+
+    Args:
+        evidence: As for `GapProposer`.
+    """
+
+    evidence: float
+    is_matching = False
+
+    def describe(self, attempts: range) -> str:
+        return "correlated matching in each rival class"
+
+    def speaks_for(self, has_priors: bool, is_usual: bool) -> bool:
+        return not has_priors and self.matchers.boundary_nodes is not None
+
+    def propose(self, request: Request) -> Proposals:
+        boundary, found = self.matchers.boundary_nodes, Proposals.none(*request.matched.shape)
+        max_gap, structure = (
+            _gap_for(self.evidence, CORRELATED_ERROR),
+            self.problem.parity_structure,
+        )
+        for flips in boundary.string_labels() if boundary else ():
+            rival = self.matchers.explain_in(
+                request.matched[:, 0] ^ flips, request.syndromes, max_gap
+            )
+            coverage = STEEPNESS * max_gap / CORRELATED_ERROR
             found = found.beside(Proposals.of(rival, structure, 0.0, coverage, is_searched=True))
         return found
 
 
-def plain_error(usual_gap: float) -> float:
-    """Of plain matching's gap, from that of a usual shot, which measures the strings' length."""
-    return max(PLAIN_ERROR, ERROR_PER_GAP * usual_gap)
+class RebuiltMatchingProposer(RivalProposer):
+    """Both of those, with matchers that are built anew for each set of priors."""
+
+    is_matching = True
+
+    def describe(self, attempts: range) -> str:
+        return "matching under the shot's own priors"
+
+    def speaks_for(self, has_priors: bool, is_usual: bool) -> bool:
+        return has_priors
+
+    def propose(self, request: Request) -> Proposals:
+        assert request.priors is not None
+        groups, parts = shots_by_priors(request.priors), []
+        for shots in groups:
+            matchers = Matchers(self.problem, request.priors[shots[0]], self.matchers)
+            own = request._replace(syndromes=request.syndromes[shots])
+            best = MatchingProposer(self.problem, matchers).propose(own)
+            rivals = RivalProposer(self.problem, matchers, self.evidence)
+            parts.append(best.beside(rivals.propose(own._replace(matched=best.words[:, 0]))))
+        return Proposals.stacked(parts).take(np.argsort(np.concatenate(groups)))
+
+
+def plain_error(gaps: np.ndarray, is_wrong: np.ndarray, gain: float) -> float:
+    """Fit the error of plain matching's gaps to a sample. It is raised, but never lowered.
+
+    Args:
+        gaps: They are infinite where no rival is possible.
+        gain: From 0 to 1, how far correlations matter.
+    """
+    signed = np.where(is_wrong, -gaps, gaps)[gaps < np.inf]
+    usual_gap = np.median(abs(signed)) if len(signed) else 0
+    errors = max(PLAIN_ERROR, ERROR_PER_GAP * gain * usual_gap) * np.linspace(1, 2, 21)
+    surprises = np.logaddexp(0, -STEEPNESS * signed / errors[:, None]).sum(axis=1)
+    return float(errors[np.argmax(surprises < surprises.min() + 1 / 2)])  # within one deviation
 
 
 def _gap_for(evidence: float, error: float) -> float:

@@ -9,7 +9,7 @@ from codes import gf2
 from codes.problems.problem import DecodingProblem
 from decoders.base import ProblemDecoder
 from decoders.likelihood.risk import STEEPNESS
-from decoders.proposers.base import Proposals, Proposer
+from decoders.proposers.base import Proposals, Proposer, Request
 from tncontract.networks.explanations import MISSING, Explanations
 from tncontract.networks.priors import Priors, are_possible
 
@@ -37,9 +37,9 @@ class OwnProposer(Proposer):
         names = ", ".join(type(decoder).__name__ for decoder in self.decoders)
         return names + " again" * (attempts.start > 0)
 
-    def propose(self, syndromes: np.ndarray, priors: Priors | None, attempts: range) -> Proposals:
-        found = [self._ask(decoder, syndromes, priors) for decoder in self.decoders]
-        vote, structure = _VOTE * (attempts.start == 0), self._problem.parity_structure
+    def propose(self, request: Request) -> Proposals:
+        found = [self._ask(decoder, request.syndromes, request.priors) for decoder in self.decoders]
+        vote, structure = _VOTE * (request.attempts.start == 0), self._problem.parity_structure
         return Proposals.of(Explanations.side_by_side(found), structure, vote)
 
     def _ask(self, decoder: Any, syndromes: np.ndarray, priors: Priors | None) -> Explanations:

@@ -123,11 +123,9 @@ def test_what_the_last_stage_cannot_settle_is_untrusted():
 
 
 def test_stages_follow_the_problem():
-    easy, hard = (
-        AutoDecoder(PlanarCode(15), PauliNoise.depolarizing(p)).stages for p in (0.03, 0.19)
-    )
-    assert easy[0].contractor.chi < hard[0].contractor.chi
-    assert hard[-1].contractor.precision == "double"
+    ladder = [stage.contractor for stage in AutoDecoder(PlanarCode(15), NOISE).stages]
+    assert [rung.chi for rung in ladder] == [4, 6, 10, 16, 26, 42]
+    assert ladder[-1].precision == "double"
     assert [stage.contractor for stage in AutoDecoder(five_qubit_code(None), NOISE).stages] == [
         ExactContractor()
     ]

@@ -12,10 +12,10 @@ from models import memory, through_the_focus, with_erasure
 from codes import ErrorModel, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, ToricCode
 from decoders import AutoDecoder, DQMLDecoder, MatchingDecoder, UntrustedShotsWarning, get_decoder
 from decoders.cascade import auto
-from decoders.cascade.stages import _surer
+from decoders.cascade.choice import surer
 from decoders.likelihood.findings import Findings
 from decoders.likelihood.risk import TRUSTED, risk
-from decoders.proposers.base import Proposals
+from decoders.proposers.base import Proposals, Request
 from decoders.studies.laws import mixture_for
 from tncontract import ParityNetwork, SparseContractor
 from tncontract.focus.contract import Settings, focus
@@ -147,17 +147,17 @@ def test_the_risk_of_a_focus_includes_classes_that_were_never_proposed():
 
 def test_the_more_precise_estimate_stands_unless_a_known_explanation_refutes_it():
     modest = findings(1, 6, 10)
-    assert _surer(findings(0, 0.2, 0.3), modest).words[0] == 0
-    assert _surer(findings(0, 20, 5), modest).words[0] == 0
-    assert _surer(findings(0, 20, 5, value=-60.0), modest).words[0] == 1
-    assert _surer(findings(0, 20, 5, is_whole=False), modest).words[0] == 1
+    assert surer(findings(0, 0.2, 0.3), modest).words[0] == 0
+    assert surer(findings(0, 20, 5), modest).words[0] == 0
+    assert surer(findings(0, 20, 5, value=-60.0), modest).words[0] == 1
+    assert surer(findings(0, 20, 5, is_whole=False), modest).words[0] == 1
 
 
 def test_the_plan_is_a_frozen_value_that_prints_and_repeats():
     first, second = (AutoDecoder(memory(3, 0.01)).plan for _ in range(2))
     assert first == second == pickle.loads(pickle.dumps(first)) and hash(first) == hash(second)
-    assert str(first).splitlines()[1].startswith(" 100.00%  contract with SparseContractor(beam=")
-    assert list(first.shares) == sorted(first.shares, reverse=True) and first.shares[1] < 0.2
+    assert len(str(first).splitlines()) == len(first.stages) + 2 == len(first.shares) + 1
+    assert first.shares[0] == 1 and first.shares[-1] < 0.01
     with pytest.raises(dataclasses.FrozenInstanceError):
         first.tolerance = 1
 
@@ -169,41 +169,35 @@ def test_the_plan_leaves_out_stages_that_nothing_reaches():
     assert min(decoder.plan.shares[:-1]) > 0
 
 
+def methods(stages):
+    """The kinds of proposer and contractor, in the order in which they first come."""
+    held = (getattr(stage, "proposer", getattr(stage, "contractor", None)) for stage in stages)
+    return list(dict.fromkeys(type(each).__name__ for each in held if each))
+
+
+GATE, BP = ["GapProposer"], ["BPOSDProposer", "AvoidingProposer"]
+MATCHING = ["MatchingProposer", "RivalProposer", *BP, "RebuiltMatchingProposer"]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("origin", "first", "later"),
+    ("origin", "expected"),
     [
-        ((PlanarCode(9), PauliNoise.depolarizing(0.12)), "BoundaryMPS", "BoundaryMPS"),
-        ((PlanarCode(9), PauliNoise.depolarizing(0.01)), "plain matching", "direction=both"),
-        ((ToricCode(8), PauliNoise.depolarizing(0.1)), "correlated matching", "BP with OSD"),
-        ((memory(5, 0.002),), "SparseContractor", "SparseContractor"),
-        ((memory(3, 0.02).detector_error_model(),), "SparseContractor", "SparseContractor"),
-        ((memory(15, 0.02, task=REPETITION),), "plain matching", "SparseContractor"),
-        ((memory(9, 0.007, task=UNROTATED),), "plain matching", "matching in each class"),
-        ((memory(9, 0.005, task=COLOUR),), "BP with OSD", "focus"),
+        ((ToricCode(2), PauliNoise.depolarizing(0.1)), ["ExactContractor"]),
+        ((PlanarCode(15), PauliNoise.depolarizing(0.12)), [*GATE, "BoundaryMPSContractor"]),
+        ((PlanarCode(15), PauliNoise.depolarizing(0.001)), [*GATE, "BoundaryMPSContractor"]),
+        ((memory(5, 0.002),), [*GATE, "SparseContractor", *MATCHING]),
+        ((memory(15, 0.02, task=REPETITION),), [*GATE, "SparseContractor", *MATCHING]),
+        ((memory(5, 0.002, task=COLOUR),), ["SparseContractor", *BP]),
+        ((memory(9, 0.001),), [*GATE, *MATCHING]),
+        ((ToricCode(8), PauliNoise.depolarizing(0.1)), MATCHING),
+        ((memory(9, 0.005, task=COLOUR),), BP),
     ],
-    ids=[
-        "grid",
-        "quiet grid",
-        "torus",
-        "narrow",
-        "small and noisy",
-        "repetition",
-        "wide",
-        "no matching",
-    ],
+    ids=["tiny", "grid", "quiet", "narrow", "repetition", "colour", "wide", "torus", "wide colour"],
 )
-def test_the_rows_of_the_table(origin, first, later):
-    stages = AutoDecoder(*origin).stages_for()
-    assert first in str(stages[0]) and later in str(stages[1])
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("p", "effort", "last"), [(1e-4, 1, 2), (1e-3, 1, 8), (1e-3, 4, 32)])
-def test_a_quiet_problem_gets_a_wider_focus_in_place_of_runs(p, effort, last):
-    *_, before, final = stages = AutoDecoder(memory(9, p), effort=effort).stages_for(False)
-    assert [str(stage) for stage in stages if "BP" in str(stage)][-1].endswith(f" to {last}")
-    assert final.settings.padding > 3 * before.settings.padding
+def test_the_rows_of_the_table_are_the_same_for_decoding_and_analysis(origin, expected):
+    decoder = AutoDecoder(*origin)
+    assert methods(decoder.stages_for()) == methods(decoder.stages_for(4.0)) == expected
 
 
 @pytest.mark.slow
@@ -213,7 +207,7 @@ def test_the_gate_is_no_floor_at_low_noise():
     mixture = mixture_for(decoder.problem)
     drawn = mixture.draw(1, 0, 60_000)
     syndromes, flips = np.ascontiguousarray(drawn.bits[:, :-1]), drawn.bits[:, -1]
-    found = decoder.stages_for()[0].proposer.propose(syndromes, None, range(1))
+    found = decoder.stages_for()[0].proposer.propose(Request(syndromes, None, None, None, range(1)))
     is_wrong, stops = found.words[:, 0, 0] != flips, found.votes[:, 0] >= decoder.goal().evidence
     gaps = decoder.facts.matchers.plain_gaps(syndromes, 10.5)[1]
     assert stops.mean() > 0.4

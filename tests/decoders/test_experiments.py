@@ -36,7 +36,7 @@ def lab(cli):
 
 @pytest.fixture(scope="module")
 def expected():
-    return AutoDecoder(CIRCUIT).decode_batch(EVENTS)
+    return AutoDecoder(CIRCUIT.detector_error_model()).decode_batch(EVENTS)
 
 
 @pytest.mark.parametrize("appended", [False, True])

@@ -14,7 +14,9 @@ from scipy import sparse
 from codes import ColorCode, ErrorModel, PauliNoise, ToricCode
 from decoders import AutoDecoder, BPOSDDecoder, DQMLDecoder, MatchingDecoder, get_decoder
 from decoders.proposers import matching
-from decoders.proposers.bposd import ForcedBPOSDProposer
+from decoders.proposers.base import Request
+from tncontract.bposd.runs import OPTIONS, bposd
+from tncontract.networks.explanations import Explanations
 
 pytestmark = pytest.mark.filterwarnings("ignore::decoders.UntrustedShotsWarning")
 
@@ -63,12 +65,14 @@ def test_a_shot_that_the_gate_settles_is_confident():
 
 
 def test_less_than_half_of_a_logical_operator_is_corrected_at_low_noise():
-    """Sweeps alone lose about 35 of these shots, and free runs of BP about 15."""
+    """Sweeps alone lose about 35 of these shots, and a few runs of BP about 15."""
     code, rng = ColorCode(15), np.random.default_rng(0)
     checks = code.stabilizers[code.stabilizers[:, : code.n].any(axis=1), : code.n]
     model = ErrorModel(checks, [0.001] * code.n, np.ones((1, code.n)))
     quiet = np.zeros((1, len(checks)), np.uint8)
-    found = ForcedBPOSDProposer(model.formulations[0]).propose(quiet, None, range(60)).explanations
+    in_each_class = model.formulations[0].networks(quiet, None).closed()
+    brief = OPTIONS._replace(rounds=1, further_columns=100)
+    found = bposd(in_each_class, range(60), brief).explanations
     strings = [s for s in np.split(found.faults // 2, found.counts.cumsum()[:-1]) if len(s) == 15]
     halves = [rng.choice(strings[shot % len(strings)], 7, replace=False) for shot in range(1000)]
     events = np.array([checks[:, half].sum(axis=1) % 2 for half in halves])
@@ -93,24 +97,26 @@ def test_a_shots_own_priors_keep_the_floor_of_matching():
 
 
 def test_matching_is_built_anew_for_few_shots(monkeypatch):
-    model, built, build = ErrorModel.from_stim(memory(5, 0.006)), [], matching.Matchers
+    model, built, build = ErrorModel.from_stim(memory(7, 0.006)), [], matching.Matchers
     monkeypatch.setattr(matching, "Matchers", lambda *given: built.append(1) or build(*given))
     factors = np.random.default_rng(0).uniform(0.5, 1.5, (500, len(model.probabilities)))
     AutoDecoder(model).decode_batch(model.sample(500, 0)[0], factors * model.probabilities)
     assert 0 < len(built) < 50
 
 
-def test_every_proposer_follows_a_shots_own_priors():
+def test_every_proposer_follows_a_shots_own_priors_or_is_not_asked():
     """In a chain, the priors say which side of the event to blame."""
     model = ErrorModel(np.eye(8, 9) + np.eye(8, 9, 1), [0.1] * 9, np.eye(1, 9))
     events, priors = np.eye(8)[[1, 1]], np.array([[0.1] * 9, [0.01] * 2 + [0.49] * 7])
     table = AutoDecoder(model)._table()
-    stages = [*table._gate(), *table._proposals(has_priors=True)]
+    stages = [*table._gate(), *table.proposals()]
     proposers = {type(s.proposer): s.proposer for s in stages if hasattr(s, "proposer")}
-    assert len(proposers) == 3
-    for proposer in proposers.values():
-        found = proposer.propose(events.astype("u1"), model.as_priors(priors, 2), range(1))
-        assert found.words[:, 0, 0].tolist() == [1, 0]
+    speaking = [each for each in proposers.values() if each.speaks_for(True, False)]
+    assert len(speaking) == 3 < len(proposers)
+    shots = events.astype("u1"), model.as_priors(priors, 2)
+    request = Request(*shots, np.zeros((2, 1)), lambda: Explanations.missing(2), range(1))
+    for proposer in speaking:
+        assert proposer.propose(request).words[:, 0, 0].tolist() == [1, 0]
 
 
 @pytest.mark.parametrize("spec", ["auto", "sparse"])

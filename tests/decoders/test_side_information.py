@@ -61,7 +61,7 @@ def test_soft_readout_beats_hard_bits():
 
 
 def test_a_gate_and_a_focus_follow_a_shots_own_priors():
-    model, rng = ErrorModel.from_stim(memory(3, 0.002)), np.random.default_rng(0)
+    model, rng = ErrorModel.from_stim(memory(5, 0.002)), np.random.default_rng(0)
     chances = np.where(rng.random((80, len(model.probabilities))) < 0.02, 0.45, model.probabilities)
     faults = rng.random(chances.shape) < chances
     events, flips = (

@@ -20,6 +20,7 @@ class PartGraph:
     Attributes:
         order: The checks in the order in which BP visits them, a sector at a time.
         split_of: Per fault, its split, or -1.
+        parts_of: (splits, parts)
         costs: Per split, as the kernels count them.
         entry_splits: Per entry of ``couplings``, its split.
     """
@@ -45,6 +46,7 @@ class PartGraph:
         sides = by_check, by_check.tocsc()
         lists = (x.astype(np.int32) for side in sides for x in (side.indptr, side.indices))
         self.tanner = Tanner(*lists, int(is_telling.sum()))  # type: ignore[call-arg]
+        self.parts_of = parts.of_faults
         self.pairing = Pairing(parts.of_faults, nats, faults)
 
         by_part, self.costs = parts.of_faults.tocsc(), as_integers(nats)
@@ -54,6 +56,7 @@ class PartGraph:
             costs=self.costs[by_part.indices],
             rows=np.zeros(by_part.nnz, np.int32),
             partners=_partners(parts.of_faults, by_part),
+            usual_costs=_least(self.costs[by_part.indices], by_part.indptr),
             entropies=as_integers(_entropies(nats[by_part.indices], by_part.indptr)),
             hashes=np.random.default_rng(0).integers(-(2**15), 2**15, (by_part.shape[1], 2), "i2"),
         )
@@ -74,12 +77,14 @@ def as_integers(nats: np.ndarray) -> np.ndarray:
     return np.where(nats < NEVER, rounded, IMPOSSIBLE).astype(np.int16)
 
 
+def _least(costs: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    return np.minimum.reduceat(costs, bounds[:-1]) if len(costs) else costs
+
+
 def _entropies(nats: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """Of each list of costs, the log of its summed odds over the largest."""
-    if not len(nats):
-        return nats
-    least = np.minimum.reduceat(nats, bounds[:-1])
-    return np.log(np.add.reduceat(np.exp(least[owners_of(bounds)] - nats), bounds[:-1]))
+    owners = owners_of(bounds)
+    return np.log(np.bincount(owners, np.exp(_least(nats, bounds)[owners] - nats)))
 
 
 def _partners(by_fault: sparse.csr_array, by_part: sparse.csc_array) -> np.ndarray:

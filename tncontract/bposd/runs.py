@@ -34,25 +34,44 @@ _LEAST_RUNS = 64  # in a call, so that its lanes are full
 
 
 class Solved(NamedTuple):
-    """Each has a row per network and a column per seed."""
+    """Each has a row per network and a column per seed.
+
+    Only the sectors of the outputs count in the last two. A part is *cheapened* if a network's own
+    priors have halved its cost, as those of an erasure do. BP seldom settles among such parts.
+    """
 
     explanations: Explanations  # missing only where no possible faults meet the parities
-    unmet: np.ndarray  # the number of checks that BP left to OSD
-    largest: np.ndarray  # the most parts in one connected cluster, in the sectors of the outputs
+    unmet: (
+        np.ndarray
+    )  # of the checks left to OSD, how many more lack a cheapened part than have one
+    largest: np.ndarray  # the most parts, chosen or cheapened, in one connected cluster
 
 
-def bposd(batch: ParityBatch, seeds: range, options: Options = OPTIONS) -> Solved:
+class Avoidance(NamedTuple):
+    """Runs that avoid an explanation find a close rival, where free runs would find it again."""
+
+    explanations: Explanations  # one for each network, which may be missing
+    nats: float  # that are added to the cost of each of their parts
+
+    def of(self, networks: np.ndarray | slice) -> "Avoidance":
+        return Avoidance(self.explanations.take(networks), self.nats)
+
+
+def bposd(
+    batch: ParityBatch, seeds: range, options: Options = OPTIONS, avoidance: Avoidance | None = None
+) -> Solved:
     """Seed 0 has the priors as they are, and the others add noise to them."""
+    avoidance = avoidance or Avoidance(Explanations.missing(len(batch)), 0.0)
     edges = len(_graph_of(batch, True).tanner.check_parts)
     step = max(_WORK_PER_CALL // (edges * options.rounds + 2**12), _LEAST_RUNS) // len(seeds) + 1
-    starts = range(0, max(len(batch), 1), step)
-    parts = [_solve(batch[start : start + step], seeds, options, True) for start in starts]
+    chunks = [slice(start, start + step) for start in range(0, max(len(batch), 1), step)]
+    parts = [_solve(batch[chunk], seeds, options, avoidance.of(chunk), True) for chunk in chunks]
     found = Explanations.stacked([part.explanations for part in parts])
     unmet = np.concatenate([part.unmet for part in parts])
     largest = np.concatenate([part.largest for part in parts])
     # Parts may meet the parities although no possible faults add up to them.
     if len(unpaired := np.flatnonzero(((found.counts < 0) & (unmet >= 0)).any(axis=1))):
-        again = _solve(batch[unpaired], seeds, options, False)
+        again = _solve(batch[unpaired], seeds, options, avoidance.of(unpaired), False)
         found = found.replaced(unpaired, again.explanations)
         unmet[unpaired], largest[unpaired] = again.unmet, again.largest
     return Solved(found, unmet, largest)
@@ -62,7 +81,9 @@ def _graph_of(batch: ParityBatch, by_sector: bool) -> PartGraph:
     return batch.structure.plan(PartGraph, batch.priors is not None, by_sector)
 
 
-def _solve(batch: ParityBatch, seeds: range, options: Options, by_sector: bool) -> Solved:
+def _solve(
+    batch: ParityBatch, seeds: range, options: Options, avoidance: Avoidance, by_sector: bool
+) -> Solved:
     from tncontract.kernels.bposd.batch import run_bposd
 
     checkpoint()
@@ -79,11 +100,15 @@ def _solve(batch: ParityBatch, seeds: range, options: Options, by_sector: bool) 
     rows = np.cumsum(is_varied, dtype=np.int32) * is_varied if len(changes.splits) else is_varied
     if len(changes.splits):
         couplings = couplings._replace(rows=rows[graph.entry_splits])
+    avoided_bounds, avoided = _parts_of(avoidance.explanations, graph)
     asked = Runs(
         parities=parities.take(graph.order, axis=1),
         bounds=changes.bounds,
         rows=rows[changes.splits].astype(np.int32),
         changes=as_integers(changes.costs) - graph.costs[changes.splits],
+        avoided_bounds=avoided_bounds,
+        avoided=avoided,
+        penalty=int(as_integers(np.array(avoidance.nats))),
         first_seed=seeds.start,
         seeds=len(seeds),
     )
@@ -104,6 +129,15 @@ def _solve(batch: ParityBatch, seeds: range, options: Options, by_sector: bool) 
     chosen = found.parts[runs(found.starts, found.starts + np.maximum(found.counts, 0))]
     faults = graph.pairing.explain(found.counts.reshape(shape), chosen.astype(np.int64), changes)
     return Solved(faults.plus(references), unmet.reshape(shape), largest.reshape(shape))
+
+
+def _parts_of(explanations: Explanations, graph: PartGraph) -> tuple[np.ndarray, np.ndarray]:
+    """List the parts of each network's explanation, with the bounds of each list."""
+    splits, bounds = graph.split_of[explanations.faults], graph.parts_of.indptr
+    starts, stops = np.where(splits < 0, 0, [bounds[splits], bounds[splits + 1]])
+    fault_bounds = bounds_of(np.maximum(explanations.counts[:, 0], 0))
+    parts = graph.parts_of.indices[runs(starts, stops)].astype(np.int64)
+    return bounds_of(stops - starts)[fault_bounds], parts
 
 
 def _against_references(batch: ParityBatch, graph: PartGraph) -> tuple[Explanations, CostChanges]:

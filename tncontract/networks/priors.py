@@ -76,6 +76,14 @@ class SparsePriors:
 Priors: TypeAlias = np.ndarray | SparsePriors
 
 
+def differ_from(base: np.ndarray, priors: Priors) -> np.ndarray:
+    """Tell for each network whether its priors are other than ``base``."""
+    if isinstance(priors, np.ndarray):
+        return (priors != base).any(axis=(1, 2))
+    is_changed = (priors.chances != base[priors.sources]).any(axis=1)
+    return np.diff(bounds_of(is_changed)[priors.bounds]) > 0
+
+
 def supports_of(priors: Priors) -> tuple[np.ndarray, np.ndarray]:
     """(sources, outcomes) Those that every network allows, and those that some network may."""
     if isinstance(priors, np.ndarray):

@@ -38,8 +38,9 @@ def _lay_out(space: Workspace, checks: int, parts: int) -> tuple[Beliefs, Cluste
         first_costs=advance(vectors, 3 * size),
         surcharges=advance(vectors, 4 * size),
         means=advance(vectors, 5 * size),
-        dice=advance(vectors, 6 * size),
-        messages=advance(vectors, 6 * size + 3 * LANES),
+        penalties=advance(vectors, 6 * size),
+        dice=advance(vectors, 7 * size),
+        messages=advance(vectors, 7 * size + 3 * LANES),
         changes=pointer(space.changes),
         fired=by_check,
         chosen=by_part,
@@ -58,6 +59,8 @@ def _lay_out(space: Workspace, checks: int, parts: int) -> tuple[Beliefs, Cluste
         matrix=advance(touched, parts + 1),
     )
     write(beliefs.surcharges, parts, everywhere(0))
+    for part in range(parts):
+        write(beliefs.penalties, part, everywhere(0))
     for check in range(checks):
         cluster.places[check] = -1
     return beliefs, cluster, advance(by_part, 4 * parts)
@@ -65,13 +68,15 @@ def _lay_out(space: Workspace, checks: int, parts: int) -> tuple[Beliefs, Cluste
 
 @inlined
 def _toggle_network(runs: Runs, run: int, lane: int, sign: int, beliefs: Beliefs) -> None:
-    """Bring a run's parities and its changes of costs into a lane, or take them out."""
+    """Bring a run's parities, changes of costs and penalties into a lane, or take them out."""
     network, checks = run // runs.seeds, runs.parities.shape[1]
     parities = advance(pointer(runs.parities), network * checks)
     for check in range(checks):
         beliefs.fired[check] ^= integer(parities[check]) << lane
     for change in range(runs.bounds[network], runs.bounds[network + 1]):
         beliefs.changes[runs.rows[change] * LANES + lane] += sign * runs.changes[change]
+    for entry in range(runs.avoided_bounds[network], runs.avoided_bounds[network + 1]):
+        beliefs.penalties[runs.avoided[entry] * LANES + lane] = max(sign * runs.penalty, 0)
 
 
 @helper
@@ -89,12 +94,18 @@ def _list_chosen(
     return count
 
 
+@inlined
+def _is_cheapened(part: int, costs: Pointer, usual_costs: Pointer) -> bool:
+    """Whether a network's own priors have halved a part's cost, as those of an erasure do."""
+    return 2 * costs[part * LANES] < usual_costs[part]
+
+
 @helper
 def _complete(
     graph: Tanner, lane: int, beliefs: Beliefs, listed: Pointer, count: int, cluster: Cluster,
-    further: int,
+    further: int, usual_costs: Pointer,
 ) -> int:  # fmt: skip
-    """Turn on a run's chosen parts, and meet what checks are left. Returns their number, or -1."""
+    """Turn on a run's chosen parts, and meet what checks are left. Returns `unmet`, or -1."""
     checks, unmet = len(graph.check_bounds) - 1, 0
     means, costs = advance(beliefs.means, lane), advance(beliefs.first_costs, lane)
     cluster.touched[0] = 0
@@ -105,7 +116,11 @@ def _complete(
         if beliefs.chosen[part] >> lane & 1 and costs[part * LANES] < IMPOSSIBLE:
             toggle(graph, part, cluster)
     for check in range(graph.telling):
-        unmet += cluster.unmet[check]
+        if cluster.unmet[check]:
+            is_excused = False
+            for edge in range(graph.check_bounds[check], graph.check_bounds[check + 1]):
+                is_excused |= _is_cheapened(graph.check_parts[edge], costs, usual_costs)
+            unmet += -1 if is_excused else 1
     costs = advance(beliefs.costs, lane)
     for check in range(checks):
         words = integer(2)
@@ -113,7 +128,20 @@ def _complete(
             if meet_check(graph, check, means, costs, further, cluster, words) == UNSOLVABLE:
                 return -1
             words = min(2 * words, checks // 64 + 2)
-    return unmet
+    return max(unmet, 0)
+
+
+@helper
+def _list_cheapened(
+    parts: int, costs: Pointer, usual_costs: Pointer, cluster: Cluster, listed: Pointer
+) -> int:
+    """List those that are off, and return their number."""
+    count = 0
+    for part in range(parts):
+        if _is_cheapened(part, costs, usual_costs) and not cluster.states[part] & ON:
+            listed[count] = part
+            count += 1
+    return count
 
 
 @helper
@@ -147,6 +175,7 @@ def run_bposd(
     checks, parts = len(graph.check_bounds) - 1, len(graph.part_bounds) - 1
     beliefs, cluster, listed = _lay_out(space, checks, parts)
     run_in, ages = advance(listed, parts), advance(listed, parts + LANES)
+    usual = pointer(couplings.usual_costs)
     for check in range(checks):
         beliefs.fired[check] = 0
     started, busy, end = integer(0), integer(0), 0
@@ -174,16 +203,21 @@ def run_bposd(
         for lane in range(LANES):
             if ended >> lane & 1:
                 run, further = run_in[lane], options.further_columns
-                unmet = _complete(graph, lane, beliefs, listed, count, cluster, further)
-                found.starts[run], found.unmet[run] = end, unmet
+                unmet = _complete(graph, lane, beliefs, listed, count, cluster, further, usual)
+                solution, size = advance(pointer(found.parts), end), integer(0)
                 for number in range(1, cluster.touched[0] + 1):
-                    part = found.parts[end] = cluster.touched[number]
-                    end += cluster.states[part] & ON
-                    cluster.states[part] = 0
-                size = end - found.starts[run]
-                first = advance(pointer(found.parts), found.starts[run])
-                found.counts[run] = size if unmet >= 0 else -1
-                found.largest[run] = _largest_cluster(graph, first, size, cluster)
+                    solution[size] = cluster.touched[number]
+                    size += cluster.states[cluster.touched[number]] & ON
+                members, costs = size, advance(beliefs.first_costs, lane)
+                if runs.bounds[run // runs.seeds] < runs.bounds[run // runs.seeds + 1]:
+                    rest = advance(solution, size)
+                    members += _list_cheapened(parts, costs, usual, cluster, rest)
+                for number in range(1, cluster.touched[0] + 1):
+                    cluster.states[cluster.touched[number]] = 0
+                found.starts[run], found.counts[run] = end, size if unmet >= 0 else -1
+                found.unmet[run] = unmet
+                found.largest[run] = _largest_cluster(graph, solution, members, cluster)
+                end += size
                 _toggle_network(runs, run, lane, integer(-1), beliefs)
         busy &= ~ended
     return end

@@ -33,7 +33,7 @@ _MIXER = 0x5851F42D4C957F2D
 
 
 class Beliefs(NamedTuple):
-    """The first six have a vector of costs per part."""
+    """The first seven have a vector of costs per part."""
 
     posteriors: Pointer
     priors: Pointer  # the costs, with noise and memory
@@ -41,6 +41,7 @@ class Beliefs(NamedTuple):
     first_costs: Pointer  # the same before they believed anything
     surcharges: Pointer  # what the part adds to the cost of its faults in other sectors
     means: Pointer  # of the posteriors, running
+    penalties: Pointer  # on the parts that a run avoids
     dice: Pointer  # per lane, the three numbers that make this round's disorder
     messages: Pointer  # per edge, from check to part
     changes: Pointer  # see `Couplings.rows`
@@ -66,9 +67,10 @@ def update_priors(couplings: Couplings, beliefs: Beliefs, fresh: int, options: O
                     )
             own = everywhere(costs[entry]) + read(beliefs.changes, rows[entry])
             cost = smaller(cost, own + (surcharge & kept))
-        write(beliefs.costs, part, cost)
         first = in_lanes(fresh, cost, read(beliefs.first_costs, part))
         write(beliefs.first_costs, part, first)
+        cost = cost + read(beliefs.penalties, part)
+        write(beliefs.costs, part, cost)
 
         draw = everywhere(hashes[2 * part]) * read(dice, MEMORY_KEY)
         strength = everywhere(options.memory) + scaled(draw, everywhere(options.memory_range))

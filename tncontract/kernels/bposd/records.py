@@ -33,6 +33,7 @@ class Couplings(NamedTuple):
     costs: np.ndarray  # of the entry's fault
     rows: np.ndarray  # where networks' own changes of that cost are kept; row 0 stays zero
     partners: np.ndarray  # (some, entries) the fault's other parts, padded with the part count
+    usual_costs: np.ndarray  # per part, of its cheapest fault where a network changes nothing
     entropies: np.ndarray  # per part, by how much all its faults together cost less than one
     hashes: np.ndarray  # (parts, 2) random numbers, for the memory and for the noise
 
@@ -44,6 +45,9 @@ class Runs(NamedTuple):
     bounds: np.ndarray  # network n has the changes from bounds[n] to bounds[n + 1]
     rows: np.ndarray  # per change
     changes: np.ndarray  # of costs
+    avoided_bounds: np.ndarray  # per network, likewise
+    avoided: np.ndarray  # parts
+    penalty: int  # that is added to the cost of those
     first_seed: int
     seeds: int
 
@@ -65,8 +69,8 @@ class Solutions(NamedTuple):
 
     starts: np.ndarray  # in ``parts``
     counts: np.ndarray  # -1 if no possible parts meet them
-    unmet: np.ndarray  # the telling checks that BP left to OSD
-    largest: np.ndarray  # the most telling parts that are joined by their checks
+    unmet: np.ndarray  # the telling checks that BP left to OSD; see `Solved`
+    largest: np.ndarray  # the most telling parts, chosen or cheapened, that their checks join
     parts: np.ndarray
 
 
@@ -83,7 +87,7 @@ def workspace_sizes(checks: int, parts: int, edges: int) -> tuple[int, int, int]
     """Of ``vectors``, ``integers`` and ``flags``. OSD touches only as much as its clusters need."""
     matrix = (checks + 3) * (checks // 64 + 2)
     return (
-        6 * (parts + 1) + 3 + edges,
+        7 * (parts + 1) + 3 + edges,
         2 * LANES + 4 * checks + 6 * parts + 1 + matrix,
         2 * parts + checks,
     )
