@@ -39,11 +39,16 @@ _WORK = 2**22  # of a sweep or a focus, which takes about a tenth of a second
 
 @dataclass(frozen=True)
 class Table:
-    """The stages that suit one problem."""
+    """The stages that suit one problem.
+
+    Attributes:
+        usual_tolerance: That of decoding at an effort of 1, which tells how rare failures are.
+    """
 
     facts: Facts
     goal: Goal
     effort: float
+    usual_tolerance: float = 1.0
 
     def stages(self) -> list[Stage]:
         if exact := self._exact:
@@ -139,7 +144,7 @@ class Table:
         if matchers:
             stages += [Propose(MatchingProposer(problem, matchers)), self.focus(1)]
             stages.append(Propose(RivalProposer(problem, matchers, evidence)))
-        for lot in _lots(max(usual_runs, MISSES / self.goal.tolerance / self.effort**0.5)):
+        for lot in _lots(max(usual_runs, MISSES / self.usual_tolerance * self.effort**0.5)):
             options, enough = (
                 (OPTIONS, math.inf) if lot.start < usual_runs else (NOISY, self.goal.evidence)
             )

@@ -19,7 +19,7 @@ from decoders.likelihood.findings import Findings
 TRUSTED = 1 / 5000
 STEEPNESS = math.log(0.5 / TRUSTED)
 RESOLVE_GAP = 4.0  # nats; by default, analysis makes smaller gaps accurate
-TEMPERING = 0.35  # of votes, as odds against the truth; benchmarks/fit_cascade.py fits it
+TEMPERING = 0.25  # of votes, as odds against the truth; benchmarks/fit_cascade.py fits it
 _GAP_TOLERANCE, _VALUE_TOLERANCE = 0.5, 1.0  # nats, as `AutoDecoder.analyze` promises
 _VAST = 30.0  # nats; a rival whose estimate is zero or negative would make gap and error infinite
 

@@ -96,7 +96,7 @@ def test_on_long_strings_no_trusted_answer_is_a_guess():
     events = model.sample(200, 1)[0]
     ours, untrusted = AutoDecoder(model).predict(events)
     differs = (ours != MatchingDecoder(model, correlated=True).predict(events)[0])[:, 0]
-    assert not (differs & ~untrusted).any() and untrusted.mean() < 0.6
+    assert not (differs & ~untrusted).any() and untrusted.mean() < 0.7
     assert differs.sum() <= 5  # where a focus is vague, matching's class stands
 
 

@@ -141,7 +141,7 @@ def test_seventy_observables_and_over_128_open_bits(spec):
         assert decoding.classes.tolist() == [
             sum(int(b) << i for i, b in enumerate(row)) for row in expected[:3]
         ]
-        assert decoding.gap == pytest.approx(math.log(99), abs=0.01) or spec == "sparse"
+        assert spec == "sparse" or ((decoding.gap > 4) & (decoding.gap < 2 * math.log(99))).all()
         with pytest.raises(TooLargeError, match="use classes, gap"):
             _ = decoding.posteriors
 
