@@ -23,6 +23,7 @@ from tncontract.uncertainty import (
     crosswise_doubt,
     distance,
     doubting_zeros,
+    headroom_of,
     mps_log_error,
     opposite_doubt,
 )
@@ -79,9 +80,12 @@ class BoundaryMPSContractor(VectorisedContractor):
         return cost * self._dtype(batch).itemsize / 4
 
     def _contract(self, batch: NetworkBatch) -> Contractions:
-        contrast, dtype = batch.tables.contrast(batch.choices), self._dtype(batch)
+        # Past this contrast, what it does is measured by the opposite sweep, and not presumed.
+        contrast = np.minimum(batch.tables.contrast(batch.choices), HIGH_CONTRAST)
+        dtype = self._dtype(batch)
         (first, _, _), *others = self._sweeps(batch)
         found, doubt = self._sweep(batch, first, backward=False), np.zeros(len(batch))
+        highest, opposite = np.full(len(batch), -np.inf), np.zeros(len(batch))
         for direction, backward, networks in others:
             competes = self.direction == "both" and not backward
             if not (self.estimate_error or competes):
@@ -91,8 +95,9 @@ class BoundaryMPSContractor(VectorisedContractor):
             if competes:
                 found, other = _better_and_worse(found, other, dtype, contrast)
             apart = distance((found.log_abs[networks], found.phase[networks]), other[:2])
+            highest[networks] = np.maximum(highest[networks], other.log_abs)
             if backward:
-                doubt[networks] += opposite_doubt(apart)
+                opposite[networks] = apart
             elif batch.tables.is_signed or batch.structure.plan(_cuts_wide_bonds, first):
                 doubt += DISAGREEMENT * apart
             else:
@@ -102,14 +107,18 @@ class BoundaryMPSContractor(VectorisedContractor):
         log_abs, phase, discarded, _ = found
         is_checked = any(not backward for _, backward, _ in others)
         factor = np.where(is_checked | (discarded == 0), 1, UNCHECKED)
-        log_error = factor * mps_log_error(discarded, dtype, contrast) + doubt
+        own_error = factor * mps_log_error(discarded, dtype, contrast)
         if self.chi == 1:  # with one direction kept, nothing hints at the size of the others
-            log_error[discarded > 0] = np.inf
+            own_error[discarded > 0] = np.inf
+        log_error = own_error + doubt + opposite_doubt(opposite)
+        is_bounded = is_checked & (opposite > 0) & (log_abs > -np.inf)
+        headroom = own_error + headroom_of(log_abs, highest, opposite)
         return Contractions(
             log_abs + batch.tables.log_scale(batch.choices),
             phase=phase,
             truncation_error=discarded,
             log_error=doubting_zeros(log_abs, log_error),
+            log_headroom=np.where(is_bounded, headroom, np.inf),
         )
 
     def _derivatives(self, batch: NetworkBatch, at_zeros: bool) -> list[np.ndarray]:

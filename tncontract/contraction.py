@@ -24,6 +24,8 @@ class Contraction:
         truncation_error: Estimated weight discarded by MPS compression; 0 if none was.
         log_error: The contractor's estimate of the error in ``log_abs``; ``inf`` if the value is
             unusable. It is not a bound: on a large loopy network BP can be off by much more.
+        log_headroom: By how much the true ``log_abs`` may be larger, if that is less than
+            ``log_error``. A tiny value may be known to be tiny, although not how tiny.
     """
 
     log_abs: float
@@ -33,6 +35,7 @@ class Contraction:
     iterations: int = 0
     truncation_error: float = 0.0
     log_error: float = 0.0
+    log_headroom: float = math.inf
 
     @property
     def value(self) -> complex:
@@ -79,6 +82,7 @@ class Contractions(Sequence[Contraction]):
     iterations: np.ndarray
     truncation_error: np.ndarray
     log_error: np.ndarray
+    log_headroom: np.ndarray
 
     def __init__(self, log_abs: ArrayLike, **others: ArrayLike) -> None:
         self.log_abs = np.asarray(log_abs, dtype=float)

@@ -12,7 +12,7 @@ from tncontract.contraction import Contractions
 
 HIGH_CONTRAST = np.log(1e3)  # past this, a contractor's own diagnostics are not enough
 # Two sweeps that both lost the leading term are closer than either is right, hence these factors.
-DISAGREEMENT, _OPPOSITE_DISAGREEMENT = 2, 10
+DISAGREEMENT, _OPPOSITE_DISAGREEMENT, _HEADROOM = 2, 10, 4
 MOST_EXCESS = 2.0  # nats by which truncation overestimates a value, at most
 UNCHECKED = 4  # times the usual error, for a sweep that no other has checked
 _SURELY_ZERO = 1e-3
@@ -46,6 +46,16 @@ def crosswise_doubt(
 def opposite_doubt(apart: np.ndarray) -> np.ndarray:
     """What the distance to a sweep from the opposite side adds, where contrast is high."""
     return np.maximum(_OPPOSITE_DISAGREEMENT * _tempered(apart), 2 * apart)
+
+
+def headroom_of(log_abs: np.ndarray, highest: np.ndarray, apart: np.ndarray) -> np.ndarray:
+    """Estimate how far the truth may be above a value on which three sweeps differ.
+
+    The smaller a value, the more easily sweeps lose it, and each in its own way. So their distance
+    says that it may be far below the highest of them, but hardly that it is far above.
+    """
+    with np.errstate(invalid="ignore"):
+        return np.fmax(highest - log_abs, 0) + _HEADROOM * _tempered(np.minimum(apart, 1e3))
 
 
 def _tempered(apart: np.ndarray) -> np.ndarray:

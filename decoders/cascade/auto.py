@@ -174,7 +174,9 @@ class AutoDecoder(LikelihoodDecoder):
         return [Contract(d.contractor, lambda _, d=d: d) for d in self._own_stages]  # type: ignore[misc]
 
     def _table(self, resolve_gap: float | None = None) -> Table:
-        return Table(self.facts, self.goal(resolve_gap), self.effort, self.facts.once(_usual_tolerance))
+        return Table(
+            self.facts, self.goal(resolve_gap), self.effort, self.facts.once(_usual_tolerance)
+        )
 
     def _decide(
         self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray | None

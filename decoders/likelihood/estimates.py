@@ -19,8 +19,8 @@ class Estimates(NamedTuple):
     Attributes:
         words: (entries, shots, words) The class of each entry.
         logs: Its log-probability, or -inf if the value is no probability.
-        sizes: The log of the absolute value.
         errors: Of that; infinite where the contraction failed.
+        ceilings: The most that the log of the absolute value may be.
         allowed: False where the probability is known to be zero.
         rest: (shots,) Where classes are not listed, about the log-probability of all of them.
         missing: (shots,) What any class may lack, as a log-probability.
@@ -30,8 +30,8 @@ class Estimates(NamedTuple):
 
     words: np.ndarray
     logs: np.ndarray
-    sizes: np.ndarray
     errors: np.ndarray
+    ceilings: np.ndarray
     allowed: np.ndarray
     converged: np.ndarray
     residuals: np.ndarray
@@ -49,21 +49,23 @@ def read_estimates(
     if isinstance(values, LargestEntries):
         return _of_the_largest(values, feasibility.class_counts(shots))
     allowed = feasibility.allowed(shots).T.copy()
-    sizes, phases, errors, converged, residuals, iterations = (
-        getattr(values, name).reshape(allowed.shape[::-1]).T.copy()
-        for name in ("log_abs", "phase", "log_error", "converged", "residual", "iterations")
+    names = "log_abs", "phase", "log_error", "log_headroom", "converged", "residual", "iterations"
+    sizes, phases, errors, headroom, converged, residuals, iterations = (
+        getattr(values, name).reshape(allowed.shape[::-1]).T.copy() for name in names
     )
     converged = converged.astype(bool)
     exact_zero = (sizes == -np.inf) & converged & (errors <= NEGLIGIBLE)
     allowed &= ~exact_zero | feasibility.complete(shots)
     sound = allowed & np.isfinite(sizes) & ~np.isnan(phases + errors)
     errors = np.maximum(errors, _UNCONVERGED * ~converged)
+    with np.errstate(invalid="ignore"):
+        ceilings = sizes + np.minimum(errors, headroom)
     nothing = np.full(len(shots), -np.inf)
     return Estimates(
         words=np.broadcast_to(np.arange(len(allowed))[:, None, None], (*allowed.shape, 1)),
         logs=np.where(sound & (phases.real > _POSITIVE), sizes, -np.inf),
-        sizes=np.where(sound, sizes, -np.inf),
         errors=np.where(sound, errors, np.where(allowed, np.inf, 0)),
+        ceilings=np.where(sound, ceilings, np.where(allowed, np.inf, -np.inf)),
         allowed=allowed,
         converged=converged,
         residuals=residuals,
@@ -81,8 +83,8 @@ def _of_the_largest(entries: LargestEntries, classes: np.ndarray) -> Estimates:
     return Estimates(
         words=entries.keys,
         logs=logs,
-        sizes=logs,
         errors=zeros,
+        ceilings=logs,
         allowed=is_listed,
         converged=np.broadcast_to(True, logs.shape),
         residuals=zeros,

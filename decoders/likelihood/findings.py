@@ -26,7 +26,7 @@ class Findings:
         matched: The class that matching has proposed, where ``is_matched``.
         possible: False once some method has shown that no class is.
         log_value: The estimate of that class, or -inf if there is none.
-        value_error: How much larger it may be.
+        value_error: How far off it may be.
         gap: Its lead over the best rival that has an estimate; infinite if there is none.
         least_gap: With all errors against the class.
         largest_gap: With all errors for it.
@@ -137,15 +137,15 @@ class Findings:
         self, estimates: Estimates, words: np.ndarray, columns: Any = slice(None)
     ) -> "Findings":
         """With these classes standing. Each estimate is moved by its error to find the gap's."""
-        logs, sizes, errors, allowed, converged, rest, missing, spread = (
+        logs, errors, ceilings, allowed, converged, rest, missing, spread = (
             getattr(estimates, name)[..., columns]
             for name in (
-                "logs", "sizes", "errors", "allowed", "converged", "rest", "missing", "spread"
+                "logs", "errors", "ceilings", "allowed", "converged", "rest", "missing", "spread"
             )
         )  # fmt: skip
         is_own = (estimates.words[:, columns] == words).all(axis=2)
         with np.errstate(invalid="ignore"):  # a class without an estimate gives NaN, and no trust
-            table = logs, logs - errors, np.where(errors == np.inf, np.inf, sizes + errors)
+            table = logs, logs - errors, ceilings
             own, lower, upper = (np.where(is_own, x, -np.inf).max(axis=0) for x in table)
             rival, least, most = (np.where(is_own, -np.inf, x).max(axis=0) for x in table)
             has_rival = np.maximum(most, rest) > -np.inf
@@ -160,7 +160,7 @@ class Findings:
                 words=words,
                 possible=self.possible & (allowed.any(axis=0) | (missing > -np.inf)),
                 log_value=own,
-                value_error=np.where(is_sound, upper - own, np.inf),
+                value_error=np.where(is_sound, np.maximum(upper - own, own - lower), np.inf),
                 gap=gap,
                 least_gap=np.where(is_sound, lower - most, -np.inf),
                 largest_gap=upper - (least - spread),

@@ -14,7 +14,7 @@ from codes import (
     XZZXCode,
 )
 from decoders import AutoDecoder, DQMLDecoder, get_decoder
-from tncontract import ExactContractor
+from tncontract import BoundaryMPSContractor, ExactContractor
 
 NOISE = PauliNoise.depolarizing(0.1)
 
@@ -62,6 +62,19 @@ def test_a_trusted_value_is_right_on_very_unlikely_syndromes(p):
     exact, auto = (get_decoder(spec, code, noise).analyze(syndromes) for spec in ("exact", "auto"))
     errors = (auto.log_probabilities - exact.log_probabilities)[range(300), auto.classes]
     assert auto.trusted.mean() > 0.9 and np.abs(errors[auto.trusted]).max() < 0.5
+
+
+@pytest.mark.parametrize("likely", ["Y", "Z"])
+@pytest.mark.parametrize("code", [PlanarCode(6), RotatedCode(9), XZZXCode(9)], ids=repr)
+def test_tiny_probabilities_need_no_larger_bonds(code, likely):
+    rates = {"X": 1e-18, "Y": 1e-18, "Z": 1e-18, likely: 0.09}
+    noise = PauliNoise([0.91, *rates.values()])
+    decoder, syndromes = AutoDecoder(code, noise), sample_syndromes(code, noise, 200)
+    decoder.stages = decoder.stages[:2]
+    found, exact = decoder.analyze(syndromes), DQMLDecoder(code, noise, "exact").analyze(syndromes)
+    assert isinstance(decoder.stages[0].contractor, BoundaryMPSContractor)
+    assert found.trusted.mean() > 0.9
+    assert np.abs(found.posteriors - exact.posteriors)[found.trusted].max() < 0.1
 
 
 def test_resolve_gap_says_which_gaps_are_accurate():
