@@ -20,6 +20,7 @@ from decoders.likelihood.result import Decoding
 from decoders.likelihood.risk import RESOLVE_GAP, TRUSTED, Goal
 from decoders.likelihood.single import DQMLDecoder
 from decoders.likelihood.words import unpack_words
+from decoders.proposers.matching import GapProposer
 from decoders.proposers.own import OwnProposer
 from tncontract import SparseContractor, using_threads
 from tncontract.networks.explanations import Explanations
@@ -138,6 +139,8 @@ class AutoDecoder(LikelihoodDecoder):
         return Decoding.of(self.formulation, bits, batch.feasibility, findings, trusted)
 
     def decode_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Answers:
+        if len(syndromes) == 1 and priors is None and (settled := self._at_the_gate(syndromes)):
+            return settled
         return self._decide(syndromes, priors, None)[0]
 
     def predict(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -159,7 +162,7 @@ class AutoDecoder(LikelihoodDecoder):
     def formulation(self) -> Formulation:
         if self._own_stages:
             return self._own_stages[0].formulation
-        return Table(self.facts, Goal(), self.effort).formulation  # no goal changes it
+        return self.facts.once(_formulation)
 
     def goal(self, resolve_gap: float | None = None) -> Goal:
         """Decoding leaves a risk that is a share of the failure rate. Analysis leaves less."""
@@ -177,6 +180,19 @@ class AutoDecoder(LikelihoodDecoder):
         return Table(
             self.facts, self.goal(resolve_gap), self.effort, self.facts.once(_usual_tolerance)
         )
+
+    def _at_the_gate(self, syndromes: np.ndarray) -> Answers | None:
+        """Answer a shot that the gate settles. Keeping findings would take five times as long."""
+        gate, (least, most) = getattr(self.stages_for()[0], "proposer", None), self.facts.usual_events
+        if not isinstance(gate, GapProposer) or not least <= np.count_nonzero(syndromes) <= most:
+            return None
+        if not (possible := self.problem.feasibility(syndromes, None).possible)[0]:
+            return None
+        words, votes = gate.votes(syndromes)
+        if votes[0] < self.goal().evidence:
+            return None
+        flips = unpack_words(words[:, None], self.problem.num_logical_bits)
+        return Answers(self.formulation.answers(syndromes, flips), possible)
 
     def _decide(
         self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray | None
@@ -197,8 +213,8 @@ class AutoDecoder(LikelihoodDecoder):
         findings = Findings.blank(batch.feasibility.possible, self.problem.num_logical_bits)
         history = []
         with using_threads(self.threads):
-            for shots, kind in self._kinds(batch):
-                history += climb(stages, findings.take(shots), kind, goal)
+            for is_kind, kind in self._kinds(batch):
+                history += climb(stages, findings.where(is_kind), kind, goal)
             findings = findings.updated(history)
             if self._own_stages is None and len(lost := np.flatnonzero(findings.is_lost)):
                 stages = self._table(resolve_gap).proposals()
@@ -216,12 +232,16 @@ class AutoDecoder(LikelihoodDecoder):
             (~has_own & ~is_usual, batch._replace(priors=None, is_usual=False)),
             (has_own, batch._replace(is_usual=False)),
         ):
-            if len(shots := np.flatnonzero(is_kind & batch.feasibility.possible)):
-                yield shots, kind
+            if (is_kind := is_kind & batch.feasibility.possible).any():
+                yield is_kind, kind
 
 
 def _stages(_: Facts, table: Table, own: OwnProposer | None) -> list[Stage]:
     return table.stages_after(own) if own else table.stages()
+
+
+def _formulation(facts: Facts) -> Formulation:
+    return Table(facts, Goal(), effort=1.0).formulation  # neither of those changes it
 
 
 def _usual_tolerance(facts: Facts) -> float:

@@ -61,7 +61,7 @@ class Findings:
         shots, words = np.arange(len(possible)), word_count(logical_bits)
 
         def every(value: Any) -> np.ndarray:
-            return np.broadcast_to(value, len(shots))
+            return np.full(len(shots), value)
 
         return cls(
             shots=shots,
@@ -84,6 +84,9 @@ class Findings:
 
     def __len__(self) -> int:
         return len(self.shots)
+
+    def where(self, is_kept: np.ndarray) -> "Findings":
+        return self if is_kept.all() else self.take(np.flatnonzero(is_kept))
 
     def take(self, rows: np.ndarray | slice) -> "Findings":
         def taken(field: Any) -> Any:

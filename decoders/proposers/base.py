@@ -49,7 +49,7 @@ class Proposals(NamedTuple):
     ) -> "Proposals":
         """Votes for classes, without faults."""
         shots = len(votes)
-        rest = np.broadcast_to(0.0, shots), np.broadcast_to(is_searched, shots)
+        rest = np.zeros(shots), np.full(shots, is_searched)
         return cls(Explanations.missing(*votes.shape), words, votes, *rest)
 
     @classmethod
@@ -59,6 +59,8 @@ class Proposals(NamedTuple):
     @classmethod
     def stacked(cls, parts: Sequence["Proposals"]) -> "Proposals":
         """The shots of one part after another. Spare columns stay empty."""
+        if len(parts) == 1:
+            return parts[0]
         columns = max(part.votes.shape[1] for part in parts)
         words = np.zeros((sum(len(p.votes) for p in parts), columns, parts[0].words.shape[2]), "i8")
         votes, end = np.zeros(words.shape[:2]), 0

@@ -35,10 +35,14 @@ class GapProposer(Proposer):
     def speaks_for(self, has_priors: bool, is_usual: bool) -> bool:
         return is_usual
 
+    def votes(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Find each shot's class, and the nats for it."""
+        classes, gaps = self._matchers.plain_gaps(syndromes, self._max_gap)
+        return classes, STEEPNESS * (gaps + 1e-9) / self._error  # even a tie names a class
+
     def propose(self, request: Request) -> Proposals:
-        classes, gaps = self._matchers.plain_gaps(request.syndromes, self._max_gap)
-        votes = STEEPNESS * (gaps[:, None] + 1e-9) / self._error  # even a tie names a class
-        return Proposals.of_classes(classes[:, None, None], votes, is_searched=True)
+        classes, votes = self.votes(request.syndromes)
+        return Proposals.of_classes(classes[:, None, None], votes[:, None], is_searched=True)
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,14 @@ def test_one_shots_priors_leave_the_other_shots_alone():
     assert (told[1:] == blind[1:]).all()
 
 
+@pytest.mark.parametrize("origin", [(memory(5, 0.006),), (PlanarCode(7), PauliNoise.bit_flip(0.08))])
+def test_a_shot_alone_gets_the_answer_that_it_gets_in_a_batch(origin):
+    decoder = AutoDecoder(*origin)
+    syndromes = decoder.problem.sample_shots(1, 0, 200)[0]
+    assert 0.1 < decoder.plan.shares[1] < 0.9  # so some stop at the gate, and some go on
+    assert (np.array(list(map(decoder.decode, syndromes))) == decoder.decode_batch(syndromes)).all()
+
+
 def random_model(rng, is_graph):
     weights = rng.integers(1, 3 if is_graph else 5, FAULTS)
     checks = np.transpose([rng.permutation(DETECTORS) < weight for weight in weights])
