@@ -113,7 +113,8 @@ class Table:
     def _sweeps(self) -> list[Stage]:
         """A narrow sweep in the cheaper direction, and a wider one back."""
         problem, resolve_gap = self.facts.problem, self.goal.resolve_gap
-        beam, room = self._least_beam, 1
+        # One that costs less than a matching saves no time worth a risk, and starts a rung up.
+        beam, room = self._least_beam + RUNG * (self.facts.narrowest_sweep[0] < MATCHING), 1
         if resolve_gap is not None:
             beam, room = max(min(resolve_gap, 200) + PRUNED_CROWD + RUNG, beam), 16
         directions = sorted(["forward", "backward"], key=self.facts.narrowest_sweep[1].__ne__)

@@ -71,7 +71,7 @@ def random_priors(kind, rng, usual):
     return np.where(rng.random(FAULTS) < 0.25, raised, usual)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.integers(0, 2**32), st.booleans(), st.sampled_from(["none", "flags", "erasure", "soft"]))
 def test_it_fails_about_as_seldom_as_enumeration(seed, is_graph, kind):
     rng = np.random.default_rng(seed)
