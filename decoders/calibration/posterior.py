@@ -126,7 +126,8 @@ def _first_look(facts: Facts, goal: Goal) -> list[Stage]:
     """List stages that give a likely explanation of every shot, for little more than a proposal."""
     problem, matchers, table = facts.problem, facts.matchers, Table(facts, goal, effort=1.0)
     if not matchers:
-        runs = BPOSDProposer(facts.parities, evidence=lambda: np.zeros((2, 1)))
-        return [Propose(runs, range(2)), table.focus(2)]
-    best, rivals = MatchingProposer(problem, matchers), RivalProposer(problem, matchers, STEEPNESS)
-    return [Propose(best), Propose(rivals), table.focus(1)]
+        return [Propose(BPOSDProposer(facts.parities), range(2)), table.focus(2)]
+    stages: list[Stage] = [Propose(MatchingProposer(problem, matchers))]
+    if matchers.boundary_nodes:
+        stages += [Propose(RivalProposer(problem, matchers, STEEPNESS)), table.focus(1)]
+    return stages

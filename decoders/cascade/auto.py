@@ -177,13 +177,13 @@ class AutoDecoder(LikelihoodDecoder):
         return [Contract(d.contractor, lambda _, d=d: d) for d in self._own_stages]  # type: ignore[misc]
 
     def _table(self, resolve_gap: float | None = None) -> Table:
-        return Table(
-            self.facts, self.goal(resolve_gap), self.effort, self.facts.once(_usual_tolerance)
-        )
+        usual_tolerance = self.facts.once(_usual_tolerance)
+        return Table(self.facts, self.goal(resolve_gap), self.effort, usual_tolerance)
 
     def _at_the_gate(self, syndromes: np.ndarray) -> Answers | None:
         """Answer a shot that the gate settles. Keeping findings would take five times as long."""
-        gate, (least, most) = getattr(self.stages_for()[0], "proposer", None), self.facts.usual_events
+        gate = getattr(self.stages_for()[0], "proposer", None)
+        least, most = self.facts.usual_events
         if not isinstance(gate, GapProposer) or not least <= np.count_nonzero(syndromes) <= most:
             return None
         if not (possible := self.problem.feasibility(syndromes, None).possible)[0]:

@@ -34,6 +34,7 @@ RUNG = 3.0  # nats between sweeps; each such step costs about five times as much
 _ENTROPY = 0x70696C6F74  # "pilot" in ASCII, so that no user's or benchmark's seed gives these shots
 _HANDFUL, _MOST_SHOTS = 64, 4096
 _SAMPLE_SIZE = 2**28  # shots times faults; BP takes a second or two for as many
+_TRIED_EVENTS = 2**17  # matching and sweeps take a few seconds for as many
 _ENOUGH = 25  # cases, which give a rate to 20%
 CROWDED = 28  # detectors in a cross-section; past that, half of a string makes any sweep wide
 _LEAST_BEAM, _MOST_STATES, _PROBED_EVENTS = 6.5, 2**13, 2**12  # of the sweep that finds a width
@@ -116,20 +117,20 @@ class Facts(Lazy):
         A call with the gap g is lost with the chance 1 / (1 + e^g), whose integral is ln 2.
         """
         close = wrong = 0
-        for shots in self.growing_lots():
+        for shots in self.growing_lots(_TRIED_EVENTS):
             history = self.trial(stages, goal, shots)
             last = history[0].updated(history[1:])
             close += int(((last.gap < _CLOSE) & (last.largest_gap < np.inf)).sum())
             wrong += int((last.words != self.sample[1][shots]).any(axis=1).sum())
-            if max(close, wrong) >= _ENOUGH or shots.stop > len(self.sample[0]) / 3:
+            if max(close, wrong) >= _ENOUGH:
                 break
         failures = math.log(2) / _CLOSE * (close - math.sqrt(close)), wrong - math.sqrt(wrong)
         return max(failures) / shots.stop
 
-    def growing_lots(self) -> Iterator[slice]:
+    def growing_lots(self, most_events: float = math.inf) -> Iterator[slice]:
         """The sample, for counts that end once they have enough cases."""
         done, size = 0, len(self.sample[0])
-        while done < size:
+        while done < size and self.sample[0][:done].sum() < most_events:
             yield slice(done, done := min(2 * done + _HANDFUL, size))
 
 
@@ -176,7 +177,7 @@ def _cross_sections(checks: sparse.csr_array) -> float:
 
 def _matchers(facts: Facts) -> Matchers | None:
     with contextlib.suppress(NotMatchableError):
-        return Matchers(facts.problem, facts.problem.priors)
+        return Matchers(facts.problem)
     return None
 
 
@@ -188,7 +189,7 @@ def _gate_error(facts: Facts) -> float:
     """More shots are matched only while close calls are so common that failures will show."""
     assert facts.matchers
     (syndromes, truth), gaps, is_wrong = facts.sample, np.zeros(0), np.zeros(0, bool)
-    for shots in facts.growing_lots():
+    for shots in facts.growing_lots(_TRIED_EVENTS):
         classes, own_gaps = facts.matchers.plain_gaps(syndromes[shots], math.inf)
         gaps, is_wrong = np.append(gaps, own_gaps), np.append(is_wrong, classes != truth[shots, 0])
         if is_wrong.sum() > 4 * _ENOUGH or (gaps < _CLOSE).sum() < len(gaps) / _ENOUGH:

@@ -12,9 +12,10 @@ from codes.problems.parity_formulation import ParityFormulation
 from decoders.cascade.choice import surer
 from decoders.likelihood.estimates import read_estimates
 from decoders.likelihood.findings import Findings
+from decoders.likelihood.proposals import Proposals
 from decoders.likelihood.risk import evidence, gap_and_error
 from decoders.likelihood.single import DQMLDecoder
-from decoders.proposers.base import Proposals, Proposer, Request
+from decoders.proposers.base import Proposer, Request
 from tncontract import Contractor
 from tncontract.focus.contract import Settings, focus
 from tncontract.networks.priors import Priors

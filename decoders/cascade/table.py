@@ -13,27 +13,22 @@ from decoders.cascade.facts import RUNG, STATES, Facts
 from decoders.cascade.stages import Contract, Focus, Propose, Stage
 from decoders.likelihood.risk import STEEPNESS, Goal
 from decoders.proposers.bposd import NOISY, AvoidingProposer, BPOSDProposer
-from decoders.proposers.matching import (
-    GapProposer,
-    MatchingProposer,
-    RebuiltMatchingProposer,
-    RivalProposer,
-)
+from decoders.proposers.matching import GapProposer, MatchingProposer, RivalProposer
 from decoders.proposers.own import OwnProposer
 from tncontract import BoundaryMPSContractor, Contractor, ExactContractor, SparseContractor
-from tncontract.bposd.runs import OPTIONS
 from tncontract.focus.contract import Settings
 from tncontract.uncertainty import PRUNED_CROWD
 
 # Costs in the unit of `hooks.estimate_cost`, past which another row of the table is faster.
 TINY = 3e5  # exact contraction, per shot
 OPEN_GRID = 4e5  # the first boundary MPS, per qubit; a seam across a torus costs far more
-# benchmarks/fit_cascade.py fits the rest, but for the last.
+# benchmarks/fit_cascade.py fits the rest, but for the last two.
 SWEEPABLE, MATCHING = 5e5, 1e4  # a narrow sweep and one plain matching, per detection event
 SWEEP_VOTE = 2.7  # nats, for a class that a sweep has found alone
-PADDING, SMALLPAD = 64, 4  # a focus's neighbours
+PADDING = 64  # a focus's neighbours
 RUNS, FREE_RUNS = 32, 2  # of BP: for any shot in doubt, and for each one that avoids
 MISSES = 0.03  # the share of shots that n runs miss is about this over n
+_SMALL = 4096  # outcomes of all sources
 _WORK = 2**22  # of a sweep or a focus, which takes about a tenth of a second
 
 
@@ -134,29 +129,34 @@ class Table:
         return [self._contract(sweep, vote, proposes=sweep is sweeps[-1]) for sweep in sweeps]
 
     def proposals(self) -> list[Stage]:
-        """The last row has runs of BP in growing lots, with a focus after each.
+        """The last row has matching, and then runs of BP in growing lots with a focus after each.
 
-        Matching goes first. Under a shot's own priors it is slow, and joins the last usual lot.
         Where failures are rare, further lots serve the shots for which votes are still lacking.
         """
-        facts, problem, matchers = self.facts, self.facts.problem, self.facts.matchers
-        usual_runs, evidence = RUNS * self.effort**0.5, max(self.goal.evidence, STEEPNESS + RUNG)
-        stages: list[Stage] = []
-        if matchers:
-            stages += [Propose(MatchingProposer(problem, matchers)), self.focus(1)]
-            stages.append(Propose(RivalProposer(problem, matchers, evidence)))
+        facts, enough, stages = self.facts, self.goal.evidence, self._matching()
+        usual_runs = RUNS * self.effort**0.5
+        runs_per_avoiding = FREE_RUNS * max(facts.problem.num_logical_bits, 1)
         for lot in _lots(max(usual_runs, MISSES / self.usual_tolerance * self.effort**0.5)):
-            options, enough = (
-                (OPTIONS, math.inf) if lot.start < usual_runs else (NOISY, self.goal.evidence)
-            )
-            if avoiding := lot[: lot.start // (FREE_RUNS * max(problem.num_logical_bits, 1))]:
+            if avoiding := lot[: lot.start // runs_per_avoiding]:
                 away = AvoidingProposer(facts.parities, facts.fault_cost)
-                stages.append(Propose(away, avoiding, enough=self.goal.evidence))
-            proposer = BPOSDProposer(facts.parities, facts.agreement, options)
-            stages.append(Propose(proposer, lot, enough=enough))
-            if matchers and lot.start < usual_runs <= lot.stop:
-                stages.append(Propose(RebuiltMatchingProposer(problem, matchers, evidence)))
-            stages.append(self.focus(lot.stop + bool(matchers), enough))
+                stages.append(Propose(away, avoiding, enough=enough))
+            if lot.start < usual_runs:
+                runs = BPOSDProposer(facts.parities, facts.agreement)
+                stages += [Propose(runs, lot), self.focus(lot.stop + bool(facts.matchers))]
+            else:
+                runs = BPOSDProposer(facts.parities, options=NOISY)
+                stages += [Propose(runs, lot, enough=enough), self.focus(lot.stop, enough)]
+        return stages
+
+    def _matching(self) -> list[Stage]:
+        """Its own faults are all that analysis needs of a shot that the gate has settled."""
+        problem, matchers = self.facts.problem, self.facts.matchers
+        if not matchers:
+            return []
+        stages = [Propose(MatchingProposer(problem, matchers)), self.focus(1)]
+        if matchers.boundary_nodes:
+            evidence = max(self.goal.evidence, STEEPNESS + RUNG)
+            stages.append(Propose(RivalProposer(problem, matchers, evidence)))
         return stages
 
     def focus(self, attempts: int, enough: float = math.inf) -> Focus:
@@ -165,12 +165,13 @@ class Table:
         if resolve_gap is not None:
             beam = max(beam, min(resolve_gap, 100) + 4 * RUNG)
         # In a small code without a geometry, the neighbours of a string are most of the code.
-        is_small = self.facts.problem.priors.size < 4096
-        padding = PADDING / SMALLPAD if is_small and not self.facts.matchers else PADDING
-        settings = Settings(beam, STATES, 2.0 * _WORK, round(padding * attempts**0.25))
-        return Focus(
-            self.facts.parities, settings, attempts, resolve_gap is not None, enough=enough
+        is_crowded = self.facts.problem.priors.size < _SMALL and not self.facts.matchers
+        padding = round((PADDING / 4 if is_crowded else PADDING) * attempts**0.25)
+        settings, needs_value = (
+            Settings(beam, STATES, 2.0 * _WORK, padding),
+            resolve_gap is not None,
         )
+        return Focus(self.facts.parities, settings, attempts, needs_value, enough=enough)
 
     @property
     def _least_beam(self) -> float:
@@ -193,7 +194,5 @@ def _lots(runs: float) -> Iterator[range]:
 
 def _bmps(rung: int) -> Contractor:
     """Chi goes 4, 6, 10, 16, 26, 42 and so on, and each costs about five times the last."""
-    precision = "double" if rung >= 5 else "single"
-    return BoundaryMPSContractor(
-        round(3.8 * 1.618**rung), "both", precision=precision, cross_check=False
-    )
+    chi, precision = round(3.8 * 1.618**rung), "double" if rung >= 5 else "single"
+    return BoundaryMPSContractor(chi, "both", precision=precision, cross_check=False)

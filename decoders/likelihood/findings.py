@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from decoders.likelihood.estimates import NEGLIGIBLE, Estimates
-from decoders.proposers.base import Proposals
+from decoders.likelihood.proposals import Proposals
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.parity_structure import word_count
 

@@ -1,4 +1,4 @@
-"""The matchers of one problem under one set of priors. Each is built on first use."""
+"""The matchers of one problem. Each is built on first use."""
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +9,7 @@ from codes.graphs.forcing import BoundaryNodes, find_boundary_nodes, forced_grap
 from codes.problems.problem import DecodingProblem
 from decoders.matching.faults import FaultFinder
 from decoders.matching.gaps import PlainGaps
-from decoders.matching.matcher import Matcher, logical_graph, matcher_of, plain_matcher
+from decoders.matching.matcher import Matcher, logical_graph, matcher_of
 from tncontract.networks.explanations import Explanations
 from tncontract.threads import Lazy
 
@@ -22,21 +22,15 @@ class Matchers(Lazy):
 
     They cannot if many faults are counted twice, as when a colour code is split into edges, or if
     nearly all faults have several edges, as under pure Y noise.
-
-    Args:
-        like: Matchers of the same problem under other priors, whose shape these take.
     """
 
-    def __init__(
-        self, problem: DecodingProblem, priors: np.ndarray, like: "Matchers | None" = None
-    ) -> None:
+    def __init__(self, problem: DecodingProblem) -> None:
         super().__init__()
-        graph = logical_graph(problem, priors)
-        self._cuts_bridges: bool = like._cuts_bridges if like else not _is_reliable(graph)
-        self.graph = without_bridges(graph) if self._cuts_bridges else graph
-        if not like and self._cuts_bridges and not _is_reliable(self.graph):
+        self.graph = logical_graph(problem, problem.priors)
+        if not _is_reliable(self.graph):
+            self.graph = without_bridges(self.graph)
+        if not _is_reliable(self.graph):
             raise NotMatchableError("too many faults have several edges")
-        self._is_correlated = like is None  # with correlations, building takes ten times as long
 
     @property
     def boundary_nodes(self) -> BoundaryNodes | None:
@@ -83,10 +77,7 @@ def _finder(matchers: Matchers, max_gap: float | None) -> FaultFinder:
 
 
 def _matcher(matchers: Matchers, max_gap: float | None) -> Matcher:
-    graph = matchers.once(_graph, max_gap)
-    if matchers._is_correlated:
-        return matcher_of(graph, correlated=True)
-    return plain_matcher(graph)
+    return matcher_of(matchers.once(_graph, max_gap), correlated=True)
 
 
 def _plain_gaps(matchers: Matchers, max_gap: float) -> PlainGaps:

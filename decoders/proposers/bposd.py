@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from codes.problems.parity_formulation import ParityFormulation
-from decoders.proposers.base import Proposals, Proposer, Request
+from decoders.likelihood.proposals import Proposals
+from decoders.proposers.base import Proposer, Request
 from tncontract.bposd.runs import OPTIONS, Avoidance, Options, bposd
 from tncontract.networks.parity import ParityBatch
 
 # benchmarks/fit_cascade.py tries all of these. Runs make much the same mistakes, so each one after
 # the second adds only this share of the evidence of two, or this many nats if it has converged.
-FURTHER_SHARE, LEAST_VOTE = 0.12, 0.3
+FURTHER_SHARE, LEAST_VOTE = 0.18, 0.45
 # Where a trap has caught many runs, shorter and noisier ones escape it sooner.
 NOISY = OPTIONS._replace(rounds=8, noise_range=round(0.95 * 2**15))
 BRIEF = NOISY._replace(rounds=4)
@@ -24,11 +25,12 @@ class BPOSDProposer(Proposer):
     """An attempt is a run with a seed of its own.
 
     Args:
-        evidence: Gives the table of `evidence_of_agreement` for this problem.
+        evidence: Gives the table of `evidence_of_agreement` for this problem. Without it, only
+            runs that converge have a vote.
     """
 
     parities: ParityFormulation
-    evidence: Callable[[], np.ndarray]
+    evidence: Callable[[], np.ndarray] = lambda: np.zeros((2, 1))
     options: Options = OPTIONS
     runs_in_parallel = True
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from codes.problems.problem import DecodingProblem
+from decoders.likelihood.proposals import Proposals
 from decoders.likelihood.risk import STEEPNESS
-from decoders.matching.matcher import shots_by_priors
 from decoders.matching.matchers import Matchers
-from decoders.proposers.base import Proposals, Proposer, Request
+from decoders.proposers.base import Proposer, Request
 
 # In nats, the errors of plain and of correlated matching's complementary gaps. What plain matching
 # overlooks adds up along a string, so on long ones its error is a share of the usual gap. With a
@@ -78,45 +78,16 @@ class RivalProposer(MatchingProposer):
     def describe(self, attempts: range) -> str:
         return "correlated matching in each rival class"
 
-    def speaks_for(self, has_priors: bool, is_usual: bool) -> bool:
-        return not has_priors and self.matchers.boundary_nodes is not None
-
     def propose(self, request: Request) -> Proposals:
-        boundary, found = self.matchers.boundary_nodes, Proposals.none(*request.matched.shape)
-        max_gap, structure = (
-            _gap_for(self.evidence, CORRELATED_ERROR),
-            self.problem.parity_structure,
-        )
-        for flips in boundary.string_labels() if boundary else ():
-            rival = self.matchers.explain_in(
-                request.matched[:, 0] ^ flips, request.syndromes, max_gap
-            )
+        matchers, structure = self.matchers, self.problem.parity_structure
+        assert matchers.boundary_nodes
+        max_gap = _gap_for(self.evidence, CORRELATED_ERROR)
+        found = Proposals.none(*request.matched.shape)
+        for flips in matchers.boundary_nodes.string_labels():
+            rival = matchers.explain_in(request.matched[:, 0] ^ flips, request.syndromes, max_gap)
             coverage = STEEPNESS * max_gap / CORRELATED_ERROR
             found = found.beside(Proposals.of(rival, structure, 0.0, coverage, is_searched=True))
         return found
-
-
-class RebuiltMatchingProposer(RivalProposer):
-    """Both of those, with matchers that are built anew for each set of priors."""
-
-    is_matching = True
-
-    def describe(self, attempts: range) -> str:
-        return "matching under the shot's own priors"
-
-    def speaks_for(self, has_priors: bool, is_usual: bool) -> bool:
-        return has_priors
-
-    def propose(self, request: Request) -> Proposals:
-        assert request.priors is not None
-        groups, parts = shots_by_priors(request.priors), []
-        for shots in groups:
-            matchers = Matchers(self.problem, request.priors[shots[0]], self.matchers)
-            own = request._replace(syndromes=request.syndromes[shots])
-            best = MatchingProposer(self.problem, matchers).propose(own)
-            rivals = RivalProposer(self.problem, matchers, self.evidence)
-            parts.append(best.beside(rivals.propose(own._replace(matched=best.words[:, 0]))))
-        return Proposals.stacked(parts).take(np.argsort(np.concatenate(groups)))
 
 
 def plain_error(gaps: np.ndarray, is_wrong: np.ndarray, gain: float) -> float:

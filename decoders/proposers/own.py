@@ -8,8 +8,9 @@ import numpy as np
 from codes import gf2
 from codes.problems.problem import DecodingProblem
 from decoders.base import ProblemDecoder
+from decoders.likelihood.proposals import Proposals
 from decoders.likelihood.risk import STEEPNESS
-from decoders.proposers.base import Proposals, Proposer, Request
+from decoders.proposers.base import Proposer, Request
 from tncontract.networks.explanations import MISSING, Explanations
 from tncontract.networks.priors import Priors, are_possible
 

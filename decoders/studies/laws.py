@@ -37,7 +37,7 @@ def mixture_for(problem: DecodingProblem) -> Mixture:
 
 def _matching_graph(problem: DecodingProblem) -> MatchingGraph | None:
     try:
-        return Matchers(problem, problem.priors).graph
+        return Matchers(problem).graph
     except NotMatchableError:
         return None
 

@@ -24,11 +24,7 @@ def test_the_edges_of_each_split_add_up_to_its_fault(decomposed):
 
 def test_a_forced_matching_is_in_its_class():
     model = ErrorModel.from_stim(memory(5, 0.01))
-    events, matchers, wanted = (
-        model.sample(50, 0)[0],
-        Matchers(model, model.priors),
-        np.arange(50) % 2,
-    )
+    events, matchers, wanted = (model.sample(50, 0)[0], Matchers(model), np.arange(50) % 2)
     faults = model.fault_bits(matchers.explain_in(wanted, events, max_gap=65.0)).toarray()
     assert (faults @ model.checks.T % 2 == events).all()
     assert (faults @ model.observables.T % 2 == wanted[:, None]).all()
@@ -36,9 +32,7 @@ def test_a_forced_matching_is_in_its_class():
 
 def test_the_gap_of_a_chain_is_the_difference_of_its_two_sides():
     model = ErrorModel(np.eye(4, 5) + np.eye(4, 5, 1), [0.1] * 5, [[0, 0, 1, 0, 0]])
-    classes, gaps = Matchers(model, model.priors).plain_gaps(
-        np.uint8([[0, 1, 0, 0], [0, 1, 1, 0], [0] * 4]), 9.0
-    )
+    classes, gaps = Matchers(model).plain_gaps(np.uint8([[0, 1, 0, 0], [0, 1, 1, 0], [0] * 4]), 9.0)
     assert classes.tolist() == [0, 1, 0] and gaps == pytest.approx(
         [np.log(9), 3 * np.log(9), 9], abs=1e-4
     )

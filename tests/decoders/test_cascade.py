@@ -14,8 +14,9 @@ from decoders import AutoDecoder, DQMLDecoder, MatchingDecoder, UntrustedShotsWa
 from decoders.cascade import auto
 from decoders.cascade.choice import surer
 from decoders.likelihood.findings import Findings
+from decoders.likelihood.proposals import Proposals
 from decoders.likelihood.risk import TRUSTED, risk
-from decoders.proposers.base import Proposals, Request
+from decoders.proposers.base import Request
 from decoders.studies.laws import mixture_for
 from tncontract import ParityNetwork, SparseContractor
 from tncontract.focus.contract import Settings, focus
@@ -176,7 +177,7 @@ def methods(stages):
 
 
 GATE, BP = ["GapProposer"], ["BPOSDProposer", "AvoidingProposer"]
-MATCHING = ["MatchingProposer", "RivalProposer", *BP, "RebuiltMatchingProposer"]
+MATCHING = ["MatchingProposer", "RivalProposer", *BP]
 
 
 @pytest.mark.slow
@@ -190,7 +191,7 @@ MATCHING = ["MatchingProposer", "RivalProposer", *BP, "RebuiltMatchingProposer"]
         ((memory(15, 0.02, task=REPETITION),), [*GATE, "SparseContractor", *MATCHING]),
         ((memory(5, 0.002, task=COLOUR),), ["SparseContractor", *BP]),
         ((memory(9, 0.001),), [*GATE, *MATCHING]),
-        ((ToricCode(8), PauliNoise.depolarizing(0.1)), MATCHING),
+        ((ToricCode(8), PauliNoise.depolarizing(0.1)), ["MatchingProposer", *BP]),
         ((memory(9, 0.005, task=COLOUR),), BP),
     ],
     ids=["tiny", "grid", "quiet", "narrow", "repetition", "colour", "wide", "torus", "wide colour"],

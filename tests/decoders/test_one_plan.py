@@ -47,7 +47,9 @@ def test_one_shots_priors_leave_the_other_shots_alone():
     assert (told[1:] == blind[1:]).all()
 
 
-@pytest.mark.parametrize("origin", [(memory(5, 0.006),), (PlanarCode(7), PauliNoise.bit_flip(0.08))])
+@pytest.mark.parametrize(
+    "origin", [(memory(5, 0.006),), (PlanarCode(7), PauliNoise.bit_flip(0.08))]
+)
 def test_a_shot_alone_gets_the_answer_that_it_gets_in_a_batch(origin):
     decoder = AutoDecoder(*origin)
     syndromes = decoder.problem.sample_shots(1, 0, 200)[0]

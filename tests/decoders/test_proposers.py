@@ -13,7 +13,6 @@ from scipy import sparse
 
 from codes import ColorCode, ErrorModel, PauliNoise, ToricCode
 from decoders import AutoDecoder, BPOSDDecoder, DQMLDecoder, MatchingDecoder, get_decoder
-from decoders.proposers import matching
 from decoders.proposers.base import Request
 from tncontract.bposd.runs import OPTIONS, bposd
 from tncontract.networks.explanations import Explanations
@@ -80,7 +79,7 @@ def test_less_than_half_of_a_logical_operator_is_corrected_at_low_noise():
 
 
 @pytest.mark.slow
-def test_a_shots_own_priors_keep_the_floor_of_matching():
+def test_under_a_shots_own_priors_it_fails_no_more_often_than_matching():
     model = ErrorModel.from_stim(memory(75, 0.02, 8, "repetition_code:memory"))
     rng, shots = np.random.default_rng(75), 300
     priors = np.where(
@@ -96,14 +95,6 @@ def test_a_shots_own_priors_keep_the_floor_of_matching():
     assert failures(MatchingDecoder(model), events, flips) > 2 * ours.sum()
 
 
-def test_matching_is_built_anew_for_few_shots(monkeypatch):
-    model, built, build = ErrorModel.from_stim(memory(7, 0.006)), [], matching.Matchers
-    monkeypatch.setattr(matching, "Matchers", lambda *given: built.append(1) or build(*given))
-    factors = np.random.default_rng(0).uniform(0.5, 1.5, (500, len(model.probabilities)))
-    AutoDecoder(model).decode_batch(model.sample(500, 0)[0], factors * model.probabilities)
-    assert 0 < len(built) < 50
-
-
 def test_every_proposer_follows_a_shots_own_priors_or_is_not_asked():
     """In a chain, the priors say which side of the event to blame."""
     model = ErrorModel(np.eye(8, 9) + np.eye(8, 9, 1), [0.1] * 9, np.eye(1, 9))
@@ -112,7 +103,7 @@ def test_every_proposer_follows_a_shots_own_priors_or_is_not_asked():
     stages = [*table._gate(), *table.proposals()]
     proposers = {type(s.proposer): s.proposer for s in stages if hasattr(s, "proposer")}
     speaking = [each for each in proposers.values() if each.speaks_for(True, False)]
-    assert len(speaking) == 3 < len(proposers)
+    assert len(speaking) == 2 < len(proposers)
     shots = events.astype("u1"), model.as_priors(priors, 2)
     request = Request(*shots, np.zeros((2, 1)), lambda: Explanations.missing(2), range(1))
     for proposer in speaking:
