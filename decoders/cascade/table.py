@@ -144,7 +144,7 @@ class Table:
                 runs = BPOSDProposer(facts.parities, facts.agreement)
                 stages += [Propose(runs, lot), self.focus(lot.stop + bool(facts.matchers))]
             else:
-                runs = BPOSDProposer(facts.parities, options=NOISY)
+                runs = BPOSDProposer(facts.parities, facts.agreement, NOISY)
                 stages += [Propose(runs, lot, enough=enough), self.focus(lot.stop, enough)]
         return stages
 

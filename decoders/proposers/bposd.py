@@ -25,8 +25,7 @@ class BPOSDProposer(Proposer):
     """An attempt is a run with a seed of its own.
 
     Args:
-        evidence: Gives the table of `evidence_of_agreement` for this problem. Without it, only
-            runs that converge have a vote.
+        evidence: Gives the table of `evidence_of_agreement` for this problem.
     """
 
     parities: ParityFormulation
@@ -42,7 +41,8 @@ class BPOSDProposer(Proposer):
         explanations, unmet, largest = bposd(networks, request.attempts, self.options)
         of_two = table[1 * (unmet == 0), np.minimum(largest, table.shape[1] - 1)]
         votes = np.maximum(FURTHER_SHARE * of_two, LEAST_VOTE * (unmet == 0))
-        coverage = np.maximum(of_two - 2 * votes, 0).max(axis=1)
+        # The sample speaks of the first two runs. Of many, one would look good by luck.
+        coverage = np.maximum(of_two - 2 * votes, 0).mean(axis=1) * (request.attempts.start == 0)
         return Proposals.of(explanations, networks.structure, votes, coverage)
 
 
