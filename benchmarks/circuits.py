@@ -7,10 +7,14 @@ docs/performance.md says what the folder holds, and which peers to install.
 
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
-from common import generated, run, table
+import pymatching
+from common import generated, milliseconds_each, run, table
 from experiment import Experiment
+
+from decoders import AutoDecoder
 
 PUBLISHED = {  # Tesseract's failure rates with a beam of 20 and 21 orders, from its repository
     "surface_d5_p0.002": 4.61e-3,
@@ -102,6 +106,25 @@ def tesseract():
     table([*header, "Its time over ours"], rows)
 
 
+def one_shot():
+    """`decode` beside PyMatching's, where a call holds a single shot."""
+    rows = []
+    for d, p in ((5, 0.001), (7, 0.001), (7, 0.003), (11, 0.001)):
+        circuit = generated(d, p)
+        events = circuit.compile_detector_sampler(seed=1).sample(3000)
+        model = circuit.detector_error_model(decompose_errors=True)
+        peer = pymatching.Matching.from_detector_error_model(model, enable_correlations=True)
+        calls = AutoDecoder(circuit).decode, partial(peer.decode, enable_correlations=True)
+        loops = {call: (partial(_one_by_one, call, events), len(events)) for call in calls}
+        ours, theirs = milliseconds_each(loops).values()
+        rows.append((f"rotated d={d}, p={p}", 1000 * ours, ours / theirs))
+    table(["Circuit", "µs per call", "Time over matching's"], rows)
+
+
+def _one_by_one(decode, events):
+    return list(map(decode, events))
+
+
 def set_up():
     """Each in a process of its own, with the kernels compiled, up to its first decoded shot."""
     script = """
@@ -133,4 +156,4 @@ matching.decode_batch(events, enable_correlations=True)"""
 
 
 if __name__ == "__main__":
-    run(matchable, hypergraphs, tesseract, set_up)
+    run(matchable, hypergraphs, tesseract, one_shot, set_up)

@@ -15,7 +15,7 @@ from scipy.optimize import minimize_scalar
 
 from codes import ErrorModel, PauliNoise, RotatedCode, StabilizerCode, ToricCode
 from codes.problems.origins import as_problem
-from decoders import AutoDecoder, MatchingDecoder
+from decoders import AutoDecoder, BPOSDDecoder, MatchingDecoder
 from decoders.cascade.facts import Facts
 from decoders.cascade.run import climb
 from decoders.cascade.stages import Batch, Focus
@@ -23,7 +23,9 @@ from decoders.cascade.table import Table
 from decoders.likelihood.findings import Findings
 from decoders.likelihood.risk import STEEPNESS, Goal, gap_and_error
 from decoders.likelihood.words import pack_words
-from decoders.proposers.matching import MatchingProposer
+from decoders.proposers.base import Request
+from decoders.proposers.matching import MatchingProposer, RivalProposer
+from decoders.studies.descent import Descent
 from decoders.studies.laws import mixture_for
 from tncontract import SparseContractor, using_threads
 from tncontract.bposd.runs import OPTIONS, bposd
@@ -93,7 +95,10 @@ def matching():
         (syndromes, truth), matchers = sampled(problem, 2 * shots), Facts(problem).matchers
         classes, gaps = matchers.plain_gaps(syndromes, 11.0)
         plain = fitted_error(gaps[gaps < 10.9], (classes != truth[:, 0])[gaps < 10.9], least=4)
-        found = MatchingProposer(problem, matchers, 12.0).propose(syndromes, None, range(1))
+        request = Request(syndromes, None, None, None, range(1))
+        found = MatchingProposer(problem, matchers).propose(request)
+        request = request._replace(matched=found.words[:, 0])
+        found = found.beside(RivalProposer(problem, matchers, 12.0).propose(request))
         costs = -np.log(problem.priors / problem.priors[:, :1]).ravel()[found.explanations.faults]
         counts = found.explanations.counts
         weights = np.bincount(np.arange(counts.size).repeat(counts.ravel()), costs, counts.size)
@@ -111,13 +116,13 @@ def focus_error():
     """
     rows = []
     for name, problem, shots in [*forcible(), *unforcible()]:
-        stages = Table(Facts(problem), Goal(), effort=16)._proposals()
+        stages = Table(Facts(problem), Goal(), effort=16).proposals()
         feasibility = problem.feasibility(sampled(problem, shots // 4)[0], None)
         findings = Findings.blank(feasibility.possible, problem.num_logical_bits)
         history = climb(stages, findings, Batch(feasibility), Goal(1e-12))
         final, factors = findings.updated(history).words, []
         for stage, found in zip(stages, history):
-            if isinstance(stage, Focus) and len(factors) < 3:
+            if isinstance(stage, Focus) and stage.attempts > 1 and len(factors) < 3:
                 gap, error = gap_and_error(found)
                 wrong, seen = (found.words != final[found.shots]).any(axis=1), error > 0
                 factors.append(fitted_error((gap[seen] / error[seen]), wrong[seen], least=0.15))
@@ -126,11 +131,11 @@ def focus_error():
 
 
 def long_strings():
-    """FLOOR_PRECISION: the least with which `auto` is no worse than matching on long strings."""
+    """MATCHING_PRECISION: the least with which `auto` equals matching on long strings."""
     problem, values = circuit(37, 0.048, task="repetition_code:memory"), (0, 0.05, 0.2, 0.8)
     syndromes, flips = problem.sample_shots(SEED, 0, 1500)
     matched = (MatchingDecoder(problem).decode_batch(syndromes) != flips).sum()
-    found = with_values("decoders.cascade.stages.FLOOR_PRECISION", values, problem, 1500)
+    found = with_values("decoders.cascade.choice.MATCHING_PRECISION", values, problem, 1500)
     table(["matching", *values], [(matched, *found)])
 
 
@@ -158,7 +163,10 @@ def runs():
 def votes():
     """FURTHER_SHARE and LEAST_VOTE: the largest that cost no failures."""
     rows = []
-    for constant, values in (("FURTHER_SHARE", (0.06, 0.12, 0.5)), ("LEAST_VOTE", (0.1, 0.3, 1.2))):
+    for constant, values in (
+        ("FURTHER_SHARE", (0.09, 0.18, 0.5)),
+        ("LEAST_VOTE", (0.2, 0.45, 1.2)),
+    ):
         for name, problem, shots in unforcible():
             found = with_values(f"decoders.proposers.bposd.{constant}", values, problem, shots)
             rows.append((f"{constant}, {values}", name, *found))
@@ -199,7 +207,7 @@ def sweeps():
 
 
 def widths():
-    """NARROW and SWEEPABLE: the time of each row of the table, by the width of a sweep."""
+    """SWEEPABLE and MATCHING: the time of each row of the table, by the width of a sweep."""
     rows = []
     for d, p, task in [(4, 0.004, UNROTATED), (6, 0.003, UNROTATED), (6, 0.005, UNROTATED),
                        (8, 0.004, UNROTATED), (7, 0.002, COLOUR), (7, 0.004, COLOUR)]:  # fmt: skip
@@ -210,11 +218,11 @@ def widths():
             "decoders.cascade.facts.Facts.narrowest_sweep", pretended, problem, 3000
         )
         rows.append((f"{task}, d={d}, p={p}", width, *found))
-    table(["problem", "width", "as narrow", "as sweepable", "as wide"], rows)
+    table(["problem", "width", "sweeps first", "the gate, then sweeps", "no sweeps"], rows)
 
 
 def rare_failures():
-    """ERROR_PER_GAP, RUNS_PER_DENSITY and WIDENING, on the weighted shots of `estimate_rates`."""
+    """ERROR_PER_GAP, CROWDED and PADDING, on the weighted shots of `estimate_rates`."""
     rows = []
     for name, problem, shots in [
         ("unrotated d=8, p=0.0002", circuit(8, 0.0002, task=UNROTATED), 8000),
@@ -226,15 +234,49 @@ def rare_failures():
         weights = np.exp(mixture.log_weights(drawn.faults))
         for constant, values in (
             ("proposers.matching.ERROR_PER_GAP", (0.15, 0.3, 0.45)),
-            ("cascade.table.RUNS_PER_DENSITY", (100, 600, 20_000)),
-            ("cascade.table.WIDENING", (1, 4, 8)),
+            ("cascade.facts.CROWDED", (14, 28, 100)),
+            ("cascade.table.PADDING", (32, 64, 128)),
         ):
             found = on_shots(f"decoders.{constant}", values, problem, syndromes, flips, weights)
             rows.append((f"{constant}, {values}", name, *found))
     table(["constant", "problem", "low", "as it is", "high"], rows)
 
 
+def hard_shots():
+    """The runs for hard shots, on failures of `bposd` that descent has followed to low noise.
+
+    A miss is a wrong class whose explanation is over 2 nats less likely than the true faults.
+    """
+    code, rows = bicycle(108), []
+    checks = code.stabilizers[code.stabilizers[:, : code.n].any(axis=1), : code.n]
+    logicals = np.vstack([code.logical_xs, code.logical_zs])[:, : code.n]
+    logicals = logicals[logicals.any(axis=1)]
+    for name, model, level in [
+        ("colour d=9, p=0.0005", circuit(9, 0.0005, task=COLOUR), 8),
+        ("[[108,8,10]], p=0.002", ErrorModel(checks, [0.002] * code.n, logicals), 25),
+    ]:
+        weak = BPOSDDecoder(model, seed=SEED)
+        descent = Descent(model, lambda s, d=weak: d.predict(s)[0], np.random.default_rng(SEED))
+        faults = model.fault_bits(descent.lower(descent.count(level, 8000), 1).faults).astype(int)
+        events, flips = ((faults @ m.T).toarray() % 2 for m in (model.checks, model.observables))
+        costs = -np.log(model.probabilities)
+        for constant, values in (
+            ("cascade.table.RUNS", (8, 32, 128)),
+            ("cascade.table.FREE_RUNS", (1, 2, 1000)),
+            ("cascade.table.MISSES", (0, 0.03, 0.12)),
+            ("proposers.bposd.AVOIDANCE", (0.25, 0.55, 1.1)),
+        ):
+            cells = []
+            for value in values:
+                with mock.patch(f"decoders.{constant}", value):
+                    found, explained = AutoDecoder(model).explain_checked(events.astype("u1"), None)
+                missed = (found.answers != flips).any(axis=1) & ((explained - faults) @ costs > 2)
+                cells.append(f"{missed.sum()} missed, {(missed & ~found.doubtful).sum()} trusted")
+            rows.append((f"{constant}, {values}", f"{name}, {len(flips)} shots", *cells))
+    table(["constant", "problem", "low", "as it is", "high"], rows)
+
+
 if __name__ == "__main__":
     with using_threads(1):
         proposals = matching, focus_error, long_strings, runs, votes, tempering
-        run(*proposals, sweeps, widths, rare_failures, is_published=False)
+        run(*proposals, sweeps, widths, rare_failures, hard_shots, is_published=False)

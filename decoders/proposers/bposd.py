@@ -16,8 +16,8 @@ from tncontract.networks.parity import ParityBatch
 FURTHER_SHARE, LEAST_VOTE = 0.18, 0.45
 # Where a trap has caught many runs, shorter and noisier ones escape it sooner.
 NOISY = OPTIONS._replace(rounds=8, noise_range=round(0.95 * 2**15))
-BRIEF = NOISY._replace(rounds=4)
-AVOIDANCE = 0.7  # of a typical fault's cost
+BRIEF = NOISY._replace(rounds=3)
+AVOIDANCE = 0.55  # of a typical fault's cost
 
 
 @dataclass(frozen=True)

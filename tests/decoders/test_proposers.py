@@ -14,6 +14,8 @@ from scipy import sparse
 from codes import ColorCode, ErrorModel, PauliNoise, ToricCode
 from decoders import AutoDecoder, BPOSDDecoder, DQMLDecoder, MatchingDecoder, get_decoder
 from decoders.proposers.base import Request
+from decoders.proposers.bposd import evidence_of_agreement
+from decoders.studies.descent import Descent
 from tncontract.bposd.runs import OPTIONS, bposd
 from tncontract.networks.explanations import Explanations
 
@@ -76,6 +78,30 @@ def test_less_than_half_of_a_logical_operator_is_corrected_at_low_noise():
     halves = [rng.choice(strings[shot % len(strings)], 7, replace=False) for shot in range(1000)]
     events = np.array([checks[:, half].sum(axis=1) % 2 for half in halves])
     assert failures(AutoDecoder(model), events, 1) < 8
+
+
+def test_agreement_is_worth_less_for_a_rarer_cluster_and_nothing_beyond_the_sample():
+    runs = np.repeat([[1, 1, 0], [1, 2, 0], [1, 3, 0], [1, 3, 1]], [900, 80, 15, 4], axis=0)
+    unconverged, converged = evidence_of_agreement(runs)
+    assert not unconverged.any()
+    assert converged[1:] == pytest.approx(np.log([981, 81, 20 / 9, 1]))
+
+
+@pytest.mark.slow
+def test_it_seldom_misses_the_hard_shots_of_a_colour_circuit():
+    """Descent finds shots on which one run of BP fails at low noise."""
+    model = ErrorModel.from_stim(memory(7, 0.0005, 3, "color_code:memory_xyz"))
+    weak, costs = BPOSDDecoder(model, seed=99), -np.log(model.probabilities)
+    descent = Descent(model, lambda events: weak.predict(events)[0], np.random.default_rng(0))
+    faults = model.fault_bits(descent.lower(descent.count(8, 3000), 1).faults).astype(int)
+    events, flips = ((faults @ m.T).toarray() % 2 for m in (model.checks, model.observables))
+
+    def misses(decoder):
+        found = decoder.explain(events)
+        is_wrong = ((found @ model.observables.T).toarray() % 2 != flips).any(axis=1)
+        return (is_wrong & ((found - faults) @ costs > 2)).sum()
+
+    assert misses(AutoDecoder(model)) < misses(BPOSDDecoder(model, seed=1)) / 10
 
 
 @pytest.mark.slow
