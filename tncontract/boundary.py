@@ -26,6 +26,7 @@ from tncontract.uncertainty import (
     headroom_of,
     mps_log_error,
     opposite_doubt,
+    unmeasured_contrast,
 )
 
 _VISIT_COST = 400  # of one site in one pass, beside its multiply-adds
@@ -80,9 +81,8 @@ class BoundaryMPSContractor(VectorisedContractor):
         return cost * self._dtype(batch).itemsize / 4
 
     def _contract(self, batch: NetworkBatch) -> Contractions:
-        # Past this contrast, what it does is measured by the opposite sweep, and not presumed.
-        contrast = np.minimum(batch.tables.contrast(batch.choices), HIGH_CONTRAST)
         dtype = self._dtype(batch)
+        contrast = unmeasured_contrast(batch.tables.contrast(batch.choices), dtype)
         (first, _, _), *others = self._sweeps(batch)
         found, doubt = self._sweep(batch, first, backward=False), np.zeros(len(batch))
         highest, opposite = np.full(len(batch), -np.inf), np.zeros(len(batch))

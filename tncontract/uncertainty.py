@@ -29,6 +29,16 @@ def mps_log_error(discarded: np.ndarray, dtype: np.dtype, contrast: np.ndarray) 
     return np.minimum(error * np.exp(np.clip(contrast - _MILD, 0, 100)), error + contrast)
 
 
+def unmeasured_contrast(contrast: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Return the part of the contrast whose harm a sweep from the opposite side does not show.
+
+    That sweep rounds and truncates in its own way. But where a product of two entries underflows,
+    both sweeps lose it alike.
+    """
+    underflows = 2 * contrast > -np.log(np.finfo(dtype).tiny)
+    return np.where(underflows, contrast, np.minimum(contrast, HIGH_CONTRAST))
+
+
 def crosswise_doubt(
     apart: np.ndarray, is_above: np.ndarray, other_error: np.ndarray, truncated: np.ndarray
 ) -> np.ndarray:
