@@ -9,7 +9,15 @@ import numpy as np
 import pytest
 from models import memory, through_the_focus, with_erasure
 
-from codes import ErrorModel, PauliNoise, PlanarCode, RotatedCode, StabilizerCode, ToricCode
+from codes import (
+    ColorCode,
+    ErrorModel,
+    PauliNoise,
+    PlanarCode,
+    RotatedCode,
+    StabilizerCode,
+    ToricCode,
+)
 from decoders import AutoDecoder, DQMLDecoder, MatchingDecoder, UntrustedShotsWarning, get_decoder
 from decoders.cascade import auto
 from decoders.cascade.choice import surer
@@ -184,7 +192,7 @@ MATCHING = ["MatchingProposer", "RivalProposer", *BP]
 @pytest.mark.parametrize(
     ("origin", "expected"),
     [
-        ((ToricCode(2), PauliNoise.depolarizing(0.1)), ["ExactContractor"]),
+        ((ColorCode(5), PauliNoise.depolarizing(0.1)), ["ExactContractor"]),
         ((PlanarCode(15), PauliNoise.depolarizing(0.12)), [*GATE, "BoundaryMPSContractor"]),
         ((PlanarCode(15), PauliNoise.depolarizing(0.001)), [*GATE, "BoundaryMPSContractor"]),
         ((memory(5, 0.002),), [*GATE, "SparseContractor", *MATCHING]),
