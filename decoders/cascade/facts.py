@@ -87,6 +87,16 @@ class Facts(Lazy):
         return self.once(_gate_error)
 
     @property
+    def settled_share(self) -> float:
+        """The share of the sample whose gap in plain matching exceeds that error."""
+        return float(np.mean(self.once(_plain_gaps)[0] > self.gate_error))
+
+    @property
+    def mean_events(self) -> float:
+        """The detection events of a mean shot, and at least one."""
+        return max(float(self.sample[0].sum()) / len(self.sample[0]), 1.0)
+
+    @property
     def fault_cost(self) -> float:
         """Of a typical fault, in nats."""
         return self.once(_fault_cost)
@@ -186,6 +196,10 @@ def _gain_over_matching(facts: Facts) -> float:
 
 
 def _gate_error(facts: Facts) -> float:
+    return plain_error(*facts.once(_plain_gaps), facts.gain_over_matching)
+
+
+def _plain_gaps(facts: Facts) -> tuple[np.ndarray, np.ndarray]:
     """More shots are matched only while close calls are so common that failures will show."""
     assert facts.matchers
     (syndromes, truth), gaps, is_wrong = facts.sample, np.zeros(0), np.zeros(0, bool)
@@ -194,7 +208,7 @@ def _gate_error(facts: Facts) -> float:
         gaps, is_wrong = np.append(gaps, own_gaps), np.append(is_wrong, classes != truth[shots, 0])
         if is_wrong.sum() > 4 * _ENOUGH or (gaps < _CLOSE).sum() < len(gaps) / _ENOUGH:
             break
-    return plain_error(gaps, is_wrong, facts.gain_over_matching)
+    return gaps, is_wrong
 
 
 def _fault_cost(facts: Facts) -> float:

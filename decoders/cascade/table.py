@@ -49,10 +49,11 @@ class Table:
         if exact := self._exact:
             return [self._contract(exact)]
         if self._is_open_grid:
-            return self._gate() + self._bonds()
+            return self._gate(self.facts.cost(_bmps(0))) + self._bonds()
         if self._can_sweep:
-            return self._gate() + self._sweeps() + self.proposals()
-        return self._gate() + self.proposals()
+            sweep = self.facts.narrowest_sweep[0] * self.facts.mean_events
+            return self._gate(sweep) + self._sweeps() + self.proposals()
+        return self._gate(math.inf) + self.proposals()
 
     def stages_after(self, own: OwnProposer) -> list[Stage]:
         """A user's proposer takes the place of ours, and goes before the contractions."""
@@ -86,13 +87,16 @@ class Table:
         bits = max(self.facts.problem.num_logical_bits, 1)
         return self.facts.narrowest_sweep[0] * bits < SWEEPABLE * max(self.effort, 1) ** 0.5
 
-    def _gate(self) -> list[Stage]:
-        """Plain matching in each class, unless that costs more than the sweep that it spares."""
+    def _gate(self, next_cost: float) -> list[Stage]:
+        """Match in each class, unless that costs more than it spares of the next stage.
+
+        The fewer shots the gate settles, the longer each matching takes.
+        """
         facts, matchers = self.facts, self.facts.matchers
         if not matchers or not matchers.boundary_nodes:
             return []
-        matchings = matchers.boundary_nodes.settings_per_component
-        if not self._is_open_grid and facts.narrowest_sweep[0] < matchings * MATCHING:
+        cost = matchers.boundary_nodes.settings_per_component * MATCHING * facts.mean_events
+        if facts.settled_share**2 < cost / next_cost:
             return []
         return [Propose(GapProposer(matchers, self.goal.evidence, facts.gate_error))]
 

@@ -193,7 +193,7 @@ MATCHING = ["MatchingProposer", "RivalProposer", *BP]
     ("origin", "expected"),
     [
         ((ColorCode(5), PauliNoise.depolarizing(0.1)), ["ExactContractor"]),
-        ((PlanarCode(15), PauliNoise.depolarizing(0.12)), [*GATE, "BoundaryMPSContractor"]),
+        ((PlanarCode(15), PauliNoise.depolarizing(0.15)), ["BoundaryMPSContractor"]),
         ((PlanarCode(15), PauliNoise.depolarizing(0.001)), [*GATE, "BoundaryMPSContractor"]),
         ((memory(5, 0.002),), [*GATE, "SparseContractor", *MATCHING]),
         ((memory(15, 0.02, task=REPETITION),), [*GATE, "SparseContractor", *MATCHING]),

@@ -48,7 +48,7 @@ def test_one_shots_priors_leave_the_other_shots_alone():
 
 
 @pytest.mark.parametrize(
-    "origin", [(memory(5, 0.006),), (PlanarCode(7), PauliNoise.bit_flip(0.08))]
+    "origin", [(memory(5, 0.006),), (PlanarCode(7), PauliNoise.bit_flip(0.04))]
 )
 def test_a_shot_alone_gets_the_answer_that_it_gets_in_a_batch(origin):
     decoder = AutoDecoder(*origin)

@@ -126,7 +126,7 @@ def test_every_proposer_follows_a_shots_own_priors_or_is_not_asked():
     model = ErrorModel(np.eye(8, 9) + np.eye(8, 9, 1), [0.1] * 9, np.eye(1, 9))
     events, priors = np.eye(8)[[1, 1]], np.array([[0.1] * 9, [0.01] * 2 + [0.49] * 7])
     table = AutoDecoder(model)._table()
-    stages = [*table._gate(), *table.proposals()]
+    stages = [*table._gate(np.inf), *table.proposals()]
     proposers = {type(s.proposer): s.proposer for s in stages if hasattr(s, "proposer")}
     speaking = [each for each in proposers.values() if each.speaks_for(True, False)]
     assert len(speaking) == 2 < len(proposers)

@@ -62,7 +62,7 @@ def through_the_focus(problem, syndromes, priors=None, seeds=None):
     table = Table(Facts(problem), Goal(1e-3), effort=1.0)
     batch = Batch(problem.feasibility(syndromes, priors), priors, seeds)
     blank = Findings.blank(batch.feasibility.possible, problem.num_logical_bits)
-    return blank.updated(climb(table._gate() + table.proposals(), blank, batch, table.goal))
+    return blank.updated(climb(table._gate(np.inf) + table.proposals(), blank, batch, table.goal))
 
 
 def with_erasure(circuit, rate, after="CX", channel="HERALDED_ERASE"):
