@@ -206,6 +206,16 @@ def sweeps():
     table(["problem", "vote"], rows)
 
 
+def stretches():
+    """STRETCH, on long and noisy shots. No gate stands before their sweeps."""
+    rows = []
+    for d, rounds, p in [(7, 70, 0.03), (9, 120, 0.025)]:
+        problem = circuit(d, p, rounds, task="repetition_code:memory")
+        found = with_values("decoders.cascade.table.STRETCH", (4, 16, 1e9), problem, 3000)
+        rows.append((f"repetition d={d}, {rounds} rounds, p={p}", *found))
+    table(["problem", "4", "16", "no stretches"], rows)
+
+
 def widths():
     """SWEEPABLE and MATCHING: the time of each row of the table, by the width of a sweep."""
     rows = []
@@ -279,4 +289,4 @@ def hard_shots():
 if __name__ == "__main__":
     with using_threads(1):
         proposals = matching, focus_error, long_strings, runs, votes, tempering
-        run(*proposals, sweeps, widths, rare_failures, hard_shots, is_published=False)
+        run(*proposals, sweeps, stretches, widths, rare_failures, hard_shots, is_published=False)

@@ -25,6 +25,7 @@ OPEN_GRID = 4e5  # the first boundary MPS, per qubit; a seam across a torus cost
 # benchmarks/fit_cascade.py fits the rest, but for the last two.
 SWEEPABLE, MATCHING = 5e5, 1e4  # a narrow sweep and one plain matching, per detection event
 SWEEP_VOTE = 2.7  # nats, for a class that a sweep has found alone
+STRETCH = 16  # detection events
 PADDING = 64  # a focus's neighbours
 RUNS, FREE_RUNS = 32, 2  # of BP: for any shot in doubt, and for each one that avoids
 MISSES = 0.03  # the share of shots that n runs miss is about this over n
@@ -179,9 +180,13 @@ class Table:
 
     @property
     def _least_beam(self) -> float:
-        """A narrower beam would prune a typical fault before its detectors are seen."""
+        """The beam must hold a typical fault until its detectors are seen, and meet the goal.
+
+        Each stretch of a long shot is one more chance to prune the true faults.
+        """
         evidence = math.log(0.5 / self.goal.tolerance) - SWEEP_VOTE
         margin = PRUNED_CROWD * evidence / STEEPNESS - self.goal.tie
+        margin += math.log(max(self.facts.mean_events / STRETCH, 1))
         return math.ceil(2 * min(max(self.facts.fault_cost, margin + RUNG), 60)) / 2
 
     def _contract(self, contractor: Contractor, vote: float = 0.0, proposes: bool = False) -> Stage:

@@ -108,6 +108,16 @@ def test_with_flags_it_fails_about_as_seldom_as_a_wide_sweep():
     assert best > 50 and ours <= 1.05 * best
 
 
+@pytest.mark.slow
+def test_a_long_noisy_shot_needs_no_gate_to_keep_the_sweep_right():
+    model = ErrorModel.from_stim(memory(11, 0.03, 100, "repetition_code:memory"))
+    events, priors = model.sample(400, 0)[0], np.tile(1.001 * model.probabilities, (400, 1))
+    best = DQMLDecoder(model, "sparse:beam=14").analyze(events)
+    ours = AutoDecoder(model).decode_batch(events, priors)
+    is_worse = (ours[:, 0] != best.classes) & (best.gap > 1)
+    assert is_worse.sum() <= 5
+
+
 @pytest.mark.parametrize("task", ["repetition_code:memory", "surface_code:rotated_memory_x"])
 def test_a_circuit_without_observables_is_decoded_and_explained(task):
     lines = str(memory(9 if "repetition" in task else 5, 0.01, task=task)).splitlines()
