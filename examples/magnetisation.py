@@ -38,7 +38,7 @@ if __name__ == "__main__":
     fields = np.full((24, 24), 0.01)
     fields[11, 6:15] = -2  # a line of spins that are held down
     figure = Figure((10, 3.3), layout="constrained")
-    specs = "bmps:chi=16", "fused:block_size=4,max_iter=500,tol=1e-8", "bp:max_iter=500,tol=1e-8"
+    specs = "bmps:chi=16", "fused:block_size=4", "bp"
     for ax, spec in zip(figure.subplots(1, 3), specs):
         means = magnetisation(get_contractor(spec), fields, beta=0.38)
         image = ax.imshow(means, cmap="RdBu", vmin=-1, vmax=1)

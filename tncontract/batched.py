@@ -5,6 +5,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -122,9 +123,12 @@ class VectorisedContractor(BatchContractor):
         check_choice("precision", self.precision, ("double", "single"))
         check_choice("estimate_error", self.estimate_error, (True, False))
 
-    def _values_only(self) -> "VectorisedContractor":
+    def _values_only(self) -> Self:
+        return self._with(estimate_error=False)
+
+    def _with(self, **options: Any) -> Self:
         twin = copy.copy(self)  # not dataclasses.replace: a subclass may have its own __init__
-        object.__setattr__(twin, "estimate_error", False)
+        vars(twin).update(options)
         return twin
 
     def _dtype(self, batch: NetworkBatch) -> np.dtype:

@@ -18,7 +18,7 @@ class Contraction:
     Attributes:
         log_abs: Natural logarithm of the absolute value; ``-inf`` for a zero network.
         phase: The sign of a real value, or the unit-modulus phase of a complex one.
-        converged: ``residual < trust_tol`` for BP. False after any numerical failure.
+        converged: Whether BP reached its fixed point. False after any numerical failure.
         residual: How far BP's messages still moved in their latest update (the paper's Delta).
         iterations: Rounds of BP.
         truncation_error: Estimated weight discarded by MPS compression; 0 if none was.

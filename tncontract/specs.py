@@ -71,13 +71,17 @@ def describe(
     options: dict[str, Any],
     leave_out: Collection[str] = (),
 ) -> tuple[str, dict[str, Any]]:
-    """A spec with its options sorted and the defaults dropped, and every option's value."""
+    """Return a decoder's spec with its options sorted and the defaults dropped, and all values."""
     defaults = {
         key: parameter.default
         for factory in factories
         for key, parameter in inspect.signature(factory).parameters.items()
         if parameter.default is not parameter.empty
     }
+    for factory in factories:
+        in_decoders = getattr(factory, "decoding_defaults", {})
+        defaults |= in_decoders
+        options = {key: x for key, x in options.items() if x is not None or key not in in_decoders}
     values = {
         key: _standard(value, defaults.get(key))
         for key, value in sorted((defaults | options).items())

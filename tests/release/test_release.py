@@ -16,7 +16,8 @@ from tncontract import BoundaryMPSContractor, registry
 
 HERE = Path(__file__).parent
 NOW = runpy.run_path(HERE / "surface.py")
-
+# Their old defaults stopped short of the fixed point. They still hold in a decoder.
+ROUNDS_OF_BP = ("max_iter", "tol", "trust_tol", "damping")
 
 each_release = pytest.mark.parametrize("release", ["1ec1e18", "04be582", "580b51d", "4b03da9"])
 
@@ -41,7 +42,8 @@ def test_every_released_call_still_binds_in_the_same_way(release):
         places = {parameter[0]: place for place, parameter in enumerate(new)}
         for place, (parameter, kind, default) in enumerate(old or ()):
             _, new_kind, new_default = new[places[parameter]]
-            assert default in (None, new_default), (name, parameter)
+            is_corrected = "BPContractor" in name and parameter in ROUNDS_OF_BP
+            assert default in (None, new_default) or is_corrected, (name, parameter)
             if kind != "KEYWORD_ONLY":
                 assert (places[parameter], new_kind) == (place, kind), (name, parameter)
         required = {parameter for parameter, _, default in new if default is None}

@@ -26,6 +26,7 @@ from tncontract.testing import einsum_value, random_grid
 
 PLAIN = f"{Path(__file__).parents[2]}/examples/plain_blockbp.py:PlainBlockBP"
 TIGHT = {"max_iter": 400, "tol": 1e-13}
+PAPER = {"max_iter": 20, "tol": 1e-4, "trust_tol": 1e-2, "damping": 0.1}
 
 
 def lemma_terms(network, messages):
@@ -99,7 +100,7 @@ def test_lemma_1_is_the_bethe_free_energy(network):
 
 @given(graphs(extra_edges=5), rngs)
 def test_lemma_1_is_unchanged_by_rescaling_messages(network, rng):
-    bp = BPContractor()
+    bp = BPContractor(**PAPER)
     scaled = {
         pair: message * complex(*rng.normal(size=2))
         for pair, message in bp.messages(network).items()
@@ -145,14 +146,14 @@ def test_rounds_follow_algorithm_1(network, rounds, damping):
 
 def test_the_two_thresholds():
     network = random_grid(5, 5, "positive", np.random.default_rng(0))
-    result = BPContractor().contract(network)
+    result = BPContractor(tol=1e-4).contract(network)
     assert (
         result.residual
         < 1e-4
         <= BPContractor(max_iter=result.iterations - 1).contract(network).residual
     )
     assert result.converged
-    assert not BPContractor(trust_tol=result.residual).contract(network).converged
+    assert not BPContractor(tol=1e-4, trust_tol=result.residual).contract(network).converged
 
 
 def test_a_hint_sets_the_first_messages():
@@ -164,8 +165,8 @@ def test_a_hint_sets_the_first_messages():
 @given(grids(side=6, max_bond=2), st.integers(1, 3))
 def test_fused_blockbp_is_bp_on_the_fused_network(network, k):
     blocks, vanilla = (
-        FusedBlockBPContractor(k).contract(network),
-        BPContractor().contract(fused(network, k)),
+        FusedBlockBPContractor(k, **PAPER).contract(network),
+        BPContractor(**PAPER).contract(fused(network, k)),
     )
     assert blocks.value == pytest.approx(vanilla.value, rel=1e-8)
     assert blocks.residual == pytest.approx(vanilla.residual, abs=1e-10)
@@ -175,7 +176,7 @@ def test_fused_blockbp_is_bp_on_the_fused_network(network, k):
 @given(grids(side=7, max_bond=2), st.integers(1, 3), st.sampled_from([0, 0.1, 0.5]))
 def test_the_fused_kernels_equal_the_plain_example(network, k, damping):
     plain = get_contractor(f"{PLAIN}:block_size={k},damping={damping}").contract(network)
-    fast = FusedBlockBPContractor(k, damping=damping).contract(network)
+    fast = FusedBlockBPContractor(k, **PAPER | {"damping": damping}).contract(network)
     assert fast.value == pytest.approx(plain.value, rel=1e-8)
     assert fast.residual == pytest.approx(plain.residual, abs=1e-10)
     assert (fast.iterations, fast.converged) == (plain.iterations, plain.converged)
@@ -248,7 +249,7 @@ def test_the_error_covers_a_chain_that_stops_early():
     chain = TensorNetwork(
         [[1, 0.01], *links, [0.01, 1]], [[0], *([i, i + 1] for i in range(100)), [100]]
     )
-    result, exact = BPContractor().contract(chain), math.log(einsum_value(chain))
+    result, exact = BPContractor(**PAPER).contract(chain), math.log(einsum_value(chain))
     assert exact == pytest.approx(-1.51, abs=0.01)
     assert abs(result.log_abs - exact) <= result.log_error < 2
 

@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +17,16 @@ from tncontract.bp.dense import DenseMessages
 from tncontract.bp.dense_plan import DensePlan
 from tncontract.bp.derivatives import derivatives_within
 from tncontract.bp.graph import BlockGraph
-from tncontract.bp.loop import Messages, Schedule, iterate, propagate, settle
+from tncontract.bp.loop import Messages, Schedule, converge, propagate, settle
 from tncontract.bp.loops import LoopPlan
-from tncontract.contraction import Contractions
+from tncontract.contraction import Contractions, LargestEntries
+from tncontract.contractor import Contractor
+from tncontract.exact import ExactContractor
 from tncontract.networks import NetworkBatch, TensorNetwork
 from tncontract.networks.derivatives import warn_unless_converged
 from tncontract.networks.hyperedges import with_paired_legs
 from tncontract.networks.lattice import NotALatticeError, as_grid
+from tncontract.networks.open import OpenBatch
 from tncontract.networks.structure import Structure
 from tncontract.options import TooLargeError, check_integer, check_number
 from tncontract.threads import parallel_map, slices
@@ -43,17 +47,23 @@ class Setup(NamedTuple):
 class BeliefPropagation(VectorisedContractor):
     _wants_shallow_graphs = True
 
-    max_iter: int = 20
-    tol: float = 1e-4
-    trust_tol: float = 1e-2
-    damping: float = 0.1
+    # The paper's rule, which decoders keep for any option that is not given.
+    decoding_defaults = MappingProxyType(
+        {"max_iter": 20, "tol": 1e-4, "trust_tol": 1e-2, "damping": 0.1}
+    )
+
+    max_iter: int | None = None
+    tol: float | None = None
+    trust_tol: float | None = None
+    damping: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_integer("max_iter", self.max_iter)
-        check_number("tol", self.tol, 0, math.inf)
-        check_number("trust_tol", self.trust_tol, 0, math.inf)
-        check_number("damping", self.damping, 0, 0.999)
+        if self.max_iter is not None:
+            check_integer("max_iter", self.max_iter)
+        for name, most in (("tol", math.inf), ("trust_tol", math.inf), ("damping", 0.999)):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), 0, most)
 
     @abstractmethod
     def _prepare(self, batch: NetworkBatch) -> Setup:
@@ -65,14 +75,19 @@ class BeliefPropagation(VectorisedContractor):
 
     @property
     def _schedule(self) -> Schedule:
-        return Schedule(self.max_iter, self.tol, self.trust_tol, float(self.damping))
+        return Schedule(self.max_iter, self.tol, self.trust_tol, self.damping)
 
     def _rewired(self, batch: NetworkBatch, first: TensorNetwork | None = None) -> NetworkBatch:
         return with_paired_legs(super()._rewired(batch))
 
     def _cost(self, batch: NetworkBatch) -> float:
-        updates = len(batch) * self.max_iter / 2  # a round updates about half of the blocks
+        rounds = self.max_iter or self.decoding_defaults["max_iter"]
+        updates = len(batch) * rounds / 2  # a round updates about half of the blocks
         return updates * self._prepare(batch).operations * self._dtype(batch).itemsize / 4
+
+    def _contract_open(self, batch: OpenBatch) -> Contractions | LargestEntries:
+        unset = {key: x for key, x in self.decoding_defaults.items() if getattr(self, key) is None}
+        return Contractor._contract_open(self._with(**unset), batch)
 
     def _contract(self, batch: NetworkBatch) -> Contractions:
         start, most, _, graph = self._prepare(batch)
@@ -83,12 +98,22 @@ class BeliefPropagation(VectorisedContractor):
 
         chunks = slices(len(batch), most, multiple=min(most, _FEWEST_PER_THREAD))
         results = Contractions.concatenate(parallel_map(run, chunks))
+        if not graph.has_loops and self.max_iter is None:
+            self._replace_underflows(batch, results)
         if self.estimate_error:
             unsure = (graph.has_loops | (results.truncation_error > 0)) & (
                 results.residual < np.inf
             )
             self._compare_with_a_sweep(batch, results, np.flatnonzero(unsure))
         return results
+
+    def _replace_underflows(self, batch: NetworkBatch, results: Contractions) -> None:
+        """A deep tree can span more than a message can hold. Exact contraction has more range."""
+        with suppress(TooLargeError):
+            if len(lost := np.flatnonzero(results.log_error == np.inf)):
+                exact = ExactContractor(max_memory=self.max_memory).contract_batch(batch[lost])
+                for name, field in vars(exact).items():
+                    getattr(results, name)[lost] = field
 
     def _compare_with_a_sweep(
         self, batch: NetworkBatch, results: Contractions, networks: np.ndarray
@@ -121,7 +146,9 @@ class BeliefPropagation(VectorisedContractor):
         """
         batch = self._rewired(NetworkBatch.from_networks([network]), network)
         with closing(self._prepare_own_messages(batch).start(batch)) as state:
-            iterate(state, self._schedule)
+            progress = converge(state, self._schedule)
+        if self.max_iter is None:
+            warn_unless_converged(self, progress.converged)
         pairs = [pair for edge in state.graph.edges for pair in (edge, edge[::-1])]
         return {pair: state.get(0, *pair) for pair in pairs}
 
@@ -130,10 +157,11 @@ class BeliefPropagation(VectorisedContractor):
         start, _, _, graph = self._prepare(batch)
         with closing(start(batch)) as messages:
             if graph.has_loops:
-                residual, _ = iterate(messages, self._schedule)
-                warn_unless_converged(self, residual < self.trust_tol)
+                warn_unless_converged(self, converge(messages, self._schedule).converged)
             else:
                 settle(messages)
+                if messages.terms(np.arange(1)).log_error[0] == np.inf:
+                    return ExactContractor(max_memory=self.max_memory)._derivatives(batch, at_zeros)
         require_memory = functools.partial(self._require_memory, remedy="smaller blocks")
         blocks = messages.surroundings(require_memory)
         return derivatives_within(batch, blocks, at_zeros, require_memory)

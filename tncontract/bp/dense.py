@@ -10,6 +10,7 @@ from tncontract.bp.dense_plan import DensePlan, Programs
 from tncontract.bp.derivatives import Surrounded
 from tncontract.bp.loop import Messages, Terms
 from tncontract.bp.loops import LoopPlan
+from tncontract.kernels.bp.records import BOARD_SIZE, DISMISSED, HELP, SEND, TRACE
 from tncontract.kernels.memory import lane_count, vectors
 from tncontract.networks import NetworkBatch
 from tncontract.options import RequireMemory
@@ -23,24 +24,24 @@ class DenseMessages(Messages):
     def __init__(
         self, plan: DensePlan, batch: NetworkBatch, dtype: np.dtype, loops: LoopPlan | None
     ) -> None:
-        from tncontract.kernels.bp import blocks
-
         self.graph, self.count = plan.graph, len(batch)
         self._plan, self._batch, self._dtype, self._loops = plan, batch, dtype, loops
         self.rows = np.empty((self.count, 2 * plan.half), dtype)
         self.rows[:] = plan.start_row(batch.hint)
-        shape = (self.count, self.graph.colour_count + 1, len(self.graph.blocks))
-        self._results, self._active = np.zeros(shape, dtype), np.empty(self.count, np.int64)
-        self._damping, self._board = np.zeros(1), np.zeros(blocks.BOARD_SIZE, np.int64)
-        self._dismissed = blocks.DISMISSED
+        self._results = np.zeros((self.count, 2, len(self.graph.blocks)), dtype)
+        self.changes, self.noise = self._results[:, SEND].real, float(np.finfo(dtype).eps)
+        self.changes[:] = np.inf
+        self._active = np.empty(self.count, np.int64)
+        self._damping, self._board = np.zeros(1), np.zeros(BOARD_SIZE, np.int64)
         self._kernel = self._worker(plan.programs, self._results, self._board)
         work = plan.programs.operations * self.count
         for _ in range(1, min(thread_count(), work // _OPERATIONS_PER_THREAD)):
-            in_background(self._worker(plan.programs, self._results, self._board), blocks.HELP, 0)
+            helper = self._worker(plan.programs, self._results, self._board)
+            in_background(helper, HELP, 0, 0, 0)
 
     def _worker(
         self, programs: Programs, results: np.ndarray, board: np.ndarray
-    ) -> Callable[[int, int], None]:
+    ) -> Callable[[int, int, int, int], None]:
         from tncontract.kernels.bp import blocks
 
         (kinds, pool, size), dtype = programs.compiled, self._dtype
@@ -49,28 +50,31 @@ class DenseMessages(Messages):
         return functools.partial(blocks.update_blocks, kinds, pool, *shared, *own)
 
     def close(self) -> None:
-        self._board[self._dismissed] = 1
+        self._board[DISMISSED] = 1
 
-    def _run(self, colour: int, active: np.ndarray) -> np.ndarray:
+    def _run(self, task: int, first_team: int, end_team: int, active: np.ndarray) -> None:
         self._active[: len(active)] = active
-        self._kernel(colour, len(active))
-        return self._results[:, colour]
+        first_kinds = self._plan.programs.first_kinds
+        self._kernel(task, first_kinds[first_team], first_kinds[end_team], len(active))
 
-    def update(self, colour: int, active: np.ndarray, damping: float) -> np.ndarray:
+    def update(self, team: int, active: np.ndarray, damping: float) -> None:
         self._damping[0] = damping
-        return np.add.reduce(self._run(colour, active).real, axis=1)[active]
+        self._run(SEND, team, team + 1, active)
 
     def loop_factors(self, terms: Terms) -> tuple[np.ndarray, np.ndarray] | None:
         if self._loops is None or not len(self._loops.blocks):
             return None
-        traces = np.zeros((self.count, 1, len(self._loops.blocks)), self._dtype)
+        results = np.zeros((self.count, 2, len(self._loops.blocks)), self._dtype)
         self._active[:] = np.arange(self.count)
-        self._worker(self._loops.programs, traces, np.zeros_like(self._board))(0, self.count)
-        return self._loops.factors(terms, traces[:, 0].astype(terms.traces.dtype))
+        programs = self._loops.programs
+        kernel = self._worker(programs, results, np.zeros_like(self._board))
+        kernel(TRACE, 0, programs.first_kinds[-1], self.count)
+        return self._loops.factors(terms, results[:, TRACE].astype(terms.traces.dtype))
 
     def terms(self, active: np.ndarray) -> Terms:
         wide, limits = np.result_type(self._dtype, float), np.finfo(self._dtype)
-        traces = self._run(self.graph.colour_count, active)[active].astype(wide)
+        self._run(TRACE, 0, self.graph.colour_count, active)
+        traces = self._results[active, TRACE].astype(wide)
         messages = self.rows if len(active) == self.count else self.rows[active]
         half = self._plan.half
         products = np.multiply(messages[:, :half], messages[:, half:], dtype=wide)

@@ -25,7 +25,7 @@ class Region(NamedTuple):
     ports: list[list[int]]  # the labels of each
     incoming: list[int]  # per port, the offset of the message
     outgoing: list[int]
-    colour: int
+    teams: list[int]
 
 
 class Programs:
@@ -56,27 +56,34 @@ class Programs:
 
     @functools.cached_property
     def compiled(self) -> tuple[np.ndarray, np.ndarray, int]:
-        """The kinds, their pool, and the workspace in vectors."""
+        """The kinds team by team, their pool, and the workspace in vectors."""
         pool, kinds, workspace = Pool(), [], 2
         for block, numbers in zip(self.blocks(), self._groups.values()):
-            program, regions = block.program, {number: self.regions[number] for number in numbers}
+            program, teams = block.program, defaultdict(list)
             sizes = pool.add(block.port_sizes + block.widths)
             steps, terms, outputs = map(pool.add, (program.steps, program.terms, program.outputs))
             workspace = max(workspace, program.registers + max(block.port_sizes, default=1))
-            for colour in {region.colour for region in regions.values()}:
-                members = [
-                    [number, *r.incoming, *r.outgoing, *(r.sites[site] for site in block.sites)]
-                    for number, r in regions.items()
-                    if r.colour == colour
-                ]
+            for number in numbers:
+                region = self.regions[number]
+                sites = [region.sites[site] for site in block.sites]
+                for team in region.teams:
+                    teams[team].append([number, *region.incoming, *region.outgoing, *sites])
+            for team, members in teams.items():
                 kinds.append(Kind(
-                    colour=colour, blocks=len(members), ports=len(block.port_sizes),
+                    team=team, blocks=len(members), ports=len(block.port_sizes),
                     sites=len(block.sites), sizes=sizes, members=pool.add(members), steps=steps,
                     terms=terms, outputs=outputs, trace_steps=program.trace_steps,
                     all_steps=len(program.steps), trace=program.trace, registers=program.registers,
                 ))  # fmt: skip
-        kinds.sort(key=lambda kind: -kind.registers)  # largest first, so threads finish together
+        # The largest go first, so that threads finish together.
+        kinds.sort(key=lambda kind: (kind.team, -kind.registers))
         return as_records(kinds, Kind._fields), pool.pack(), workspace
+
+    @functools.cached_property
+    def first_kinds(self) -> list[int]:
+        """Where each team starts among the kinds, and where the last one ends."""
+        teams = self.compiled[0]["team"]
+        return np.searchsorted(teams, np.arange(teams[-1] + 2)).tolist()
 
     @functools.cached_property
     def operations(self) -> int:
@@ -106,7 +113,7 @@ class DensePlan:
                 ports=[graph.labels(block, other) for other in others],
                 incoming=[self.offset(other, block) for other in others],
                 outgoing=[self.offset(block, other) for other in others],
-                colour=graph.colours[block],
+                teams=graph.teams[block].tolist(),
             )
             for block, others in enumerate(graph.neighbours)
         ]

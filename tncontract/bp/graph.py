@@ -17,8 +17,10 @@ class BlockGraph:
             Parallel bonds thus carry one joint message.
         sizes: The size of each label.
         neighbours: Of each block, in increasing order.
-        colours: Of each block. Neighbours differ, so the blocks of a colour update independently.
         depth: No two connected blocks are more than twice this many edges apart.
+        teams: For each block, the teams in which it sends. No two neighbours share one, so a team
+            sends at once. First come the ``colour_count`` colours. On a tree, a team follows for
+            each distance from the root.
     """
 
     def __init__(self, structure: Structure, block_size: int) -> None:
@@ -44,25 +46,25 @@ class BlockGraph:
         for u, v in self.edges:
             self.neighbours[u].append(v)
             self.neighbours[v].append(u)
-        self.colours, components, self.depth = _colour(self.neighbours)
-        self.has_loops = len(self.edges) > len(self.blocks) - components
-        self.colour_count = max(self.colours) + 1
+        colours, levels = _colour(self.neighbours)
+        self.has_loops = len(self.edges) > len(self.blocks) - levels.count(0)
+        self.colour_count, self.depth = max(colours) + 1, max(levels)
+        self.teams = np.array([colours, np.add(levels, self.colour_count)]).T
+        self.teams = self.teams[:, :1] if self.has_loops else self.teams
 
     def labels(self, u: int, v: int) -> list[int]:
         return self.edges[min(u, v), max(u, v)]
 
 
-def _colour(neighbours: list[list[int]]) -> tuple[list[int], int, int]:
-    """Greedy colouring in breadth-first order, which finds two colours whenever two suffice.
+def _colour(neighbours: list[list[int]]) -> tuple[list[int], list[int]]:
+    """Colour greedily in breadth-first order, which finds two colours whenever two suffice.
 
-    Also counts the connected components, and finds the depth of the search.
+    Also return each block's distance from the root of its component.
     """
     colours = [-1] * len(neighbours)
     seen: dict[int, int] = {}  # with the depth
-    components = 0
     for root in range(len(neighbours)):
         queue = [] if root in seen else [root]
-        components += len(queue)
         seen.setdefault(root, 0)
         for block in queue:
             taken = {colours[other] for other in neighbours[block]}
@@ -70,4 +72,4 @@ def _colour(neighbours: list[list[int]]) -> tuple[list[int], int, int]:
             new = [other for other in neighbours[block] if other not in seen]
             queue += new
             seen.update(dict.fromkeys(new, seen[block] + 1))
-    return colours, components, max(seen.values())
+    return colours, [seen[block] for block in range(len(neighbours))]

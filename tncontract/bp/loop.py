@@ -13,12 +13,26 @@ from tncontract.options import RequireMemory
 from tncontract.threads import checkpoint
 from tncontract.uncertainty import distance, doubting_zeros
 
+_SWEEPS, _MOST_SWEEPS = 100, 1000  # over all colours, beside those needed to cross the graph
+_DAMPING, _HEAVY_DAMPING = 0.1, 0.5  # the second is for messages that have not settled by then
+_STILL, _NOISE_FACTOR = 1e-10, 30  # a message is still if it moves by less, or by as much as noise
+
 
 class Schedule(NamedTuple):
-    max_iter: int
-    tol: float
-    trust_tol: float
-    damping: float
+    """The options of `BPContractor` that say how long messages are passed."""
+
+    max_iter: int | None
+    tol: float | None
+    trust_tol: float | None
+    damping: float | None
+
+
+class Progress(NamedTuple):
+    """How far the messages of each network have come."""
+
+    converged: np.ndarray
+    residual: np.ndarray  # Delta, which is infinite until every message has been sent once
+    rounds: np.ndarray
 
 
 class Terms(NamedTuple):
@@ -32,18 +46,22 @@ class Terms(NamedTuple):
 
 
 class Messages(ABC):
-    """The messages of some networks of one shape. Each has unit norm."""
+    """The messages of some networks of one shape. Each has unit norm.
+
+    Attributes:
+        changes: (networks, blocks) The sum of ``|| |new><new| - |old><old| ||^2`` over the messages
+            that the block last sent. It is infinite before the first.
+        noise: The least move of a message that those can show.
+    """
 
     graph: BlockGraph
     count: int
-    rows: np.ndarray  # one per network, holding all its messages
+    changes: np.ndarray
+    noise: float
 
     @abstractmethod
-    def update(self, colour: int, active: np.ndarray, damping: float) -> np.ndarray:
-        """Let the blocks of a colour send their damped messages, in the listed networks.
-
-        Returns for each of those the sum of ``|| |new><new| - |old><old| ||^2`` over the messages.
-        """
+    def update(self, team: int, active: np.ndarray, damping: float) -> None:
+        """Let the blocks of a team send their damped messages, in the listed networks."""
 
     @abstractmethod
     def terms(self, active: np.ndarray) -> Terms:
@@ -71,26 +89,84 @@ def start_vector(size: int, hint: float) -> np.ndarray:
     return vector / np.linalg.norm(vector)
 
 
-def iterate(messages: Messages, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
-    """Update one colour per round, each network until its Delta is below ``tol``.
+def converge(messages: Messages, schedule: Schedule) -> Progress:
+    """Pass messages until they stop. A tree needs no iteration, unless its rounds are limited."""
+    if messages.graph.has_loops or (messages.graph.edges and schedule.max_iter is not None):
+        return _iterate(messages, schedule)
+    rounds = np.full(messages.count, settle(messages))
+    return Progress(np.ones(messages.count, bool), np.zeros(messages.count), rounds)
 
-    Returns Delta, which is infinite until every message has been sent once, and the rounds.
-    """
-    max_iter, tol, _, damping = schedule
-    residual, rounds = np.zeros(messages.count), np.zeros(messages.count, dtype=int)
-    total, colours = 2 * len(messages.graph.edges), messages.graph.colour_count
-    active = np.arange(messages.count)
-    changes = np.full((colours, messages.count), np.inf)
-    for done in range(max_iter if total else 0):
+
+def settle(messages: Messages) -> int:
+    """Make the messages of a tree exact, by sending them to the root and back. Count the rounds."""
+    everyone, graph = np.arange(messages.count), messages.graph
+    levels = [*range(graph.depth, 0, -1), *range(graph.depth)]
+    for level in levels:
         checkpoint()
-        changes[done % colours] = messages.update(done % colours, active, damping)
-        delta = np.sqrt(np.add.reduce(changes)) / total
-        if done + 1 == max_iter or min(delta.tolist()) < tol:
-            residual[active], rounds[active] = delta, done + 1
-            active, changes = active[delta >= tol], changes[:, delta >= tol]
-            if not len(active):
+        messages.update(graph.colour_count + level, everyone, 0.0)
+    return len(levels)
+
+
+def _iterate(messages: Messages, schedule: Schedule) -> Progress:
+    """Update one colour per round, in each network until it meets the rule for stopping."""
+    max_iter, tol, trust_tol, damping = schedule
+    graph, active = messages.graph, np.arange(messages.count)
+    colours, total = graph.colour_count, 2 * len(graph.edges)
+    max_iter = max_iter or colours * (_MOST_SWEEPS + 4 * graph.depth)
+    patience, watch = colours * (_SWEEPS + 2 * graph.depth), _Watch(messages)
+    rounds, stopped = np.full(messages.count, max_iter), np.zeros(messages.count, bool)
+    for done in range(max_iter):
+        checkpoint()
+        if schedule.damping is None:
+            damping = _DAMPING if done < patience else _HEAVY_DAMPING
+        assert damping is not None
+        messages.update(done % colours, active, damping)
+        if tol is not None:
+            stops = np.add.reduce(messages.changes, axis=1)[active] < (tol * total) ** 2
+        elif (done + 1) % colours == 0:
+            stops = watch.is_fixed(active, damping)
+        else:
+            continue
+        if stops.any():
+            rounds[active[stops]], stopped[active[stops]] = done + 1, True
+            if not len(active := active[~stops]):
                 break
-    return residual, rounds
+    residual = np.sqrt(np.add.reduce(messages.changes, axis=1), dtype=float) / total
+    if trust_tol is not None:
+        return Progress(residual < trust_tol, residual, rounds)
+    if tol is not None:  # it may be too small to be met
+        stopped[active] = watch.is_still(active, damping or 0.0)
+    return Progress(stopped, residual, rounds)
+
+
+class _Watch:
+    """Tells when messages have reached a fixed point.
+
+    Delta cannot: it is a mean over all messages, and blind to small entries. But the value can rest
+    on one message's smallest entry, as it does under unlikely evidence. Then the overlap with the
+    opposite message rests on it too, so every overlap must stand still as well.
+    """
+
+    def __init__(self, messages: Messages) -> None:
+        self._messages, self._tolerance = messages, max(_STILL, _NOISE_FACTOR * messages.noise)
+        self._overlaps: dict[int, np.ndarray] = {}
+
+    def is_still(self, active: np.ndarray, damping: float) -> np.ndarray:
+        moves = np.sqrt(self._messages.changes.max(axis=1)[active])
+        return moves < (1 - damping) * self._tolerance
+
+    def is_fixed(self, active: np.ndarray, damping: float) -> np.ndarray:
+        """Compare with the last call, which was one sweep ago."""
+        is_fixed, before = self.is_still(active, damping), self._overlaps
+        self._overlaps = {}
+        if len(places := np.flatnonzero(is_fixed)):
+            terms = self._messages.terms(active[places])
+            for place, overlaps, rounding in zip(places, np.abs(terms.overlaps), terms.log_error):
+                self._overlaps[active[place]] = overlaps
+                changes = np.abs(overlaps - before.get(active[place], np.inf))
+                tolerance = (1 - damping) * self._tolerance + rounding
+                is_fixed[place] = rounding == np.inf or (changes <= tolerance * overlaps).all()
+        return is_fixed
 
 
 def bethe(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
@@ -103,20 +179,12 @@ def bethe(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
     return np.where(defined, log_abs, -np.inf), np.where(defined, phase, 1)
 
 
-def settle(messages: Messages) -> None:
-    """On a tree, make the messages exact: pass them on, undamped, from end to end."""
-    active, graph = np.arange(messages.count), messages.graph
-    for done in range(2 * graph.depth + graph.colour_count):
-        checkpoint()
-        messages.update(done % graph.colour_count, active, 0.0)
-
-
 def propagate(messages: Messages, schedule: Schedule, estimate_error: bool) -> Contractions:
     """Algorithm 1 of the paper for each network: iterate, then estimate.
 
     On a tree, ``log_error`` is the distance to the exact value. With loops nothing here can tell.
     """
-    residual, rounds = iterate(messages, schedule)
+    converged, residual, rounds = converge(messages, schedule)
     everyone = np.arange(messages.count)
     terms = messages.terms(everyone)
     log_abs, phase = bethe(terms)
@@ -127,9 +195,10 @@ def propagate(messages: Messages, schedule: Schedule, estimate_error: bool) -> C
         residual[~defined & (log_abs > -np.inf)] = np.inf
 
     log_error, discarded = terms.log_error, terms.truncation_error
-    if messages.graph.has_loops or (messages.graph.edges and not estimate_error):
+    is_settled = not messages.graph.edges or schedule.max_iter is None
+    if messages.graph.has_loops or not (is_settled or estimate_error):
         log_error = np.where(terms.log_scale == -np.inf, 0, np.inf)  # a tensor of zeros is exact
-    elif messages.graph.edges:
+    elif not is_settled:
         settle(messages)
         exact = messages.terms(everyone)
         log_error = distance((log_abs, phase), bethe(exact)) + exact.log_error
@@ -137,7 +206,7 @@ def propagate(messages: Messages, schedule: Schedule, estimate_error: bool) -> C
     return Contractions(
         log_abs,
         phase=phase,
-        converged=residual < schedule.trust_tol,
+        converged=converged & (residual < np.inf),
         residual=residual,
         iterations=rounds,
         truncation_error=discarded,

@@ -34,7 +34,7 @@ class LoopPlan:
             offsets = [plan.offset(u, v) for u, v in entering]
             sites = sorted(site for block in group for site in graph.blocks[block])
             regions.append(
-                Region(sites, [graph.labels(*pair) for pair in entering], offsets, offsets, 0)
+                Region(sites, [graph.labels(*pair) for pair in entering], offsets, offsets, [0])
             )
         self.edges = np.array(inner, int).reshape(-1, 4)
         self.programs = Programs(structure, regions, sends=False)

@@ -36,8 +36,11 @@ class MPSMessages(Messages):
         self.graph, self.count = plan.graph, len(batch)
         self._plan, self._batch, self._dtype = plan, batch, dtype
         self.rows = np.empty((len(batch), plan.entries), dtype)
+        self.changes = np.full((len(batch), len(plan.graph.blocks)), np.inf)
+        # A change is one minus a fidelity, which is rounded as a double.
+        self.noise = float(np.sqrt(np.finfo(float).eps) + 10 * np.finfo(dtype).eps)
         self._blocks_of, self._frames = dict(plan.groups), dict[FramedBlock, Values]()
-        self._discarded = np.zeros((len(batch), len(plan.colours), 4))
+        self._discarded = np.zeros((len(batch), len(plan.graph.blocks), 4))
         for framed, blocks in plan.groups:
             for side, shapes in enumerate(framed.shapes):
                 tensors = [np.zeros((1, *shape)) for shape in shapes]
@@ -45,12 +48,12 @@ class MPSMessages(Messages):
                     tensor[0, 0, :, 0] = start_vector(tensor.shape[2], batch.hint)
                 self._write(np.arange(len(batch)), blocks, side, tensors)
 
-    def update(self, colour: int, active: np.ndarray, damping: float) -> np.ndarray:
-        changes = np.zeros((len(active), *self._discarded.shape[1:]))
+    def update(self, team: int, active: np.ndarray, damping: float) -> None:
         for framed, blocks in self._plan.groups:
-            blocks = blocks[self._plan.colours[blocks] == colour]
+            blocks = blocks[(self.graph.teams[blocks] == team).any(axis=1)]
             if not len(blocks):
                 continue
+            self.changes[active[:, None], blocks] = 0
             values, starts, choices = self._frame(framed, active, blocks)
             for side in SIDES:
                 sends = self._plan.beside[blocks, side] >= 0
@@ -65,11 +68,10 @@ class MPSMessages(Messages):
                     old = self._read(active, receivers, opposite, shapes)
                     new, change = self._damp(sent, old, damping, framed.passes)
                     self._write(active, receivers, opposite, new)
-                    changes[:, senders, side] = change.reshape(len(active), -1)
+                    self.changes[active[:, None], senders] += change.reshape(len(active), -1)
                     self._discarded[active[:, None], senders, side] = sent.discarded.reshape(
                         len(active), -1
                     )
-        return changes.reshape(len(active), -1).sum(axis=1)
 
     def _damp(self, sent: Swept, old: MPS, damping: float, passes: int) -> tuple[MPS, np.ndarray]:
         """(1 - damping) new + damping old, aligned and recompressed, and its distance from old."""
@@ -87,7 +89,7 @@ class MPSMessages(Messages):
 
     def terms(self, active: np.ndarray) -> Terms:
         plan, wide = self._plan, np.result_type(self._dtype, float)
-        shape = (len(active), len(plan.colours))
+        shape = (len(active), len(plan.graph.blocks))
         log_abs, discarded, phases = np.empty(shape), np.empty(shape), np.empty(shape, wide)
         overlaps = [np.ones((len(active), 0), wide)]
         for framed, blocks in plan.groups:

@@ -148,9 +148,8 @@ class MPSPlan:
             rows = np.reshape(sites, (sites[-1] // cols - sites[0] // cols + 1, -1))
             kinds[tuple(tuple(cells[site] for site in row) for row in rows)].append(number)
         self.groups = [(FramedBlock(key, chi), np.array(numbers)) for key, numbers in kinds.items()]
-        self.colours = np.array(self.graph.colours)
 
-        numbers = np.arange(len(self.colours)).reshape(-1, -(-cols // block_size))
+        numbers = np.arange(len(self.graph.blocks)).reshape(-1, -(-cols // block_size))
         padded = np.pad(numbers, 1, constant_values=-1)
         shifted = (padded[:-2, 1:-1], padded[1:-1, 2:], padded[2:, 1:-1], padded[1:-1, :-2])
         self.beside = np.stack(shifted, axis=-1).reshape(-1, 4)

@@ -46,7 +46,7 @@ def check_labels(network: TensorNetwork, labels: Sequence[Hashable]) -> None:
 def warn_unless_converged(contractor: object, converged: np.ndarray) -> None:
     if not converged.all():
         warnings.warn(
-            f"{type(contractor).__name__} did not converge, so its environments and marginals may "
+            f"{type(contractor).__name__} did not converge, so what it gives may "
             "be far off; for BP, try a larger max_iter or damping",
             RuntimeWarning,
             stacklevel=2,

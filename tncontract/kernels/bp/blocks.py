@@ -7,7 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tncontract.kernels.bp.records import Kind
+from tncontract.kernels.bp.records import (
+    CLAIMED,
+    DISMISSED,
+    FINISHED,
+    FIRST,
+    FIRST_KIND,
+    HELP,
+    NETWORKS,
+    OFFERED,
+    TASK,
+    TRACE,
+    Kind,
+)
 from tncontract.kernels.bp.update import damp, run_program
 from tncontract.kernels.cpu import (
     atomic_add,
@@ -24,10 +36,6 @@ from tncontract.kernels.linalg import fill
 from tncontract.networks.tables import Values
 from tncontract.planning.program import FIRST_INPUT, ONE_REGISTER, ZERO_REGISTER
 
-# The board through which threads share a round. Vectors of blocks are numbered on and on: those
-# below CLAIMED have been taken, FINISHED counts those done, and the round has FIRST to OFFERED.
-CLAIMED, FINISHED, FIRST, OFFERED, COLOUR, NETWORKS, DISMISSED, BOARD_SIZE = range(8)
-HELP = -1  # in place of a colour: serve the rounds that another thread offers
 _PATIENCE = 2**15  # idle turns, some tens of milliseconds, after which a helper leaves
 JOB_FIELDS = 5
 
@@ -56,7 +64,6 @@ class _Shared(NamedTuple):
     row_length: int
     sites: int
     blocks: int
-    colours: int
 
 
 @inlined
@@ -100,23 +107,22 @@ def _send(kind: Kind, shared: _Shared, jobs: _Jobs, registers: Pointer) -> Vecto
 
 
 @inlined
-def _vectors_of(kind: Kind, colour: int, colours: int, networks: int, width: int) -> int:
-    takes_part = kind.colour == colour or colour == colours
-    return (networks * kind.blocks + width - 1) // width if takes_part else 0
+def _vectors_of(kind: Kind, networks: int, width: int) -> int:
+    return (networks * kind.blocks + width - 1) // width
 
 
 @helper
 def _update_vector(
     kind: Kind,
     first: int,
-    colour: int,
+    task: int,
     networks: int,
     shared: _Shared,
     jobs: _Jobs,
     registers: Pointer,
 ) -> None:
     """Update one vector of a kind's jobs, which are numbered by network and then by block."""
-    integers, colours = shared.integers, shared.colours
+    integers = shared.integers
     width, count, stride = lanes(registers), kind.blocks, 1 + 2 * kind.ports + kind.sites
     position, block = first // count, first % count
     for lane in range(width):  # spare lanes repeat the last job
@@ -124,13 +130,13 @@ def _update_vector(
         jobs.records[lane] = record
         jobs.message_rows[lane] = network * shared.row_length
         jobs.choice_rows[lane] = network * shared.sites
-        jobs.results[lane] = (network * (colours + 1) + colour) * shared.blocks + integers[record]
+        jobs.results[lane] = (2 * network + task) * shared.blocks + integers[record]
         if first + lane + 1 < networks * count:
             block += 1
             if block == count:
                 position, block = position + 1, 0
     _gather_inputs(kind, shared, jobs, registers)
-    tracing = colour == colours
+    tracing = task == TRACE
     steps = kind.trace_steps if tracing else kind.all_steps
     run_program(registers, advance(integers, kind.steps), steps, advance(integers, kind.terms))
     result = at(registers, kind.trace if tracing else kind.registers)
@@ -150,11 +156,11 @@ def _take_a_turn(
         pause()
         return False
     # The round cannot end before this vector is finished, so the board stays as it is.
-    number, colour, networks = number - state[FIRST], state[COLOUR], state[NETWORKS]
-    for kind in kinds:
-        count = _vectors_of(kind, colour, shared.colours, networks, width)
+    number, task, networks = number - state[FIRST], state[TASK], state[NETWORKS]
+    for index in range(state[FIRST_KIND], len(kinds)):
+        count = _vectors_of(kinds[index], networks, width)
         if number < count:
-            _update_vector(kind, number * width, colour, networks, shared, jobs, registers)
+            _update_vector(kinds[index], number * width, task, networks, shared, jobs, registers)
             break
         number -= count
     atomic_add(state, FINISHED, 1)
@@ -173,19 +179,21 @@ def update_blocks(
     board: np.ndarray,
     workspace: np.ndarray,
     indices: np.ndarray,
-    colour: int,
+    task: int,
+    first_kind: int,
+    end_kind: int,
     networks: int,
 ) -> None:
-    """Let the blocks of one colour send their messages, in the first ``networks`` of ``active``.
+    """Do a task for the blocks of a range of kinds, in the first ``networks`` of ``active``.
 
-    ``results[network, colour, block]`` gets the summed squared change of the block's messages. The
-    colour after the last sends nothing, and gets every block's trace.
+    ``results[network, task, block]`` gets the summed squared change of the messages that the block
+    sends, or its trace.
 
     Waking a thread can take longer than a round, so helpers stay in here from round to round. The
     caller does whatever they do not claim, and so never waits for one to arrive.
     """
     mode = flush_denormals()
-    registers, state, colours = pointer(workspace), pointer(board), results.shape[1] - 1
+    registers, state = pointer(workspace), pointer(board)
     shared = _Shared(
         integers=pointer(pool),
         values=pointer(batch.values),
@@ -198,7 +206,6 @@ def update_blocks(
         row_length=messages.shape[1],
         sites=batch.choices.shape[1],
         blocks=results.shape[2],
-        colours=colours,
     )
     room, width = pointer(indices), lanes(registers)
     jobs = _Jobs(
@@ -210,14 +217,15 @@ def update_blocks(
     )
     fill(registers, ZERO_REGISTER, 0.0)
     fill(registers, ONE_REGISTER, 1.0)
-    if colour == HELP:
+    if task == HELP:
         idle = 0
         while idle < _PATIENCE and atomic_read(state, DISMISSED) == 0:
             idle = 0 if _take_a_turn(kinds, state, shared, jobs, registers) else idle + 1
     else:
-        state[FIRST], state[COLOUR], state[NETWORKS], total = state[OFFERED], colour, networks, 0
-        for kind in kinds:
-            total += _vectors_of(kind, colour, colours, networks, width)
+        state[FIRST], state[FIRST_KIND] = state[OFFERED], first_kind
+        state[TASK], state[NETWORKS], total = task, networks, 0
+        for index in range(first_kind, end_kind):
+            total += _vectors_of(kinds[index], networks, width)
         atomic_add(state, OFFERED, total)
         while atomic_read(state, FINISHED) < state[OFFERED]:
             _take_a_turn(kinds, state, shared, jobs, registers)

@@ -2,11 +2,16 @@
 
 from typing import NamedTuple
 
+# The board through which threads share a round. Vectors of blocks are numbered on and on: those
+# below CLAIMED have been taken, FINISHED counts those done, and the round has FIRST to OFFERED.
+CLAIMED, FINISHED, FIRST, OFFERED, FIRST_KIND, TASK, NETWORKS, DISMISSED, BOARD_SIZE = range(9)
+SEND, TRACE, HELP = range(3)  # the last serves the rounds that another thread offers
+
 
 class Kind(NamedTuple):
-    """The blocks of one colour that run the same `Program`. Lists are offsets into the pool."""
+    """The blocks of one team that run the same `Program`. Lists are offsets into the pool."""
 
-    colour: int
+    team: int
     blocks: int
     ports: int
     sites: int
