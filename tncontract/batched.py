@@ -57,6 +57,8 @@ class BatchContractor(Contractor):
         try:
             return marginals_from(tensors, self._environments(tensors, at_zeros=False), labels)
         except TooLargeError:  # a contraction alone may still fit
+            if self.network_type is GridNetwork:  # but it would truncate, unchecked
+                raise
             return self._clamped_marginals(network, labels)
 
     def _environments(self, network: TensorNetwork, at_zeros: bool) -> list[np.ndarray]:

@@ -1,20 +1,25 @@
 """Boundary-MPS contraction of a grid."""
 
 import functools
+import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from tncontract.batched import VectorisedContractor
 from tncontract.contraction import Contractions
+from tncontract.exact import ExactContractor
 from tncontract.mps.derivatives import grid_derivatives
+from tncontract.mps.gauge import balanced, scaled
 from tncontract.mps.plan import Grid, SweepPlan
 from tncontract.mps.sweep import Swept, find_sharing, sweep
 from tncontract.networks import GridNetwork, NetworkBatch
+from tncontract.networks.derivatives import log_derivative
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
 from tncontract.networks.structure import Structure
-from tncontract.options import check_choice, check_integer
+from tncontract.options import TooLargeError, check_choice, check_integer
 from tncontract.uncertainty import (
     DISAGREEMENT,
     HIGH_CONTRAST,
@@ -27,9 +32,12 @@ from tncontract.uncertainty import (
     mps_log_error,
     opposite_doubt,
     unmeasured_contrast,
+    with_enough_digits,
 )
 
 _VISIT_COST = 400  # of one site in one pass, beside its multiply-adds
+_AGREEMENT = 1e-3  # of the environments along the two axes
+_MOST_COST = 1e11  # to which chi grows for that; it is about a minute
 
 
 @dataclass(frozen=True)
@@ -80,9 +88,15 @@ class BoundaryMPSContractor(VectorisedContractor):
             cost += (len(sharing.bounds) - 1) * (guessing + self.sweeps * fitting + visits)
         return cost * self._dtype(batch).itemsize / 4
 
+    def _dtype(self, batch: NetworkBatch) -> np.dtype:
+        return with_enough_digits(super()._dtype(batch), batch.tables.highest_contrast)
+
     def _contract(self, batch: NetworkBatch) -> Contractions:
+        batch, _, log_scale = balanced(batch)
         dtype = self._dtype(batch)
-        contrast = unmeasured_contrast(batch.tables.contrast(batch.choices), dtype)
+        contrast = unmeasured_contrast(
+            batch.tables.contrast(batch.choices), dtype, batch.tables.is_signed
+        )
         (first, _, _), *others = self._sweeps(batch)
         found, doubt = self._sweep(batch, first, backward=False), np.zeros(len(batch))
         highest, opposite = np.full(len(batch), -np.inf), np.zeros(len(batch))
@@ -114,7 +128,7 @@ class BoundaryMPSContractor(VectorisedContractor):
         is_bounded = is_checked & (opposite > 0) & (log_abs > -np.inf)
         headroom = own_error + headroom_of(log_abs, highest, opposite)
         return Contractions(
-            log_abs + batch.tables.log_scale(batch.choices),
+            log_abs + batch.tables.log_scale(batch.choices) + log_scale,
             phase=phase,
             truncation_error=discarded,
             log_error=doubting_zeros(log_abs, log_error),
@@ -122,14 +136,51 @@ class BoundaryMPSContractor(VectorisedContractor):
         )
 
     def _derivatives(self, batch: NetworkBatch, at_zeros: bool) -> list[np.ndarray]:
-        grid, values = _grid(batch.structure, self.direction), batch.values(self._dtype(batch))
+        gauged, exponents, _ = balanced(batch)
+        found = self._checked_derivatives(gauged, at_zeros)
+        for site, own in enumerate(exponents):
+            found[site] = scaled(found[site].reshape(own.shape), own - own.max())
+        return found
+
+    def _checked_derivatives(self, batch: NetworkBatch, at_zeros: bool) -> list[np.ndarray]:
+        """Double chi until the two axes agree, or until exact contraction is cheaper."""
+        first, across = self._axes
+        if not (self.cross_check and self.estimate_error):
+            return self._derivatives_along(batch, first)
+        exact, tensors = ExactContractor(max_memory=self.max_memory), batch.tensors(0)
+        contractor, most_cost = self, max(self._cost(batch), _MOST_COST)
+        while True:
+            found = contractor._derivatives_along(batch, first)
+            other = contractor._derivatives_along(batch, across)
+            if (apart := _disagreement(tensors, found, other, at_zeros)) < _AGREEMENT:
+                return found
+            wider = self._with(chi=2 * contractor.chi, precision="double")
+            is_hopeless = not contractor._cost(batch) < wider._cost(batch) <= most_cost
+            if is_hopeless or exact._cost(batch) < wider._cost(batch):
+                with suppress(TooLargeError):
+                    return exact._derivatives(batch, at_zeros)
+            if is_hopeless:
+                raise ValueError(
+                    f"the environments by columns and by rows still differ by {apart:.2g} at "
+                    f"chi={contractor.chi}, and the grid is too large for exact contraction. Its "
+                    "signs or its range of entries may be too much for an MPS; try a larger chi, "
+                    "or cross_check=False to take them as they are"
+                )
+            contractor = wider
+
+    def _derivatives_along(self, batch: NetworkBatch, direction: str) -> list[np.ndarray]:
+        grid, values = _grid(batch.structure, direction), batch.values(self._dtype(batch))
         require_memory = functools.partial(self._require_memory, remedy="a smaller chi")
         found = grid_derivatives(grid, values, int(self.chi), int(self.sweeps), require_memory)
         return [found[site][0] for site in range(len(grid.cells))]
 
+    @property
+    def _axes(self) -> tuple[str, str]:
+        return ("rows", "columns") if self.direction == "rows" else ("columns", "rows")
+
     def _sweeps(self, batch: NetworkBatch) -> Iterator[tuple[str, bool, np.ndarray]]:
         """The first sweep and any second opinions: a direction, whether backward, and for whom."""
-        first, across = ("rows", "columns") if self.direction == "rows" else ("columns", "rows")
+        first, across = self._axes
         structure, everyone = batch.structure, np.arange(len(batch))
         yield first, False, everyone
         if structure.plan(plan_sweep, int(self.chi), first, False).truncates and (
@@ -147,6 +198,21 @@ class BoundaryMPSContractor(VectorisedContractor):
         tables = batch.tables
         sharing = find_sharing(plan, batch.choices, tables.most_options)
         return sweep(plan, batch.values(self._dtype(batch)), int(self.sweeps), sharing)
+
+
+def _disagreement(
+    tensors: list[np.ndarray], first: list[np.ndarray], second: list[np.ndarray], at_zeros: bool
+) -> float:
+    """Compare two estimates of the derivatives: as shares of the value, and if need be as such."""
+    worst = 0.0
+    for tensor, *both in zip(tensors, first, second):
+        try:
+            one, other = (log_derivative(tensor, derivative) for derivative in both)
+        except ValueError:  # the value was lost, or is zero
+            return math.inf
+        worst = max(worst, abs(tensor * (one - other)).sum() / abs(tensor * one).sum())
+        worst = max(worst, at_zeros * abs(one - other).max() / abs(one).max())
+    return worst
 
 
 def _better_and_worse(

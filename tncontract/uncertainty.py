@@ -29,14 +29,20 @@ def mps_log_error(discarded: np.ndarray, dtype: np.dtype, contrast: np.ndarray) 
     return np.minimum(error * np.exp(np.clip(contrast - _MILD, 0, 100)), error + contrast)
 
 
-def unmeasured_contrast(contrast: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """Return the part of the contrast whose harm a sweep from the opposite side does not show.
+def with_enough_digits(dtype: np.dtype, contrast: float) -> np.dtype:
+    """Return the precision for an MPS. At high contrast, a single holds too few small factors."""
+    return np.result_type(dtype, float) if contrast > HIGH_CONTRAST else dtype
 
-    That sweep rounds and truncates in its own way. But where a product of two entries underflows,
-    both sweeps lose it alike.
+
+def unmeasured_contrast(contrast: np.ndarray, dtype: np.dtype, is_signed: bool) -> np.ndarray:
+    """Return the contrast whose harm must be presumed, since no second sweep shows it.
+
+    High contrast gets a sweep from the opposite side, which rounds and truncates in its own way. So
+    entries that are tiny but harmless cost nothing. Among signed entries, a small one is chance, or
+    the gauge. But where a product of two entries underflows, all sweeps lose it alike.
     """
     underflows = 2 * contrast > -np.log(np.finfo(dtype).tiny)
-    return np.where(underflows, contrast, np.minimum(contrast, HIGH_CONTRAST))
+    return np.where(underflows | ((contrast <= HIGH_CONTRAST) & (not is_signed)), contrast, 0)
 
 
 def crosswise_doubt(

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from tncontract import TensorNetwork
+from tncontract import GridNetwork, TensorNetwork
 
 
 def lattice_bonds(shape, is_periodic=False):
@@ -68,3 +68,45 @@ def scrambled(grid, rng):
         tensors.append(grid.tensors[site].reshape([size for _, size in legs]).transpose(order))
         indices.append([legs[leg][0] for leg in order])
     return TensorNetwork(tensors, indices)
+
+
+def spin_glass(side, beta, rng):
+    """Couplings of random sign, in a weak field. A spin's tensor holds its bonds right and down."""
+
+    def spin(r, c):
+        signs = rng.choice([-beta, beta], 2)
+        right, down = (np.exp(sign * np.array([[1, -1], [-1, 1]])) for sign in signs)
+        legs = zip((np.eye(2), right, down, np.eye(2)), (r > 0, c < side - 1, r < side - 1, c > 0))
+        halves = [matrix if is_inner else np.ones((2, 1)) for matrix, is_inner in legs]
+        return np.einsum("s,su,sr,sd,sl->urdl", np.exp([0.05, -0.05]), *halves)
+
+    return GridNetwork([[spin(r, c) for c in range(side)] for r in range(side)])
+
+
+def aklt_norm(side):
+    """Each site projects its spin halves on their symmetric states, and each bond is a singlet."""
+
+    def site(r, c):
+        inner = np.array([r > 0, c < side - 1, r < side - 1, c > 0])
+        ups = np.indices(inner + 1).sum(axis=0)
+        ket = np.array([(ups == n) / np.sqrt((ups == n).sum()) for n in range(inner.sum() + 1)])
+        right, down = ([[0, 1], [-1, 0]] if is_inner else [[1]] for is_inner in inner[1:3])
+        ket = np.einsum("surdl,rx,dy->suxyl", ket, right, down)
+        return np.einsum("surdl,sURDL->uUrRdDlL", ket, ket).reshape((inner + 1) ** 2)
+
+    return GridNetwork([[site(r, c) for c in range(side)] for r in range(side)])
+
+
+def regauged(grid, draw):
+    """The same value, with a matrix ``draw(size)`` and its inverse on each bond."""
+    rows = [list(row) for row in grid.rows]
+    for r, c in np.ndindex(grid.shape):
+        for leg, opposite, (r2, c2) in ((1, 3, (r, c + 1)), (2, 0, (r + 1, c))):
+            if (size := rows[r][c].shape[leg]) > 1:
+                matrix = draw(size)
+                for i, j, k, m in (
+                    (r, c, leg, matrix),
+                    (r2, c2, opposite, np.linalg.inv(matrix).T),
+                ):
+                    rows[i][j] = np.moveaxis(np.moveaxis(rows[i][j], k, -1) @ m, -1, k)
+    return GridNetwork(rows)

@@ -166,11 +166,8 @@ def test_bp_says_when_it_has_not_converged():
         get_contractor("bp:max_iter=1").environments(ising((3, 3)))
 
 
-@pytest.mark.parametrize(
-    "spec", ["exact:max_memory=300000", "bmps:chi=4,max_memory=50000"], ids=["exact", "bmps"]
-)
-def test_marginals_outlast_the_memory_of_environments(spec):
-    network, contractor = ising((6, 40)), get_contractor(spec)
+def test_marginals_outlast_the_memory_of_environments():
+    network, contractor = ising((6, 40)), ExactContractor(max_memory=300_000)
     with pytest.raises(TooLargeError):
         contractor.environments(network)
     (found,), (expected,) = (

@@ -22,7 +22,7 @@ from tncontract.bp.loops import LoopPlan
 from tncontract.contraction import Contractions, LargestEntries
 from tncontract.contractor import Contractor
 from tncontract.exact import ExactContractor
-from tncontract.networks import NetworkBatch, TensorNetwork
+from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
 from tncontract.networks.derivatives import warn_unless_converged
 from tncontract.networks.hyperedges import with_paired_legs
 from tncontract.networks.lattice import NotALatticeError, as_grid
@@ -30,7 +30,7 @@ from tncontract.networks.open import OpenBatch
 from tncontract.networks.structure import Structure
 from tncontract.options import TooLargeError, check_integer, check_number
 from tncontract.threads import parallel_map, slices
-from tncontract.uncertainty import distance, doubting_zeros
+from tncontract.uncertainty import HIGH_CONTRAST, distance, doubting_zeros
 
 _FEWEST_PER_THREAD = 16  # with fewer networks, threads share the blocks of each round instead
 MOST_NETWORKS, _CACHE_BYTES, _ROUND_OPERATIONS = 1024, 2**20, 2**29  # limits on a chunk
@@ -101,9 +101,10 @@ class BeliefPropagation(VectorisedContractor):
         if not graph.has_loops and self.max_iter is None:
             self._replace_underflows(batch, results)
         if self.estimate_error:
-            unsure = (graph.has_loops | (results.truncation_error > 0)) & (
-                results.residual < np.inf
-            )
+            unsure = graph.has_loops | (results.truncation_error > 0)
+            if self.network_type is GridNetwork:  # an MPS may round small entries away
+                unsure |= batch.tables.contrast(batch.choices) > HIGH_CONTRAST
+            unsure &= results.residual < np.inf
             self._compare_with_a_sweep(batch, results, np.flatnonzero(unsure))
         return results
 

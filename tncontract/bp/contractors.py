@@ -15,6 +15,7 @@ from tncontract.networks.lattice import is_lattice
 from tncontract.networks.structure import Structure
 from tncontract.on_grids import on_a_grid
 from tncontract.options import TooLargeError, check_choice, check_integer
+from tncontract.uncertainty import with_enough_digits
 
 _CHUNK_ENTRIES = 2**25
 _DENSE_ADVANTAGE = 4  # dense messages are faster even with this many times the multiply-adds
@@ -155,7 +156,8 @@ class MPSBlockBPContractor(BeliefPropagation):
         return own
 
     def _prepare_own_messages(self, batch: NetworkBatch) -> Setup:
-        (plan, coarsening), dtype = self._plans(batch), self._dtype(batch)
+        plan, coarsening = self._plans(batch)
+        dtype = with_enough_digits(self._dtype(batch), batch.tables.highest_contrast)
         for needed in plan.memory():
             self._require_memory(needed, "a smaller chi or block_size")
         entries = coarsening.entries if coarsening else int(batch.structure.widths.sum())

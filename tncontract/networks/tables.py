@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tncontract.networks.structure import Planned
+
 
 class Values(NamedTuple):
     """The numbers of a batch, as the kernels read them."""
@@ -14,13 +16,14 @@ class Values(NamedTuple):
     choices: np.ndarray  # (networks, sites)
 
 
-class Tables:
+class Tables(Planned):
     """All sites' tables in one flat array, as the kernels read them.
 
     Value ``j`` of option ``o`` at site ``s`` is ``values[starts[s] + o * widths[s] + j]``.
     """
 
     def __init__(self, tables: Sequence[np.ndarray]) -> None:
+        super().__init__()
         self.options, self.widths = np.array([t.shape for t in tables], dtype=np.int64).T.copy()
         self.most_options = int(self.options.max())
         self.values = np.concatenate([table.ravel() for table in tables])
@@ -40,6 +43,7 @@ class Tables:
         self._contrasts = self._per_site(
             np.where(largest > 0, np.log(self._scales) - np.log(smallest), 0.0)
         )
+        self.highest_contrast = float(self._contrasts[0].max())
 
     def table(self, site: int, normalised_as: np.dtype | None = None) -> np.ndarray:
         """One site's values, of shape (options, width)."""
