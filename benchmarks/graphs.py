@@ -15,8 +15,8 @@ from publish import ROOT
 from codes import PauliNoise, PlanarCode
 from decoders.studies import simulate, sweep
 from tncontract import FusedBlockBPContractor, NetworkBatch, get_contractor
-from tncontract.exact import plan_exact
 from tncontract.pairwise.forward import plan_pairs
+from tncontract.planning.annealing import LongSearch
 from tncontract.planning.order import as_listed
 
 sys.path.append(str(ROOT / "tests/support"))
@@ -85,7 +85,7 @@ def orders():
         )
         cells = [f"{math.log2(plan_pairs(listed, as_listed).order.operations):.1f}"]
         for trials in (0, 16):
-            plan, seconds = timed(plan_exact, mixed, trials)
+            plan, seconds = timed(plan_pairs, mixed, LongSearch(trials, math.inf))
             cells.append(f"{math.log2(plan.order.operations):.1f} ({seconds:.1f} s)")
         rows.append((name, None if "random" in name else cells[0], *cells[1:]))
     table(["Graph", "Sweep by layers", "`exact`", "With 16 `cotengra_trials`"], rows)

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from tncontract.contraction import Contraction, Contractions
+from tncontract.contraction import Contraction, Contractions, LargestEntries
 from tncontract.contractor import Contractor
 from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
 from tncontract.networks.derivatives import check_labels, log_derivative, marginals_from
@@ -69,6 +69,18 @@ class BatchContractor(Contractor):
             found = from_grid(given.structure, found)
         return list(map(log_derivative, network.tensors, found))
 
+    def _contract_open(self, batch: OpenBatch) -> Contractions | LargestEntries:
+        return Contractor._contract_open(self._for_decoding(), batch)
+
+    def _for_decoding(self) -> Self:
+        """Return the contractor as a decoder runs it, on thousands of networks."""
+        return self
+
+    def _with(self, **options: Any) -> Self:
+        twin = copy.copy(self)  # not dataclasses.replace: a subclass may have its own __init__
+        vars(twin).update(options)
+        return twin
+
     def _estimate_cost(self, batch: OpenBatch) -> float:
         return self._cost(self._as_batch(batch.closed())) / max(len(batch), 1)
 
@@ -127,11 +139,6 @@ class VectorisedContractor(BatchContractor):
 
     def _values_only(self) -> Self:
         return self._with(estimate_error=False)
-
-    def _with(self, **options: Any) -> Self:
-        twin = copy.copy(self)  # not dataclasses.replace: a subclass may have its own __init__
-        vars(twin).update(options)
-        return twin
 
     def _dtype(self, batch: NetworkBatch) -> np.dtype:
         real = np.float64 if self.precision == "double" else np.float32

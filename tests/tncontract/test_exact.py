@@ -1,6 +1,8 @@
 import math
+import multiprocessing
 import random
 
+import networkx
 import numpy as np
 import pytest
 import tensornetwork
@@ -8,17 +10,11 @@ from hypothesis import given
 from lattices import ising, lattice_bonds, shuffled
 from strategies import graphs, grids, rngs
 
-from tncontract import (
-    ExactContractor,
-    GridNetwork,
-    NetworkBatch,
-    TensorNetwork,
-    TooLargeError,
-    get_contractor,
-)
-from tncontract.exact import plan_exact
+from tncontract import ExactContractor, GridNetwork, TensorNetwork, TooLargeError, get_contractor
+from tncontract.planning import annealing
+from tncontract.planning.annealing import LongSearch, _Trees
 from tncontract.planning.order import as_listed, search_order
-from tncontract.testing import einsum_value, random_grid
+from tncontract.testing import einsum_value, random_grid, random_tensor
 
 
 @given(grids())
@@ -104,13 +100,24 @@ def test_a_box_against_transfer_matrices():
 
 
 @pytest.mark.slow
-def test_cotengra_orders_an_irregular_graph_better():
-    random.seed(0)  # which cotengra draws from
-    rng = np.random.default_rng(0)
-    bonds = [(i, (i + 1) % 110) for i in range(110)] + rng.permutation(110).reshape(-1, 2).tolist()
-    network = ising((110,), bonds=list(dict.fromkeys(map(tuple, bonds))))
-    structure = NetworkBatch.from_networks([network]).structure
-    own, better = (structure.plan(plan_exact, trials).order.operations for trials in (0, 10))
-    assert better < own
-    found = ExactContractor(cotengra_trials=1).contract(network)
-    assert found.log_abs == pytest.approx(ExactContractor().contract(network).log_abs, abs=1e-9)
+def test_annealing_orders_an_irregular_graph_better_and_touches_nothing_else():
+    graph, state = networkx.random_regular_graph(3, 110, seed=0), random.getstate()
+    inputs, sizes = list(graph.edges), dict.fromkeys(graph, 2)
+    found, again = (LongSearch(1, math.inf)(inputs, sizes) for _ in range(2))
+    assert found == again and found.operations < search_order(inputs, sizes).operations / 1.5
+    assert random.getstate() == state and not multiprocessing.active_children()
+
+
+def test_variables_that_many_factors_share_are_summed_out_in_turn():
+    graph = networkx.complete_bipartite_graph(22, 22)
+    assert _Trees(list(graph.edges), dict.fromkeys(graph, 2)).by_elimination().peak < 2**25
+
+
+@pytest.mark.parametrize("kind", ["positive", "signed", "complex"])
+def test_a_network_that_does_not_fit_is_summed_in_slices(kind, monkeypatch):
+    monkeypatch.setattr(annealing, "_COSTLY", 0)
+    rng, graph = np.random.default_rng(0), networkx.random_regular_graph(3, 70, seed=0)
+    network = TensorNetwork([random_tensor((2, 2), kind, rng) for _ in graph.edges], graph.edges)
+    assert LongSearch(0, 500)(list(graph.edges), dict.fromkeys(graph, 2)).sliced
+    found, whole = (ExactContractor(max_memory=x).contract(network) for x in (12_000, 2**30))
+    assert found.value == pytest.approx(whole.value, rel=1e-9)

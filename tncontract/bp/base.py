@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,14 +19,12 @@ from tncontract.bp.derivatives import derivatives_within
 from tncontract.bp.graph import BlockGraph
 from tncontract.bp.loop import Messages, Schedule, converge, propagate, settle
 from tncontract.bp.loops import LoopPlan
-from tncontract.contraction import Contractions, LargestEntries
-from tncontract.contractor import Contractor
+from tncontract.contraction import Contractions
 from tncontract.exact import ExactContractor
 from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
 from tncontract.networks.derivatives import warn_unless_converged
 from tncontract.networks.hyperedges import with_paired_legs
 from tncontract.networks.lattice import NotALatticeError, as_grid
-from tncontract.networks.open import OpenBatch
 from tncontract.networks.structure import Structure
 from tncontract.options import TooLargeError, check_integer, check_number
 from tncontract.threads import parallel_map, slices
@@ -85,9 +83,9 @@ class BeliefPropagation(VectorisedContractor):
         updates = len(batch) * rounds / 2  # a round updates about half of the blocks
         return updates * self._prepare(batch).operations * self._dtype(batch).itemsize / 4
 
-    def _contract_open(self, batch: OpenBatch) -> Contractions | LargestEntries:
+    def _for_decoding(self) -> Self:
         unset = {key: x for key, x in self.decoding_defaults.items() if getattr(self, key) is None}
-        return Contractor._contract_open(self._with(**unset), batch)
+        return self._with(**unset)
 
     def _contract(self, batch: NetworkBatch) -> Contractions:
         start, most, _, graph = self._prepare(batch)

@@ -1,6 +1,6 @@
 """Multiplying factors in a given order, and rescaling after every step."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +73,34 @@ class Pass:
 
 
 def values(batch: NetworkBatch, plan: Plan, dtype: np.dtype) -> Contractions:
+    """Contract each network, as the sum of its slices if the order has any."""
+    if not plan.order.sliced:
+        return _unsliced_values(batch, plan, dtype)
+    from scipy.special import logsumexp
+
+    parts = [_unsliced_values(batch, part, dtype) for part in _slices(plan)]
+    logs, phases = np.array([x.log_abs for x in parts]), np.array([x.phase for x in parts])
+    log_abs, phase = logsumexp(logs, axis=0, b=phases, return_sign=True)
+    return Contractions(
+        log_abs.real,
+        phase=np.where(log_abs.real > -np.inf, phase, 1),
+        converged=np.all([x.converged for x in parts], axis=0),
+        residual=np.max([x.residual for x in parts], axis=0),
+        log_error=np.max([x.log_error for x in parts], axis=0),
+    )
+
+
+def _slices(plan: Plan) -> Iterator[Plan]:
+    """Hold the sliced variables at each of their values in turn."""
+    for setting in np.ndindex(*(plan.sizes[v] for v in plan.order.sliced)):
+        held, factors = dict(zip(plan.order.sliced, setting)), []
+        for site, slots, variables in plan.factors:
+            entries = slots[(*(held.get(v, slice(None)) for v in variables), ...)]
+            factors.append(Factor(site, entries, tuple(v for v in variables if v not in held)))
+        yield plan._replace(factors=factors)
+
+
+def _unsliced_values(batch: NetworkBatch, plan: Plan, dtype: np.dtype) -> Contractions:
     forward, results = Pass(batch, plan, dtype), dict[int, Operand]()
     forward.run(range(len(plan.order.steps)), results)
     log_rest, phase = log_and_phase(results.popitem()[1][0])
@@ -85,7 +113,9 @@ def values(batch: NetworkBatch, plan: Plan, dtype: np.dtype) -> Contractions:
             found.converged[network] = False
             found.residual[network] = found.log_error[network] = np.inf
         else:  # the entries of one tensor span more than a double's range
-            for name, field in vars(values(batch[network : network + 1], plan, extended)).items():
+            for name, field in vars(
+                _unsliced_values(batch[network : network + 1], plan, extended)
+            ).items():
                 getattr(found, name)[network] = field[0]
     return found
 

@@ -4,10 +4,8 @@ import itertools
 import math
 import operator
 import random
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 from tncontract.planning.factors import Variables
@@ -32,49 +30,23 @@ class Order(NamedTuple):
     steps: list[Step]
     operations: int  # multiply-adds
     peak: int  # most entries of intermediate results alive at once
+    sliced: Variables = ()  # the steps leave these out, and are done once for each of their values
 
 
 def find_order(inputs: Sequence[Variables], sizes: dict[int, int], trials: int = 0) -> Order:
     """The cheapest of the order given, opt_einsum's greedy order, and ``trials`` jittered ones."""
     best = as_listed(inputs, sizes)
     for pairs in itertools.islice(_greedy(inputs, sizes), (trials + 1) * (len(inputs) > 2)):
-        best = min(best, _follow(pairs, inputs, sizes), key=_operations)
+        best = min(best, follow(pairs, inputs, sizes), key=_operations)
     return best
 
 
-def search_order(
-    inputs: Sequence[Variables], sizes: dict[int, int], cotengra_trials: int = 0
-) -> Order:
+def search_order(inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
     """With as much effort as the contraction is worth."""
     best = find_order(inputs, sizes)
     if _WORTH_A_SEARCH < best.operations < HOPELESS:
         best = find_order(inputs, sizes, min(_SEARCH_EFFORT // len(inputs), _MOST_TRIALS))
-    best = or_a_sweep(best, inputs, sizes)
-    if cotengra_trials and best.operations > _WORTH_A_SEARCH and len(inputs) > 2:
-        pairs = _by_cotengra(inputs, sizes, cotengra_trials)
-        best = min(best, _follow(pairs, inputs, sizes), key=_operations)
-    return best
-
-
-def require_cotengra() -> None:
-    if not find_spec("cotengra"):
-        raise ValueError(
-            "cotengra_trials need cotengra: install tncontract with its extra [cotengra]"
-        )
-
-
-def _by_cotengra(inputs: Sequence[Variables], sizes: dict[int, int], trials: int) -> Pairs:
-    """It cuts the graph in two again and again, best with kahypar, and then tunes subtrees."""
-    with warnings.catch_warnings(action="ignore"):  # of its own optional packages
-        import cotengra
-
-        optimizer = cotengra.HyperOptimizer(
-            methods=["greedy", "kahypar" if find_spec("kahypar") else "labels"],
-            max_repeats=trials, optlib="random", reconf_opts={}, parallel=False,
-        )  # fmt: skip
-        terms = [tuple(map(cotengra.get_symbol, variables)) for variables in inputs]
-        named = {cotengra.get_symbol(v): size for v, size in sizes.items()}
-        return optimizer.search(terms, (), named).get_ssa_path()
+    return or_a_sweep(best, inputs, sizes)
 
 
 def or_a_sweep(best: Order, inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
@@ -83,7 +55,7 @@ def or_a_sweep(best: Order, inputs: Sequence[Variables], sizes: dict[int, int]) 
         return best
     for trial, sweep in enumerate(itertools.islice(sweeps(inputs, sizes), 4 * _FEW_SWEEPS)):
         if sweep:
-            best = min(best, _follow(_one_by_one(sweep), inputs, sizes), key=_operations)
+            best = min(best, follow(_one_by_one(sweep), inputs, sizes), key=_operations)
         is_promising = _SWEEP_COST * len(inputs) * trial < best.operations < HOPELESS
         if trial >= _FEW_SWEEPS and not is_promising:
             break
@@ -91,7 +63,7 @@ def or_a_sweep(best: Order, inputs: Sequence[Variables], sizes: dict[int, int]) 
 
 
 def as_listed(inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
-    return _follow(_one_by_one(range(len(inputs))), inputs, sizes)
+    return follow(_one_by_one(range(len(inputs))), inputs, sizes)
 
 
 def _one_by_one(factors: Sequence[int]) -> Pairs:
@@ -118,7 +90,8 @@ def _greedy(inputs: Sequence[Variables], sizes: dict[int, int]) -> Iterator[Pair
         yield ssa_greedy_optimize(sets, frozenset(), dimensions, cost_fn=cost)
 
 
-def _follow(pairs: Pairs, inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
+def follow(pairs: Pairs, inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
+    """Work out the steps and the costs of multiplying these pairs of operands."""
     operands = list(inputs)
     entries = [0] * len(inputs)
     users = Counter(v for variables in inputs for v in variables)
