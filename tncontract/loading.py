@@ -58,8 +58,8 @@ def pickle_for_workers(thing: Any) -> bytes:
     """Classes that another process cannot import, as from a script or a user's file, go along."""
     import cloudpickle
 
-    if (module := type(thing).__module__).startswith(_PREFIX):
-        cloudpickle.register_pickle_by_value(sys.modules[module])
+    for name in [name for name in sys.modules if name.startswith(_PREFIX)]:
+        cloudpickle.register_pickle_by_value(sys.modules[name])
     try:
         return cloudpickle.dumps(thing)
     except (TypeError, pickle.PicklingError) as error:

@@ -133,7 +133,8 @@ class StabilizerCode:
     def coset_network(self, noise: PauliNoise, pauli: Any) -> TensorNetwork:
         """A network that contracts to the total probability of ``pauli`` times any stabilizer.
 
-        In a subsystem code the sum runs over the gauge operators too.
+        In a subsystem code the sum runs over the gauge operators too. If you override this,
+        `DQMLDecoder` and `AutoDecoder` contract your networks, which must all have one shape.
 
         Args:
             noise: The probabilities of the errors on each qubit.

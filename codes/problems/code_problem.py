@@ -12,13 +12,14 @@ from codes.families.noise import PauliNoise, as_probabilities
 from codes.families.paulis import LETTERS, from_letters, to_letters
 from codes.families.stabilizer import StabilizerCode
 from codes.graphs.edges import BOUNDARY, MatchingGraph, NotMatchableError, reference_faults
-from codes.problems.coset_formulation import CosetFormulation
+from codes.problems.coset_formulation import CosetFormulation, OwnCosetFormulation
 from codes.problems.formulations import Formulation
 from codes.problems.parity_formulation import ParityFormulation
 from codes.problems.problem import DecodingProblem, as_bit_rows
 from tncontract.networks.explanations import Explanations
 from tncontract.networks.parity_structure import column_hashes
 from tncontract.ragged import bounds_of
+from tncontract.specs import digest
 
 
 class CodeProblem(DecodingProblem):
@@ -41,7 +42,11 @@ class CodeProblem(DecodingProblem):
         paulis = sparse.vstack(halves, format="csr", dtype=np.uint8)
         self.detectors = gf2.reduced(code._detectors @ paulis)
         self.logicals = gf2.reduced(self.readout @ paulis)
+        method = getattr(code.coset_network, "__func__", None)
+        self.has_own_networks = method is not StabilizerCode.coset_network
         self._cosets = CosetFormulation(code, self.priors)
+        if self.has_own_networks:
+            self._cosets = OwnCosetFormulation(code, noise)
         self.formulations = [self._cosets, ParityFormulation(self)]
 
     def __repr__(self) -> str:
@@ -51,10 +56,14 @@ class CodeProblem(DecodingProblem):
         return [self._cosets.compact, self.formulations[1]]
 
     def portable(self) -> "CodeProblem":
-        return CodeProblem(self.code._plain, PauliNoise(self.noise.probabilities))
+        code = self.code if self.has_own_networks else self.code._plain
+        return CodeProblem(code, PauliNoise(self.noise.probabilities))
 
     @property
     def fingerprint(self) -> tuple[Any, ...]:
+        if isinstance(self._cosets, OwnCosetFormulation):
+            entries = [f"{x:.9g}" for tensor in self._cosets.example.tensors for x in tensor.flat]
+            return digest(self.code._digest, entries), self.priors.tolist()
         return self.code._digest, self.priors.tolist()
 
     def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:

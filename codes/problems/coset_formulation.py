@@ -6,12 +6,13 @@ import numpy as np
 
 from codes import gf2
 from codes.families.logicals import class_generators
-from codes.families.paulis import to_letters
+from codes.families.noise import PauliNoise
+from codes.families.paulis import from_letters, to_letters
 from codes.families.stabilizer import StabilizerCode
 from codes.geometry.cosets import CosetNetworks
 from codes.geometry.layout import Layout
 from codes.problems.formulations import Formulation
-from tncontract.networks import GridNetwork, TensorNetwork
+from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
 from tncontract.networks.open import MAX_CLOSED_BITS, ListedBatch
 from tncontract.networks.priors import Priors
 from tncontract.networks.tables import Tables
@@ -92,3 +93,48 @@ class CosetFormulation(Formulation):
                 "SparseContractor (sparse), which find the likely cosets only"
             )
         return to_letters(gf2.combine(self._generators, gf2.to_bits(np.arange(4**k), 2 * k)))
+
+
+class OwnCosetFormulation(CosetFormulation):
+    """Asks a code that overrides `StabilizerCode.coset_network` for each of its networks."""
+
+    def __init__(self, code: StabilizerCode, noise: PauliNoise) -> None:
+        super().__init__(code, noise.per_qubit(code.n))
+        self._noise = noise
+
+    @property
+    def network_type(self) -> type[TensorNetwork]:
+        return GridNetwork if isinstance(self.example, GridNetwork) else TensorNetwork
+
+    def networks(
+        self, syndromes: np.ndarray, priors: Priors | None, starts: np.ndarray | None = None
+    ) -> ListedBatch:
+        if not len(syndromes):
+            return ListedBatch(NetworkBatch.from_networks([self.example])[:0], 2 * self._code.k)
+        if starts is None:
+            starts = self._code._pure_errors(syndromes)[:, None] ^ from_letters(self._operators)
+        noises = [self._noise] * len(starts)
+        if priors is not None:
+            noises = list(map(PauliNoise, np.asarray(priors)))
+        networks = [
+            self._code.coset_network(noise, pauli)
+            for noise, paulis in zip(noises, starts)
+            for pauli in paulis
+        ]
+        return ListedBatch(NetworkBatch.from_networks(networks), 2 * self._code.k)
+
+    def chunk_size(self, own_priors: bool) -> tuple[int, int]:
+        return _SHOTS_PER_VECTOR, 1
+
+    @functools.cached_property
+    def compact(self) -> "OwnCosetFormulation":
+        return self
+
+    @functools.cached_property
+    def example(self) -> TensorNetwork:
+        """The network of the trivial coset."""
+        return self._code.coset_network(self._noise, np.zeros(2 * self._code.n, np.uint8))
+
+    @functools.cached_property
+    def _generators(self) -> np.ndarray:
+        return class_generators(self._code)

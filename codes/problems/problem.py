@@ -41,6 +41,8 @@ class DecodingProblem(ABC):
         answers_are_flips: Whether an answer is just its logical bits.
         analysis_keeps_answers: Whether a full analysis must give the very answers of decoding.
         is_approximated: Whether its sources only mimic the noise that its shots come from.
+        has_own_networks: Whether its user has written the first formulation, so that no other can
+            stand in for it.
         needs_windows: Whether it is too long to have those matrices, and offers only `timeline`.
         why_not_whole: If so, the limit that it is past.
     """
@@ -55,7 +57,7 @@ class DecodingProblem(ABC):
     answer_formats: tuple[str, ...]
     answers_are_flips: bool
     analysis_keeps_answers: bool
-    is_approximated = False
+    is_approximated = has_own_networks = False
     needs_windows, why_not_whole = False, ""
 
     @property

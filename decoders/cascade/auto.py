@@ -249,6 +249,8 @@ def _usual_tolerance(facts: Facts) -> float:
 
     Where matching is nearly optimal, as in a repetition code, there is nothing to give away.
     """
+    if facts.problem.has_own_networks:  # they are built one by one, which is too slow for a trial
+        return TRUSTED
     hasty = Goal(_MOST_RISK / 10, _TIE)
     rate = facts.failure_rate(Table(facts, hasty, 1.0).stages(), hasty)
     tolerance = min(_RISK_PER_FAILURE * rate, _MOST_RISK)

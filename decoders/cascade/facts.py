@@ -187,7 +187,7 @@ def _cross_sections(checks: sparse.csr_array) -> float:
 
 def _matchers(facts: Facts) -> Matchers | None:
     with contextlib.suppress(NotMatchableError):
-        return Matchers(facts.problem)
+        return None if facts.problem.has_own_networks else Matchers(facts.problem)
     return None
 
 

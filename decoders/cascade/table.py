@@ -72,6 +72,8 @@ class Table:
     def _exact(self) -> Contractor | None:
         """An exact contractor, if one is the cheapest. A sweep is one if it can keep all states."""
         facts, problem = self.facts, self.facts.problem
+        if problem.has_own_networks and not self._is_open_grid:  # no later row contracts those
+            return ExactContractor()
         if facts.exact_cost < (facts.cost(_bmps(0)) if self._is_open_grid else TINY):
             return ExactContractor()
         is_tiny = problem.num_detectors + problem.num_logical_bits <= math.log2(STATES)

@@ -67,7 +67,8 @@ class DQMLDecoder(LikelihoodDecoder):
         super().__init__(code, noise, threads)
         check_choice("rule", rule, RULES)
         check_choice("warm_start", warm_start, (True, False))
-        self.contractor = get_contractor("sparse:beam=12" if contractor is None else contractor)
+        usual = "exact" if self.problem.has_own_networks else "sparse:beam=12"
+        self.contractor = get_contractor(usual if contractor is None else contractor)
         self.rule, self.warm_start = rule, bool(warm_start)
         self.formulation = self._choose_formulation()
         if warm_start and not self.formulation.takes_starts:
@@ -89,6 +90,11 @@ class DQMLDecoder(LikelihoodDecoder):
     def _choose_formulation(self) -> Formulation:
         """The first that the contractor takes. Failing that, it will say why it takes none."""
         formulations, wanted = self.problem.formulations, self.contractor.network_type
+        if self.problem.has_own_networks and wanted is ParityNetwork:
+            raise ValueError(
+                f"{type(self.contractor).__name__} takes parity networks only, so it would ignore "
+                "this code's own coset_network; use exact, bmps, bp, fused, blockbp or auto"
+            )
         return next(
             (p for p in formulations if issubclass(p.network_type, wanted)), formulations[0]
         )

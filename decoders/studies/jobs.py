@@ -73,7 +73,7 @@ class Resolver:
             self._checked.add((shape, decoder))
         errors = digest(self._seed, *problem.fingerprint)
         if errors not in self._pickles:
-            self._pickles[errors] = pickle.dumps(problem.portable())
+            self._pickles[errors] = pickle_for_workers(problem.portable())
         hashed = decoder, options_in_id(decoder, options)
         former_errors = digest(self._seed, *problem.fingerprint[:2])
         return Job(
