@@ -238,7 +238,7 @@ def rare_failures():
         ("unrotated d=8, p=0.0002", circuit(8, 0.0002, task=UNROTATED), 8000),
         ("unrotated d=10, p=0.0015", circuit(10, 0.0015, task=UNROTATED), 8000),
     ]:
-        mixture = mixture_for(problem)
+        mixture = mixture_for(AutoDecoder(problem))
         drawn = mixture.draw(SEED, 0, shots)
         syndromes, flips = map(np.ascontiguousarray, np.split(drawn.bits, [-1], axis=1))
         weights = np.exp(mixture.log_weights(drawn.faults))
@@ -275,6 +275,7 @@ def hard_shots():
             ("cascade.table.FREE_RUNS", (1, 2, 1000)),
             ("cascade.table.MISSES", (0, 0.03, 0.12)),
             ("proposers.bposd.AVOIDANCE", (0.25, 0.55, 1.1)),
+            ("proposers.bposd.UNUSUAL_SHARE", (0, 0.5, 1)),
         ):
             cells = []
             for value in values:

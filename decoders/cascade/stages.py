@@ -80,7 +80,11 @@ class Propose(Stage):
         def ask(chunk: slice) -> Proposals:
             own = findings.take(chunk)
             request = Request(
-                *batch.of(own.shots), own.matched, own.two_explanations, self.attempts
+                *batch.of(own.shots),
+                own.matched,
+                own.two_explanations,
+                self.attempts,
+                batch.is_usual,
             )
             return self.proposer.propose(request)
 

@@ -18,6 +18,7 @@ class Request(NamedTuple):
         matched: The class that matching has proposed, if it has been asked.
         standing: Gives the likeliest explanation so far, which may be missing.
         attempts: They are numbered from 0, and no number is asked for twice about one shot.
+        is_usual: Whether they are like the sample; see `Batch`.
     """
 
     syndromes: np.ndarray
@@ -25,6 +26,7 @@ class Request(NamedTuple):
     matched: np.ndarray
     standing: Callable[[], Explanations]
     attempts: range
+    is_usual: bool = True
 
 
 class Proposer(ABC):

@@ -14,6 +14,7 @@ from tncontract.networks.parity import ParityBatch
 # benchmarks/fit_cascade.py tries all of these. Runs make much the same mistakes, so each one after
 # the second adds only this share of the evidence of two, or this many nats if it has converged.
 FURTHER_SHARE, LEAST_VOTE = 0.18, 0.45
+UNUSUAL_SHARE = 0.5  # of the evidence, for a shot with more or fewer events than the sample's
 # Where a trap has caught many runs, shorter and noisier ones escape it sooner.
 NOISY = OPTIONS._replace(rounds=8, noise_range=round(0.95 * 2**15))
 BRIEF = NOISY._replace(rounds=3)
@@ -40,6 +41,8 @@ class BPOSDProposer(Proposer):
         networks, table = self.parities.networks(request.syndromes, request.priors), self.evidence()
         explanations, unmet, largest = bposd(networks, request.attempts, self.options)
         of_two = table[1 * (unmet == 0), np.minimum(largest, table.shape[1] - 1)]
+        if not request.is_usual and request.priors is None:  # own priors count in the cluster
+            of_two *= UNUSUAL_SHARE
         votes = np.maximum(FURTHER_SHARE * of_two, LEAST_VOTE * (unmet == 0))
         # The sample speaks of the first two runs. Of many, one would look good by luck.
         coverage = np.maximum(of_two - 2 * votes, 0).mean(axis=1) * (request.attempts.start == 0)
