@@ -13,6 +13,8 @@ from codes.problems.stim_text import read_errors
 from tncontract.networks.parity_structure import column_hashes
 from tncontract.networks.priors import log_contrasts
 
+_RANDOM = 20.0  # a log-contrast past this stands for a probability of one half
+
 
 class Origin(NamedTuple):
     """One outcome of one noise instruction.
@@ -106,7 +108,9 @@ class Causes:
         chances: (groups,) The mean probability of each one's sites in the circuit.
         is_caused: (faults,) Whether any noise of the circuit has its effect.
         shares: (faults, groups) Of the `log_contrasts` that the circuit gives the fault's effect.
-        slopes: Likewise, d ln(that contrast) / d ln(the group's probabilities).
+        effects: (faults, effects) Which of the distinct effects each fault has.
+        growths: (effects, groups) d(the effect's probability) / d ln(the group's probabilities).
+            Each cause is first scaled so that the effect has the model's contrast.
     """
 
     def __init__(
@@ -128,14 +132,29 @@ class Causes:
             np.append(hashes, column_hashes(noise.outcomes.effects)), return_inverse=True
         )
         of_faults, own = np.split(kinds, [len(hashes)])
-        contrasts = log_contrasts(chances := noise.outcomes.chances)
-        growths = 2 * chances / np.where(np.isclose(chances, 0.5, 0, 1e-12), 1e-12, 1 - 2 * chances)
-        self.is_caused = np.bincount(own, chances, len(distinct))[of_faults] > 0
-        wholes, shape = np.bincount(own, contrasts)[own] + 1e-300, (len(distinct), len(noise.sites))
-        self.shares, self.slopes = (
-            (sparse.csr_array((part / wholes, (own, noise.owners)), shape) @ members)[of_faults]
-            for part in (contrasts, growths)
-        )
+        ones = np.ones(len(hashes)), (np.arange(len(hashes)), of_faults)
+        self.effects = sparse.csr_array(ones, (len(hashes), len(distinct)))
+        # The outcomes of one site exclude each other, so those with the same effect add up.
+        shape = len(distinct), len(noise.sites)
+        causes = sparse.csr_array((noise.outcomes.chances, (own, noise.owners)), shape).tocoo()
+        self.is_caused = causes.sum(axis=1)[of_faults] > 0
+        contrasts = log_contrasts(causes.data)
+        wholes = np.bincount(causes.row, contrasts, len(distinct)) + 1e-300
+        shares = sparse.csr_array((contrasts / wholes[causes.row], causes.coords), shape)
+        self.shares = (shares @ members)[of_faults]
+        in_model = log_contrasts(model.priors[:, 1]) @ self.effects
+        scales = np.where(np.minimum(in_model, wholes) > _RANDOM, 1, in_model / wholes)
+        growths = _growths(causes.data, scales[causes.row] * contrasts, causes.row)
+        self.growths = sparse.csr_array((growths, causes.coords), shape) @ members
+
+
+def _growths(chances: np.ndarray, contrasts: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """Return each cause's probability p, times 1 - 2 p of each other cause of its effect."""
+    is_likely = chances > 1 / 2
+    rarer = -np.expm1(-contrasts) / 2
+    other_contrasts = np.bincount(effects, contrasts)[effects] - contrasts
+    other_signs = np.bincount(effects, is_likely)[effects] - is_likely
+    return np.where(is_likely, 1 - rarer, rarer) * np.exp(-other_contrasts) * (-1) ** other_signs
 
 
 def describe_cause(circuit: Any, fault: int) -> str:

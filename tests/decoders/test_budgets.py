@@ -8,7 +8,7 @@ from models import memory, with_erasure, with_rates
 from scipy import stats
 
 from codes import ErrorModel
-from decoders import MatchingDecoder
+from decoders import MatchingDecoder, get_decoder
 from decoders.studies import error_budget, footprint, plot
 
 
@@ -173,3 +173,26 @@ def test_lengths_that_give_no_error_per_round():
         footprint(lab_counts({3: 0.02, 5: 0.03}), 1e-6)
     with pytest.warns(UserWarning, match="d=5 has only one length"):
         footprint(lab_counts({3: 0.02}) + lab_counts({5: 0.001}, [30]), 1e-6)
+
+
+@pytest.mark.parametrize("chances", [(0.5, 0.1), (0.5, 0.9), (0.5, 0.5), (0.7, 0.1), (0.3, 0.1)])
+@pytest.mark.parametrize("names", [("X_ERROR", "Y_ERROR"), ("X_ERROR[a]", "X_ERROR[b]")])
+def test_causes_of_one_fault_may_be_as_likely_as_not(chances, names):
+    """They strike one of three bits. The truth is the derivative of an enumerated rate."""
+
+    def circuit_with(factors):
+        text = "".join(f"{x}({f * p}) 0\n" for x, f, p in zip(names, factors, chances))
+        return stim.Circuit(text) + majority([0, 0.05, 0.05], "ccc")
+
+    def log_rate(factors):
+        a, b = np.multiply(factors, chances)
+        flips = np.array([a + b - 2 * a * b, 0.05, 0.05])
+        return np.log(np.where(errors, flips, 1 - flips).prod(axis=1) @ fails)
+
+    errors = np.array(list(np.ndindex(2, 2, 2)))
+    events = (errors[:, 1:] ^ errors[:, :-1])[:, ::-1]
+    fails = get_decoder("exact", circuit_with((1, 1))).decode_batch(events)[:, 0] != errors[:, 2]
+    budget = error_budget(circuit_with((1, 1)), "exact", precision=0.02)
+    for name, step in zip(names, 1e-4 * np.eye(2)):
+        expected = (log_rate(1 + step) - log_rate(1 - step)) / 2e-4
+        assert abs(budget[name].sensitivity - expected) <= 4 * budget[name].error + 1e-6 < 0.25
