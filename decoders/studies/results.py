@@ -23,7 +23,8 @@ def read_results(*paths: Path) -> list["TaskStats"]:
             last line that is cut short is left out, with a warning.
 
     Returns:
-        One ``sinter.TaskStats`` per ``strong_id``, with its rows in all the files added up.
+        One ``sinter.TaskStats`` per ``strong_id``, with its rows added up. Runs of one task of
+        `simulate` hold the same shots, so among several files only the longest counts.
 
     Raises:
         FileFormatError: If a file has no header, or a damaged row.

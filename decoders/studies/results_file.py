@@ -10,7 +10,7 @@ from typing import Any
 from codes.text import encoding_of, read_lines
 from decoders.files.locks import try_to_lock
 from decoders.files.text import FileFormatError, Path
-from decoders.studies.rows import RowFormat, add_rows
+from decoders.studies.rows import RowFormat, add_rows, is_seeded
 
 
 class ResultsFile:
@@ -25,6 +25,7 @@ class ResultsFile:
 
     def __init__(self, path: Path, form: RowFormat, patience: float = 0) -> None:
         self.saved: dict[str, Any] = {}
+        self._carried: list[Any] = []
         self._name, self._form, self._columns = str(path), form, form.columns
         self._delimiter, self._line_end, self._encoding = ",", "\n", "utf-8"
         if os.path.exists(path) and not os.path.isfile(path):
@@ -44,10 +45,14 @@ class ResultsFile:
         self._file.close()
 
     def append(self, row: Any) -> None:
-        values, text = self._form.cells(row), io.StringIO()
+        text = io.StringIO()
         writer = csv.writer(text, delimiter=self._delimiter, lineterminator=self._line_end)
-        writer.writerow(values.get(name, "") for name in self._columns)
+        if self._carried:
+            writer.writerow(self._columns)
+        for values in map(self._form.cells, [*self._carried, row]):
+            writer.writerow(values.get(name, "") for name in self._columns)
         self._write(text.getvalue().encode(self._encoding))
+        self._carried = []
 
     def _lock(self, deadline: float) -> None:
         busy = f"another run is writing to {self._name}; wait for it, or choose another file"
@@ -74,6 +79,10 @@ class ResultsFile:
             name, line, cause = error.args
             raise FileFormatError(name, line, f"{cause}. The file is unchanged") from None
         self._columns, self._delimiter = reading.header.cells, reading.header.delimiter
+        # In files that were joined, new rows belong to the last run, so that must hold all shots.
+        seeded = {key: total for key, total in self.saved.items() if is_seeded(total)}
+        if any(reading.last_run.get(key) != total for key, total in seeded.items()):
+            self._carried = list(seeded.values())
         self._encoding = encoding_of(data)
         cr, lf = ("\r".encode(self._encoding), "\n".encode(self._encoding))
         self._line_end = "\r\n" if cr + lf in data else "\n"

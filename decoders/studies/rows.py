@@ -35,6 +35,7 @@ class RowFormat(NamedTuple):
 class Reading(NamedTuple):
     header: Row  # the last one, with its cells in lower case
     torn: bool  # whether the last line was cut short, and so left out
+    last_run: dict[str, Any]  # the totals since that header
 
 
 def holds_rates(path: Path) -> bool:
@@ -54,13 +55,15 @@ def read_rows(form: RowFormat, paths: Iterable[Path]) -> list[Any]:
 
 
 def add_rows(form: RowFormat, totals: dict[str, Any], lines: Iterable[str], name: str) -> Reading:
-    lines = list(lines)
+    """Add a file's rows to the totals of their tasks. Each header begins another run."""
+    lines, runs = list(lines), list[dict[str, tuple[Any, Row]]]()
     unfinished = len(lines) if lines[1:] and not lines[-1].endswith("\n") else None
     torn = bool(unfinished and (lines[-1].count('"') % 2 or form.is_cut_short(lines[-1])))
     expected = f"{form.name} ({', '.join(form.columns)})"
     for row in table_rows(lines[:-1] if torn else lines, name, _is_header, expected):
         if _is_header(row.cells):  # the first row, or that of files joined end to end
             header = _checked_header(form, row, name)
+            runs.append({})
             continue
         try:
             stats = form.parse(_filled(form, dict(zip(header.cells, row.cells))))
@@ -68,16 +71,42 @@ def add_rows(form: RowFormat, totals: dict[str, Any], lines: Iterable[str], name
             if not (torn := row.line == unfinished):
                 raise _damaged(name, row, error) from None
             continue
-        try:
-            known = totals.get(stats.strong_id)
-            totals[stats.strong_id] = stats if known is None else form.add(known, stats)
-        except ValueError as error:
-            raise _damaged(name, row, error) from None
+        if stats.strong_id in runs[-1]:
+            stats = _added(form, runs[-1][stats.strong_id][0], stats, name, row)
+        runs[-1][stats.strong_id] = stats, row
+    repeats = 0
+    for stats, row in (total for run in runs for total in run.values()):
+        if (known := totals.get(stats.strong_id)) is None:
+            totals[stats.strong_id] = stats
+        elif is_seeded(stats):
+            totals[stats.strong_id] = max(known, stats, key=lambda total: total.shots)
+            repeats += 1
+        else:
+            totals[stats.strong_id] = _added(form, known, stats, name, row)
+    if repeats:
+        warnings.warn(
+            f"{name} repeats the shots of {repeats} task(s), since they were run before with the "
+            "same seed. Only the longer run counts; for more shots, resume it or use another seed",
+            stacklevel=4,
+        )
     if torn:
         warnings.warn(
             f"{name}, line {len(lines)}: this row is cut short, and is left out", stacklevel=4
         )
-    return Reading(header, torn)
+    return Reading(header, torn, {key: stats for key, (stats, _) in runs[-1].items()})
+
+
+def is_seeded(stats: Any) -> bool:
+    """Tell our own tasks, of which every run starts with the same shots, by their labels."""
+    labels = stats.json_metadata
+    return isinstance(labels, dict) and {"d", "p", "noise", "seed"} <= labels.keys()
+
+
+def _added(form: RowFormat, first: Any, second: Any, name: str, row: Row) -> Any:
+    try:
+        return form.add(first, second)
+    except ValueError as error:
+        raise _damaged(name, row, error) from None
 
 
 def _is_header(cells: list[str]) -> bool:

@@ -151,9 +151,33 @@ def test_what_only_follows_the_error_rate_does_not_part_a_curve():
 
 def test_rows_of_an_object_with_and_without_its_further_labels_add_up(tmp_path):
     task = Task(RotatedCode(3).deformed("ZYX"), 3, PauliNoise.depolarizing(0.1), 0.1, "mwpm")
-    (new,) = run([task], out=tmp_path / "new.csv")
+    (new,) = run([task])
     about = {"code": "_PlainCode", "d": 3, "noise": "custom", "p": 0.1, "seed": 0}
     released = new.with_edits(json_metadata=about).to_csv_line()
-    (tmp_path / "old.csv").write_text(f"{sinter.CSV_HEADER}\n{released}\n")
-    (total,) = read_results(tmp_path / "old.csv", tmp_path / "new.csv")
+    (tmp_path / "both.csv").write_text(f"{sinter.CSV_HEADER}\n{released}\n{new.to_csv_line()}\n")
+    (total,) = read_results(tmp_path / "both.csv")
     assert (total.shots, total.json_metadata) == (120, new.json_metadata)
+
+
+@pytest.mark.parametrize("lengths", [(300, 200), (200, 300)])
+def test_runs_with_one_seed_count_once(tmp_path, lengths):
+    paths = [tmp_path / name for name in "ab"]
+    for path, shots in zip(paths, lengths):
+        run(shots=shots, out=path)
+    with pytest.warns(UserWarning, match="same seed"):
+        assert counts(read_results(*paths)) == counts(run(shots=300))
+
+
+def test_files_that_were_joined_count_each_shot_once_and_resume(tmp_path):
+    first, second, joined = (tmp_path / name for name in "abc")
+    run(shots=300, out=first), run(TASKS[:1], shots=200, out=second)
+    joined.write_text(first.read_text() + second.read_text())
+    with pytest.warns(UserWarning, match="same seed"):
+        run(shots=350, out=joined)
+        assert counts(read_results(joined)) == counts(run(shots=350))
+
+
+def test_sinters_own_runs_add_up(tmp_path):
+    path = tmp_path / "a"
+    path.write_text(f"{sinter.CSV_HEADER}\n{stats(d=3, seed=1).to_csv_line()}\n")
+    assert read_results(path, path)[0].shots == 4000
