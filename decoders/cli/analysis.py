@@ -94,7 +94,7 @@ def _footprint(args: Namespace) -> None:
     for name, fit in fits.items():
         rows = [(d, f"{x:.3g}", f"[{a:.3g}, {b:.3g}]") for d, (x, a, b) in fit.per_round.items()]
         (low, high), (least, most) = fit.suppression_interval, fit.distance_interval
-        print(name + " (some of its rates are not reliable)" * (not fit.reliable))
+        print(name + " (its rates level off, or some are not reliable)" * (not fit.reliable))
         print_table([("d", "error/round", "95% interval"), *rows])
         print(f"Lambda {fit.suppression:.3g} [{low:.3g}, {high:.3g}]")
         qubits = f", {fit.qubits:,} qubits" if fit.qubits else ""

@@ -35,6 +35,8 @@ def fit_decay(points: list[Point]) -> Decay | None:
     """``None`` unless there are failures, and two lengths that have clearly not saturated."""
     from scipy.optimize import least_squares
 
+    if not (points := [point for point in points if point.r]):
+        return None
     rounds = np.array([point.r for point in points], float)
     observables = points[0].observables
     rates, lows, highs = any_of(np.transpose([x.estimate() for x in points]), 1 / observables)

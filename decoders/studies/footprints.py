@@ -14,14 +14,15 @@ from decoders.studies.decay import fit_decay
 from tncontract.options import check_number
 
 _LARGEST_DISTANCE = 10_001
+_POOR_FIT = 0.01  # the chance of so large a chi-squared, if the line is right
 
 
 @dataclass(frozen=True)
 class Footprint:
     """A fit of the error per round to ``A / suppression^(d / 2)``. Intervals are 95%.
 
-    They are statistical, and widened where the fit is poor. They leave out any change of the
-    suppression beyond the distances that were measured.
+    If no line fits all distances, only those nearest to the target count. The intervals are
+    statistical. They leave out any change of the suppression beyond the measured distances.
 
     Attributes:
         suppression: Lambda, the factor by which the error falls when the distance grows by 2.
@@ -32,7 +33,8 @@ class Footprint:
         per_round: For each measured distance, the error per round and the ends of its interval.
         qubits: At that distance, ancillas included, for one of stim's generated circuits.
         extrapolation: The factor by which the target lies below the least error measured, or 1.
-        reliable: False if some of the rates are not.
+        reliable: False if some of the rates are not, or if the target lies beyond data that level
+            off.
     """
 
     suppression: float
@@ -55,7 +57,8 @@ def footprint(results: Iterable[Any], target: float) -> Footprint:
         target: The logical error per round.
 
     Raises:
-        ValueError: If larger codes are not clearly better over d rounds, as above threshold.
+        ValueError: If larger codes are not clearly better over d rounds, as above threshold or on
+            an error floor.
     """
     (series, points), *others = curves = curves_of(results)
     if others:
@@ -77,14 +80,21 @@ def fit_footprint(series: Series, points: list[Point], target: float) -> Footpri
     if not 0 < check_number("target", target, 0, 1 / 2) < 1 / 2:
         raise ValueError(f"target must be an error per round above 0 and below 0.5, got {target}")
     points = _usable(series, points)
-    distances, estimates = _errors_per_round(points)
-    (slope, offset), covariance = _fit_line(distances, estimates)
+    all_distances, all_estimates = _errors_per_round(points)
+    distances, estimates = _straight_part(all_distances, all_estimates, target)
+    (slope, offset), covariance, _ = _fit_line(distances, estimates)
+    levels_off = slope > _fit_line(all_distances, all_estimates)[0][0]
     spread = DEVIATIONS * math.sqrt(covariance[0, 0])
     suppression, low, high = np.exp(-2 * (slope + np.array([0, spread, -spread]))).tolist()
     # Even at threshold the error per round falls as 1 / d. That of d rounds must fall too.
     spans = distances if points[0].r else np.ones(len(distances))
-    (trend, _), trend_covariance = _fit_line(distances, estimates * spans[:, None])
+    (trend, _), trend_covariance, _ = _fit_line(distances, estimates * spans[:, None])
     if trend + DEVIATIONS * math.sqrt(trend_covariance[0, 0]) >= 0:
+        if levels_off and all_estimates[0, 1] > estimates[-1, 2]:
+            raise ValueError(
+                f"the error per round levels off near {estimates[-1, 0]:.3g} from d={distances[0]} "
+                "on, so there is an error floor and no distance meets the target"
+            )
         listed = ", ".join(f"{x:.3g} at d={d}" for d, x in zip(distances, estimates[:, 0]))
         raise ValueError(
             f"larger codes are not clearly better {'over d rounds' if points[0].r else 'here'} "
@@ -92,7 +102,7 @@ def fit_footprint(series: Series, points: list[Point], target: float) -> Footpri
             "is above threshold or the data are too few, and no distance meets the target"
         )
 
-    parities = np.unique(distances % 2)
+    parities = np.unique(all_distances % 2)
     tried = np.arange(2 - parities[0], _LARGEST_DISTANCE, 2 if len(parities) == 1 else 1)
     terms = np.array([tried, np.ones(len(tried))])
     band = DEVIATIONS * np.sqrt((terms * (covariance @ terms)).sum(axis=0))
@@ -102,26 +112,29 @@ def fit_footprint(series: Series, points: list[Point], target: float) -> Footpri
     )
     if least is None or distance is None:
         raise ValueError(f"at Lambda = {suppression:.4g} the target needs a distance over 10,000")
-    widest_first = np.lexsort((-estimates[:, 2] / estimates[:, 1], distances))  # the last one stays
+    widths = all_estimates[:, 2] / all_estimates[:, 1]
+    widest_first = np.lexsort((-widths, all_distances))  # the last one of a distance stays
+    extrapolation = max(float(all_estimates[:, 0].min()) / target, 1.0)
     return Footprint(
         suppression=suppression,
         suppression_interval=(low, high),
         distance=distance,
         distance_interval=(least, most),
-        per_round={int(distances[i]): tuple(estimates[i].tolist()) for i in widest_first},
+        per_round={int(all_distances[i]): tuple(all_estimates[i].tolist()) for i in widest_first},
         qubits=qubits_of(series.code.partition(",")[0], distance),
-        extrapolation=max(float(estimates[:, 0].min()) / target, 1.0),
-        reliable=all(point.is_reliable for point in points),
+        extrapolation=extrapolation,
+        reliable=all(x.is_reliable for x in points) and not (levels_off and extrapolation > 1),
     )
 
 
 def _usable(series: Series, points: list[Point]) -> list[Point]:
     has_rounds = series.noise.partition(",")[0] in ("circuit", "experiment")
-    if any(point.d is None or (has_rounds and not point.r) for point in points):
+    has_rounds |= any(point.r for point in points)
+    if any((point.d or 0) < 1 or (has_rounds and not point.r) for point in points):
         raise ValueError(
-            "each result needs its distance d and, for a circuit, its rounds r; name circuit files "
-            "like d=5,r=5.stim, or label tasks with -d and --rounds (in a Task: distance, rounds), "
-            "or decode with --label"
+            "each result needs its distance d and, for a circuit, its rounds r, both above 0; "
+            "name circuit files like d=5,r=5.stim, or label tasks with -d and --rounds (in a Task: "
+            "distance, rounds), or decode with --label"
         )
     seen = {point.d for point in points if point.errors}
     if unseen := sorted({point.d or 0 for point in points if point.d not in seen}):
@@ -158,10 +171,28 @@ def _errors_per_round(points: list[Point]) -> tuple[np.ndarray, np.ndarray]:
     return np.array(distances, int), np.array(estimates)
 
 
-def _fit_line(distances: np.ndarray, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Through the logs, by weighted least squares. The covariance grows if the fit is poor."""
+def _straight_part(
+    distances: np.ndarray, estimates: np.ndarray, target: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Leave out the distance whose error is farthest from the target, until a line fits."""
+    while len(set(distances)) > 2 and _fit_line(distances, estimates)[2] < _POOR_FIT:
+        ends = np.flatnonzero((distances == distances.min()) | (distances == distances.max()))
+        farthest = ends[np.argmax(abs(np.log(estimates[ends, 0] / target)))]
+        is_kept = distances != distances[farthest]
+        distances, estimates = distances[is_kept], estimates[is_kept]
+    return distances, estimates
+
+
+def _fit_line(distances: np.ndarray, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Fit a line through the logs, by weighted least squares.
+
+    Returns:
+        The line, its covariance, which grows if the fit is poor, and the chance of a poorer fit.
+    """
+    from scipy.special import chdtrc
+
     logs, lows, highs = np.log(estimates).T
-    errors = np.maximum(highs - lows, 1e-9) / (2 * DEVIATIONS)
+    errors, freedom = np.maximum(highs - lows, 1e-9) / (2 * DEVIATIONS), max(len(logs) - 2, 1)
     line, covariance = np.polyfit(distances, logs, 1, w=1 / errors, cov="unscaled")
     chi2 = (((np.polyval(line, distances) - logs) / errors) ** 2).sum()
-    return line, covariance * max(chi2 / max(len(distances) - 2, 1), 1)
+    return line, covariance * max(chi2 / freedom, 1), float(chdtrc(freedom, chi2))
