@@ -91,8 +91,8 @@ def error_budget(
     circuit, model = _checked(circuit, model)
     causes = Causes(circuit, model, GROUPINGS[by])
     _check_causes(causes, model)
-    decoding, mixture = make_decoder(decoder, model), mixture_for(model)
-    scores = _Scores(model, causes)
+    decoding = make_decoder(decoder, model)
+    mixture, scores = mixture_for(decoding), _Scores(model, causes)
     size, done, histogram = max(_BITS_PER_BATCH // (model.num_detectors + 64), 1), 0, Counter[int]()
     with tqdm(
         total=1, disable=not progress, leave=False, bar_format="{l_bar}{bar}| {elapsed}"
@@ -150,20 +150,21 @@ class _Scores:
     """Weighted sums over the failures, of each group's score and of its square."""
 
     def __init__(self, model: ErrorModel, causes: Causes) -> None:
-        # Faults are counted from their likelier outcome. The growth is dp / d ln(contrast).
-        rarer = model.priors.min(axis=1)
-        growth = (1 - 2 * rarer) / 2 * log_contrasts(rarer)
-        self._usual = (growth / (1 - rarer)) @ causes.slopes
-        self._gains = (
-            sparse.diags_array(growth / np.maximum(rarer * (1 - rarer), 1e-300)) @ causes.slopes
-        )
+        # Faults are counted from their likelier outcome, and so are their effects.
+        self._effects, is_likely = causes.effects, model.priors.argmax(axis=1)
+        rarer = -np.expm1(-log_contrasts(model.probabilities) @ causes.effects) / 2
+        growths = sparse.diags_array((-1) ** (is_likely @ causes.effects)) @ causes.growths
+        self._usual = (1 / (1 - rarer)) @ growths
+        self._gains = sparse.diags_array(1 / np.maximum(rarer * (1 - rarer), 1e-300)) @ growths
         self._sums, self._log_unit = np.zeros((5, len(causes.names))), -np.inf
 
     def add(self, faults: sparse.csr_array, log_weights: np.ndarray) -> None:
         if (log_unit := log_weights.max(initial=-np.inf)) > self._log_unit:
             self._sums *= np.exp((self._log_unit - log_unit) * np.array([[1], [1], [2], [2], [2]]))
             self._log_unit = log_unit
-        weights, scores = np.exp(log_weights - self._log_unit), faults @ self._gains
+        effects = faults @ self._effects
+        effects.data %= 2
+        weights, scores = np.exp(log_weights - self._log_unit), effects @ self._gains
         self._sums[[0, 2]] += [[weights.sum()], [weights @ weights]]
         self._sums[[1, 3, 4]] += [
             weights @ scores,

@@ -41,7 +41,8 @@ def estimate_rates(
     is. That is unbiased for any decoder. See `Rate.reliable` before you believe an interval.
 
     Args:
-        tasks: As for `simulate`. Decoders at the same point see the same shots.
+        tasks: As for `simulate`. Decoders at the same point see the same shots, unless they fail
+            on different single faults.
         precision: Stop a task once its relative standard error is this small. With a heavy tail it
             goes on until that is gone, or the error is half of this.
         max_shots: Or after this many shots.

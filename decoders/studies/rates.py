@@ -11,7 +11,7 @@ from decoders.files.text import Path, number
 from decoders.studies.curves import interval
 from decoders.studies.laws import PLAIN_SHARE
 from decoders.studies.rows import RATE_COLUMNS, RowFormat, parse_json, read_rows
-from decoders.studies.weights import HEAVIEST_TAIL, LEAST_FAILURES, Weights
+from decoders.studies.weights import Weights
 
 FORMAT = "rates 1"
 _LOWEST_BIN, _HIGHEST_BIN = -(2**20), 2**10
@@ -66,7 +66,7 @@ class Rate:
 
     @property
     def high(self) -> float:
-        """The upper end. Without any failure, it is what the ordinary shots alone can show."""
+        """The upper end. With few failures or a heavy tail, it is what ordinary shots can show."""
         return self._interval[1]
 
     @property
@@ -78,7 +78,7 @@ class Rate:
     def reliable(self) -> bool:
         """False if the precision was not reached, or a few heavy weights make the rate.
 
-        The true rate is then often above the interval.
+        The true rate is then often far above the estimate.
         """
         return not self.doubt
 
@@ -91,8 +91,7 @@ class Rate:
             return "underflow"
         if self.relative_error > self.precision:
             return "imprecise"
-        is_few = self._weights.effective_failures < LEAST_FAILURES
-        return "heavy tail" * (is_few or self._weights.tail() > HEAVIEST_TAIL)
+        return "heavy tail" * self._weights.is_heavy
 
     @functools.cached_property
     def _weights(self) -> Weights | None:
@@ -100,10 +99,12 @@ class Rate:
 
     @functools.cached_property
     def _interval(self) -> tuple[float, float]:
+        """No weight is over 1 / `PLAIN_SHARE`, which bounds what unseen failures can add."""
+        unseen = interval(0, self.shots)[1] / PLAIN_SHARE
         if not self._weights:
-            return 0.0, min(interval(0, self.shots)[1] / PLAIN_SHARE, 1.0)
+            return 0.0, min(unseen, 1.0)
         low, high = self._weights.interval()
-        return min(low, self.rate), min(high, 1.0)
+        return min(low, self.rate), min(high + unseen * self._weights.is_heavy, 1.0)
 
 
 def read_rates(*paths: Path) -> list[Rate]:

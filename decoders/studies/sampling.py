@@ -58,7 +58,7 @@ class Weighed(NamedTuple):
 def run_weighted_shots(job: Job, start: int, shots: int) -> Weighed:
     with using_threads(1):
         decoder = _set_up(job.pickled_problem, job.pickled_decoder)
-        mixture, began = _mixture(job.pickled_problem), working_seconds()
+        mixture, began = _mixture(decoder), working_seconds()
         failed = draw_failures(decoder, mixture, job.entropy, start, shots)
     bins = bins_of(failed.log_weights, failed.spare)
     return Weighed(shots, failed.places, bins, working_seconds() - began)
@@ -84,11 +84,7 @@ def draw_failures(
     return Failures(places, mixture.log_weights(faults), faults, drawn.spare[places])
 
 
-@functools.lru_cache(maxsize=2)
-def _mixture(pickled_problem: bytes) -> Mixture:
-    return mixture_for(_load(pickled_problem))
-
-
+_mixture = functools.lru_cache(maxsize=2)(mixture_for)
 _load = functools.lru_cache(maxsize=2)(pickle.loads)
 
 

@@ -47,6 +47,11 @@ class Weights(NamedTuple):
     def relative_error(self) -> float:
         return math.sqrt(max(1 / self.effective_failures - 1 / self.shots, 0))
 
+    @property
+    def is_heavy(self) -> bool:
+        """Whether a few weights make the mean, so that they say nothing of those not yet drawn."""
+        return self.effective_failures < LEAST_FAILURES or self.tail() > HEAVIEST_TAIL
+
     def interval(self) -> tuple[float, float]:
         """95%, from gamma distributions, as Fay and Feuer's for a weighted sum of Poisson counts.
 

@@ -213,7 +213,7 @@ def test_the_rows_of_the_table_are_the_same_for_decoding_and_analysis(origin, ex
 def test_the_gate_is_no_floor_at_low_noise():
     """A gate that stops shots at a fixed gap keeps a fixed share of plain matching's failures."""
     decoder = AutoDecoder(memory(9, 1e-4))
-    mixture = mixture_for(decoder.problem)
+    mixture = mixture_for(decoder)
     drawn = mixture.draw(1, 0, 60_000)
     syndromes, flips = np.ascontiguousarray(drawn.bits[:, :-1]), drawn.bits[:, -1]
     found = decoder.stages_for()[0].proposer.propose(Request(syndromes, None, None, None, range(1)))

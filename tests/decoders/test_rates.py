@@ -14,7 +14,7 @@ from models import memory, with_erasure
 from oracles import bicycle_code, five_qubit_code, probabilities_of
 from scipy import stats
 
-from codes import ErrorModel, PauliNoise, RotatedCode, ToricCode, XZZXCode
+from codes import ColorCode, ErrorModel, PauliNoise, RotatedCode, ToricCode, XZZXCode
 from codes.families.paulis import from_letters
 from codes.problems.origins import as_problem
 from decoders import get_decoder
@@ -25,6 +25,7 @@ from decoders.studies import (
     Task,
     estimate_rates,
     footprint,
+    interval,
     plot,
     read_rates,
     read_results,
@@ -110,7 +111,7 @@ def test_against_direct_counts(task):
 )
 def test_weighted_shots_have_the_noises_own_detection_rates(origin):
     problem = as_problem(*origin)
-    mixture = mixture_for(problem)
+    mixture = mixture_for(get_decoder("bposd", *origin))
     drawn = mixture.draw(1, 0, 200_000)
     weights, own = np.exp(mixture.log_weights(drawn.faults)), problem.sample_shots(0, 0, 50_000)
     assert weights.mean() == pytest.approx(1, abs=0.02) and weights.max() <= 25.001
@@ -319,3 +320,66 @@ def test_the_command_line(cli):
     assert 3 < expected.suppression < 8
     assert cli("plot r.csv c.csv --x d --out f.png")[0] == 0 and Path("f.png").exists()
     assert "holds weighted rates" in cli("threshold r.csv")[2]
+
+
+@pytest.mark.parametrize("flipped", [7, 5])
+def test_a_rare_fault_is_found_without_matching(flipped):
+    """Seven flips are a logical operator and five fail alone."""
+    code, burst = ColorCode(7), np.zeros(74, int)
+    burst[np.flatnonzero(code.logical_xs[0])[:flipped]] = 1
+    circuit = code.memory_circuit(PauliNoise.bit_flip(1e-4), correlated=[(burst, 1e-9)])
+    found = estimate(Task(circuit=circuit), max_shots=30_000)
+    assert found.reliable and found.rate == pytest.approx(1e-9, rel=0.3, abs=0)
+
+
+def test_a_rare_fault_that_fails_beside_one_more_is_found():
+    """It flips four of nine repeated bits. Two checks are doubled, so matching does not apply."""
+    flips = np.column_stack([np.eye(9), np.arange(9) < 4])
+    checks = (np.eye(8, 9) + np.eye(8, 9, 1))[[0, 1, 2, 3, 4, 5, 6, 7, 0, 1]] @ flips % 2
+    model = ErrorModel(checks, [1e-4] * 9 + [1e-14], flips[:1])
+    errors = np.array(list(np.ndindex((2,) * 10)))
+    chances = np.where(errors, model.probabilities, 1 - model.probabilities).prod(axis=1)
+    found = get_decoder("bposd", model).decode_batch(errors @ checks.T % 2)
+    exact = chances @ (found != errors @ flips[:1].T % 2)[:, 0]
+    assert exact > 3 * stats.binom.sf(4, 9, 1e-4)
+    rate = estimate(Task(circuit=model, decoder="bposd")).rate
+    assert rate == pytest.approx(exact, rel=0.3, abs=0)
+
+
+def test_a_few_weights_earn_no_upper_bound_beyond_that_of_counting():
+    few = rate_of({-120: 3, -160: 500})
+    assert not few.reliable and few.rate < 1e-14 and few.high > interval(0, few.shots)[1]
+
+
+def counts_with_a_floor(distances):
+    labels = {"code": ROTATED, "noise": "circuit", "p": 0.001}
+    errors = {d: round(1e9 * d * (0.03 / 6 ** (d / 2) + 3e-7)) for d in distances}
+    return [
+        sinter.TaskStats(str(d), "auto", labels | {"d": d, "r": d}, 10**9, errors[d])
+        for d in distances
+    ]
+
+
+def test_no_line_is_drawn_through_an_error_floor():
+    counts = counts_with_a_floor(range(3, 26, 2))
+    with pytest.raises(ValueError, match=r"levels off near 3[.0-9]*e-07"):
+        footprint(counts, 1e-12)
+    above = [footprint(counts, target) for target in (1e-4, 1e-5, 1e-6)]
+    assert [(fit.distance, fit.reliable) for fit in above] == [(7, True), (9, True), (13, True)]
+    assert not footprint(counts_with_a_floor(range(3, 12, 2)), 1e-12).reliable
+
+
+@pytest.mark.parametrize("noise", ["circuit", "depolarizing"])
+@pytest.mark.parametrize("label", ["r", "d"])
+def test_a_footprint_needs_rounds_and_distances_above_zero(noise, label):
+    counts = [x.with_edits(json_metadata=x.json_metadata | {"noise": noise}) for x in counts_of(10)]
+    zero = counts[0].with_edits(strong_id="0", json_metadata=counts[0].json_metadata | {label: 0})
+    with pytest.raises(ValueError, match="both above 0"):
+        footprint([*counts, zero], 1e-9)
+
+
+def test_two_files_of_rates_with_one_seed_count_once(tmp_path):
+    task, paths = Task("planar", 3, p=0.01, decoder="mwpm"), [tmp_path / x for x in "ab"]
+    longer, _ = (estimate(task, max_shots=n, out=path) for n, path in zip((300, 200), paths))
+    with pytest.warns(UserWarning, match="same seed"):
+        assert without_time(read_rates(*paths)) == without_time([longer])
