@@ -1,5 +1,6 @@
 """The window and the step, from what the user gave and what the model needs."""
 
+import math
 import warnings
 
 import numpy as np
@@ -18,32 +19,34 @@ def choose_sizes(timeline: Timeline, window: int | None, step: int | None) -> tu
     """Both in rounds. Raises `TooLongError` if a window would be past the limits."""
     if window is None:
         buffer, is_default_step = buffer_for(timeline), step is None
-        rounds = _affordable(timeline, buffer)
+        rounds = max(_affordable(timeline, buffer), _shortest_safe(timeline, buffer))
         step = step or _STEP_OVER_BUFFER * rounds
         while is_default_step and step > 1 and not _fits(timeline, step + rounds):
             step //= 2
-        window, remedy = step + rounds, "A longer one would be slow, so give window if you want it"
-        _check_limits(timeline, window, f"; this model needs a buffer of {rounds:,} rounds")
-    else:
-        step = step or max(window * _STEP_OVER_BUFFER // (_STEP_OVER_BUFFER + 1), 1)
-        if step >= window:
-            raise ValueError("step must be less than window, so window must be over 1")
-        _check_limits(timeline, window)
-        buffer, remedy = buffer_for(timeline), "Give a longer window, or none"
-    needed = min(buffer.needed, _LENIENCE * timeline.rounds)
-    if window < timeline.rounds and _LENIENCE * (window - step) < needed:
-        wanted = f"about {needed:,}" if needed < timeline.rounds else "the whole run"
+        _check_limits(timeline, step + rounds, f"; this model needs a buffer of {rounds:,} rounds")
+        return step + rounds, step
+    step = step or max(window * _STEP_OVER_BUFFER // (_STEP_OVER_BUFFER + 1), 1)
+    if step >= window:
+        raise ValueError("step must be less than window, so window must be over 1")
+    _check_limits(timeline, window)
+    buffer = buffer_for(timeline)
+    if window < timeline.rounds and window - step < _shortest_safe(timeline, buffer):
+        wanted = f"about {buffer.needed:,}" if buffer.needed < timeline.rounds else "the whole run"
         warnings.warn(
             f"a buffer of {window - step} round(s), window less step, is too short: by the weight "
             f"of this model's lightest chain through time it should be {wanted}, or windows may "
-            f"fail far more often than a whole run. {remedy}",
+            "fail far more often than a whole run. Give a longer window, or none",
             stacklevel=3,
         )
     return window, step
 
 
+def _shortest_safe(timeline: Timeline, buffer: Buffer) -> int:
+    return min(math.ceil(buffer.needed / _LENIENCE), timeline.rounds)
+
+
 def _affordable(timeline: Timeline, buffer: Buffer) -> int:
-    """One ancilla that reads at random would call for the whole run."""
+    """Return as much of the ample buffer as keeps a window small."""
     per_round = timeline.bounds[-1] / timeline.rounds
     small = int(_SMALL_WINDOW / per_round / (_STEP_OVER_BUFFER + 1))
     rounds = min(buffer.needed, max(small, _MOST_GROWTH * buffer.least))

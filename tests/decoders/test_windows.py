@@ -11,6 +11,7 @@ from codes.problems import limits
 from codes.problems.long_model import LongModel
 from codes.problems.timeline import Timeline
 from decoders import SinterDecoder, WindowDecoder, get_decoder
+from decoders.windows import sizes
 from tncontract import TooLargeError
 
 CIRCUIT = memory(3, 0.004, rounds=60)
@@ -278,3 +279,16 @@ def test_a_doubt_about_the_first_window_lasts_to_the_end(monkeypatch):
     stream.push(EVENTS[:4])
     found = stream.answers()
     assert np.array_equal([~found.possible, found.doubtful, found.lost], marks[:3])
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_default_buffer_is_never_cut_below_what_is_safe(monkeypatch):
+    monkeypatch.setattr(sizes, "_SMALL_WINDOW", 0)
+    circuit = noisy_readout()
+    events, flips = circuit.compile_detector_sampler(seed=1).sample(1000, separate_observables=True)
+    decoders = WindowDecoder(circuit, "mwpm"), get_decoder("mwpm", circuit)
+    default, whole = ((d.decode_batch(events) != flips).sum() for d in decoders)
+    assert default <= 1.1 * whole
+    random_readout = stim.Circuit(str(noisy_readout(10**6)).replace("(0.25)", "(0.5)"))
+    with pytest.raises(TooLargeError, match="needs a buffer of"):
+        WindowDecoder(random_readout, "mwpm")
