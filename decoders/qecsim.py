@@ -5,6 +5,7 @@ import itertools
 from typing import Any
 
 import numpy as np
+from qecsim import paulitools
 from qecsim.model import Decoder as _QecsimDecoder
 from qecsim.model import cli_description
 
@@ -15,12 +16,18 @@ from decoders.names.decoders import describe_decoder, get_decoder
 __all__ = ["QecsimDecoder", "from_qecsim"]
 
 
+def _plain_weight(pauli: np.ndarray, weigh: Any = paulitools.bsf_wt) -> int:
+    """From numpy 2.3 on, qecsim's own gives an integer that its command line cannot print."""
+    return int(weigh(pauli))
+
+
 @cli_description("tncontract ([spec] STR)")
 class QecsimDecoder(_QecsimDecoder):
     """A decoder for ``qecsim.app.run``. ``spec`` is any name that `get_decoder` takes."""
 
     def __init__(self, spec: str = "auto") -> None:
         self.spec = describe_decoder(spec)[0]
+        paulitools.bsf_wt = _plain_weight
 
     def decode(
         self,

@@ -1,3 +1,7 @@
+import json
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from oracles import sample_syndromes
@@ -63,3 +67,11 @@ def test_faulty_measurements_are_refused_with_a_remedy():
 
     with pytest.raises(ValueError, match="stim circuit"):
         app.run_ftp(SteaneCode(), 2, BitFlipErrorModel(), QecsimDecoder(), 0.1, max_runs=1)
+
+
+@pytest.mark.slow
+def test_qecsims_command_line_prints_its_result():
+    words = ["run", "-r20", "planar(3,3)", "generic.depolarizing", 'tncontract("mwpm")', "0.1"]
+    command = [sys.executable, "-m", "qecsim", *words]
+    (result,) = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    assert result["decoder"] == "tncontract mwpm" and result["n_success"] > 10
