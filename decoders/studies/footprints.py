@@ -147,12 +147,18 @@ def _usable(series: Series, points: list[Point]) -> list[Point]:
 
 def _errors_per_round(points: list[Point]) -> tuple[np.ndarray, np.ndarray]:
     """Distances, and for each an error and the ends of its interval. One may occur twice."""
-    distances, estimates, fitted = [], [], dict[float, bool]()
-    for d in dict.fromkeys(point.d or 0 for point in points):
+    lengths = {d: {x.r for x in points if x.d == d} for d in sorted({x.d or 0 for x in points})}
+    fitted = [d for d in lengths if len(lengths[d]) > 1]
+    if fitted and (single := ", ".join(f"{d:g}" for d in lengths if d not in fitted)):
+        cause = f"d={single} has only one length, which mixes rounds with preparation and readout"
+        if len(fitted) < 2:
+            raise ValueError(f"{cause}; give it a second length, or give every distance only one")
+        warnings.warn(f"{cause}, so it is left out", stacklevel=4)
+    distances, estimates = [], []
+    for d in fitted or lengths:
         own = [point for point in points if point.d == d]
-        fitted[d] = len({point.r for point in own}) > 1
         found = [point.estimate(by_round=True) for point in own if point.errors]
-        if fitted[d]:
+        if fitted:
             if not (decay := fit_decay(own)) or not decay.per_round[1]:
                 raise ValueError(
                     f"at d={d:g} the failures do not clearly grow with the rounds before they "
@@ -161,13 +167,6 @@ def _errors_per_round(points: list[Point]) -> tuple[np.ndarray, np.ndarray]:
             found = [decay.per_round]
         distances += [d] * len(found)
         estimates += found
-    if len(set(fitted.values())) > 1:
-        single = ", ".join(f"{d:g}" for d, is_fitted in fitted.items() if not is_fitted)
-        warnings.warn(
-            f"d={single} has only one length, so its error per round includes preparation and "
-            "readout, which the others leave out",
-            stacklevel=4,
-        )
     return np.array(distances, int), np.array(estimates)
 
 

@@ -171,8 +171,11 @@ def test_lengths_that_give_no_error_per_round():
         footprint(lab_counts({3: 0.3, 5: 0.005}, (50, 100), shots=1000), 1e-6)
     with pytest.raises(ValueError, match=r"0\.02 at d=3, 0\.03 at d=5"):
         footprint(lab_counts({3: 0.02, 5: 0.03}), 1e-6)
-    with pytest.warns(UserWarning, match="d=5 has only one length"):
+    with pytest.raises(ValueError, match="d=5 has only one length"):
         footprint(lab_counts({3: 0.02}) + lab_counts({5: 0.001}, [30]), 1e-6)
+    with pytest.warns(UserWarning, match="d=7 has only one length"):
+        found = footprint(lab_counts({3: 0.02, 5: 0.005}) + lab_counts({7: 0.001}, [2]), 1e-6)
+    assert found.suppression == pytest.approx(4, rel=0.01)
 
 
 @pytest.mark.parametrize("chances", [(0.5, 0.1), (0.5, 0.9), (0.5, 0.5), (0.7, 0.1), (0.3, 0.1)])
