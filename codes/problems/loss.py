@@ -2,24 +2,23 @@
 
 A flag says that the measured qubit left at one of its L two-qubit gates since it was last known to
 be there, each as likely as the others. So after gate k it is depolarized with the probability
-k / L, and its partner with (k - 1) / L. The result itself tells nothing.
+k / L, and its partner with (k - 1) / L. The result itself tells nothing. A *gate* here is any
+operation on several qubits, a joint measurement too.
 """
 
 import warnings
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from codes.problems.error_model import ErrorModel
 from codes.problems.probes import Probes, faults_with
-from codes.problems.stim_circuits import targets_text
 from tncontract.networks.parity_structure import as_bit_matrix, column_hashes
 from tncontract.networks.priors import log_contrasts
 
 _RANDOM = 0.49  # of a fault that is as likely as not; at 1/2 all its paths would tie
-_SINGLE = ("M", "MX", "MY", "MR", "MRX", "MRY")
 
 
 def loss_priors(circuit: Any, lost: Any) -> sparse.csr_array:
@@ -49,11 +48,10 @@ class Loss:
         x, z = hashes[places.astype(int)], hashes[places.astype(int) + 1]
         # Depolarizing with the probability q is X, Y and Z, each with half the contrast of q / 2.
         contrasts = log_contrasts(np.minimum(chances / 2, 1 / 2)) / 2
-        effects = np.concatenate([x, z, x ^ z, np.tile(hashes[walk.probes.misreads], 2)])
-        rows = np.append(np.tile(rows.astype(int), 3), np.arange(2 * count))
-        contrasts = np.append(
-            np.tile(contrasts, 3), np.full(2 * count, log_contrasts(np.array(0.5)))
-        )
+        cases, misreads, doubts = np.reshape(walk.randomized, (-1, 3)).T
+        effects = np.concatenate([x, z, x ^ z, hashes[misreads.astype(int)]])
+        rows = np.append(np.tile(rows, 3), cases).astype(int)
+        contrasts = np.append(np.tile(contrasts, 3), log_contrasts(doubts / 2))
         faults = faults_with(effects, self._model)
         kept, shape = faults >= 0, (2 * count, len(self._model.probabilities))
         self._raises = sparse.csr_array((contrasts[kept], (rows[kept], faults[kept])), shape)
@@ -82,12 +80,21 @@ class Loss:
         return priors
 
 
+class _Step(NamedTuple):
+    """One qubit's part in a gate. Each number is that of a probe after the gate."""
+
+    own: int
+    partners: list[int]
+    misreads: list[int]  # if the gate is a measurement
+
+
 class _Walk:
-    """Puts probes after each two-qubit gate.
+    """Puts probes after each gate.
 
     Attributes:
         depolarized: Rows of a case, the first probe of a qubit, and a probability. Case m is that
             measurement m is flagged, and case ``measurements + m`` that ``previous[m]`` is too.
+        randomized: Likewise, with the probe of a result.
         previous: For a measurement, the one before it on its qubit, if no reset lies between.
     """
 
@@ -96,38 +103,45 @@ class _Walk:
 
         self.probes, self._count = Probes(circuit), circuit.num_measurements
         self.depolarized, self.previous = list[tuple[int, int, float]](), dict[int, int]()
-        self._gates: dict[int, list[tuple[int, int]]] = defaultdict(list)  # own and partner's probe
+        self.randomized = list[tuple[int, int, float]]()
+        self._steps: dict[int, list[_Step]] = defaultdict(list)
         self._measured: dict[int, int] = {}
         for item in self.probes.instructions:
             gate = stim.gate_data(item.name)
-            if gate.is_unitary and gate.is_two_qubit_gate:
-                self._add_gates(item)
+            if not gate.flows or (gate.is_unitary and gate.is_single_qubit_gate):
+                self.probes.follow(item)
                 continue
-            first = len(self.probes.misreads)
-            self.probes.follow(item)
-            if item.name in _SINGLE or gate.is_reset:
-                for place, target in enumerate(item.targets_copy()):
-                    if gate.produces_measurements:
-                        self._add_measurement(first + place, target.value)
-                    if gate.is_reset:
-                        self._gates.pop(target.value, None)
-                        self._measured.pop(target.value, None)
+            for group in item.target_groups():
+                targets = stim.target_combined_paulis(group) if gate.takes_pauli_targets else group
+                self.probes.follow(stim.CircuitInstruction(item.name, targets))
+                qubits = dict.fromkeys(target.qubit_value for target in group)
+                self._add(gate, [qubit for qubit in qubits if qubit is not None])
+        self.randomized += [(*case, 1) for case in enumerate(2 * self.probes.misreads)]
 
-    def _add_gates(self, item: Any) -> None:
-        words = targets_text(item).split()
-        for a, b in zip(words[::2], words[1::2]):
-            self.probes.write(f"{item.name} {a} {b}")
-            if a.isdigit() and b.isdigit():  # and not a classical control
-                first = self.probes.probe_qubits([int(a), int(b)])
-                self._gates[int(a)].append((first, first + 2))
-                self._gates[int(b)].append((first + 2, first))
+    def _add(self, gate: Any, qubits: list[int]) -> None:
+        if len(qubits) > 1:
+            misreads = self.probes.misreads[-1:] * gate.produces_measurements
+            probes = [self.probes.probe_qubits([qubit]) for qubit in qubits]
+            for qubit, own in zip(qubits, probes):
+                self._steps[qubit].append(_Step(own, [x for x in probes if x != own], misreads))
+        elif qubits and gate.produces_measurements:
+            self._add_measurement(len(self.probes.misreads) - 1, qubits[0])
+        if gate.is_reset:
+            self._steps.pop(qubits[0], None)
+            self._measured.pop(qubits[0], None)
 
     def _add_measurement(self, number: int, qubit: int) -> None:
-        gates = self._gates.pop(qubit, [])
-        for k, (own, partner) in enumerate(gates, start=1):
-            self.depolarized.append((number, own, k / len(gates)))
-            self.depolarized += [(number, partner, (k - 1) / len(gates))] * (k > 1)
+        steps = self._steps.pop(qubit, [])
+        for k, step in enumerate(steps):
+            self._add_step(number, step, k / len(steps), (k + 1) / len(steps))
         if qubit in self._measured:
             self.previous[number] = self._measured[qubit]
-            self.depolarized += [(self._count + number, x, 1) for gate in gates for x in gate]
+            for step in steps:
+                self._add_step(self._count + number, step, 1, 1)
         self._measured[qubit] = number
+
+    def _add_step(self, case: int, step: _Step, gone_before: float, gone_after: float) -> None:
+        self.depolarized.append((case, step.own, gone_after))
+        if gone_before:
+            self.depolarized += [(case, partner, gone_before) for partner in step.partners]
+            self.randomized += [(case, misread, gone_before) for misread in step.misreads]

@@ -18,7 +18,7 @@ from codes.problems.stim_circuits import arguments_text, is_circuit, targets_tex
 from codes.problems.stim_text import read_errors
 from tncontract.networks.parity_structure import column_hashes
 
-_TAG = re.compile(r"^error\[(\d+)\]", re.MULTILINE)
+_TAG = re.compile(r"^error(?:\[(\d+)\])?", re.MULTILINE)
 
 
 class Probes:
@@ -69,10 +69,14 @@ class Probes:
         """(detectors + observables, probes)"""
         import stim
 
-        model = stim.Circuit("\n".join(self._lines)).detector_error_model()
-        numbers = np.array(_TAG.findall(str(model)), int)
-        entries = np.ones(len(numbers), np.uint8), (np.arange(len(numbers)), numbers)
-        placing = sparse.csr_array(entries, (len(numbers), self.count))
+        # A gauge detector adds an error without a tag, as it does to the user's own model.
+        model = stim.Circuit("\n".join(self._lines)).detector_error_model(
+            allow_gauge_detectors=True
+        )
+        tags = _TAG.findall(str(model))
+        places = np.reshape([(row, int(tag)) for row, tag in enumerate(tags) if tag], (-1, 2))
+        entries = np.ones(len(places), np.uint8), places.astype(int).T
+        placing = sparse.csr_array(entries, (len(tags), self.count))
         return gf2.reduced(read_errors(model).effects(*self._sizes) @ placing).tocsc()
 
 

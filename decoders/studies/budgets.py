@@ -134,7 +134,8 @@ def _checked(circuit: Any, model: Any) -> tuple[Any, ErrorModel]:
 
 
 def _check_causes(causes: Causes, model: ErrorModel) -> None:
-    unexplained = model.probabilities[~causes.is_caused].sum() / model.probabilities.sum()
+    noise = np.where(model.probabilities == 1 / 2, 0, model.probabilities)  # without gauges
+    unexplained = noise[~causes.is_caused].sum() / (noise.sum() or 1)
     remedy = "give the circuit some noise wherever the model has any, as with -p"
     if not causes.shares.count_nonzero():
         raise ValueError(f"no noise of the circuit causes any fault of the model; {remedy}")
