@@ -14,10 +14,12 @@ from scipy import sparse
 
 from codes.families.noise import PauliNoise
 from codes.families.paulis import LETTERS, as_paulis, to_letters
+from codes.problems.limits import check_windowed_size
 from codes.problems.stim_circuits import is_approximated
 from tncontract.options import check_integer, check_number
 
 _MOST_DEPOLARIZING = 3 / 4  # that stim analyses
+_LONGEST_LOOKBACK = 2**24  # that stim can name
 
 
 def memory_circuit(
@@ -37,6 +39,7 @@ def memory_circuit(
     rounds = check_integer("rounds", rounds)
     measurement = check_number("measurement", measurement, 0, 1)
     n, m, k = logicals.shape[1] // 2, stabilizers.shape[0], len(logicals) // 2
+    check_windowed_size(max(m, 1) * (rounds + 1), 0)
     checks = [_factors(stabilizers[[row]].toarray()[0]) for row in range(m)]
     pairs = [[*_factors(x), f"{'XZ'[i // k]}{n + i % k}"] for i, x in enumerate(logicals)]
     places = _places(stabilizers, qubit_coords)
@@ -44,13 +47,15 @@ def memory_circuit(
     between = m * (rounds + 2) + 2 * k  # the two results of an observable
 
     lines = [] if qubit_coords is None else _coordinates(qubit_coords)
-    lines += [*_measured(pairs), *_measured(checks), "TICK"]
+    includes = [f"OBSERVABLE_INCLUDE({i}) rec[{i - 2 * k}]" for i in range(2 * k)]
+    is_long = between + 2 * k >= _LONGEST_LOOKBACK
+    lines += [*_measured(pairs), *includes * is_long, *_measured(checks), "TICK"]
     lines += [f"REPEAT {rounds} {{", *_channels(noise.per_qubit(n)), *_errors(correlated, n)]
     lines += [*_measured(checks, measurement), *detectors]
     lines += [f"SHIFT_COORDS({'0, ' * len(places[0].split(',') if m else '')}1)", "TICK", "}"]
     lines += [*_measured(checks), *detectors, *_measured(pairs)]
-    for i in range(2 * k):
-        lines.append(f"OBSERVABLE_INCLUDE({i}) rec[{i - 2 * k}] rec[{i - 2 * k - between}]")
+    for i, include in enumerate(includes):
+        lines.append(include if is_long else f"{include} rec[{i - 2 * k - between}]")
     return stim.Circuit("\n".join(lines))
 
 

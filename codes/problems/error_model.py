@@ -188,7 +188,10 @@ class ErrorModel(FlipsProblem):
         if self._source is None or self._is_reweighted:
             return None
         model = error_model_of(self._source, decompose=True)
-        return model if is_graphlike(read_errors(model)) else None
+        errors = read_errors(model)
+        # PyMatching's weight, ln((1 - p) / p), overflows on a subnormal probability.
+        is_subnormal = (errors.probabilities > 0) & (errors.probabilities < np.finfo(float).tiny)
+        return model if is_graphlike(errors) and not is_subnormal.any() else None
 
     def to_stim(self) -> Any:
         """A ``stim.DetectorErrorModel`` whose j-th ``error`` is fault j, with the coordinates.

@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from codes import ErrorModel, PauliNoise, StabilizerCode
-from codes.problems.limits import MAX_DETECTORS
+from codes.problems.limits import MAX_DETECTORS, check_windowed_size
 from codes.problems.long_model import model_of_any_length
 from codes.problems.origins import as_problem
 from codes.problems.problem import DecodingProblem
@@ -129,6 +129,7 @@ def _generate(name: str, d: int | None, p: float | None, r: int | None) -> Any:
             f"at d={d:,} a single round has over {MAX_DETECTORS:,} detectors, which is the limit; "
             "use a smaller distance"
         )
+    check_windowed_size(per_round * r, 0)
     try:
         return stim.Circuit.generated(name, distance=d, rounds=r, **dict.fromkeys(_NOISES, p))
     except ValueError as error:

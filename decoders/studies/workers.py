@@ -1,7 +1,6 @@
 """Where shots run: in this process, in local processes, or on a Dask cluster."""
 
 import logging
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
@@ -14,7 +13,7 @@ from tncontract.options import check_integer
 from tncontract.threads import available_cores
 
 Workers = tuple[Executor, Callable[[], int]]  # and how many jobs it can run at once just now
-_MOST_WORKERS = 61 if sys.platform == "win32" else 4096
+_MOST_WORKERS = 4096
 _DASK_LOGS = "distributed", "distributed.client", "tornado.application"
 
 
