@@ -19,6 +19,7 @@ MOST_DETECTORS, _SEAM = 4096, 256  # those examined, and those on each side of t
 _PARTNERS = 12  # of a detector; a surface code has about so many
 _FACTOR = 2  # between the noise of the data and of the model, past which decoding suffers
 _MOSTLY = 0.6  # no noise makes a detector fire more often than not
+_SATURATED = 0.35  # where detectors fire more often, noise hides what they share
 _LEAST_AGREEMENT = 1 / 4  # of the predicted correlations; hardware data have about 1
 _LEAST_CORRELATION, _LEAST_PAIRS = 0.03, 2  # a shared fault gives 0.1 to 0.5
 # A stabilizer with a random value repeats it round after round. Of detection events, at most half
@@ -30,9 +31,8 @@ _WIDTH = "the shots have another width, as with a wrong number of rounds or of o
 
 class Mismatch(NamedTuple):
     cause: str
-    rules_out_a_fit: bool = False  # whether no probabilities of the model's faults can mend it
+    is_a_mix_up: bool = False  # whether no probabilities of the model's faults can mend it
     may_be_a_crude_model: bool = False
-    is_raw: bool = False
 
 
 def detection_rates(checks: sparse.csr_array, chances: np.ndarray) -> np.ndarray:
@@ -51,11 +51,14 @@ class Expected:
     Attributes:
         dispersion: A count of events varies by so much more than a Poisson count.
         may_be_raw: False if we have converted the shots ourselves.
+        has_width: False if their file does not show where a shot ends.
     """
 
-    def __init__(self, problem: DecodingProblem, may_be_raw: bool = True) -> None:
+    def __init__(
+        self, problem: DecodingProblem, may_be_raw: bool = True, has_width: bool = True
+    ) -> None:
         checks, chances = problem.first_faults(MOST_DETECTORS)
-        self.problem, self.may_be_raw = problem, may_be_raw
+        self.problem, self.may_be_raw, self.has_width = problem, may_be_raw, has_width
         self.rates = rates = detection_rates(checks, chances)
         shared = sparse.csr_array(checks @ sparse.diags_array(log_contrasts(chances)) @ checks.T)
         first, second = owners_of(shared.indptr), shared.indices
@@ -145,8 +148,7 @@ class Sample:
         return Mismatch(
             f"these seem to be measurements and not detection events: {self._levels()}, and many "
             f"repeat from round to round; {RAW_ADVICE}",
-            rules_out_a_fit=True,
-            is_raw=True,
+            is_a_mix_up=True,
         )
 
     def _inverted(self) -> Mismatch | None:
@@ -160,7 +162,7 @@ class Sample:
             f"{len(inverted)} of {len(ones)} detectors, from D{inverted[0]} on, fire in most "
             "shots, so they seem inverted; a 1 must mean that a detector differs from its value "
             "without noise",
-            rules_out_a_fit=10 * len(inverted) > len(ones),
+            is_a_mix_up=True,
         )
 
     def _agreements(self, power: float = 1) -> tuple[np.ndarray, np.ndarray, float]:
@@ -186,7 +188,7 @@ class Sample:
             return Mismatch(
                 "these events fit the model only with the bits of each byte reversed; pack them as "
                 "stim does, with bitorder='little'",
-                rules_out_a_fit=True,
+                is_a_mix_up=True,
             )
         _, (evenly, *_), other_error = self._agreements(1 / 2)  # the model may blame other faults
         most = max(agreement + SIGNIFICANT * error / 2, evenly + SIGNIFICANT * other_error / 2)
@@ -196,7 +198,8 @@ class Sample:
             "these events do not belong to this model: detectors that share a fault fire together "
             f"only {max(agreement, 0):.0%} as much as they should, and {self._levels()}. Check the "
             f"circuit, the width of a shot and the order of its bits{self._or_raw}",
-            rules_out_a_fit=True,
+            is_a_mix_up=True,
+            may_be_a_crude_model=self._ones.mean() > _SATURATED * self.shots,
         )
 
     def _running_on(self) -> Mismatch | None:
@@ -211,7 +214,8 @@ class Sample:
         if (is_strong & (deviations(self._across, due) > SIGNIFICANT)).sum() < _LEAST_PAIRS:
             return None
         return Mismatch(
-            f"the end of each shot is correlated with the next, so perhaps {_WIDTH}{self._or_raw}"
+            f"the end of each shot is correlated with the next, so perhaps {_WIDTH}{self._or_raw}",
+            is_a_mix_up=not self._expected.has_width,
         )
 
     def _ending_early(self) -> Mismatch | None:
@@ -224,10 +228,17 @@ class Sample:
         is_absent = (deviations(self._both[0], due) < -SIGNIFICANT) & (correlations < usual / 10)
         if is_absent.sum() < max(_LEAST_PAIRS, len(rates) / 50):
             return None
+        # A crude model errs here and there, while no pair at all reaches across a seam.
+        is_present = correlations > np.maximum(usual / 2, SIGNIFICANT / math.sqrt(self.shots))
+        absent, present = (
+            _across_each_cut(first[x], second[x], len(rates)) for x in (is_absent, is_present)
+        )
+        has_seam = bool(((absent >= _LEAST_PAIRS) & (present == 0)).any())
         return Mismatch(
             f"{is_absent.sum()} pairs of detectors that share a likely fault, from "
             f"D{first[is_absent][0]} on, fire independently, so perhaps {_WIDTH}, their bits "
             "are in another order, or the model has noise that the data lack",
+            is_a_mix_up=has_seam and not self._expected.has_width,
             may_be_a_crude_model=True,
         )
 
@@ -255,11 +266,12 @@ class Sample:
 
 
 class Watch:
-    """Judges a stream of shots as they pass. It warns once, or refuses raw measurements.
+    """Judges a stream of shots as they pass. It refuses a mix-up, and warns once of the rest.
 
     Args:
         may_be_raw: As in `Expected`.
         has_more_noise: Whether noise is expected that the model lacks.
+        has_width: As in `Expected`.
     """
 
     def __init__(
@@ -268,8 +280,9 @@ class Watch:
         name: str,
         may_be_raw: bool = True,
         has_more_noise: bool = False,
+        has_width: bool = True,
     ) -> None:
-        self._expected, self._name = Expected(problem, may_be_raw), name
+        self._expected, self._name = Expected(problem, may_be_raw, has_width), name
         self._has_more_noise = has_more_noise
         self._sample: Sample | None = Sample(self._expected)
         self._next_look = _LEAST_SHOTS
@@ -286,10 +299,18 @@ class Watch:
     def look(self) -> None:
         if self._sample and (mismatch := self._sample.mismatch()):
             self._sample, message = None, f"{self._name}: {mismatch.cause}"
-            if mismatch.is_raw:
+            if self._has_more_noise and mismatch.may_be_a_crude_model:
+                return
+            if mismatch.is_a_mix_up:
                 raise ValueError(message)
-            if not (self._has_more_noise and mismatch.may_be_a_crude_model):
-                warnings.warn(message, stacklevel=2)
+            warnings.warn(message, stacklevel=2)
+
+
+def _across_each_cut(first: np.ndarray, second: np.ndarray, detectors: int) -> np.ndarray:
+    """Count for each detector the pairs that begin by it and end after it."""
+    return (
+        np.bincount(first, minlength=detectors) - np.bincount(second, minlength=detectors)
+    ).cumsum()
 
 
 def _spreads(rates: np.ndarray) -> np.ndarray:

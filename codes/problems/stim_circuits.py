@@ -49,6 +49,17 @@ def is_approximated(source: Any) -> bool:
     return False
 
 
+def observes_paulis(circuit: Any) -> bool:
+    """Tell whether an observable names a qubit's Pauli, as ``OBSERVABLE_INCLUDE(0) Z0`` does."""
+    return any(
+        observes_paulis(item.body_copy())
+        if hasattr(item, "repeat_count")
+        else item.name == "OBSERVABLE_INCLUDE"
+        and not all(target.is_measurement_record_target for target in item.targets_copy())
+        for item in circuit
+    )
+
+
 def sample_circuit(
     circuit: Any, entropy: int, start: int, shots: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +92,8 @@ def is_noiseless(source: Any) -> bool:
 
 def with_uniform_noise(circuit: Any, p: float) -> Any:
     """Each gate depolarizes its qubits with probability p, and each reset and measurement fails
-    with it. So does each qubit that is in use and idles between two ``TICK``."""
+    with it. So does each qubit that is in use and idles between two ``TICK``. Noise takes the tag
+    of its gate, or of the ``TICK`` that ends the idling."""
     return _noisy_block(circuit, p, _qubits_in(circuit), set())[0]
 
 
@@ -104,11 +116,15 @@ def _noisy_block(block: Any, p: float, qubits: set[int], busy: set[int]) -> tupl
         if hasattr(item, "repeat_count"):
             first, busy = _noisy_block(item.body_copy(), p, qubits, busy)
             later = _noisy_block(item.body_copy(), p, qubits, busy)[0]
-            noisy += first + later * (item.repeat_count - 1)
+            noisy += first
+            if item.repeat_count > 2:
+                noisy.append(stim.CircuitRepeatBlock(item.repeat_count - 1, later, tag=item.tag))
+            elif item.repeat_count == 2:
+                noisy += later
             continue
         gate = stim.gate_data(item.name)
         if item.name == "TICK" and busy:
-            noisy.append("DEPOLARIZE1", sorted(qubits - busy), p)
+            noisy.append("DEPOLARIZE1", sorted(qubits - busy), p, tag=item.tag)
             busy = set()
         acts = gate.is_unitary or gate.is_reset or gate.produces_measurements
         if acts and not item.name.startswith(("MPAD", "HERALDED")):
@@ -126,9 +142,11 @@ def _append_noisy(circuit: Any, item: Any, gate: Any, p: float) -> set[int]:
     used = [[t.qubit_value for t in group if t.qubit_value is not None] for group in groups]
     for group, qubits in zip(groups, used):
         targets = stim.target_combined_paulis(group) if gate.takes_pauli_targets else group
-        circuit.append(item.name, targets, [p] * gate.produces_measurements)
+        circuit.append(item.name, targets, [p] * gate.produces_measurements, tag=item.tag)
         if gate.is_reset:
-            circuit.append("Z_ERROR" if item.name.endswith("X") else "X_ERROR", qubits, p)
+            flip = "Z_ERROR" if item.name.endswith("X") else "X_ERROR"
+            circuit.append(flip, qubits, p, tag=item.tag)
         elif gate.is_unitary and len(qubits) == len(group):  # not classical feedback
-            circuit.append("DEPOLARIZE2" if len(qubits) == 2 else "DEPOLARIZE1", qubits, p)
+            depolarize = "DEPOLARIZE2" if len(qubits) == 2 else "DEPOLARIZE1"
+            circuit.append(depolarize, qubits, p, tag=item.tag)
     return {qubit for qubits in used for qubit in qubits}

@@ -8,14 +8,14 @@ import numpy as np
 from codes import ErrorModel
 from decoders.bposd import BPOSDDecoder
 from decoders.calibration.store import ShotStore
+from decoders.files.flips import FlipAgreement
 from decoders.plausibility import SIGNIFICANT, Expected, Sample, detection_rates
 
 _LEAST_SHOTS, _MOST_SHOTS, _MOST_BITS = 2**9, 2**15, 2**25  # that are decoded to check the flips
-_SHIFTS = (1, -1, 2, -2, 3, -3)
 _TELLING_FLIPS = 10  # predicted; with fewer, all may be failures
 
 
-def check_events(model: ErrorModel, store: ShotStore) -> None:
+def check_events(model: ErrorModel, store: ShotStore, has_width: bool = True) -> None:
     """The guess may be crude, so the level of noise is not held against it."""
     counts = store.ones[: model.num_detectors]
     if not counts.any():
@@ -23,12 +23,12 @@ def check_events(model: ErrorModel, store: ShotStore) -> None:
             f"none of the {store.shots} shots has a detection event, so there is nothing to fit; "
             "is this the right file, and was the experiment noisy?"
         )
-    sample = Sample(Expected(model))
+    sample = Sample(Expected(model, has_width=has_width))
     for rows in store.read(np.arange(store.blocks)):
         sample.add(rows[:, : model.num_detectors])
         if sample.is_full:
             break
-    if (mismatch := sample.mismatch()) and mismatch.rules_out_a_fit:
+    if (mismatch := sample.mismatch()) and mismatch.is_a_mix_up:
         raise ValueError(mismatch.cause)
     if mismatch and not mismatch.may_be_a_crude_model:
         warnings.warn(mismatch.cause, stacklevel=4)
@@ -55,49 +55,24 @@ def check_flips(model: ErrorModel, store: ShotStore) -> None:
     decoder = BPOSDDecoder(model)
     most = min(max(min(_MOST_BITS // store.width, _MOST_SHOTS), _LEAST_SHOTS), store.shots)
     for end in ("first", "last"):
-        for shots in (min(_LEAST_SHOTS, most), min(8 * _LEAST_SHOTS, most), most):
+        for shots in sorted({min(_LEAST_SHOTS, most), min(8 * _LEAST_SHOTS, most), most}):
             blocks = np.arange(store.blocks_for(shots))
             blocks += (store.blocks - len(blocks)) * (end == "last")
             rows = np.concatenate([*store.read(blocks)])
             events, flips = np.split(rows, [model.num_detectors], axis=1)
             predicted = decoder.predict(np.ascontiguousarray(events))[0]
-            scores = _scores(predicted, flips)
-            if shots == most or (scores > SIGNIFICANT).all():
+            agreement = _agreement(predicted, flips)
+            agreement.refuse_a_mix_up(f"in the {end} {len(flips):,} shots")
+            if (agreement.scores() > SIGNIFICANT).all():
                 break
-            _refuse_a_known_cause(predicted, flips, end)
-        if (scores <= SIGNIFICANT).any():
-            _refuse_a_known_cause(predicted, flips, end)
+        else:
             _refuse_unrelated(decoder, predicted, flips, end)
 
 
-def _scores(predicted: np.ndarray, flips: np.ndarray) -> np.ndarray:
-    """Per observable, by how many standard deviations the two are correlated.
-
-    It is the root of the G-test's statistic, which holds for rare flips too.
-    """
-    counts = np.array([[(predicted == a) & (flips == b) for b in (0, 1)] for a in (0, 1)]).sum(2)
-    due = counts.sum(axis=1)[:, None] * counts.sum(axis=0) / max(len(flips), 1)
-    terms = counts * np.log(np.maximum(counts, 1) / np.maximum(due, 1e-300))
-    return np.sign(counts[1, 1] - due[1, 1]) * np.sqrt(np.abs(2 * terms.sum(axis=(0, 1))))
-
-
-def _refuse_a_known_cause(predicted: np.ndarray, flips: np.ndarray, end: str) -> None:
-    scores, where = _scores(predicted, flips), f"in the {end} {len(flips):,} shots"
-    if scores.min() < -SIGNIFICANT:
-        raise ValueError(
-            f"the logical results seem inverted: {where}, observable {scores.argmin()} is mostly "
-            "the opposite of what the events predict. A 1 must mean a flip from the result without "
-            "noise"
-        )
-    for shift in _SHIFTS:
-        later, earlier = slice(max(shift, 0), min(shift, 0) or None), slice(max(-shift, 0), None)
-        shifted = _scores(predicted[earlier][: len(flips[later])], flips[later])
-        if (shifted > np.maximum(scores, 0) + SIGNIFICANT).any():
-            raise ValueError(
-                f"the logical results seem shifted: {where}, each belongs to the events "
-                f"{abs(shift)} shot(s) {'before' if shift > 0 else 'after'} it. Look for a row "
-                "that one of the files has lost or gained"
-            )
+def _agreement(predicted: np.ndarray, flips: np.ndarray) -> FlipAgreement:
+    agreement = FlipAgreement(flips.shape[1])
+    agreement.add(predicted, flips)
+    return agreement
 
 
 def _refuse_unrelated(
@@ -105,9 +80,10 @@ def _refuse_unrelated(
 ) -> None:
     """Only where the model's own shots show that the decoder is far from guessing."""
     events, simulated = decoder.problem.sample_shots(0, 0, len(flips))
-    due, ones = _scores(decoder.predict(events)[0], simulated), predicted.sum(axis=0)
+    due, ones = _agreement(decoder.predict(events)[0], simulated).scores(), predicted.sum(axis=0)
     is_telling = (due > 2 * SIGNIFICANT) & (ones >= _TELLING_FLIPS)
-    for number in np.flatnonzero(is_telling & (_scores(predicted, flips) < math.sqrt(SIGNIFICANT))):
+    is_unrelated = _agreement(predicted, flips).scores() < math.sqrt(SIGNIFICANT)
+    for number in np.flatnonzero(is_telling & is_unrelated):
         values = np.unique(flips[:, number])
         how = (
             f"are all {('zero', 'one')[values[0]]}" if len(values) == 1 else "are unrelated to them"

@@ -51,6 +51,8 @@ class Fit(NamedTuple):
         return (
             f"{what} per shot, on {shots:,} held-out shots: {before:.3f} before and "
             f"{after:.3f} after, a gain of {after - before:.3f} +- {error:.3f}"
+            + "; the fit is no better, so the guess is kept"
+            * (self.model is self.guess)
         )
 
 
@@ -75,7 +77,8 @@ def calibrate(
             shots before and after. That line also goes to the logger ``tncontract``.
 
     Returns:
-        The same faults, splits and coordinates, with probabilities that are all above zero.
+        The same faults, splits and coordinates, with probabilities that are all above zero. If
+        those do worse on the held-out shots, it is the guess itself.
     """
     guess = as_guess(model)
     events = guess.as_packed(detections) if bit_packed else guess.as_syndromes(detections)
@@ -106,8 +109,12 @@ def as_guess(model: Any) -> ErrorModel:
     return guess
 
 
-def fit_store(guess: ErrorModel, store: ShotStore, progress: bool) -> Fit:
-    """The store's rows have the detection events, and then perhaps the flips."""
+def fit_store(guess: ErrorModel, store: ShotStore, progress: bool, has_width: bool = True) -> Fit:
+    """The store's rows have the detection events, and then perhaps the flips.
+
+    Args:
+        has_width: False if they come from a file that does not show where a shot ends.
+    """
     from tqdm import tqdm
 
     if not store.shots:
@@ -117,7 +124,7 @@ def fit_store(guess: ErrorModel, store: ShotStore, progress: bool) -> Fit:
     pairs = Pairs.observed(
         store.read(blocks[: store.blocks_for(_MOST_PAIR_BITS / detectors)]), detectors
     )
-    check_events(guess, store)
+    check_events(guess, store, has_width)
     pooling = Pooling(guess)
     chances = pooling.first_estimate(counts, store.shots)
     if store.width > detectors:
@@ -161,16 +168,9 @@ def fit_store(guess: ErrorModel, store: ShotStore, progress: bool) -> Fit:
         else np.empty((2, 0))
     )
     logs = logs[:, np.isfinite(logs).all(axis=0)]
-    model = pooling.model_with(chances)
+    model = guess if logs[1].sum() < logs[0].sum() else pooling.model_with(chances)
     course = Course.observed(store.read(np.arange(store.blocks)), detectors, store.shots)
-    fit = Fit(guess, model, counts / store.shots, pairs, course, logs, posterior.sums_over_faults)
-    if logs[1].sum() < logs[0].sum():
-        warnings.warn(
-            f"the fit is worse than the guess ({fit.summary()}); keep the guess, and check that "
-            "the events and any logical results belong to this model",
-            stacklevel=3,
-        )
-    return fit
+    return Fit(guess, model, counts / store.shots, pairs, course, logs, posterior.sums_over_faults)
 
 
 def _check_explained(explained: int, tried: int, is_last: bool) -> None:

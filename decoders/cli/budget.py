@@ -4,7 +4,14 @@ from argparse import Namespace
 from typing import Any
 
 from decoders.chip import draw_chip, qubit_positions
-from decoders.cli.options import add_circuit, figure_format, get_setup, input_files, print_table
+from decoders.cli.options import (
+    add_circuit,
+    figure_format,
+    get_setup,
+    input_files,
+    print_table,
+    shows_progress,
+)
 from decoders.files.output import check_distinct_files, whole_files, write_figure
 from decoders.studies.budgets import GROUPINGS, Share, error_budget
 from decoders.studies.estimating import check_sampleable
@@ -45,7 +52,7 @@ def _run(args: Namespace) -> None:
     options = {name: getattr(args, name) for name in ("by", "precision", "max_shots", "seed")}
     with whole_files(args.out) as (output,):
         budget = error_budget(
-            circuit, args.decoder, model=problem, progress=not args.quiet, **options
+            circuit, args.decoder, model=problem, progress=shows_progress(args), **options
         )
         if output:
             positions = qubit_positions(circuit) if args.by == "qubit" else {}

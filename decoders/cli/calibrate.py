@@ -18,6 +18,7 @@ from decoders.cli.options import (
     get_experiment,
     get_setup,
     input_files,
+    shows_progress,
 )
 from decoders.files.output import check_distinct_files, whole_files, write_figure
 
@@ -55,7 +56,7 @@ def _run(args: Namespace) -> None:
             typical = np.median(store.ones[: guess.num_detectors]) // 4
             is_noisy = np.diff(guess.observables.indptr) > 0
             experiment.check_flips(store.ones[guess.num_detectors :], typical * is_noisy)
-        fit = fit_store(guess, store, progress=not args.quiet)
+        fit = fit_store(guess, store, shows_progress(args), experiment.records_width)
         out.write(f"{fit.model.to_stim()}\n".encode())
         if report:
             write_figure(report, draw_report(fit, setup.circuit), extension)

@@ -7,6 +7,7 @@ from argparse import Namespace
 from typing import Any
 
 from codes.problems.problem import DecodingProblem
+from codes.problems.stim_circuits import observes_paulis
 from decoders.cli.options import (
     add_problem,
     add_shots,
@@ -24,6 +25,7 @@ from decoders.studies.curves import observables_label
 from decoders.studies.recording import check_stats_file, record
 
 _NO_OBSERVABLES = "the circuit or model has no observable (stim's OBSERVABLE_INCLUDE)"
+_UNRECORDED = "an observable names Pauli targets, whose flips the measurements do not show"
 
 
 def add_decode(commands: Any) -> None:
@@ -74,6 +76,8 @@ def _run(args: Namespace) -> None:
         _check_countable(setup.problem, experiment)
         labels = observables_label(setup.problem) | _labels(args, setup.labels)
         check_stats_file(args.stats)
+    if args.measurements is not None and observes_paulis(setup.circuit):
+        warnings.warn(f"{_UNRECORDED}, so no failures are counted", stacklevel=1)
     if not setup.problem.answer_bits and args.faults is None:
         warnings.warn(f"{_NO_OBSERVABLES}, so there is nothing to predict", stacklevel=1)
     tally = decode_and_tally(make_decoder(args.decoder, setup.problem), experiment, outputs)
@@ -91,6 +95,8 @@ def _run(args: Namespace) -> None:
 def _check_countable(problem: DecodingProblem, experiment: Experiment) -> None:
     if not problem.answer_bits:
         raise ValueError(f"{_NO_OBSERVABLES}, so --stats has no failures to count")
+    if experiment.measurements is not None and observes_paulis(experiment.circuit):
+        raise ValueError(f"{_UNRECORDED}, so --stats cannot count failures; measure those qubits")
     if not experiment.has_flips(problem):
         raise ValueError(
             "--stats counts failures, so it needs the true flips of a circuit's observables: "

@@ -1,6 +1,7 @@
 """The options and the output that subcommands share."""
 
 import os
+import sys
 import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
@@ -214,6 +215,11 @@ def warn_of_labels(args: Namespace, kind: str, spec: str) -> None:
 def input_files(args: Namespace) -> list[str]:
     """The files among the options that name the problem."""
     return [x for x in (args.code, args.noise, args.circuit, args.dem) if x and os.path.isfile(x)]
+
+
+def shows_progress(args: Namespace) -> bool:
+    """A bar is for a person at a terminal, and would fill a log."""
+    return not args.quiet and sys.stderr.isatty()
 
 
 def figure_format(path: str) -> str:

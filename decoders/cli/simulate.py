@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from glob import glob
 from typing import Any
 
-from decoders.cli.options import add_problem, format_rate, label_flags, print_table
+from decoders.cli.options import add_problem, format_rate, label_flags, print_table, shows_progress
 from decoders.doubts import UntrustedShotsWarning, many_untrusted
 from decoders.studies import Task, estimate_rates, simulate, sweep
 from decoders.studies.curves import observables_of, per_round, rounds_of, series_of, telling_keys
@@ -84,7 +84,7 @@ def _tasks(args: Namespace) -> list[Task]:
 
 def _options(args: Namespace) -> dict[str, Any]:
     names = "max_shots", "seed", "out", "workers", "scheduler"
-    return {name: getattr(args, name) for name in names} | {"progress": not args.quiet}
+    return {name: getattr(args, name) for name in names} | {"progress": shows_progress(args)}
 
 
 def _print_results(

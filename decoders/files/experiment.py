@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from codes.problems.problem import DecodingProblem
+from codes.problems.stim_circuits import observes_paulis
+from decoders.files.flags import FlagCheck
 from decoders.files.measurements import Converter, check_events_file, check_measurements_file
 from decoders.files.syndromes import Shots, feed_shots, input_format, name_of, read_shots
 from decoders.files.text import FileFormatError, Path
 
+_UNDIVIDED = ("b8", "ptb64")
 _TELLING_EVENTS = 30  # so many events on the same few detectors are no accident
 _SUSPICIOUS = 9.0  # nats against fewer events lying there by chance
 _TELLING_FLIPS = 3  # nor are so many predicted flips without one true flip
@@ -50,9 +53,17 @@ class Experiment(NamedTuple):
         paths = self.measurements or self.source, self.actual, self.sweep, self.lost
         return [path for path in paths if path is not None]
 
+    @property
+    def records_width(self) -> bool:
+        """Whether the file shows where each shot ends."""
+        if self.measurements is None:
+            return input_format(self.source, self.in_format, "detector") not in _UNDIVIDED
+        format = self.measurements_format or self.in_format
+        return input_format(self.measurements, format, "measurement") not in _UNDIVIDED
+
     def has_flips(self, problem: DecodingProblem) -> bool:
         if self.measurements is not None:
-            return problem.num_logical_bits > 0
+            return problem.num_logical_bits > 0 and not observes_paulis(self.circuit)
         is_appended = self.appended_observables == problem.num_logical_bits > 0
         return self.actual is not None or (problem.answers_are_flips and is_appended)
 
@@ -77,16 +88,21 @@ class Experiment(NamedTuple):
     def feed(self, problem: DecodingProblem, consume: Callable[[Batch], None]) -> int:
         """Hand each batch to a function. Returns the number of shots."""
         m, bits, noun = problem.num_detectors, problem.num_logical_bits, problem.detector_noun
-        results = self.circuit.num_measurements if self.circuit else 0
+        count = self.circuit.num_measurements if self.circuit else 0
         actual = _Beside(self.name, self.actual, self.actual_format, bits, "observable")
-        lost = _Beside(self.name, self.lost, self.lost_format, results, "measurement flag")
+        lost = _Beside(self.name, self.lost, self.lost_format, count, "measurement flag")
         shots, events, fired = 0, 0, np.zeros(m, np.uint8)
 
-        def split(rows: np.ndarray) -> None:
+        flag_check = None if self.lost is None else FlagCheck(self.circuit, name_of(self.lost))
+
+        def split(rows: np.ndarray, results: np.ndarray | None = None) -> None:
             nonlocal shots, events, fired
             syndromes = np.ascontiguousarray(rows[:, :m])
             flips = rows[:, m:] if self.actual is None else actual.take(len(rows))
-            consume(Batch(syndromes, flips, lost.take(len(rows))))
+            flags = lost.take(len(rows))
+            if flag_check:
+                flag_check.add(flags, results)
+            consume(Batch(syndromes, flips, flags))
             shots += len(rows)
             events += int(np.count_nonzero(syndromes))
             fired |= syndromes.max(axis=0)
@@ -105,7 +121,10 @@ class Experiment(NamedTuple):
         return shots
 
     def _feed_converted(
-        self, problem: DecodingProblem, path: Path, consume: Callable[[np.ndarray], None]
+        self,
+        problem: DecodingProblem,
+        path: Path,
+        consume: Callable[[np.ndarray, np.ndarray], None],
     ) -> None:
         converter, format = Converter(self.circuit), self.measurements_format or self.in_format
         if self.sweep is None and converter.needs_sweep_bits:
@@ -119,7 +138,7 @@ class Experiment(NamedTuple):
 
         def convert(results: np.ndarray) -> None:
             bits = None if self.sweep is None else sweep.take(len(results))
-            consume(converter.convert(results, bits))
+            consume(converter.convert(results, bits), results)
 
         feed_shots(path, converter.measurements, format, 0, "measurement", convert)
         sweep.finish()
@@ -142,7 +161,8 @@ class Experiment(NamedTuple):
             f"about {missed.max():.0f} flip(s). Were the observables written, as with stim's "
             "--append_observables or --obs_out?"
         )
-        if missed.max() >= _TELLING_FLIPS and input_format(path, given, noun) in ("dets", "hits"):
+        lists_ones = input_format(path, given, noun) in ("dets", "hits")
+        if missed.max() >= (_TELLING_FLIPS if lists_ones else _TELLING_EVENTS):
             raise FileFormatError(name_of(path), None, cause)
         warnings.warn(f"{name_of(path)}: {cause}", stacklevel=2)
 

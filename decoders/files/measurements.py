@@ -72,9 +72,8 @@ def check_events_file(
         )
         raise FileFormatError(name_of(path), None, cause)
     if _fits_far_better(problem, converted, events):
-        warnings.warn(
-            f"{path} fits the model far better as measurements; {RAW_ADVICE}", stacklevel=2
-        )
+        cause = f"fits the model far better as measurements than as detection events; {RAW_ADVICE}"
+        raise FileFormatError(name_of(path), None, cause)
 
 
 def check_measurements_file(
@@ -86,11 +85,11 @@ def check_measurements_file(
         rows = _head(path, converter.measurements, format, 0, "measurement")
         events, converted = rows[:, :detectors], converter.convert(rows)[:, :detectors]
         if events.sum() < _MOST_ONES * events.size and _fits_far_better(problem, events, converted):
-            warnings.warn(
-                f"{path} fits the model far better as detection events with their observables; "
-                "those go to --in, with --appended-observables",
-                stacklevel=2,
+            cause = (
+                "fits the model far better as detection events with their observables; those go to "
+                "--in, with --appended-observables"
             )
+            raise FileFormatError(name_of(path), None, cause)
 
 
 def _fits_far_better(problem: DecodingProblem, these: np.ndarray, those: np.ndarray) -> bool:

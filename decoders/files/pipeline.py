@@ -11,6 +11,7 @@ from codes.problems.loss import Loss
 from decoders.base import Answers, ProblemDecoder
 from decoders.doubts import DoubtCount, ImpossibleSyndromeWarning
 from decoders.files.experiment import Batch, Experiment
+from decoders.files.flips import FlipAgreement
 from decoders.files.output import (
     FAULT_WRITERS,
     WRITERS,
@@ -87,7 +88,9 @@ def decode_and_tally(decoder: ProblemDecoder, experiment: Experiment, files: Out
     shots, failures, untrusted, seconds, impossible = 0, 0, 0, 0.0, list[int]()
     flip_counts = np.zeros((2, problem.num_logical_bits), int)  # the actual and the predicted
     doubts, digest = DoubtCount(), hashlib.sha256()
-    watch = Watch(problem, experiment.name, experiment.measurements is None, loss is not None)
+    agreement = FlipAgreement(problem.num_logical_bits)
+    may_be_raw, has_more_noise = experiment.measurements is None, loss is not None
+    watch = Watch(problem, experiment.name, may_be_raw, has_more_noise, experiment.records_width)
 
     with whole_files(files.out, files.probabilities, files.faults) as (out, table, faults):
 
@@ -118,6 +121,8 @@ def decode_and_tally(decoder: ProblemDecoder, experiment: Experiment, files: Out
             if is_scored:
                 failures += int((found.answers != actual).any(axis=1).sum())
                 flip_counts[:] += np.count_nonzero([actual, found.answers], axis=1)
+                agreement.add(found.answers, actual)
+                agreement.refuse_a_mix_up(f"in the first {shots + len(actual):,} shots")
                 digest.update(np.packbits(np.hstack([syndromes, actual]), axis=1).tobytes())
             impossible.extend((shots + np.flatnonzero(~found.possible)).tolist())
             doubts.add(found.doubtful, found.lost, shots)

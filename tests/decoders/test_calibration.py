@@ -161,11 +161,10 @@ def test_a_guess_that_blames_the_wrong_faults_passes_the_checks(task, rates):
         check_events(ErrorModel.from_stim(guess), store)
 
 
-def test_a_fit_that_is_worse_than_the_guess_gets_a_warning():
+def test_a_fit_that_is_worse_than_the_guess_gives_way_to_it():
     """A third of the results are inverted, which is too few to refuse them."""
     flips = FLIPS[:4000] ^ (np.arange(4000)[:, None] % 3 == 0)
-    with pytest.warns(UserWarning, match="worse than the guess"):
-        calibrate(TRUTH, EVENTS[:4000], flips)
+    assert (calibrate(TRUTH, EVENTS[:4000], flips).probabilities == TRUTH.probabilities).all()
 
 
 def test_the_command_line_fits_a_noiseless_circuit(cli):

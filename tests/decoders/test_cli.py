@@ -11,7 +11,7 @@ from codes import CSSCode, pauli_string
 def test_simulate_plot_and_threshold(cli):
     line = "simulate -d 3 5 7 --noise bit_flip -p 0.08 0.09 0.11 0.13 --decoder mwpm"
     status, out, err = cli(f"{line} --workers 1 --out s.csv")
-    assert (status, len(out.splitlines())) == (0, 13) and "%" in err
+    assert (status, len(out.splitlines())) == (0, 13) and not err
     assert cli("plot s.csv --x d --out f.png")[0] == 0 and Path("f.png").read_bytes().startswith(
         b"\x89PNG"
     )

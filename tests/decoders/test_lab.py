@@ -269,3 +269,82 @@ def test_impossible_shots_count_as_untrusted(cli):
 
 def test_a_table_of_another_width_says_its_own(lab):
     assert "got 24 cells" in lab(f"{DECODE} --measurements e.csv --sweep s.csv")[2]
+
+
+def leaky_files(basis, noise, leakage, shots):
+    circuit = memory(3, noise, task=f"surface_code:rotated_memory_{basis}")
+    circuit.to_file("c.stim")
+    results, lost = LEAKY(circuit, leakage, shots)
+    converter = circuit.compile_m2d_converter()
+    events, flips = converter.convert(measurements=results, separate_observables=True)
+    files = {"m": results, "l": lost, "e": events, "o": flips, "not_l": ~lost, "not_o": ~flips}
+    for name, bits in (files | {"late_o": np.roll(flips, 1, axis=0)}).items():
+        write(f"{name}.01", bits)
+
+
+@pytest.mark.parametrize("basis", "xz")
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ("--measurements m.01 --lost m.01", "raw measurements"),
+        ("--in e.01 --lost m.01", "raw measurements"),
+        ("--measurements l.01 --lost m.01", "swapped"),
+        ("--measurements m.01 --lost not_l.01", "inverted"),
+        ("--in e.01 --lost l.01 --actual late_o.01", "shifted"),
+        ("--in e.01 --actual not_o.01", "inverted"),
+    ],
+)
+def test_mix_ups_of_a_leaky_experiment_are_refused(cli, basis, files, cause):
+    leaky_files(basis, 0.003, 0.005, 400)
+    status, _, err = cli(f"decode --circuit c.stim --decoder bposd --out f.01 {files}")
+    assert status == 2 and cause in err and not Path("f.01").exists()
+
+
+@pytest.mark.parametrize(("noise", "leakage"), [(0.001, 0.1), (0.03, 0.03), (0.05, 0)])
+@pytest.mark.parametrize("files", ["--measurements m.01", "--in e.01 --actual o.01"])
+def test_true_data_of_a_poor_device_pass(cli, noise, leakage, files):
+    leaky_files("z", noise, leakage, 3000)
+    status, out, _ = cli(f"decode --circuit c.stim --decoder bposd --out f.01 --lost l.01 {files}")
+    assert status == 0 and "failures in 3000 shots" in out
+
+
+def test_an_observable_with_pauli_targets_is_predicted_but_not_counted(cli):
+    text = "X_ERROR(0.1) 0\nCX 0 1\nM 1\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) Z0"
+    Path("c.stim").write_text(text)
+    Path("m.01").write_text("0\n1\n")
+    status, out, err = cli(f"{DECODE} --measurements m.01")
+    assert (status, out, Path("f.01").read_text()) == (0, "", "0\n1\n") and "Pauli targets" in err
+    status, _, err = cli(f"{DECODE} --measurements m.01 --stats s.csv")
+    assert status == 2 and "Pauli targets" in err
+
+
+@pytest.mark.parametrize(
+    ("gate", "twin"),
+    [("SPP Z0*Z1", "SQRT_ZZ 0 1"), ("SPP_DAG Z1*Z0", "CZ 0 1"), ("MPP Z0*Z1", "MZZ 0 1")],
+)
+@pytest.mark.parametrize("readout", ["M 0", "MPP Z0"])
+def test_any_operation_on_two_qubits_spreads_a_loss(gate, twin, readout):
+    def raised(gate, readout):
+        noisy_gate = f"{gate}\nDEPOLARIZE2(0.001) 0 1\n"
+        results = f"{readout}\nDETECTOR rec[-1]\nM 1\nDETECTOR rec[-1]"
+        circuit = stim.Circuit(2 * noisy_gate + results)
+        lost = np.arange(circuit.num_measurements) == circuit.num_measurements - 2
+        return loss_priors(circuit, [lost]).toarray()[0]
+
+    assert raised(gate, readout) == pytest.approx(raised(twin, "M 0"))
+    assert sorted(raised(gate, readout)) == pytest.approx([0, 0.25, 0.49], abs=0.01)
+
+
+def test_gauge_detectors_take_a_budget_and_flags_beside_their_model(cli):
+    circuit = memory(3, 0.01) + stim.Circuit("RX 30\nM 30\nDETECTOR rec[-1]")
+    circuit.to_file("c.stim"), memory(3, 0.01).to_file("plain.stim")
+    circuit.detector_error_model(allow_gauge_detectors=True).to_file("c.dem")
+    results, lost = LEAKY(circuit, 0.005, 200)
+    write("m.01", results), write("l.01", lost)
+    both = "--circuit c.stim --dem c.dem --decoder bposd"
+    status, out, _ = cli(f"decode {both} --measurements m.01 --lost l.01 --out f.01")
+    assert status == 0 and int(out.split()[0]) < 40
+    budgets = [cli(f"budget {x}") for x in (both, "--circuit plain.stim --decoder bposd")]
+    assert [(status, err) for status, _, err in budgets] == [(0, "")] * 2
+    gauged, plain = (out.splitlines()[1].split() for _, out, _ in budgets)
+    assert gauged[0] == plain[0] and float(gauged[1]) == pytest.approx(float(plain[1]), rel=0.3)

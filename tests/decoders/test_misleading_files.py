@@ -17,7 +17,7 @@ from codes import ErrorModel, PauliNoise, PlanarCode, RotatedCode
 from codes.problems import limits
 from codes.problems.origins import as_problem
 from codes.problems.stim_circuits import with_uniform_noise
-from decoders import ImpossibleSyndromeWarning, MatchingDecoder
+from decoders import ImpossibleSyndromeWarning, MatchingDecoder, get_decoder
 from decoders.names.labels import labels_in_name
 from decoders.plausibility import Watch
 from decoders.studies import Task, counting, progress, read_results, resuming, simulate
@@ -248,10 +248,13 @@ def shots_of(d=3, p=0.01, rounds=4, count=5000):
     ],
     ids=lambda x: str(x.shape) if hasattr(x, "shape") else x,
 )
-def test_events_that_cannot_be_the_models_get_one_warning(cli, events, cause):
+def test_events_that_cannot_be_the_models_are_refused_or_get_one_warning(cli, events, cause):
     memory(3, 0.01, rounds=4).to_file("m.stim")
     np.packbits(events, axis=1, bitorder="little").tofile("e.b8")
     status, out, err = cli(f"{DECODE} --in e.b8 --appended-observables 0")
+    if cause and any(word in cause for word in ("inverted", "reversed", "width")):
+        assert status == 2 and cause in err
+        return
     assert status == 0 and len(out.split()) == events.size // 32
     assert err.count("warning") == bool(cause) and (cause or "") in err
 
@@ -284,3 +287,36 @@ def test_a_models_own_shots_get_no_warning(origin):
         watch = Watch(problem, "own")
         for batch in np.split(problem.sample_shots(seed, 0, 4096)[0], 16):
             watch.add(batch)
+
+
+def test_uniform_noise_takes_the_tags_of_its_gates():
+    ideal = stim.Circuit("R[a] 0 1\nTICK\nREPEAT[r] 3 {\nH[b] 0\nTICK[idle]\n}\nM[c] 0")
+    text = str(with_uniform_noise(ideal, 0.01))
+    for line in ("X_ERROR[a](", "DEPOLARIZE1[b](", "DEPOLARIZE1[idle](", "M[c](", "REPEAT[r]"):
+        assert line in text
+
+
+@pytest.mark.parametrize("spec", ["mwpm", "mwpm-correlated", "bposd", "auto"])
+def test_the_smallest_probability_is_a_probability(spec):
+    text = "error(5e-324) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1\nerror(5e-324) D2 L0"
+    found = get_decoder(spec, stim.DetectorErrorModel(text)).decode_batch([[1, 0, 0], [0, 0, 1]])
+    assert found.tolist() == [[0], [1]]
+
+
+@pytest.mark.parametrize("problem", ["--code planar", "--circuit repetition_code:memory"])
+@pytest.mark.parametrize("rounds", [10**9, 10**30])
+def test_too_many_rounds_are_refused_by_name(cli, problem, rounds):
+    status, _, err = cli(f"simulate {problem} -d 3 -p 0.001 --rounds {rounds}")
+    assert status == 2 and "fewer rounds" in err
+
+
+def test_a_memory_may_have_more_results_than_stim_can_look_back_over():
+    circuit = PlanarCode(3).memory_circuit(PauliNoise.bit_flip(0.01), rounds=2_000_000)
+    assert circuit.detector_error_model().num_observables == 2  # so they are deterministic
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_progress_bar_is_for_a_terminal(cli, monkeypatch, is_terminal):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    err = cli("simulate -d 3 -p 0.1 --decoder mwpm --max-shots 10 --workers 1")[2]
+    assert ("%|" in err) == is_terminal
