@@ -26,6 +26,7 @@ from tncontract.networks.parity_structure import ParityStructure
 from tncontract.threads import parallel_map, slices
 
 _WIDER = 2.0  # nats over the beam that decodes, so that rare faults get their turn
+_EFFORT = 2.0  # a fit gains more from a sweep than decoding does, since it draws from the sum
 _STEPS = 32  # of Metropolis, per fault
 _CHUNK = 1024
 
@@ -38,7 +39,7 @@ class Posterior:
     """
 
     def __init__(self, model: ErrorModel, pooling: Pooling) -> None:
-        decoder, self._pooling = AutoDecoder(model), pooling
+        decoder, self._pooling = AutoDecoder(model, effort=_EFFORT), pooling
         self._proposing: Facts | None = None
         self._goal, self._facts = decoder.goal(), decoder.facts
         self._sweep = next(_wider_sweeps(decoder), None)
