@@ -35,7 +35,7 @@ class DQMLDecoder(LikelihoodDecoder):
         noise: For a code, the `PauliNoise` that the decoder assumes. Omit it for an error model,
             which holds its own probabilities.
         contractor: A `Contractor`, or a name such as ``"bmps:chi=8"``. By default
-            ``"sparse:beam=12"``.
+            ``"sparse:beam=12"``, or ``"exact"`` for a code with its own ``coset_network``.
         rule: ``"converged"`` is the paper's Algorithm 1: the best class among those that
             converged, or else the nearest to converging. ``"likelihood"`` takes the best of all.
         warm_start: Build each network around a likely error from matching, and let BP start

@@ -41,9 +41,7 @@ class Solved(NamedTuple):
     """
 
     explanations: Explanations  # missing only where no possible faults meet the parities
-    unmet: (
-        np.ndarray
-    )  # of the checks left to OSD, how many more lack a cheapened part than have one
+    unmet: np.ndarray  # the checks left to OSD without a cheapened part, less those with one
     largest: np.ndarray  # the most parts, chosen or cheapened, in one connected cluster
 
 
