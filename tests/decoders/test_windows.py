@@ -201,11 +201,11 @@ def test_the_buffer_follows_the_noisiest_part_of_a_run(form):
 
 
 @pytest.mark.slow
-def test_an_ancilla_that_reads_at_random_gets_a_warning_and_a_window_of_bounded_size():
-    circuit = stim.Circuit(str(memory(3, 0.001, 10**4)).replace("MR ", "X_ERROR(0.5) 2\nMR "))
+def test_an_ancilla_that_reads_at_random_calls_for_the_whole_run():
+    circuit = stim.Circuit(str(memory(3, 0.001, 3000)).replace("MR ", "X_ERROR(0.5) 2\nMR "))
+    assert WindowDecoder(circuit, "mwpm").window > 3000
     with pytest.warns(UserWarning, match="should be the whole run"):
-        decoder = WindowDecoder(circuit, "mwpm")
-    assert decoder.width_at(0) <= 2**14 and 2 * decoder.step > decoder.window
+        WindowDecoder(circuit, "mwpm", window=60)
 
 
 @pytest.mark.slow
