@@ -25,9 +25,12 @@ def test_unlikely_evidence_crosses_a_long_chain(spec):
 
 
 @pytest.mark.parametrize("spec", ["bp", "fused", "bp:precision=single"])
-def test_a_chain_may_span_more_than_a_message_can_hold(spec):
-    network, bp = chain([1, 1], np.diag([1, 0.5]), 1200, [0, 1]), get_contractor(spec)
-    assert bp.contract(network).log_abs == pytest.approx(-1200 * math.log(2))
+@pytest.mark.parametrize("factor", [0.1, -1e-30], ids=["past a double", "past any float"])
+def test_a_chain_may_span_more_than_a_message_can_hold(spec, factor):
+    network, bp = chain([1, 1], np.diag([1, factor]), 401, [0, 1]), get_contractor(spec)
+    result = bp.contract(network)
+    assert result.log_abs == pytest.approx(401 * math.log(abs(factor)))
+    assert result.converged and result.phase == np.sign(factor)
     assert bp.marginals(network, [0])[0] == pytest.approx([0, 1])
 
 

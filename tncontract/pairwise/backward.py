@@ -37,7 +37,7 @@ def derivatives(
     require_memory(entries * dtype.itemsize)
     size = max(_ENTRIES_AT_ONCE // entries, 1)
     chunks = [batch[start : start + size] for start in range(0, len(batch), size)]
-    found = [_pass_back(chunk, plan, segments, dtype) for chunk in chunks]
+    found = [_pass_back(Pass(chunk, plan, dtype), segments) for chunk in chunks]
     return [np.concatenate(parts) for parts in zip(*found)]
 
 
@@ -70,15 +70,15 @@ def _segments(plan: Plan) -> tuple[list[range], int]:
     return segments, min(room, total) + (len(segments) + COPIES) * peak
 
 
-def _pass_back(
-    batch: NetworkBatch, plan: Plan, segments: list[range], dtype: np.dtype
-) -> list[np.ndarray]:
-    run, saved = Pass(batch, plan, dtype), [dict[int, Operand]()]
+def _pass_back(run: Pass, segments: list[range]) -> list[np.ndarray]:
+    batch, plan, saved = run.batch, run.plan, [dict[int, Operand]()]
     for segment in segments[:-1]:
         saved.append(dict(saved[-1]))
         run.run(segment, saved[-1])
     factors, steps = len(plan.factors), plan.order.steps
-    found: dict[int, Operand] = {factors + len(steps) - 1: (np.ones(len(batch), dtype), ())}
+    found: dict[int, Operand] = {
+        factors + len(steps) - 1: (np.full(len(batch), run.one, run.dtype), ())
+    }
     for segment in reversed(segments):
         results = saved.pop()
         run.run(segment, results, keeps=True)
@@ -89,14 +89,13 @@ def _pass_back(
             found[left] = run.multiply(outside, b, a[1])
             found[right] = run.multiply(outside, a, b[1])
 
-    extended = np.result_type(dtype, np.longdouble)
-    if run.underflow.any() and dtype.char != extended.char:
-        return _pass_back(batch, plan, segments, extended)
-    return _by_site(batch, plan, found)
+    if run.underflow.any() and (wider := run.with_more_range(batch)):
+        return _pass_back(wider, segments)
+    return _by_site(run, found)
 
 
-def _by_site(batch: NetworkBatch, plan: Plan, by_factor: dict[int, Operand]) -> list[np.ndarray]:
-    found = []
+def _by_site(run: Pass, by_factor: dict[int, Operand]) -> list[np.ndarray]:
+    batch, plan, found = run.batch, run.plan, []
     for number, (site, slots, variables) in enumerate(plan.factors):
         if site == NO_SITE:
             continue
@@ -104,8 +103,8 @@ def _by_site(batch: NetworkBatch, plan: Plan, by_factor: dict[int, Operand]) -> 
         # It is constant along a variable that no other factor has.
         array = array.transpose(0, *(1 + own.index(v) for v in variables if v in own))
         array = array.reshape(len(batch), *(plan.sizes[v] if v in own else 1 for v in variables))
-        values = np.zeros((len(batch), pattern.width + 1), array.dtype)
+        values = np.full((len(batch), pattern.width + 1), run.zero, array.dtype)
         values[:, slots] = array
-        values[:, ZERO] = 0
-        found.append(values[:, pattern.slots])
+        values[:, ZERO] = run.zero
+        found.append(run.read(values)[:, pattern.slots])
     return found
