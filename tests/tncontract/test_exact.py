@@ -115,7 +115,7 @@ def test_variables_that_many_factors_share_are_summed_out_in_turn():
 
 @pytest.mark.parametrize("kind", ["positive", "signed", "complex"])
 def test_a_network_that_does_not_fit_is_summed_in_slices(kind, monkeypatch):
-    monkeypatch.setattr(annealing, "_COSTLY", 0)
+    monkeypatch.setattr(annealing, "_LEAST_SLICED", 0)
     rng, graph = np.random.default_rng(0), networkx.random_regular_graph(3, 70, seed=0)
     network = TensorNetwork([random_tensor((2, 2), kind, rng) for _ in graph.edges], graph.edges)
     assert LongSearch(0, 500)(list(graph.edges), dict.fromkeys(graph, 2)).sliced

@@ -15,6 +15,7 @@ from tncontract.planning.order import Order, follow, search_order
 
 # In multiply-adds: what is worth a search, what a search can still save, and what is worth slicing.
 _COSTLY, _HOPELESS, _MOST_SLICED = 2**27, 2**43, 2**36
+_LEAST_SLICED = 2**20  # entries; slices of less would each cost more to set up than to contract
 _TEMPERATURES, _FIRST_TURNS, _TRIAL_TURNS = 25, 10, 40  # of an annealing, and the turns at each
 _MOVE_COST, _MOST_MOVES = 3000, 2**20  # a move takes as long as so many multiply-adds
 _MIN_FILL_VARIABLES = 1000  # its time is quadratic
@@ -33,7 +34,8 @@ class LongSearch:
 
     def __call__(self, inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
         best = search_order(inputs, sizes)
-        if len(inputs) < 3 or (best.operations < _COSTLY and not self.trials):
+        is_too_large = best.peak > max(self.most_peak, _LEAST_SLICED)
+        if len(inputs) < 3 or not (best.operations > _COSTLY or is_too_large or self.trials):
             return best
         trees = _Trees(inputs, sizes)
         best = min(best, trees.by_elimination(), key=_operations)
@@ -45,8 +47,8 @@ class LongSearch:
             best, turns = min(best, trees.annealed(best, turns, 0), key=_operations), 2 * turns
         for trial in range(self.trials):
             best = min(best, trees.annealed(best, _TRIAL_TURNS, 1 + trial), key=_operations)
-        if best.peak > self.most_peak and _COSTLY <= best.operations < _MOST_SLICED:
-            sliced = trees.sliced(best, self.most_peak)
+        if best.peak > max(self.most_peak, _LEAST_SLICED) and best.operations < _MOST_SLICED:
+            sliced = trees.sliced(best, max(self.most_peak, _LEAST_SLICED))
             return sliced if sliced.operations < _MOST_SLICED else best
         return best
 
