@@ -94,11 +94,10 @@ class BoundaryMPSContractor(VectorisedContractor):
     def _contract(self, batch: NetworkBatch) -> Contractions:
         batch, _, log_scale = balanced(batch)
         dtype = self._dtype(batch)
-        contrast = unmeasured_contrast(
-            batch.tables.contrast(batch.choices), dtype, batch.tables.is_signed
-        )
         (first, _, _), *others = self._sweeps(batch)
         found, doubt = self._sweep(batch, first, backward=False), np.zeros(len(batch))
+        whole_contrast = batch.tables.contrast(batch.choices)
+        contrast = unmeasured_contrast(whole_contrast, found.log_abs, dtype, batch.tables.is_signed)
         highest, opposite = np.full(len(batch), -np.inf), np.zeros(len(batch))
         for direction, backward, networks in others:
             competes = self.direction == "both" and not backward
@@ -124,7 +123,7 @@ class BoundaryMPSContractor(VectorisedContractor):
         own_error = factor * mps_log_error(discarded, dtype, contrast)
         if self.chi == 1:  # with one direction kept, nothing hints at the size of the others
             own_error[discarded > 0] = np.inf
-        log_error = own_error + doubt + opposite_doubt(opposite)
+        log_error = own_error + doubt + opposite_doubt(opposite, whole_contrast)
         is_bounded = is_checked & (opposite > 0) & (log_abs > -np.inf)
         headroom = own_error + headroom_of(log_abs, highest, opposite)
         return Contractions(

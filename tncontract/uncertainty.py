@@ -34,14 +34,17 @@ def with_enough_digits(dtype: np.dtype, contrast: float) -> np.dtype:
     return np.result_type(dtype, float) if contrast > HIGH_CONTRAST else dtype
 
 
-def unmeasured_contrast(contrast: np.ndarray, dtype: np.dtype, is_signed: bool) -> np.ndarray:
+def unmeasured_contrast(
+    contrast: np.ndarray, log_abs: np.ndarray, dtype: np.dtype, is_signed: bool
+) -> np.ndarray:
     """Return the contrast whose harm must be presumed, since no second sweep shows it.
 
     High contrast gets a sweep from the opposite side, which rounds and truncates in its own way. So
     entries that are tiny but harmless cost nothing. Among signed entries, a small one is chance, or
-    the gauge. But where a product of two entries underflows, all sweeps lose it alike.
+    the gauge. But where a product of two entries underflows, all sweeps lose it alike. That matters
+    if ``log_abs``, of the normalised tensors, is about as small.
     """
-    underflows = 2 * contrast > -np.log(np.finfo(dtype).tiny)
+    underflows = np.minimum(contrast, -log_abs) > -np.log(np.finfo(dtype).tiny) / 2
     return np.where(underflows | ((contrast <= HIGH_CONTRAST) & (not is_signed)), contrast, 0)
 
 
@@ -59,9 +62,13 @@ def crosswise_doubt(
     return np.where(is_above, DISAGREEMENT * apart, below)
 
 
-def opposite_doubt(apart: np.ndarray) -> np.ndarray:
-    """What the distance to a sweep from the opposite side adds, where contrast is high."""
-    return np.maximum(_OPPOSITE_DISAGREEMENT * _tempered(apart), 2 * apart)
+def opposite_doubt(apart: np.ndarray, contrast: np.ndarray) -> np.ndarray:
+    """Return what the distance to a sweep from the opposite side adds, where contrast is high.
+
+    If two small factors are below rounding, sweeps that differ may both have summed mere noise.
+    """
+    doubt = np.maximum(_OPPOSITE_DISAGREEMENT * _tempered(apart), 2 * apart)
+    return np.where((doubt > 1) & (2 * contrast > -np.log(np.finfo(float).eps)), np.inf, doubt)
 
 
 def headroom_of(log_abs: np.ndarray, highest: np.ndarray, apart: np.ndarray) -> np.ndarray:

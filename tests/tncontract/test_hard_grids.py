@@ -85,3 +85,21 @@ def test_single_precision_gives_way_where_it_would_lose_the_value(spec):
         for name in (f"{spec}precision=single", "exact")
     )
     np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("tiny", [1e-17, 1e-160, 1e-300])
+def test_one_tiny_entry_does_no_harm(tiny):
+    rows = [
+        [x.copy() for x in row]
+        for row in random_grid(5, 5, "positive", np.random.default_rng(0)).rows
+    ]
+    rows[2][2].flat[0] = tiny
+    assert BoundaryMPSContractor(64).contract(GridNetwork(rows)).log_error < 1e-6
+
+
+@pytest.mark.parametrize("beta", [20, 30])
+def test_the_stated_error_covers_a_frozen_spin_glass(beta):
+    glasses = [spin_glass(6, beta, np.random.default_rng(seed)) for seed in range(20)]
+    found, exact = (x.contract_batch(glasses) for x in (BoundaryMPSContractor(), EXACT))
+    is_wrong = abs(found.log_abs - exact.log_abs) > 1
+    assert is_wrong.sum() > 5 and (found.log_error[is_wrong] == np.inf).mean() > 0.9
