@@ -87,10 +87,14 @@ def fit_footprint(series: Series, points: list[Point], target: float) -> Footpri
     spread = DEVIATIONS * math.sqrt(covariance[0, 0])
     suppression, low, high = np.exp(-2 * (slope + np.array([0, spread, -spread]))).tolist()
     # Even at threshold the error per round falls as 1 / d. That of d rounds must fall too.
-    spans = distances if points[0].r else np.ones(len(distances))
-    (trend, _), trend_covariance, _ = _fit_line(distances, estimates * spans[:, None])
+    is_reached = all_estimates[:, 0].min() <= target
+    judged, judged_estimates = (
+        (all_distances, all_estimates) if is_reached else (distances, estimates)
+    )
+    spans = judged if points[0].r else np.ones(len(judged))
+    (trend, _), trend_covariance, _ = _fit_line(judged, judged_estimates * spans[:, None])
     if trend + DEVIATIONS * math.sqrt(trend_covariance[0, 0]) >= 0:
-        if levels_off and all_estimates[0, 1] > estimates[-1, 2]:
+        if levels_off and not is_reached and all_estimates[0, 1] > estimates[-1, 2]:
             raise ValueError(
                 f"the error per round levels off near {estimates[-1, 0]:.3g} from d={distances[0]} "
                 "on, so there is an error floor and no distance meets the target"
@@ -123,7 +127,7 @@ def fit_footprint(series: Series, points: list[Point], target: float) -> Footpri
         per_round={int(all_distances[i]): tuple(all_estimates[i].tolist()) for i in widest_first},
         qubits=qubits_of(series.code.partition(",")[0], distance),
         extrapolation=extrapolation,
-        reliable=all(x.is_reliable for x in points) and not (levels_off and extrapolation > 1),
+        reliable=all(x.is_reliable for x in points) and not (levels_off and not is_reached),
     )
 
 
@@ -173,11 +177,10 @@ def _errors_per_round(points: list[Point]) -> tuple[np.ndarray, np.ndarray]:
 def _straight_part(
     distances: np.ndarray, estimates: np.ndarray, target: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Leave out the distance whose error is farthest from the target, until a line fits."""
+    """Leave out the distance farthest from where the errors meet the target, until a line fits."""
+    crossing = distances[estimates[:, 0] <= target].min(initial=distances.max() + 1) - 1 / 2
     while len(set(distances)) > 2 and _fit_line(distances, estimates)[2] < _POOR_FIT:
-        ends = np.flatnonzero((distances == distances.min()) | (distances == distances.max()))
-        farthest = ends[np.argmax(abs(np.log(estimates[ends, 0] / target)))]
-        is_kept = distances != distances[farthest]
+        is_kept = distances != distances[np.argmax(abs(distances - crossing))]
         distances, estimates = distances[is_kept], estimates[is_kept]
     return distances, estimates
 

@@ -364,8 +364,8 @@ def test_no_line_is_drawn_through_an_error_floor():
     counts = counts_with_a_floor(range(3, 26, 2))
     with pytest.raises(ValueError, match=r"levels off near 3[.0-9]*e-07"):
         footprint(counts, 1e-12)
-    above = [footprint(counts, target) for target in (1e-4, 1e-5, 1e-6)]
-    assert [(fit.distance, fit.reliable) for fit in above] == [(7, True), (9, True), (13, True)]
+    above = [footprint(counts, target) for target in (1e-4, 1e-5, 1e-6, 4e-7, 3.2e-7)]
+    assert [fit.distance for fit in above if fit.reliable] == [7, 9, 13, 15, 17]
     assert not footprint(counts_with_a_floor(range(3, 12, 2)), 1e-12).reliable
 
 
