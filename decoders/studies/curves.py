@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from codes.problems.problem import DecodingProblem
+from decoders.studies.rows import is_seeded
 
 if TYPE_CHECKING:
     from sinter import TaskStats
@@ -152,7 +153,7 @@ def group_results(
     results = [results] if isinstance(results, str | os.PathLike) else list(results)
     if any(isinstance(row, str | os.PathLike) for row in results):
         raise TypeError("expected results, got a path; pass read_results(path)")
-    groups = _split(results, lambda row: repr(series_of(row)))
+    groups = _split(_each_run_once(results), lambda row: repr(series_of(row)))
     grouped: dict[Series, list[Point]] = {}
     for rows in groups:
         keys = [key for key in _keys(rows) if key not in axes]
@@ -163,6 +164,13 @@ def group_results(
         raise ValueError("there are no results yet; run simulate, estimate or decode --stats first")
     _warn_if_scattered(grouped)
     return grouped
+
+
+def _each_run_once(results: Rows) -> Rows:
+    """Of the runs of one seeded task, keep the longest, which holds the shots of the others."""
+    longest = {row.strong_id: row for row in sorted(results, key=lambda row: row.shots)}
+    kept = (longest[row.strong_id] if is_seeded(row) else row for row in results)
+    return list({id(row): row for row in kept}.values())
 
 
 def _warn_if_scattered(grouped: dict[Series, list[Point]]) -> None:

@@ -166,6 +166,8 @@ def test_runs_with_one_seed_count_once(tmp_path, lengths):
         run(shots=shots, out=path)
     with pytest.warns(UserWarning, match="same seed"):
         assert counts(read_results(*paths)) == counts(run(shots=300))
+    (points,) = group_results(read_results(paths[0]) + read_results(paths[1])).values()
+    assert [point.shots for point in points] == [300, 300]
 
 
 def test_files_that_were_joined_count_each_shot_once_and_resume(tmp_path):
