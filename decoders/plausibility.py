@@ -162,7 +162,7 @@ class Sample:
             f"{len(inverted)} of {len(ones)} detectors, from D{inverted[0]} on, fire in most "
             "shots, so they seem inverted; a 1 must mean that a detector differs from its value "
             "without noise",
-            is_a_mix_up=True,
+            is_a_mix_up=10 * len(inverted) > len(ones),  # a few may be a bad ancilla's
         )
 
     def _agreements(self, power: float = 1) -> tuple[np.ndarray, np.ndarray, float]:
@@ -233,7 +233,11 @@ class Sample:
         absent, present = (
             _across_each_cut(first[x], second[x], len(rates)) for x in (is_absent, is_present)
         )
-        has_seam = bool(((absent >= _LEAST_PAIRS) & (present == 0)).any())
+        seams = np.flatnonzero((absent >= _LEAST_PAIRS) & (present == 0))
+        has_seam = any(self._repeats_every(seam + 1) for seam in seams.tolist())
+        # With perfect readout every round stands alone, so such pairs must show elsewhere.
+        lags = second - first
+        has_seam &= bool(lags[is_present].max(initial=0) >= np.median(lags[is_absent]))
         return Mismatch(
             f"{is_absent.sum()} pairs of detectors that share a likely fault, from "
             f"D{first[is_absent][0]} on, fire independently, so perhaps {_WIDTH}, their bits "
@@ -241,6 +245,11 @@ class Sample:
             is_a_mix_up=has_seam and not self._expected.has_width,
             may_be_a_crude_model=True,
         )
+
+    def _repeats_every(self, width: int) -> bool:
+        """Tell whether the detectors fire as they would if shots of this width were joined."""
+        parts = self._ones[: len(self._ones) // width * width].reshape(-1, width)
+        return len(parts) > 1 and abs(deviations(parts, parts.mean(axis=0))).max() < SIGNIFICANT
 
     def _noise_level(self) -> Mismatch | None:
         seen, contrasts = self._unusual_ones.sum(), log_contrasts(self._expected.rates)
@@ -301,7 +310,8 @@ class Watch:
             self._sample, message = None, f"{self._name}: {mismatch.cause}"
             if self._has_more_noise and mismatch.may_be_a_crude_model:
                 return
-            if mismatch.is_a_mix_up:
+            is_excused = mismatch.may_be_a_crude_model and self._expected.has_width
+            if mismatch.is_a_mix_up and not is_excused:
                 raise ValueError(message)
             warnings.warn(message, stacklevel=2)
 

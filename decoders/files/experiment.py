@@ -95,13 +95,13 @@ class Experiment(NamedTuple):
 
         flag_check = None if self.lost is None else FlagCheck(self.circuit, name_of(self.lost))
 
-        def split(rows: np.ndarray, results: np.ndarray | None = None) -> None:
+        def split(rows: np.ndarray) -> None:
             nonlocal shots, events, fired
             syndromes = np.ascontiguousarray(rows[:, :m])
             flips = rows[:, m:] if self.actual is None else actual.take(len(rows))
             flags = lost.take(len(rows))
             if flag_check:
-                flag_check.add(flags, results)
+                flag_check.add(flags, syndromes)
             consume(Batch(syndromes, flips, flags))
             shots += len(rows)
             events += int(np.count_nonzero(syndromes))
@@ -121,10 +121,7 @@ class Experiment(NamedTuple):
         return shots
 
     def _feed_converted(
-        self,
-        problem: DecodingProblem,
-        path: Path,
-        consume: Callable[[np.ndarray, np.ndarray], None],
+        self, problem: DecodingProblem, path: Path, consume: Callable[[np.ndarray], None]
     ) -> None:
         converter, format = Converter(self.circuit), self.measurements_format or self.in_format
         if self.sweep is None and converter.needs_sweep_bits:
@@ -138,7 +135,7 @@ class Experiment(NamedTuple):
 
         def convert(results: np.ndarray) -> None:
             bits = None if self.sweep is None else sweep.take(len(results))
-            consume(converter.convert(results, bits), results)
+            consume(converter.convert(results, bits))
 
         feed_shots(path, converter.measurements, format, 0, "measurement", convert)
         sweep.finish()

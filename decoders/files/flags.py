@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from decoders.files.measurements import Converter
 from decoders.files.text import FileFormatError
 from decoders.plausibility import SIGNIFICANT
 
 _REFERENCE_SHOTS = 64
 _MOSTLY, _HALF, _CONTRAST = 0.6, 0.4, 0.15  # shares of the first results
-_TELLING_ONES = 30
+_TELLING_EVENTS = 30
 
 
 class FlagCheck:
@@ -20,15 +21,15 @@ class FlagCheck:
     """
 
     def __init__(self, circuit: Any, name: str) -> None:
-        self._name, self._shots = name, 0
+        self._name, self._shots, self._converter = name, 0, Converter(circuit)
         first = max(min(circuit.num_measurements, circuit.num_qubits) // 2, 1)
         ideal = circuit.without_noise().compile_sampler(seed=0).sample(_REFERENCE_SHOTS)[:, :first]
         self._is_zero = ~ideal.any(axis=0)
         self._is_random = ideal.any(axis=0) & ~ideal.all(axis=0)
         self._ones = np.zeros(ideal.shape[1], np.int64)
 
-    def add(self, flags: np.ndarray, results: np.ndarray | None) -> None:
-        """Refuse these flags, given those before, and the raw results of these shots if known."""
+    def add(self, flags: np.ndarray, events: np.ndarray) -> None:
+        """Refuse these flags, given those before, and the detection events of their shots."""
         self._shots += len(flags)
         self._ones += flags[:, : len(self._ones)].sum(axis=0, dtype=np.int64)
         share, error = self._share(np.ones(len(self._ones), bool))
@@ -40,8 +41,8 @@ class FlagCheck:
         random, zero = self._share(self._is_random), self._share(self._is_zero)
         contrast = random[0] - zero[0] - SIGNIFICANT * np.hypot(random[1], zero[1])
         is_raw = random[0] > _HALF and random[0] - zero[0] > _CONTRAST and contrast > 0
-        is_copy = results is not None and np.array_equal(flags, results)
-        if is_raw or (is_copy and flags.sum() > _TELLING_ONES):
+        gives_events = np.array_equal(self._converter.convert(flags)[:, : events.shape[1]], events)
+        if is_raw or (gives_events and events.sum() > _TELLING_EVENTS):
             raise self._refusal(
                 "seems to hold the raw measurements and not flags, since its ones are where the "
                 "results have theirs; give those as --measurements. Are the two files swapped?"

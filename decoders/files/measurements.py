@@ -71,9 +71,8 @@ def check_events_file(
             f"set, but as measurements it fires only {converted.mean():.1%}; {RAW_ADVICE}"
         )
         raise FileFormatError(name_of(path), None, cause)
-    if _fits_far_better(problem, converted, events):
-        cause = f"fits the model far better as measurements than as detection events; {RAW_ADVICE}"
-        raise FileFormatError(name_of(path), None, cause)
+    cause = f"fits the model far better as measurements than as detection events; {RAW_ADVICE}"
+    _compare_readings(problem, events, converted, path, cause)
 
 
 def check_measurements_file(
@@ -84,12 +83,36 @@ def check_measurements_file(
     if os.path.isfile(path) and converter.measurements == detectors + flips and detectors:
         rows = _head(path, converter.measurements, format, 0, "measurement")
         events, converted = rows[:, :detectors], converter.convert(rows)[:, :detectors]
-        if events.sum() < _MOST_ONES * events.size and _fits_far_better(problem, events, converted):
-            cause = (
-                "fits the model far better as detection events with their observables; those go to "
-                "--in, with --appended-observables"
-            )
+        cause = (
+            "fits the model far better as detection events with their observables; those go to "
+            "--in, with --appended-observables"
+        )
+        if events.sum() < _MOST_ONES * events.size:
+            _compare_readings(problem, converted, events, path, cause)
+
+
+def _compare_readings(
+    problem: DecodingProblem, given: np.ndarray, other: np.ndarray, path: Path, cause: str
+) -> None:
+    """Refuse a file if the other way to read it fits both the model's rates and its faults.
+
+    A device whose noise is unlike the model's can mislead about the rates, but not the faults.
+    """
+    if _fits_far_better(problem, other, given):
+        lone, other_lone = (_lone_events(problem, events) for events in (given, other))
+        if lone > 2 * other_lone + _FEWEST_ONES:
             raise FileFormatError(name_of(path), None, cause)
+        if lone >= other_lone:
+            warnings.warn(f"{path} {cause}", stacklevel=2)
+
+
+def _lone_events(problem: DecodingProblem, events: np.ndarray) -> int:
+    """Count the events that have no neighbour, where every fault would flip a neighbour too."""
+    checks = problem.first_faults(MOST_DETECTORS)[0].astype(int)
+    needs_a_neighbour = checks @ (checks.sum(axis=0) == 1) == 0
+    events = events[:, : checks.shape[0]].astype(int)
+    nearby = events @ (checks @ checks.T).sign()  # a detector is near itself
+    return int(((nearby == 1) & (events == 1) & needs_a_neighbour).sum())
 
 
 def _fits_far_better(problem: DecodingProblem, these: np.ndarray, those: np.ndarray) -> bool:

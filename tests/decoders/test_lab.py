@@ -348,3 +348,37 @@ def test_gauge_detectors_take_a_budget_and_flags_beside_their_model(cli):
     assert [(status, err) for status, _, err in budgets] == [(0, "")] * 2
     gauged, plain = (out.splitlines()[1].split() for _, out, _ in budgets)
     assert gauged[0] == plain[0] and float(gauged[1]) == pytest.approx(float(plain[1]), rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("task", "d", "idling", "readout"),
+    [
+        ("repetition_code:memory", 5, 0.001, 0.02),
+        ("repetition_code:memory", 3, 0.05, 0.0005),
+        ("surface_code:rotated_memory_z", 3, 0.03, 0.001),
+    ],
+)
+@pytest.mark.parametrize("files", ["--measurements m.b8", "--in e.b8 --appended-observables 0"])
+def test_a_device_with_other_noise_than_its_circuit_is_no_mix_up(
+    cli, task, d, idling, readout, files
+):
+    memory(d, 0.003, 6, task).to_file("c.stim")
+    device = stim.Circuit.generated(
+        task, distance=d, rounds=6, after_clifford_depolarization=0.0005,
+        before_round_data_depolarization=idling, before_measure_flip_probability=readout,
+    )  # fmt: skip
+    results = device.compile_sampler(seed=1).sample(10_000)
+    events = device.compile_m2d_converter().convert(measurements=results, append_observables=False)
+    write("m.b8", results), write("e.b8", events)
+    status, _, err = cli(f"{DECODE} {files}")
+    assert status == 0, err
+
+
+def test_the_raw_results_of_a_repetition_code_are_neither_events_nor_flags(cli):
+    (circuit := memory(7, 0.01, task="repetition_code:memory")).to_file("c.stim")
+    results = circuit.compile_sampler(seed=1).sample(2000)
+    both = circuit.compile_m2d_converter().convert(measurements=results, append_observables=True)
+    write("m.01", results), write("e.01", both)
+    events = "--appended-observables --in"
+    for files in (f"{events} m.01", "--measurements e.01", f"{events} e.01 --lost m.01"):
+        assert cli(f"{DECODE} {files}")[0] == 2
