@@ -237,7 +237,8 @@ class Sample:
         has_seam = any(self._repeats_every(seam + 1) for seam in seams.tolist())
         # With perfect readout every round stands alone, so such pairs must show elsewhere.
         lags = second - first
-        has_seam &= bool(lags[is_present].max(initial=0) >= np.median(lags[is_absent]))
+        is_alike = is_present & (lags >= np.median(lags[is_absent]))
+        has_seam &= bool(2 * is_alike.sum() > is_absent.sum())
         return Mismatch(
             f"{is_absent.sum()} pairs of detectors that share a likely fault, from "
             f"D{first[is_absent][0]} on, fire independently, so perhaps {_WIDTH}, their bits "
