@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from tncontract.options import check_integer
 
@@ -42,6 +42,16 @@ class Lazy:
     def __setstate__(self, state: dict[str, Any]) -> None:
         Lazy.__init__(self)
         vars(self).update(state)
+
+
+class LazyProperty(Generic[T]):
+    """A property of a `Lazy` that is found once."""
+
+    def __init__(self, find: Callable[[Any], T]) -> None:
+        self._find = find
+
+    def __get__(self, owner: Lazy | None, _: type) -> T:
+        return cast(T, self) if owner is None else owner.once(self._find)
 
 
 def available_cores() -> int:

@@ -27,7 +27,7 @@ from decoders.proposers.matching import plain_error
 from tncontract import Contractor, ExactContractor, GridNetwork, SparseContractor, TooLargeError
 from tncontract.hooks import estimate_cost
 from tncontract.networks.priors import fault_cost
-from tncontract.threads import Lazy
+from tncontract.threads import Lazy, LazyProperty
 
 STATES = 256  # of a first sweep, and of a focus
 RUNG = 3.0  # nats between sweeps; each such step costs about five times as much
@@ -66,50 +66,82 @@ class Facts(Lazy):
     def has_grid(self) -> bool:
         return self.formulations[0].network_type is GridNetwork
 
-    @property
+    @LazyProperty
     def narrowest_sweep(self) -> tuple[float, str]:
         """What a narrow sweep costs for each detection event, and its cheaper direction."""
-        return self.once(_narrowest_sweep)
+        networks = self.parities.networks(self.sample[0][: 8 * _HANDFUL], None)
+        events, found = max(networks.parities.sum() / len(networks), 1), (math.inf, "forward")
+        if networks.parities.shape[1] > CROWDED * _cross_sections(networks.structure.checks):
+            return found
+        beam = min(max(self.fault_cost, _LEAST_BEAM), 60)
+        networks = networks[: max(int(_PROBED_EVENTS / events), 1)]
+        for direction in ("forward", "backward"):
+            work = _MOST_STATES * events
+            sweep = SparseContractor(
+                beam, STATES, margin=beam - RUNG, direction=direction, max_work=work
+            )
+            with contextlib.suppress(TooLargeError):
+                found = min(found, (estimate_cost(sweep, networks) / events, direction))
+        return found
 
-    @property
+    @LazyProperty
     def matchers(self) -> Matchers | None:
         """``None`` if matching does not apply."""
-        return self.once(_matchers)
+        with contextlib.suppress(NotMatchableError):
+            return None if self.problem.has_own_networks else Matchers(self.problem)
+        return None
 
-    @property
+    @LazyProperty
     def gain_over_matching(self) -> float:
         """From 1 down to 0. Where no fault has several edges, matching is nearly optimal."""
-        return self.once(_gain_over_matching)
+        share = self.matchers.graph.correlated_share() if self.matchers else 1.0
+        return min(share / _CORRELATED, 1)
 
-    @property
+    @LazyProperty
+    def plain_gaps(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the sample, and where they are wrong, for as long as failures may show."""
+        assert self.matchers
+        (syndromes, truth), gaps, is_wrong = self.sample, np.zeros(0), np.zeros(0, bool)
+        for shots in self.growing_lots(_TRIED_EVENTS):
+            classes, own_gaps = self.matchers.plain_gaps(syndromes[shots], math.inf)
+            gaps = np.append(gaps, own_gaps)
+            is_wrong = np.append(is_wrong, classes != truth[shots, 0])
+            if is_wrong.sum() > 4 * _ENOUGH or (gaps < _CLOSE).sum() < len(gaps) / _ENOUGH:
+                break
+        return gaps, is_wrong
+
+    @LazyProperty
     def gate_error(self) -> float:
         """Of plain matching's complementary gaps, if classes can be forced."""
-        return self.once(_gate_error)
+        return plain_error(*self.plain_gaps, self.gain_over_matching)
 
     @property
     def settled_share(self) -> float:
         """The share of the sample whose gap in plain matching exceeds that error."""
-        return float(np.mean(self.once(_plain_gaps)[0] > self.gate_error))
+        return float(np.mean(self.plain_gaps[0] > self.gate_error))
 
-    @property
+    @LazyProperty
     def mean_events(self) -> float:
         """The detection events of a mean shot, and at least one."""
         return max(float(self.sample[0].sum()) / len(self.sample[0]), 1.0)
 
-    @property
+    @LazyProperty
     def fault_cost(self) -> float:
         """Of a typical fault, in nats."""
-        return self.once(_fault_cost)
+        return fault_cost(self.problem.priors)
 
-    @property
+    @LazyProperty
     def sample(self) -> tuple[np.ndarray, np.ndarray]:
         """Syndromes, and their true classes."""
-        return self.once(_sample)
+        shots = min(max(_SAMPLE_SIZE // (len(self.problem.priors) + 1), _HANDFUL), _MOST_SHOTS)
+        syndromes, flips = self.problem.sample_shots(_ENTROPY, 0, shots)
+        return syndromes, pack_words(flips)
 
-    @property
+    @LazyProperty
     def usual_events(self) -> tuple[float, float]:
         """The least and the most detection events of all but about 1% of shots."""
-        return self.once(_usual_events)
+        events = self.sample[0].sum(axis=1)
+        return events.mean() - 2.3 * events.std(), events.mean() + 3 * events.std() + 4
 
     def agreement(self) -> np.ndarray:
         """What it is worth that two runs of BP agree; see `BPOSDProposer`."""
@@ -156,23 +188,6 @@ def _cost(facts: Facts, contractor: Contractor) -> float:
     return math.inf
 
 
-def _narrowest_sweep(facts: Facts) -> tuple[float, str]:
-    networks = facts.parities.networks(facts.sample[0][: 8 * _HANDFUL], None)
-    events, found = max(networks.parities.sum() / len(networks), 1), (math.inf, "forward")
-    if networks.parities.shape[1] > CROWDED * _cross_sections(networks.structure.checks):
-        return found
-    beam = min(max(facts.fault_cost, _LEAST_BEAM), 60)
-    networks = networks[: max(int(_PROBED_EVENTS / events), 1)]
-    for direction in ("forward", "backward"):
-        work = _MOST_STATES * events
-        sweep = SparseContractor(
-            beam, STATES, margin=beam - RUNG, direction=direction, max_work=work
-        )
-        with contextlib.suppress(TooLargeError):
-            found = min(found, (estimate_cost(sweep, networks) / events, direction))
-    return found
-
-
 def _cross_sections(checks: sparse.csr_array) -> float:
     """The number of checks that one must pass through to cross the network."""
     if not checks.nnz:
@@ -183,47 +198,6 @@ def _cross_sections(checks: sparse.csr_array) -> float:
     end = csgraph.breadth_first_order(graph, np.argmax(labels == sizes.argmax()))[0][-1]
     steps = csgraph.dijkstra(graph, indices=end, unweighted=True)
     return (steps[steps < np.inf].max() + 1) / 2 * len(labels) / sizes.max()
-
-
-def _matchers(facts: Facts) -> Matchers | None:
-    with contextlib.suppress(NotMatchableError):
-        return None if facts.problem.has_own_networks else Matchers(facts.problem)
-    return None
-
-
-def _gain_over_matching(facts: Facts) -> float:
-    return min(facts.matchers.graph.correlated_share() / _CORRELATED, 1) if facts.matchers else 1.0
-
-
-def _gate_error(facts: Facts) -> float:
-    return plain_error(*facts.once(_plain_gaps), facts.gain_over_matching)
-
-
-def _plain_gaps(facts: Facts) -> tuple[np.ndarray, np.ndarray]:
-    """More shots are matched only while close calls are so common that failures will show."""
-    assert facts.matchers
-    (syndromes, truth), gaps, is_wrong = facts.sample, np.zeros(0), np.zeros(0, bool)
-    for shots in facts.growing_lots(_TRIED_EVENTS):
-        classes, own_gaps = facts.matchers.plain_gaps(syndromes[shots], math.inf)
-        gaps, is_wrong = np.append(gaps, own_gaps), np.append(is_wrong, classes != truth[shots, 0])
-        if is_wrong.sum() > 4 * _ENOUGH or (gaps < _CLOSE).sum() < len(gaps) / _ENOUGH:
-            break
-    return gaps, is_wrong
-
-
-def _fault_cost(facts: Facts) -> float:
-    return fault_cost(facts.problem.priors)
-
-
-def _sample(facts: Facts) -> tuple[np.ndarray, np.ndarray]:
-    shots = min(max(_SAMPLE_SIZE // (len(facts.problem.priors) + 1), _HANDFUL), _MOST_SHOTS)
-    syndromes, flips = facts.problem.sample_shots(_ENTROPY, 0, shots)
-    return syndromes, pack_words(flips)
-
-
-def _usual_events(facts: Facts) -> tuple[float, float]:
-    events = facts.sample[0].sum(axis=1)
-    return events.mean() - 2.3 * events.std(), events.mean() + 3 * events.std() + 4
 
 
 def _agreement(facts: Facts) -> np.ndarray:

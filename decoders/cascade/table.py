@@ -174,10 +174,8 @@ class Table:
         # In a small code without a geometry, the neighbours of a string are most of the code.
         is_crowded = self.facts.problem.priors.size < _SMALL and not self.facts.matchers
         padding = round((PADDING / 4 if is_crowded else PADDING) * attempts**0.25)
-        settings, needs_value = (
-            Settings(beam, STATES, 2.0 * _WORK, padding),
-            resolve_gap is not None,
-        )
+        settings = Settings(beam, STATES, 2.0 * _WORK, padding)
+        needs_value = resolve_gap is not None
         return Focus(self.facts.parities, settings, attempts, needs_value, enough=enough)
 
     @property
