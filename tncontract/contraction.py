@@ -134,6 +134,12 @@ class Contractions(Sequence[Contraction]):
         return f"Contractions(log_abs={self.log_abs!r})"
 
 
+def overwrite(results: Contractions, networks: ArrayLike, others: Contractions) -> None:
+    """Replace every field of some networks' results by those of a second attempt."""
+    for field in _FIELDS:
+        getattr(results, field.name)[networks] = getattr(others, field.name)
+
+
 class LargestEntries(NamedTuple):
     """Lower bounds on the largest entries of the non-negative tables of an `OpenBatch`.
 

@@ -19,7 +19,7 @@ from tncontract.bp.derivatives import derivatives_within
 from tncontract.bp.graph import BlockGraph
 from tncontract.bp.loop import Messages, Schedule, converge, propagate, settle
 from tncontract.bp.loops import LoopPlan
-from tncontract.contraction import Contractions
+from tncontract.contraction import Contractions, overwrite
 from tncontract.exact import ExactContractor
 from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
 from tncontract.networks.derivatives import warn_unless_converged
@@ -111,8 +111,7 @@ class BeliefPropagation(VectorisedContractor):
         with suppress(TooLargeError):
             if len(lost := np.flatnonzero(results.log_error == np.inf)):
                 exact = ExactContractor(max_memory=self.max_memory).contract_batch(batch[lost])
-                for name, field in vars(exact).items():
-                    getattr(results, name)[lost] = field
+                overwrite(results, lost, exact)
 
     def _compare_with_a_sweep(
         self, batch: NetworkBatch, results: Contractions, networks: np.ndarray

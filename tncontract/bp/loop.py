@@ -90,11 +90,16 @@ def start_vector(size: int, hint: float) -> np.ndarray:
 
 
 def converge(messages: Messages, schedule: Schedule) -> Progress:
-    """Pass messages until they stop. A tree needs no iteration, unless its rounds are limited."""
-    if messages.graph.has_loops or (messages.graph.edges and schedule.max_iter is not None):
+    """Pass messages until they stop."""
+    if _needs_iteration(messages.graph, schedule):
         return _iterate(messages, schedule)
     rounds = np.full(messages.count, settle(messages))
     return Progress(np.ones(messages.count, bool), np.zeros(messages.count), rounds)
+
+
+def _needs_iteration(graph: BlockGraph, schedule: Schedule) -> bool:
+    """A tree needs none, unless its rounds are limited."""
+    return graph.has_loops or (bool(graph.edges) and schedule.max_iter is not None)
 
 
 def settle(messages: Messages) -> int:
@@ -109,7 +114,7 @@ def settle(messages: Messages) -> int:
 
 def _iterate(messages: Messages, schedule: Schedule) -> Progress:
     """Update one colour per round, in each network until it meets the rule for stopping."""
-    max_iter, tol, trust_tol, damping = schedule
+    max_iter, tol, trust_tol, given_damping = schedule
     graph, active = messages.graph, np.arange(messages.count)
     colours, total = graph.colour_count, 2 * len(graph.edges)
     max_iter = max_iter or colours * (_MOST_SWEEPS + 4 * graph.depth)
@@ -117,9 +122,8 @@ def _iterate(messages: Messages, schedule: Schedule) -> Progress:
     rounds, stopped = np.full(messages.count, max_iter), np.zeros(messages.count, bool)
     for done in range(max_iter):
         checkpoint()
-        if schedule.damping is None:
-            damping = _DAMPING if done < patience else _HEAVY_DAMPING
-        assert damping is not None
+        usual_damping = _DAMPING if done < patience else _HEAVY_DAMPING
+        damping = usual_damping if given_damping is None else given_damping
         messages.update(done % colours, active, damping)
         if tol is not None:
             stops = np.add.reduce(messages.changes, axis=1)[active] < (tol * total) ** 2
@@ -135,7 +139,7 @@ def _iterate(messages: Messages, schedule: Schedule) -> Progress:
     if trust_tol is not None:
         return Progress(residual < trust_tol, residual, rounds)
     if tol is not None:  # it may be too small to be met
-        stopped[active] = watch.is_still(active, damping or 0.0)
+        stopped[active] = watch.is_still(active, damping)
     return Progress(stopped, residual, rounds)
 
 
@@ -195,10 +199,10 @@ def propagate(messages: Messages, schedule: Schedule, estimate_error: bool) -> C
         residual[~defined & (log_abs > -np.inf)] = np.inf
 
     log_error, discarded = terms.log_error, terms.truncation_error
-    is_settled = not messages.graph.edges or schedule.max_iter is None
-    if messages.graph.has_loops or not (is_settled or estimate_error):
+    is_iterated = _needs_iteration(messages.graph, schedule)
+    if messages.graph.has_loops or (is_iterated and not estimate_error):
         log_error = np.where(terms.log_scale == -np.inf, 0, np.inf)  # a tensor of zeros is exact
-    elif not is_settled:
+    elif is_iterated:
         settle(messages)
         exact = messages.terms(everyone)
         log_error = distance((log_abs, phase), bethe(exact)) + exact.log_error

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tncontract.contraction import Contractions, log_and_phase
+from tncontract.contraction import Contractions, log_and_phase, overwrite
 from tncontract.networks import NetworkBatch
 from tncontract.networks.structure import Structure, fill
 from tncontract.pairwise.logarithmic import exponential, fits_in_logarithms, log_product, logarithm
@@ -148,8 +148,7 @@ def _unsliced_values(forward: Pass) -> Contractions:
     found = Contractions(forward.log_scale + log_rest, phase=phase)
     for network in np.flatnonzero(forward.underflow):
         if wider := forward.with_more_range(batch[network : network + 1]):
-            for name, field in vars(_unsliced_values(wider)).items():
-                getattr(found, name)[network] = field[0]
+            overwrite(found, [network], _unsliced_values(wider))
         else:
             found.converged[network] = False
             found.residual[network] = found.log_error[network] = np.inf
