@@ -60,8 +60,7 @@ class Mixture:
         priors, columns = structure.priors, structure.plan(ParityStructure.fault_columns)
         numbers, likeliest = np.arange(len(priors)), priors.argmax(axis=1)
         chances = priors[numbers[:, None], likeliest[:, None] ^ np.arange(priors.shape[1])]
-        usual = columns[:, numbers * priors.shape[1] + likeliest].sum(axis=1)
-        self._usual_bits = (usual % 2).astype(np.uint8)
+        self._usual_bits = structure.usual_bits()
 
         factors = np.array([np.broadcast_to(law.factor, len(priors)) for law in raisings])
         self._log_factors = np.log(factors.T)

@@ -35,10 +35,9 @@ def mixture_for(decoder: ProblemDecoder) -> Mixture:
     strings = _strings(graph, problem) if graph else []
     factors = _factors(problem.priors)
     plantings = PLANTINGS if strings else ()
-    if graph and strings:
-        factors = factors[:_RAISED_BESIDE_STRINGS]
     groups = [_alike(problem), [_failing_alone(decoder)]]
     if graph and strings:
+        factors = factors[:_RAISED_BESIDE_STRINGS]
         groups.append([_bursts(graph, problem)])
     rare = [x for own in groups if ((x := _one_of(own, problem.priors)) > 1).any()]
     rest = 1 - PLAIN_SHARE - sum(law.share for law in plantings)
@@ -91,18 +90,23 @@ def _alike(problem: DecodingProblem) -> list[np.ndarray]:
     return [np.flatnonzero(numbers == number) for number in range(kinds.shape[1])]
 
 
+def fails_on(decoder: ProblemDecoder, bits: np.ndarray) -> np.ndarray:
+    """Tell whether it fails on each row of detection events and then true logical bits."""
+    syndromes, truth = np.split(bits, [decoder.problem.num_detectors], axis=1)
+    return (decoder.predict(np.ascontiguousarray(syndromes))[0] != truth).any(axis=1)
+
+
 def _failing_alone(decoder: ProblemDecoder) -> np.ndarray:
     """Decode every fault alone, and return the sources of those that fail."""
     problem, priors = decoder.problem, decoder.problem.priors
     columns = problem.parity_structure.plan(ParityStructure.fault_columns)
-    sources, likeliest = np.arange(len(priors)), priors.argmax(axis=1)
-    usual = (columns[:, sources * priors.shape[1] + likeliest].sum(axis=1) % 2).astype(np.uint8)
+    usual = problem.parity_structure.usual_bits()
+    likeliest = priors.argmax(axis=1)
     owners, outcomes = np.nonzero((priors > 0) & (np.arange(priors.shape[1]) != likeliest[:, None]))
     faults, fails = owners * priors.shape[1] + (outcomes ^ likeliest[owners]), [np.zeros(0, bool)]
     for batch in slices(len(faults), _BITS_PER_BATCH // (len(usual) + 1) + 1):
         bits = columns[:, faults[batch]].T.toarray().astype(np.uint8) ^ usual
-        syndromes, truth = np.split(bits, [problem.num_detectors], axis=1)
-        fails.append((decoder.predict(np.ascontiguousarray(syndromes))[0] != truth).any(axis=1))
+        fails.append(fails_on(decoder, bits))
     return np.unique(owners[np.concatenate(fails)])
 
 

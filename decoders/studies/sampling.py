@@ -10,7 +10,7 @@ import numpy as np
 from decoders.base import ProblemDecoder
 from decoders.names.decoders import WindowsWarning, make_decoder
 from decoders.studies.jobs import Job
-from decoders.studies.laws import mixture_for
+from decoders.studies.laws import fails_on, mixture_for
 from decoders.studies.weights import bins_of
 from tncontract import using_threads
 from tncontract.clock import working_seconds
@@ -77,9 +77,7 @@ def draw_failures(
     decoder: ProblemDecoder, mixture: Mixture, entropy: int, start: int, shots: int
 ) -> Failures:
     drawn = mixture.draw(entropy, start, shots)
-    syndromes, truth = np.split(drawn.bits, [decoder.problem.num_detectors], axis=1)
-    flips = decoder.predict(np.ascontiguousarray(syndromes))[0]
-    places = np.flatnonzero((flips != truth).any(axis=1))
+    places = np.flatnonzero(fails_on(decoder, drawn.bits))
     faults = drawn.faults.take(places)
     return Failures(places, mixture.log_weights(faults), faults, drawn.spare[places])
 

@@ -31,6 +31,13 @@ class ParityStructure(Planned):
         """The checks, then the outputs."""
         return sparse.vstack([self.checks, self.outputs], format="csr", dtype=np.uint8)
 
+    def usual_bits(self) -> np.ndarray:
+        """Return the checks, and then the outputs, when each source has its likeliest outcome."""
+        sources, outcomes = self.priors.shape
+        likeliest = np.arange(sources) * outcomes + self.priors.argmax(axis=1)
+        columns = self.plan(ParityStructure.fault_columns)[:, likeliest]
+        return (columns.sum(axis=1) % 2).astype(np.uint8)
+
     def fault_columns(self) -> sparse.csc_array:
         """(rows, faults) What each fault flips. They are numbered as in `Explanations`."""
         outcomes = np.arange(2**self.width) >> np.arange(self.width)[:, None] & 1
