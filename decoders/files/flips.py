@@ -24,6 +24,11 @@ class FlipAgreement:
             counts += [[((guessed == a) & (true == b)).sum(axis=0) for b in (0, 1)] for a in (0, 1)]
         self._last = both[:, -_OVERLAP:]
 
+    def totals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return how often each observable has flipped, and how often that was predicted."""
+        counts = self._counts[_SHIFTS.index(0)]
+        return counts[:, 1].sum(axis=0), counts[1].sum(axis=0)
+
     def scores(self, shift: int = 0) -> np.ndarray:
         """Return for each observable by how many standard deviations the two are correlated.
 

@@ -86,7 +86,6 @@ def decode_and_tally(decoder: ProblemDecoder, experiment: Experiment, files: Out
     is_scored = experiment.has_flips(problem)
     loss = None if experiment.lost is None else Loss(experiment.circuit, problem)
     shots, failures, untrusted, seconds, impossible = 0, 0, 0, 0.0, list[int]()
-    flip_counts = np.zeros((2, problem.num_logical_bits), int)  # the actual and the predicted
     doubts, digest = DoubtCount(), hashlib.sha256()
     agreement = FlipAgreement(problem.num_logical_bits)
     may_be_raw, has_more_noise = experiment.measurements is None, loss is not None
@@ -120,7 +119,6 @@ def decode_and_tally(decoder: ProblemDecoder, experiment: Experiment, files: Out
             out.write(WRITERS[out_format](found.answers))
             if is_scored:
                 failures += int((found.answers != actual).any(axis=1).sum())
-                flip_counts[:] += np.count_nonzero([actual, found.answers], axis=1)
                 agreement.add(found.answers, actual)
                 agreement.refuse_a_mix_up(f"in the first {shots + len(actual):,} shots")
                 digest.update(np.packbits(np.hstack([syndromes, actual]), axis=1).tobytes())
@@ -137,7 +135,7 @@ def decode_and_tally(decoder: ProblemDecoder, experiment: Experiment, files: Out
         experiment.feed(problem, decode)
         watch.look()
         if is_scored:
-            experiment.check_flips(*flip_counts)
+            experiment.check_flips(*agreement.totals())
         if out_format == "npy":
             with out.naming_errors():
                 write_npy_header(out.stream, shots, problem.answer_bits)
