@@ -154,8 +154,9 @@ class BoundaryMPSContractor(VectorisedContractor):
             if (apart := _disagreement(tensors, found, other, at_zeros)) < _AGREEMENT:
                 return found
             wider = self._with(chi=2 * contractor.chi, precision="double")
-            is_hopeless = not contractor._cost(batch) < wider._cost(batch) <= most_cost
-            if is_hopeless or exact._cost(batch) < wider._cost(batch):
+            wider_cost = wider._cost(batch)
+            is_hopeless = not contractor._cost(batch) < wider_cost <= most_cost
+            if is_hopeless or exact._cost(batch) < wider_cost:
                 with suppress(TooLargeError):
                     return exact._derivatives(batch, at_zeros)
             if is_hopeless:

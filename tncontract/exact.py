@@ -75,10 +75,8 @@ class ExactContractor(BatchContractor):
         return Contractions.concatenate(list(each(lambda part: values(part, plan, dtype), parts)))
 
     def _derivatives(self, batch: NetworkBatch, at_zeros: bool) -> list[np.ndarray]:
-        stacks, search = (
-            [tensor[None] for tensor in batch.tensors(0)],
-            self._search(batch, math.inf),
-        )
+        stacks = [tensor[None] for tensor in batch.tensors(0)]
+        search = self._search(batch, most_peak=math.inf)
         require_memory = functools.partial(self._require_memory, remedy=_REMEDY)
         found = derivatives(stacks, batch.structure.indices, at_zeros, search, require_memory)
         return [stack[0] for stack in found]

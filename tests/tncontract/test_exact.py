@@ -108,6 +108,12 @@ def test_annealing_orders_an_irregular_graph_better_and_touches_nothing_else():
     assert random.getstate() == state and not multiprocessing.active_children()
 
 
+def test_further_trials_give_the_same_value():
+    network = ising((110,), bonds=list(networkx.random_regular_graph(3, 110, seed=0).edges))
+    found = ExactContractor(cotengra_trials=1).contract(network)
+    assert found.log_abs == pytest.approx(ExactContractor().contract(network).log_abs, abs=1e-9)
+
+
 def test_variables_that_many_factors_share_are_summed_out_in_turn():
     graph = networkx.complete_bipartite_graph(22, 22)
     assert _Trees(list(graph.edges), dict.fromkeys(graph, 2)).by_elimination().peak < 2**25

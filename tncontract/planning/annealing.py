@@ -5,21 +5,19 @@ They are seeded and their effort is counted, so a network always gets the same o
 
 import itertools
 import math
-import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from tncontract.planning.factors import Variables
-from tncontract.planning.order import Order, follow, search_order
+from tncontract.planning.order import Order, follow, operations_of, search_order
 
 # In multiply-adds: what is worth a search, what a search can still save, and what is worth slicing.
-_COSTLY, _HOPELESS, _MOST_SLICED = 2**27, 2**43, 2**36
+_COSTLY, _PAST_SAVING, _MOST_SLICED = 2**27, 2**43, 2**36
 _LEAST_SLICED = 2**20  # entries; slices of less would each cost more to set up than to contract
 _TEMPERATURES, _FIRST_TURNS, _TRIAL_TURNS = 25, 10, 40  # of an annealing, and the turns at each
 _MOVE_COST, _MOST_MOVES = 3000, 2**20  # a move takes as long as so many multiply-adds
 _MIN_FILL_VARIABLES = 1000  # its time is quadratic
-_operations = operator.attrgetter("operations")
 
 
 @dataclass(frozen=True)
@@ -34,21 +32,22 @@ class LongSearch:
 
     def __call__(self, inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
         best = search_order(inputs, sizes)
-        is_too_large = best.peak > max(self.most_peak, _LEAST_SLICED)
+        most_peak = max(self.most_peak, _LEAST_SLICED)
+        is_too_large = best.peak > most_peak
         if len(inputs) < 3 or not (best.operations > _COSTLY or is_too_large or self.trials):
             return best
         trees = _Trees(inputs, sizes)
-        best = min(best, trees.by_elimination(), key=_operations)
+        best = min(best, trees.by_elimination(), key=operations_of)
         turns, moves = _FIRST_TURNS, 0
-        while best.operations < _HOPELESS:
+        while best.operations < _PAST_SAVING:
             moves += _TEMPERATURES * turns * len(inputs)
             if moves > min(best.operations / _MOVE_COST, _MOST_MOVES):
                 break
-            best, turns = min(best, trees.annealed(best, turns, 0), key=_operations), 2 * turns
+            best, turns = min(best, trees.annealed(best, turns, 0), key=operations_of), 2 * turns
         for trial in range(self.trials):
-            best = min(best, trees.annealed(best, _TRIAL_TURNS, 1 + trial), key=_operations)
-        if best.peak > max(self.most_peak, _LEAST_SLICED) and best.operations < _MOST_SLICED:
-            sliced = trees.sliced(best, max(self.most_peak, _LEAST_SLICED))
+            best = min(best, trees.annealed(best, _TRIAL_TURNS, 1 + trial), key=operations_of)
+        if best.peak > most_peak and best.operations < _MOST_SLICED:
+            sliced = trees.sliced(best, most_peak)
             return sliced if sliced.operations < _MOST_SLICED else best
         return best
 
@@ -70,7 +69,7 @@ class _Trees:
         graph = networkx.empty_graph(self._sizes)
         graph.add_edges_from(x for own in self._inputs for x in itertools.combinations(own, 2))
         width, bags = treewidth_min_degree(graph)
-        if len(graph) <= _MIN_FILL_VARIABLES and width < 2 * math.log2(_HOPELESS):
+        if len(graph) <= _MIN_FILL_VARIABLES and width < 2 * math.log2(_PAST_SAVING):
             bags = treewidth_min_fill_in(graph)[1]
         from_the_root = networkx.dfs_preorder_nodes(bags, max(bags, key=len))
         variables = dict.fromkeys(v for bag in from_the_root for v in sorted(bag))

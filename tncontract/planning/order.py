@@ -15,7 +15,7 @@ Pairs = Sequence[Sequence[int]]
 _WORTH_A_SEARCH, HOPELESS = 2**20, 2**45  # multiply-adds
 _SEARCH_EFFORT, _MOST_TRIALS = 4000, 32  # the effort counts factors, over all trials
 _FEW_SWEEPS, _SWEEP_COST = 9, 2**15  # planning one takes as long as so many multiply-adds a factor
-_operations = operator.attrgetter("operations")
+operations_of = operator.attrgetter("operations")
 
 
 class Step(NamedTuple):
@@ -37,7 +37,7 @@ def find_order(inputs: Sequence[Variables], sizes: dict[int, int], trials: int =
     """The cheapest of the order given, opt_einsum's greedy order, and ``trials`` jittered ones."""
     best = as_listed(inputs, sizes)
     for pairs in itertools.islice(_greedy(inputs, sizes), (trials + 1) * (len(inputs) > 2)):
-        best = min(best, follow(pairs, inputs, sizes), key=_operations)
+        best = min(best, follow(pairs, inputs, sizes), key=operations_of)
     return best
 
 
@@ -55,7 +55,7 @@ def or_a_sweep(best: Order, inputs: Sequence[Variables], sizes: dict[int, int]) 
         return best
     for trial, sweep in enumerate(itertools.islice(sweeps(inputs, sizes), 4 * _FEW_SWEEPS)):
         if sweep:
-            best = min(best, follow(_one_by_one(sweep), inputs, sizes), key=_operations)
+            best = min(best, follow(_one_by_one(sweep), inputs, sizes), key=operations_of)
         is_promising = _SWEEP_COST * len(inputs) * trial < best.operations < HOPELESS
         if trial >= _FEW_SWEEPS and not is_promising:
             break
