@@ -6,10 +6,10 @@ python benchmarks/combine.py FILE ...
 import os
 import sys
 
-from decoders.studies.rates import RATES
-from decoders.studies.results import COUNTS
-from decoders.studies.results_file import ResultsFile
-from decoders.studies.rows import holds_rates, read_rows
+from decoders.studies.store.counts import COUNTS
+from decoders.studies.store.rates import RATES
+from decoders.studies.store.results_file import ResultsFile
+from decoders.studies.store.rows import holds_rates, read_rows
 
 
 def combine(path):

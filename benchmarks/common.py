@@ -11,11 +11,11 @@ import stim
 from publish import RESULTS, markdown
 from threadpoolctl import threadpool_limits
 
-from codes.problems.origins import as_problem
+from codes.problems.conversion import as_problem
 from decoders import get_decoder
 from decoders.matching.matcher import AnswerMatcher, logical_graph
 from tncontract import using_threads
-from tncontract.clock import working_seconds
+from tncontract.support.clock import working_seconds
 
 _section = []
 SINGLE = "precision=single"

@@ -8,7 +8,7 @@ from common import generated, run, table
 from experiment import shared
 
 from codes import ColorCode, PauliNoise, PlanarCode, RotatedCode, ToricCode
-from codes.problems.origins import as_problem
+from codes.problems.conversion import as_problem
 from decoders import get_decoder
 
 WIDE = "sparse:beam=17,margin=15,max_states=60000"

@@ -14,7 +14,7 @@ from decoders.cascade.stages import Propose
 from decoders.likelihood.risk import Goal
 from decoders.names.decoders import make_decoder
 from tncontract import using_threads
-from tncontract.clock import working_seconds
+from tncontract.support.clock import working_seconds
 
 SEED = 2402
 

@@ -14,24 +14,24 @@ from families import bicycle
 from scipy.optimize import minimize_scalar
 
 from codes import ErrorModel, PauliNoise, RotatedCode, StabilizerCode, ToricCode
-from codes.problems.origins import as_problem
+from codes.problems.conversion import as_problem
 from decoders import AutoDecoder, BPOSDDecoder, MatchingDecoder
 from decoders.cascade.facts import Facts
 from decoders.cascade.run import climb
 from decoders.cascade.stages import Batch, Focus
 from decoders.cascade.table import Table
+from decoders.explanations.bposd.runs import OPTIONS, bposd
 from decoders.likelihood.findings import Findings
 from decoders.likelihood.risk import STEEPNESS, Goal, gap_and_error
 from decoders.likelihood.words import pack_words
 from decoders.proposers.base import Request
 from decoders.proposers.matching import MatchingProposer, RivalProposer
-from decoders.studies.descent import Descent
-from decoders.studies.laws import mixture_for
+from decoders.studies.rare.descent import Descent
+from decoders.studies.rare.laws import mixture_for
 from tncontract import SparseContractor, using_threads
-from tncontract.bposd.runs import OPTIONS, bposd
-from tncontract.focus.contract import Settings, focus
 from tncontract.hooks import contract_open
-from tncontract.uncertainty import PRUNED_CROWD
+from tncontract.methods.focus.contract import Settings, focus
+from tncontract.methods.uncertainty import PRUNED_CROWD
 
 SEED = 77
 UNROTATED, COLOUR = "surface_code:unrotated_memory_x", "color_code:memory_xyz"

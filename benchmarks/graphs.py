@@ -15,9 +15,9 @@ from publish import ROOT
 from codes import PauliNoise, PlanarCode
 from decoders.studies import simulate, sweep
 from tncontract import FusedBlockBPContractor, NetworkBatch, get_contractor
-from tncontract.pairwise.forward import plan_pairs
-from tncontract.planning.annealing import LongSearch
-from tncontract.planning.order import as_listed
+from tncontract.methods.pairwise.forward import plan_pairs
+from tncontract.methods.planning.annealing import LongSearch
+from tncontract.methods.planning.order import as_listed
 
 sys.path.append(str(ROOT / "tests/support"))
 from lattices import cubes, honeycomb_bonds, ising, lattice_bonds, shuffled

@@ -17,8 +17,9 @@ from publish import ROOT
 from decoders import calibrate
 from decoders.cli import main
 from decoders.studies import plot, read_results
-from decoders.studies.curves import DEVIATIONS, group_results
-from decoders.studies.decay import fit_decay
+from decoders.studies.analysis.curves import group_results
+from decoders.studies.analysis.decay import fit_decay
+from decoders.studies.intervals import DEVIATIONS
 
 sys.path.append(str(ROOT / "tests/support"))
 from models import with_rates

@@ -12,11 +12,11 @@ from families import bicycle, product
 from scipy import sparse
 
 from codes import ErrorModel, PauliNoise, StabilizerCode, ToricCode
-from codes.problems.origins import as_problem
+from codes.problems.conversion import as_problem
 from decoders import AutoDecoder
-from tncontract.bposd.runs import bposd
-from tncontract.bposd.sectors import find_sectors
-from tncontract.networks.parity import ParityBatch
+from decoders.explanations.bposd.runs import bposd
+from decoders.explanations.bposd.sectors import find_sectors
+from tncontract.networks.parity.network import ParityBatch
 
 RELAY_RATES = {0.001: 1.5e-7, 0.004: 4.9e-3, 0.005: 4.2e-2}  # from its repository
 

@@ -35,7 +35,7 @@ _HOMES = (
     "doubts",
     "base",
     "likelihood.single",
-    "names.whole",
+    "registry",
     "names.decoders",
     "sinter",
     "calibration.fit",

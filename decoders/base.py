@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from codes.families.paulis import as_bits
-from codes.problems.formulations import Formulation
-from codes.problems.origins import as_problem
+from codes.algebra.paulis import as_bits
+from codes.formulations.base import Formulation
+from codes.problems.conversion import as_problem
 from decoders.doubts import DoubtCount, ImpossibleSyndromeWarning
-from decoders.explaining import faults_behind
-from tncontract.networks.explanations import Explanations
-from tncontract.networks.priors import Priors
+from decoders.explanations.completion import faults_behind
+from tncontract.networks.parity.explanations import Explanations
+from tncontract.networks.parity.priors import Priors
 
 
 class Decoder(ABC):

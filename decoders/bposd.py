@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from codes.problems.parity_formulation import parities_among
+from codes.formulations.parities import parities_among
 from decoders.base import Answers, ProblemDecoder
-from tncontract.bposd.runs import bposd
-from tncontract.networks.explanations import Explanations
-from tncontract.networks.priors import Priors
-from tncontract.options import check_integer, check_number
-from tncontract.threads import parallel_map, slices
+from decoders.explanations.bposd.runs import bposd
+from tncontract.networks.parity.explanations import Explanations
+from tncontract.networks.parity.priors import Priors
+from tncontract.support.options import check_integer, check_number
+from tncontract.support.threads import parallel_map, slices
 
 _SHOTS_PER_CHUNK = 2048
 

@@ -11,7 +11,7 @@ from codes import ErrorModel
 from codes.problems.long_model import model_of_any_length
 from decoders.names.decoders import describe_decoder, make_decoder
 from tncontract import using_threads
-from tncontract.options import check_number
+from tncontract.support.options import check_number
 
 
 class SinterDecoder:

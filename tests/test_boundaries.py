@@ -10,7 +10,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["tncontract", "codes", "decoders"]
 STANDARD_LIBRARY = {"_replace", "_fields", "_asdict", "_exit"}
-INTERNALS = ROOT / "tncontract/kernels/internals.py"
+INTERNALS = ROOT / "tncontract/support/jit/internals.py"
 DOCUMENTED = {"numba", "numba.types", "numba.core.cgutils", "numba.core.event", "llvmlite.ir"}
 
 

@@ -1,15 +1,17 @@
 """Tensor networks, and interchangeable ways to contract them."""
 
-from tncontract.boundary import BoundaryMPSContractor
-from tncontract.bp import BPContractor, FusedBlockBPContractor, MPSBlockBPContractor
 from tncontract.contraction import Contraction, Contractions
 from tncontract.contractor import Contractor
-from tncontract.exact import ExactContractor
+from tncontract.contractors.blockbp import MPSBlockBPContractor
+from tncontract.contractors.bmps import BoundaryMPSContractor
+from tncontract.contractors.bp import BPContractor
+from tncontract.contractors.exact import ExactContractor
+from tncontract.contractors.fused import FusedBlockBPContractor
+from tncontract.contractors.sparse import SparseContractor
 from tncontract.networks import GridNetwork, NetworkBatch, ParityNetwork, TensorNetwork
-from tncontract.options import TooLargeError
 from tncontract.registry import get_contractor
-from tncontract.sparse import SparseContractor
-from tncontract.threads import using_threads
+from tncontract.support.options import TooLargeError
+from tncontract.support.threads import using_threads
 
 __version__ = "0.4.0.dev0"
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tncontract.networks.explanations import Explanations
+from tncontract.networks.parity.explanations import Explanations
 
 
 @dataclass(frozen=True)
@@ -167,3 +167,18 @@ def log_and_phase(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     sizes = np.abs(values)
     with np.errstate(divide="ignore"):
         return np.log(sizes), np.divide(values, sizes, out=np.ones_like(values), where=sizes > 0)
+
+
+def doubting_the_unmeasured(results: Contractions) -> Contractions:
+    """A contractor that truncates or iterates, and leaves ``log_error`` at 0, has not measured it.
+
+    Neither the discarded weight nor the residual bounds the error, so nothing supports an estimate.
+    """
+    is_truncated = ~(results.truncation_error <= np.finfo(float).eps)
+    is_iterated = (results.iterations > 0) | (results.residual > 0)
+    is_iterated &= results.converged & (results.log_abs > -np.inf)  # the others are doubted anyway
+    is_unmeasured = (is_truncated | is_iterated) & (results.log_error == 0)
+    if not is_unmeasured.any():
+        return results
+    errors = np.where(is_unmeasured, np.inf, results.log_error)
+    return Contractions(**vars(results) | {"log_error": errors})

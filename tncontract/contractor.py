@@ -7,7 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from tncontract.contraction import Contraction, Contractions, LargestEntries
+from tncontract.contraction import (
+    Contraction,
+    Contractions,
+    LargestEntries,
+    doubting_the_unmeasured,
+)
 from tncontract.networks import GridNetwork, ParityNetwork, TensorNetwork
 from tncontract.networks.derivatives import (
     check_labels,
@@ -17,9 +22,8 @@ from tncontract.networks.derivatives import (
     unit_networks,
     warn_unless_converged,
 )
+from tncontract.networks.on_grids import as_grids, converts_lattices, let_it_take_lattices
 from tncontract.networks.open import OpenBatch
-from tncontract.on_grids import as_grids, converts_lattices, let_it_take_lattices
-from tncontract.uncertainty import doubting_the_unmeasured
 
 
 class Contractor(ABC):

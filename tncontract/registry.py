@@ -4,14 +4,16 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from tncontract.boundary import BoundaryMPSContractor
-from tncontract.bp import BPContractor, FusedBlockBPContractor, MPSBlockBPContractor
 from tncontract.contractor import Contractor
-from tncontract.exact import ExactContractor
-from tncontract.loading import load
-from tncontract.options import check_choice
-from tncontract.sparse import SparseContractor
-from tncontract.specs import call_with_options, is_reference, parse_spec
+from tncontract.contractors.blockbp import MPSBlockBPContractor
+from tncontract.contractors.bmps import BoundaryMPSContractor
+from tncontract.contractors.bp import BPContractor
+from tncontract.contractors.exact import ExactContractor
+from tncontract.contractors.fused import FusedBlockBPContractor
+from tncontract.contractors.sparse import SparseContractor
+from tncontract.support.loading import load
+from tncontract.support.options import check_choice
+from tncontract.support.specs import call_with_options, is_reference, parse_spec
 
 _GROUP = "tncontract.contractors"
 BUILT_IN: dict[str, Callable[..., Contractor]] = {

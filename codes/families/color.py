@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codes.families.paulis import css_matrix
+from codes.algebra.paulis import css_matrix
 from codes.families.stabilizer import StabilizerCode
 from codes.families.validation import check_size
 from codes.geometry.layout import Cell, Layout
-from tncontract.options import check_choice, check_integer
+from tncontract.support.options import check_choice, check_integer
 
 
 class _Lattice(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from codes import gf2
+from codes.algebra import gf2
 from codes.families.stabilizer import StabilizerCode
-from tncontract.networks.parity_structure import as_bit_matrix
+from tncontract.networks.parity.structure import as_bit_matrix
 
 
 class CSSCode(StabilizerCode):

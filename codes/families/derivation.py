@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from codes import gf2
-from codes.families.paulis import dual
+from codes.algebra import gf2
+from codes.algebra.paulis import dual
 
 _SHUFFLES, _SHUFFLING_EFFORT = 24, 3_000_000  # the effort is shuffles times qubits squared
 _SPARE_CANDIDATES = 200

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from codes.families.paulis import LETTERS, as_bits, as_paulis, to_letters
+from codes.algebra.paulis import LETTERS, as_bits, as_paulis, to_letters
 from codes.families.stabilizer import StabilizerCode
 from codes.geometry.placement import layer_numbers
 from tncontract.networks.network import DOWN, RIGHT
 from tncontract.networks.structure import Structure
-from tncontract.options import check_integer
+from tncontract.support.options import check_integer
 
 _COLOURS = {"X": "#d55e00", "Y": "#009e73", "Z": "#0072b2", "mixed": "#8064a2"}
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from codes import gf2
+from codes.algebra import gf2
 from codes.families.stabilizer import StabilizerCode
 from codes.geometry.cosets import CosetNetworks
 

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from codes.algebra.paulis import LETTERS, as_paulis, to_letters
+from codes.circuits.inspection import is_approximated
+from codes.circuits.limits import check_windowed_size
 from codes.families.noise import PauliNoise
-from codes.families.paulis import LETTERS, as_paulis, to_letters
-from codes.problems.limits import check_windowed_size
-from codes.problems.stim_circuits import is_approximated
-from tncontract.options import check_integer, check_number
+from tncontract.support.options import check_integer, check_number
 
 _MOST_DEPOLARIZING = 3 / 4  # that stim analyses
 _LONGEST_LOOKBACK = 2**24  # that stim can name

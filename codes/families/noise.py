@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from codes.families.paulis import LETTERS
-from tncontract.options import check_choice, check_integer, check_number
+from codes.algebra.paulis import LETTERS
+from tncontract.support.options import check_choice, check_integer, check_number
 
 _SUM_TOLERANCE = 1e-6  # admits probabilities that were held in single precision
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from codes import gf2
+from codes.algebra import gf2
+from codes.algebra.paulis import LETTERS, as_paulis, dual, to_letters
 from codes.families.derivation import derive_logicals
 from codes.families.memory import memory_circuit
 from codes.families.noise import PauliNoise
-from codes.families.paulis import LETTERS, as_paulis, dual, to_letters
 from codes.families.validation import (
     as_coordinates,
     as_operators,
@@ -23,7 +23,7 @@ from codes.families.validation import (
 from codes.geometry.cosets import CosetNetworks
 from codes.geometry.layout import Layout
 from tncontract.networks import TensorNetwork
-from tncontract.specs import digest
+from tncontract.support.specs import digest
 
 
 class StabilizerCode:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from codes.families.paulis import css_matrix
+from codes.algebra.paulis import css_matrix
 from codes.families.stabilizer import StabilizerCode, deform
 from codes.families.validation import check_size
 from codes.geometry.layout import Cell, Layout
-from tncontract.options import check_integer
+from tncontract.support.options import check_integer
 
 
 class _SurfaceCode(StabilizerCode):

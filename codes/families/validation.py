@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from codes import gf2
-from codes.families.paulis import as_bits, as_paulis, dual
-from tncontract.options import TooLargeError
+from codes.algebra import gf2
+from codes.algebra.paulis import as_bits, as_paulis, dual
+from tncontract.support.options import TooLargeError
 
 MAX_QUBITS = 30_000
 

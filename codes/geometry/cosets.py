@@ -18,7 +18,7 @@ from codes.geometry.routing import find_routes
 from tncontract.networks import NetworkBatch
 from tncontract.networks.structure import ZERO, Pattern, Structure
 from tncontract.networks.tables import Tables
-from tncontract.options import TooLargeError
+from tncontract.support.options import TooLargeError
 
 MAX_TENSOR_BITS = 22
 _PRODUCTS = np.arange(4)[:, None] ^ np.arange(4)  # the multiplication table of the letters

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tncontract.options import TooLargeError
+from tncontract.support.options import TooLargeError
 
 MAX_CELLS = 250_000
 Cell = tuple[int, int]

@@ -7,9 +7,9 @@ leaves it whole in Floquet circuits. Such *bridges* let matching's paths change 
 import numpy as np
 from scipy import sparse
 
-from codes import gf2
+from codes.algebra import gf2
 from codes.graphs.edges import BOUNDARY, MatchingGraph
-from tncontract.networks.parity_structure import column_hashes
+from tncontract.networks.parity.structure import column_hashes
 
 
 def without_bridges(graph: MatchingGraph) -> MatchingGraph:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from codes import gf2
+from codes.algebra import gf2
 from codes.graphs.edges import BOUNDARY, MatchingGraph, NotMatchableError, ends_of, reference_faults
-from tncontract.networks.parity_structure import column_hashes
-from tncontract.ragged import bounds_of, owners_of, runs
+from tncontract.networks.parity.structure import column_hashes
+from tncontract.support.ragged import bounds_of, owners_of, runs
 
 _MOST_DETECTORS = 10  # of a fault whose split is searched for
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from codes import gf2
-from tncontract.ragged import bounds_of, owners_of
+from codes.algebra import gf2
+from tncontract.support.ragged import bounds_of, owners_of
 
 BOUNDARY = -1
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from codes import gf2
+from codes.algebra import gf2
 from codes.graphs.edges import BOUNDARY, MatchingGraph
 
 _MOST_BITS, _MOST_BOUNDARY_NODES = 62, 12

@@ -5,6 +5,7 @@ layer, and within one it goes only up, or only down, in the nodes' numbers.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,11 +13,22 @@ from scipy.sparse import csgraph
 
 from codes.graphs.edges import BOUNDARY, MatchingGraph
 from codes.graphs.forcing import potentials
-from tncontract.networks.paths import PathGraph
-from tncontract.ragged import owners_of
+from tncontract.support.ragged import owners_of
 
 _NO_EDGE, _END = -1, 0
 _ONWARD, _UP, _DOWN, _ARRIVED = range(4)  # the states of a node: what a path may do next
+
+
+class PathGraph(NamedTuple):
+    """An acyclic graph. Every arc leads to a lower state: the last is the start, and 0 the end.
+
+    No path may pass an edge twice, and all of a source's faults must be on one edge.
+    """
+
+    arcs: np.ndarray  # (3, arcs) from a state, to a state, and over an edge or -1
+    faults: np.ndarray  # those that can be planted, numbered as in `Explanations`
+    edges: np.ndarray  # the edge of each, in increasing order
+    are_shared: np.ndarray  # whether each also flips checks away from its edge
 
 
 def strings_of(graph: MatchingGraph, priors: np.ndarray) -> Iterator[PathGraph]:

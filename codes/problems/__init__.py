@@ -1,1 +1,1 @@
-"""Decoding problems and error models, and the networks that they are written as."""
+"""What decoders see: a code under noise or an error model, as one `DecodingProblem`."""

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from codes import gf2
+from codes.algebra import gf2
+from codes.algebra.paulis import LETTERS, from_letters, to_letters
 from codes.families.logicals import class_generators
 from codes.families.noise import PauliNoise, as_probabilities
-from codes.families.paulis import LETTERS, from_letters, to_letters
 from codes.families.stabilizer import StabilizerCode
+from codes.formulations.base import Formulation
+from codes.formulations.cosets import CosetFormulation, OwnCosetFormulation
+from codes.formulations.parities import ParityFormulation
 from codes.graphs.edges import BOUNDARY, MatchingGraph, NotMatchableError, reference_faults
-from codes.problems.coset_formulation import CosetFormulation, OwnCosetFormulation
-from codes.problems.formulations import Formulation
-from codes.problems.parity_formulation import ParityFormulation
 from codes.problems.problem import DecodingProblem, as_bit_rows
-from tncontract.networks.explanations import Explanations
-from tncontract.networks.parity_structure import column_hashes
-from tncontract.ragged import bounds_of
-from tncontract.specs import digest
+from tncontract.networks.parity.explanations import Explanations
+from tncontract.networks.parity.structure import column_hashes
+from tncontract.support.ragged import bounds_of
+from tncontract.support.specs import digest
 
 
 class CodeProblem(DecodingProblem):
@@ -47,7 +47,7 @@ class CodeProblem(DecodingProblem):
         self._cosets = CosetFormulation(code, self.priors)
         if self.has_own_networks:
             self._cosets = OwnCosetFormulation(code, noise)
-        self.formulations = [self._cosets, ParityFormulation(self)]
+        self.formulations = [self._cosets, ParityFormulation(self.parity_structure, self.answers)]
 
     def __repr__(self) -> str:
         return f"{self.code!r}, {self.noise!r}"

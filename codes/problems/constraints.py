@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from codes import gf2
-from tncontract.networks.priors import Priors, SparsePriors, supports_of
+from codes.algebra import gf2
+from tncontract.networks.parity.priors import Priors, SparsePriors, supports_of
 
 
 class Constraints:

@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from codes import gf2
+from codes.algebra import gf2
+from codes.circuits.limits import check_model_size
+from codes.circuits.model_text import is_graphlike, joined, model_text, read_errors, target_texts
+from codes.circuits.models import error_model_of, read_stim
+from codes.circuits.sampling import sample_circuit
+from codes.formulations.base import Formulation
+from codes.formulations.heralds import HeraldedFormulation, find_heralds
+from codes.formulations.parities import ParityFormulation
 from codes.graphs.decomposition import (
     Splits,
     graph_of_faults,
@@ -18,17 +25,10 @@ from codes.graphs.decomposition import (
 )
 from codes.graphs.edges import MatchingGraph, NotMatchableError
 from codes.problems.flips_problem import FlipsProblem
-from codes.problems.formulations import Formulation
-from codes.problems.heralds import HeraldedFormulation, find_heralds
-from codes.problems.limits import check_model_size
-from codes.problems.parity_formulation import ParityFormulation
-from codes.problems.stim_circuits import sample_circuit
-from codes.problems.stim_models import error_model_of, read_stim
-from codes.problems.stim_text import is_graphlike, joined, model_text, read_errors, target_texts
-from codes.problems.timeline import Timeline
-from tncontract.networks.parity_structure import as_bit_matrix, as_chances
-from tncontract.networks.priors import Priors, SparsePriors
-from tncontract.options import check_integer
+from codes.rounds.timeline import Timeline
+from tncontract.networks.parity.priors import Priors, SparsePriors
+from tncontract.networks.parity.structure import as_bit_matrix, as_chances
+from tncontract.support.options import check_integer
 
 _MOST_BLOCK_SHOTS, _BLOCK_BITS = 1024, 2**22  # numbered shots are drawn in blocks of this size
 
@@ -71,7 +71,7 @@ class ErrorModel(FlipsProblem):
         self.coords, self.priors = coords, np.column_stack([1 - chances, chances])
         self.answer_bits = self.num_observables
         self.readout = sparse.csr_array(sparse.identity(self.answer_bits, np.uint8))
-        self.formulations = [ParityFormulation(self)]
+        self.formulations = [ParityFormulation(self.parity_structure, self.answers)]
         self._is_reweighted = False
         self._splits: list[Splits] = []  # found on first use, and shared with reweighted models
 
@@ -156,8 +156,10 @@ class ErrorModel(FlipsProblem):
         return *digests, *self._circuit_digest()
 
     def compact_formulations(self) -> list[Formulation]:
-        heralds = find_heralds(self, self._source if self.is_approximated else None)
-        return [HeraldedFormulation(self, heralds)] if heralds else list(self.formulations)
+        structure = self.parity_structure
+        if heralds := find_heralds(structure, self._source if self.is_approximated else None):
+            return [HeraldedFormulation(structure, self.answers, heralds)]
+        return list(self.formulations)
 
     def timeline(self, least_window: int | None = None) -> Timeline:
         return Timeline(

@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from codes.circuits.circuit_text import exact_text
+from codes.circuits.inspection import is_approximated, is_circuit
 from codes.problems.problem import DecodingProblem
-from codes.problems.stim_circuits import exact_text, is_approximated, is_circuit
 
 
 class FlipsProblem(DecodingProblem):

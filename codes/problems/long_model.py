@@ -7,16 +7,16 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import sparse
 
-from codes.problems.channels import warn_of_dropped_noise
+from codes.circuits.channels import warn_of_dropped_noise
+from codes.circuits.limits import TooLongError, check_windowed_size
+from codes.circuits.model_text import Repeated, read_blocks, unrolled
+from codes.circuits.models import analyzed, as_stim
+from codes.circuits.repeats import with_long_repeats_outermost
+from codes.circuits.sampling import sample_circuit
 from codes.problems.error_model import ErrorModel
 from codes.problems.flips_problem import FlipsProblem
-from codes.problems.limits import TooLongError, check_windowed_size
-from codes.problems.repeats import with_long_repeats_outermost
-from codes.problems.stim_circuits import sample_circuit
-from codes.problems.stim_models import analyzed, as_stim
-from codes.problems.stim_text import Repeated, read_blocks, unrolled
-from codes.problems.timeline import Timeline, check_rounds
-from tncontract.ragged import bounds_of, runs
+from codes.rounds.timeline import Timeline, check_rounds
+from tncontract.support.ragged import bounds_of, runs
 
 
 class LongModel(FlipsProblem):

@@ -4,22 +4,20 @@ import copy
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from codes import gf2
-from codes.families.paulis import as_bits
+from codes.algebra import gf2
+from codes.algebra.paulis import as_bits
+from codes.formulations.base import Formulation
 from codes.graphs.edges import MatchingGraph
 from codes.problems.constraints import Constraints, Feasibility
-from codes.problems.formulations import Formulation
-from tncontract.networks.explanations import Explanations
-from tncontract.networks.parity_structure import ParityStructure, as_bit_matrix
-from tncontract.networks.priors import Priors, SparsePriors
-
-if TYPE_CHECKING:
-    from codes.problems.timeline import Timeline
+from codes.rounds.timeline import Timeline
+from tncontract.networks.parity.explanations import Explanations
+from tncontract.networks.parity.priors import Priors, SparsePriors
+from tncontract.networks.parity.structure import ParityStructure, as_bit_matrix
 
 
 class DecodingProblem(ABC):
@@ -159,7 +157,7 @@ class DecodingProblem(ABC):
         """The probabilities that `formulations` give, laid out for speed and not by custom."""
         return list(self.formulations)
 
-    def timeline(self, least_window: int | None = None) -> "Timeline":
+    def timeline(self, least_window: int | None = None) -> Timeline:
         """Raises `TooLargeError` at once if a window of so many rounds is far too large."""
         raise ValueError("windows need an order in time, and a code has none; give a circuit")
 
@@ -207,3 +205,12 @@ def as_bit_rows(data: Any, name: str, shots: int, width: int) -> sparse.csr_arra
     if rows.shape[0] != shots:
         raise ValueError(f"{name} must have a row for each of {shots} shots, got {rows.shape[0]}")
     return rows
+
+
+def check_model_fits(circuit: Any, model: DecodingProblem) -> None:
+    own = circuit.num_detectors, circuit.num_observables
+    if own != (other := (model.num_detectors, model.num_logical_bits)):
+        raise ValueError(
+            "the circuit has {} detectors and {} observable(s), but the error model has {} and {}; "
+            "give a model of this circuit".format(*own, *other)
+        )

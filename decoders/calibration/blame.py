@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from codes import ErrorModel
-from codes.problems.causes import Causes
-from tncontract.networks.priors import log_contrasts
+from codes.origins.causes import Causes
+from tncontract.networks.parity.priors import log_contrasts
 
 _ITERATIONS = 40
 

@@ -8,8 +8,9 @@ import numpy as np
 from codes import ErrorModel
 from decoders.bposd import BPOSDDecoder
 from decoders.calibration.store import ShotStore
-from decoders.files.flips import FlipAgreement
-from decoders.plausibility import SIGNIFICANT, Expected, Sample, detection_rates
+from decoders.plausibility.events import SIGNIFICANT, Sample
+from decoders.plausibility.expected import Expected, detection_rates
+from decoders.plausibility.flips import FlipAgreement
 
 _LEAST_SHOTS, _MOST_SHOTS, _MOST_BITS = 2**9, 2**15, 2**25  # that are decoded to check the flips
 _TELLING_FLIPS = 10  # predicted; with fewer, all may be failures

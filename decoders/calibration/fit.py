@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from codes import ErrorModel
-from codes.families.paulis import as_bits
+from codes.algebra.paulis import as_bits
 from decoders.calibration.checks import check_events, check_flips
 from decoders.calibration.pooling import Pooling
 from decoders.calibration.posterior import Posterior

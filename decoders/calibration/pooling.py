@@ -7,11 +7,12 @@ the same but for their round, and its own. Each factor is 1 until counts say oth
 import numpy as np
 from scipy import sparse
 
-from codes import ErrorModel, gf2
-from codes.problems.rounds import time_axis
-from tncontract.networks.parity_structure import column_hashes
-from tncontract.networks.priors import log_contrasts
-from tncontract.ragged import owners_of
+from codes import ErrorModel
+from codes.algebra import gf2
+from codes.rounds.finding import time_axis
+from tncontract.networks.parity.priors import log_contrasts
+from tncontract.networks.parity.structure import column_hashes
+from tncontract.support.ragged import owners_of
 
 LEAST_PROBABILITY = 1e-12
 # How many counts it takes to move a factor half way. A factor with a gamma prior of shape k has a

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from codes import ErrorModel
+from decoders.calibration.metropolis import Metropolis
 from decoders.calibration.pooling import Pooling
 from decoders.cascade.auto import AutoDecoder
 from decoders.cascade.facts import Facts
@@ -19,11 +20,10 @@ from decoders.proposers.bposd import BPOSDProposer
 from decoders.proposers.matching import MatchingProposer, RivalProposer
 from tncontract import SparseContractor
 from tncontract.hooks import trace_open
-from tncontract.metropolis import Metropolis
-from tncontract.networks.explanations import Explanations
-from tncontract.networks.parity import ParityBatch
-from tncontract.networks.parity_structure import ParityStructure
-from tncontract.threads import parallel_map, slices
+from tncontract.networks.parity.explanations import Explanations
+from tncontract.networks.parity.network import ParityBatch
+from tncontract.networks.parity.structure import ParityStructure
+from tncontract.support.threads import parallel_map, slices
 
 _WIDER = 2.0  # nats over the beam that decodes, so that rare faults get their turn
 _EFFORT = 2.0  # a fit gains more from a sweep than decoding does, since it draws from the sum

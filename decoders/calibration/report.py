@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from codes.problems.causes import name_site
-from codes.problems.stim_text import target_texts
+from codes.circuits.model_text import target_texts
+from codes.origins.faults import name_site
 from decoders.calibration.blame import Blame, blame
 from decoders.calibration.fit import Fit
 from decoders.calibration.statistics import Course, detection_rates, excess_correlations
-from decoders.chip import draw_chip, qubit_positions
-from decoders.studies.plots import as_text
+from decoders.figures.chip import draw_chip, qubit_positions
+from decoders.figures.text import as_text
 
 _LISTED = 12
 

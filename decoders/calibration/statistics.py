@@ -7,15 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from codes import ErrorModel
-from decoders import plausibility
-from tncontract.networks.priors import log_contrasts
+from decoders.plausibility import expected
+from decoders.plausibility.events import deviations
+from tncontract.networks.parity.priors import log_contrasts
 
 _MOST_DETECTORS = 3000  # pairs are counted among the first so many
 _LEAST_STRETCH, _MOST_STRETCHES = 100, 40
 
 
 def detection_rates(model: ErrorModel) -> np.ndarray:
-    return plausibility.detection_rates(model.checks, model.probabilities)
+    return expected.detection_rates(model.checks, model.probabilities)
 
 
 class Pairs(NamedTuple):
@@ -91,4 +92,4 @@ def excess_correlations(observed: Pairs, model: ErrorModel) -> np.ndarray:
         observed.shots * np.maximum(np.outer(rates, rates) + pairs.coefficients * spread, 0)
         for pairs in (observed, Pairs.predicted(model))
     )
-    return plausibility.deviations(seen, due)
+    return deviations(seen, due)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from codes.problems.formulations import Formulation
+from codes.formulations.base import Formulation
 from decoders.base import Answers, warn_if_impossible
 from decoders.cascade.facts import Facts
 from decoders.cascade.plan import Plan
@@ -23,9 +23,9 @@ from decoders.likelihood.words import unpack_words
 from decoders.proposers.matching import GapProposer
 from decoders.proposers.own import OwnProposer
 from tncontract import SparseContractor, using_threads
-from tncontract.networks.explanations import Explanations
-from tncontract.networks.priors import Priors, differ_from
-from tncontract.options import check_number
+from tncontract.networks.parity.explanations import Explanations
+from tncontract.networks.parity.priors import Priors, differ_from
+from tncontract.support.options import check_number
 
 _RISK_PER_FAILURE, _MOST_RISK = 0.3, 0.03
 _TIE = 0.3  # nats; such a tie, broken the wrong way, adds less than a sixth of a failure

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from codes.formulations.parities import parities_among
 from codes.graphs.edges import NotMatchableError
-from codes.problems.parity_formulation import parities_among
 from codes.problems.problem import DecodingProblem
 from decoders.cascade.run import climb
 from decoders.cascade.stages import Batch, Stage
@@ -26,8 +26,8 @@ from decoders.proposers.bposd import agreeing_runs, evidence_of_agreement
 from decoders.proposers.matching import plain_error
 from tncontract import Contractor, ExactContractor, GridNetwork, SparseContractor, TooLargeError
 from tncontract.hooks import estimate_cost
-from tncontract.networks.priors import fault_cost
-from tncontract.threads import Lazy, LazyProperty
+from tncontract.networks.parity.priors import fault_cost
+from tncontract.support.threads import Lazy, LazyProperty
 
 STATES = 256  # of a first sweep, and of a focus
 RUNG = 3.0  # nats between sweeps; each such step costs about five times as much

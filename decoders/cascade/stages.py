@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from codes.formulations.parities import ParityFormulation
 from codes.problems.constraints import Feasibility
-from codes.problems.parity_formulation import ParityFormulation
 from decoders.cascade.choice import surer
 from decoders.likelihood.estimates import read_estimates
 from decoders.likelihood.findings import Findings
@@ -17,9 +17,9 @@ from decoders.likelihood.risk import evidence, gap_and_error
 from decoders.likelihood.single import DQMLDecoder
 from decoders.proposers.base import Proposer, Request
 from tncontract import Contractor
-from tncontract.focus.contract import Settings, focus
-from tncontract.networks.priors import Priors
-from tncontract.threads import parallel_map, slices
+from tncontract.methods.focus.contract import Settings, focus
+from tncontract.networks.parity.priors import Priors
+from tncontract.support.threads import parallel_map, slices
 
 _BITS_PER_CHUNK = 2**22
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from codes.problems.formulations import Formulation
+from codes.formulations.base import Formulation
 from decoders.cascade.facts import RUNG, STATES, Facts
 from decoders.cascade.stages import Contract, Focus, Propose, Stage
 from decoders.likelihood.risk import STEEPNESS, Goal
@@ -16,8 +16,8 @@ from decoders.proposers.bposd import NOISY, AvoidingProposer, BPOSDProposer
 from decoders.proposers.matching import GapProposer, MatchingProposer, RivalProposer
 from decoders.proposers.own import OwnProposer
 from tncontract import BoundaryMPSContractor, Contractor, ExactContractor, SparseContractor
-from tncontract.focus.contract import Settings
-from tncontract.uncertainty import PRUNED_CROWD
+from tncontract.methods.focus.contract import Settings
+from tncontract.methods.uncertainty import PRUNED_CROWD
 
 # Costs in the unit of `hooks.estimate_cost`, past which another row of the table is faster.
 TINY = 3e5  # exact contraction, per shot

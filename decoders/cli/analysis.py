@@ -6,10 +6,10 @@ from typing import Any
 from decoders.cli.options import figure_format, print_table
 from decoders.files.output import whole_files, write_figure
 from decoders.studies import NoCrossingError, plot, read_rates, read_results
-from decoders.studies.curves import group_results
-from decoders.studies.footprints import curves_of, fit_footprint
-from decoders.studies.rows import holds_rates
-from decoders.studies.thresholds import fit_threshold
+from decoders.studies.analysis.curves import group_results
+from decoders.studies.analysis.footprints import curves_of, fit_footprint
+from decoders.studies.analysis.thresholds import fit_threshold
+from decoders.studies.store.rows import holds_rates
 
 
 def add_plot(commands: Any) -> None:

@@ -3,7 +3,6 @@
 from argparse import Namespace
 from typing import Any
 
-from decoders.chip import draw_chip, qubit_positions
 from decoders.cli.options import (
     add_circuit,
     figure_format,
@@ -12,10 +11,11 @@ from decoders.cli.options import (
     print_table,
     shows_progress,
 )
+from decoders.figures.chip import draw_chip, qubit_positions
+from decoders.figures.text import as_text
 from decoders.files.output import check_distinct_files, whole_files, write_figure
-from decoders.studies.budgets import GROUPINGS, Share, error_budget
-from decoders.studies.estimating import check_sampleable
-from decoders.studies.plots import as_text
+from decoders.studies.rare.budgets import GROUPINGS, Share, error_budget
+from decoders.studies.rare.estimating import check_sampleable
 
 _MOST_BARS = 20
 

@@ -6,8 +6,8 @@ import warnings
 from argparse import Namespace
 from typing import Any
 
+from codes.circuits.inspection import observes_paulis
 from codes.problems.problem import DecodingProblem
-from codes.problems.stim_circuits import observes_paulis
 from decoders.cli.options import (
     add_problem,
     add_shots,
@@ -17,12 +17,13 @@ from decoders.cli.options import (
     input_files,
 )
 from decoders.files.experiment import Experiment
-from decoders.files.output import FAULT_WRITERS, WRITERS, check_distinct_files
+from decoders.files.formats.writers import FAULT_WRITERS, WRITERS
+from decoders.files.output import check_distinct_files
 from decoders.files.pipeline import Outputs, decode_and_tally
 from decoders.names.decoders import make_decoder
 from decoders.names.labels import given_labels, labels_in_name
-from decoders.studies.curves import observables_label
-from decoders.studies.recording import check_stats_file, record
+from decoders.studies.run.jobs import observables_label
+from decoders.studies.store.recording import check_stats_file, record
 
 _NO_OBSERVABLES = "the circuit or model has no observable (stim's OBSERVABLE_INCLUDE)"
 _UNRECORDED = "an observable names Pauli targets, whose flips the measurements do not show"

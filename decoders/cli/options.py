@@ -7,11 +7,10 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from codes.problems.causes import check_model_fits
+from codes.circuits.inspection import is_circuit
+from codes.circuits.models import as_stim
 from codes.problems.long_model import model_of_any_length
-from codes.problems.problem import DecodingProblem
-from codes.problems.stim_circuits import is_circuit
-from codes.problems.stim_models import as_stim
+from codes.problems.problem import DecodingProblem, check_model_fits
 from decoders.files.experiment import Experiment
 from decoders.files.syndromes import READERS
 from decoders.names.circuits import (

@@ -19,8 +19,8 @@ from decoders.files.output import check_distinct_files, whole_files, write_figur
 from decoders.likelihood.base import LikelihoodDecoder
 from decoders.likelihood.risk import RESOLVE_GAP
 from decoders.names.decoders import make_decoder
-from decoders.studies.postselection import plot_tradeoff, sample_gaps, tradeoff
-from tncontract.options import check_integer
+from decoders.studies.analysis.postselection import plot_tradeoff, sample_gaps, tradeoff
+from tncontract.support.options import check_integer
 
 _SHARES = (0, 0.001, 0.01, 0.03, 0.1, 0.3, 0.5)
 

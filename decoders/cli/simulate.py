@@ -10,7 +10,13 @@ from typing import Any
 from decoders.cli.options import add_problem, format_rate, label_flags, print_table, shows_progress
 from decoders.doubts import UntrustedShotsWarning, many_untrusted
 from decoders.studies import Task, estimate_rates, simulate, sweep
-from decoders.studies.curves import observables_of, per_round, rounds_of, series_of, telling_keys
+from decoders.studies.analysis.curves import (
+    observables_of,
+    per_round,
+    rounds_of,
+    series_of,
+    telling_keys,
+)
 
 
 def add_simulate(commands: Any) -> None:

@@ -3,6 +3,6 @@
 from decoders.files.noise import read_noise
 from decoders.files.pipeline import decode_file
 from decoders.files.syndromes import read_syndromes
-from decoders.files.text import FileFormatError
+from decoders.files.tables import FileFormatError
 
 __all__ = ["FileFormatError", "decode_file", "read_noise", "read_syndromes"]

@@ -7,9 +7,9 @@ import zlib
 import numpy as np
 
 from codes import CSSCode, StabilizerCode
-from codes.families.paulis import as_paulis
+from codes.algebra.paulis import as_paulis
 from codes.text import read_lines
-from decoders.files.text import FileFormatError, Path, shorten
+from decoders.files.tables import FileFormatError, Path, shorten
 
 _BITS = re.compile(r"[01\s,]+\|[01\s,]+")
 _ROW_OF_BITS = re.compile(r"\s*[01][01.e+\s]*")  # as numpy's savetxt writes one, too

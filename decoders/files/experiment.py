@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from codes.circuits.inspection import observes_paulis
 from codes.problems.problem import DecodingProblem
-from codes.problems.stim_circuits import observes_paulis
 from decoders.files.flags import FlagCheck
 from decoders.files.measurements import Converter, check_events_file, check_measurements_file
 from decoders.files.syndromes import Shots, feed_shots, input_format, name_of, read_shots
-from decoders.files.text import FileFormatError, Path
+from decoders.files.tables import FileFormatError, Path
 
 _UNDIVIDED = ("b8", "ptb64")
 _TELLING_EVENTS = 30  # so many events on the same few detectors are no accident

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from decoders.files.measurements import Converter
-from decoders.files.text import FileFormatError
-from decoders.plausibility import SIGNIFICANT
+from decoders.files.tables import FileFormatError
+from decoders.plausibility.events import SIGNIFICANT
 
 _REFERENCE_SHOTS = 64
 _MOSTLY, _HALF, _CONTRAST = 0.6, 0.4, 0.15  # shares of the first results

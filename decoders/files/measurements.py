@@ -8,14 +8,9 @@ import numpy as np
 
 from codes.problems.problem import DecodingProblem
 from decoders.files.syndromes import name_of, read_shots
-from decoders.files.text import FileFormatError, Path
-from decoders.plausibility import (
-    MOST_DETECTORS,
-    RAW_ADVICE,
-    SIGNIFICANT,
-    detection_rates,
-    deviations,
-)
+from decoders.files.tables import FileFormatError, Path
+from decoders.plausibility.events import RAW_ADVICE, SIGNIFICANT, deviations
+from decoders.plausibility.expected import MOST_DETECTORS, detection_rates
 
 _HEAD_SHOTS = 2048
 _CONVERTED_SHARE = 0.7  # of the ones; converting real events would leave at least as many

@@ -9,7 +9,7 @@ import numpy as np
 from codes import PauliNoise
 from codes.families.noise import as_probabilities
 from codes.text import read_lines
-from decoders.files.text import FileFormatError, Path, Row, number, table_rows
+from decoders.files.tables import FileFormatError, Path, Row, number, table_rows
 
 _INDEX_TITLE = re.compile(r"qubit|index|\bid|_id|^#?$|^i$|^unnamed", re.IGNORECASE)
 _EXPECTED = "a header that names the columns X, Y and Z, or the four probabilities I, X, Y, Z"

@@ -7,26 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from codes.problems.loss import Loss
+from codes.origins.loss import Loss
 from decoders.base import Answers, ProblemDecoder
 from decoders.doubts import DoubtCount, ImpossibleSyndromeWarning
 from decoders.files.experiment import Batch, Experiment
-from decoders.files.flips import FlipAgreement
-from decoders.files.output import (
-    FAULT_WRITERS,
-    WRITERS,
-    Output,
-    check_distinct_files,
-    format_of,
-    whole_files,
-    write_npy_header,
-)
-from decoders.files.soft_output import table_header, table_rows
-from decoders.files.text import Path
+from decoders.files.formats.soft_output import table_header, table_rows
+from decoders.files.formats.writers import FAULT_WRITERS, WRITERS, format_of, write_npy_header
+from decoders.files.output import Output, check_distinct_files, whole_files
+from decoders.files.tables import Path
 from decoders.likelihood.base import LikelihoodDecoder
-from decoders.plausibility import Watch
-from tncontract.clock import working_seconds
-from tncontract.networks.priors import Priors
+from decoders.plausibility.flips import FlipAgreement
+from decoders.plausibility.watch import Watch
+from tncontract.networks.parity.priors import Priors
+from tncontract.support.clock import working_seconds
 
 _BITS_PER_WRITE = 2**24
 

@@ -8,11 +8,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from decoders.files import array_formats, stim_formats
+from decoders.files.formats import array_readers as array_formats
+from decoders.files.formats import stim_readers as stim_formats
+from decoders.files.formats.stim_readers import NOUNS, Blocks, Record
 from decoders.files.pipes import calling_when_idle
-from decoders.files.stim_formats import NOUNS, Blocks, Record
-from decoders.files.text import Path
-from tncontract.options import check_choice, check_integer
+from decoders.files.tables import Path
+from tncontract.support.options import check_choice, check_integer
 
 _BITS_PER_BATCH, _MOST_SHOTS = 2**21, 2**14
 _LEAST_SHOTS, _MOST_BITS = 256, 2**26

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from decoders.base import Answers, ProblemDecoder, warn_if_impossible
+from decoders.explanations.likeliest import likeliest_explanations
 from decoders.likelihood.findings import Findings
 from decoders.likelihood.result import Decoding
 from decoders.likelihood.words import unpack_words
 from tncontract import using_threads
-from tncontract.likeliest import likeliest_explanations
-from tncontract.networks.explanations import Explanations
-from tncontract.networks.parity import ParityBatch
-from tncontract.networks.priors import Priors
-from tncontract.options import check_integer
+from tncontract.networks.parity.explanations import Explanations
+from tncontract.networks.parity.network import ParityBatch
+from tncontract.networks.parity.priors import Priors
+from tncontract.support.options import check_integer
 
 
 class LikelihoodDecoder(ProblemDecoder):

@@ -8,8 +8,8 @@ import numpy as np
 
 from decoders.likelihood.estimates import NEGLIGIBLE, Estimates
 from decoders.likelihood.proposals import Proposals
-from tncontract.networks.explanations import Explanations
-from tncontract.networks.parity_structure import word_count
+from tncontract.networks.parity.explanations import Explanations
+from tncontract.networks.parity.structure import word_count
 
 _LEAST_VOTE = 1e-9  # keeps it known that something was proposed
 

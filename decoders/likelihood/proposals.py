@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tncontract.networks.explanations import Explanations
-from tncontract.networks.parity_structure import ParityStructure
+from tncontract.networks.parity.explanations import Explanations
+from tncontract.networks.parity.structure import ParityStructure
 
 
 class Proposals(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from codes.formulations.base import Formulation
 from codes.problems.constraints import Feasibility
-from codes.problems.formulations import Formulation
 from decoders.likelihood.findings import Findings
 from decoders.likelihood.risk import lead_over_the_unseen
 from decoders.likelihood.words import unpack_words

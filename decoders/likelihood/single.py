@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from codes.formulations.base import Formulation
 from codes.problems.constraints import Feasibility
-from codes.problems.formulations import Formulation
 from decoders.base import Answers
 from decoders.likelihood.base import LikelihoodDecoder
 from decoders.likelihood.choice import RULES
@@ -19,10 +19,10 @@ from decoders.matching.warm_start import LikelyErrors
 from tncontract import Contractions, Contractor, ParityNetwork, get_contractor, using_threads
 from tncontract.contraction import LargestEntries
 from tncontract.hooks import contract_open, trace_open, values_only
-from tncontract.networks.explanations import Explanations
-from tncontract.networks.priors import Priors
-from tncontract.options import check_choice
-from tncontract.threads import parallel_map, slices
+from tncontract.networks.parity.explanations import Explanations
+from tncontract.networks.parity.priors import Priors
+from tncontract.support.options import check_choice
+from tncontract.support.threads import parallel_map, slices
 
 
 class DQMLDecoder(LikelihoodDecoder):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tncontract.networks.parity_structure import word_count
+from tncontract.networks.parity.structure import word_count
 
 
 def pack_words(bits: np.ndarray) -> np.ndarray:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from codes.graphs.edges import MatchingGraph, NotMatchableError
-from codes.problems.causes import describe_cause
+from codes.origins.faults import describe_cause
 from codes.problems.problem import DecodingProblem
 from decoders.base import Answers, ProblemDecoder
 from decoders.matching.faults import FaultFinder
 from decoders.matching.matcher import AnswerMatcher, Matcher, shots_by_priors
-from tncontract.networks.explanations import Explanations
-from tncontract.networks.priors import Priors
-from tncontract.options import check_choice
-from tncontract.threads import Lazy
+from tncontract.networks.parity.explanations import Explanations
+from tncontract.networks.parity.priors import Priors
+from tncontract.support.options import check_choice
+from tncontract.support.threads import Lazy
 
 
 class MatchingDecoder(ProblemDecoder):

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from codes import gf2
+from codes.algebra import gf2
 from codes.graphs.edges import BOUNDARY, MatchingGraph, keys_of
+from decoders.explanations.pairing import Pairing
 from decoders.matching.matcher import MatchedEdges
-from tncontract.networks.explanations import Explanations
-from tncontract.pairing import Pairing
+from tncontract.networks.parity.explanations import Explanations
 
 _LEAST_CHANCE = 1e-100
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codes import gf2
+from codes.algebra import gf2
 from codes.graphs.edges import BOUNDARY, MatchingGraph
 from codes.graphs.forcing import BoundaryNodes, forced_graph, span_of
 from decoders.matching.matcher import Matcher, plain_matcher

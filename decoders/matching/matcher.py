@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from codes import gf2
+from codes.algebra import gf2
+from codes.circuits.model_text import joined, model_text, target_texts
 from codes.graphs.edges import MatchingGraph
 from codes.problems.problem import DecodingProblem
-from codes.problems.stim_text import joined, model_text, target_texts
-from tncontract.networks.priors import Priors
-from tncontract.ragged import bounds_of
-from tncontract.threads import checkpoint
+from tncontract.networks.parity.priors import Priors
+from tncontract.support.ragged import bounds_of
+from tncontract.support.threads import checkpoint
 
 LEAST_PROBABILITY = 1e-30  # an impossible fault keeps a heavy edge, so that matching cannot fail
 _MOST_PROBABILITY, _MOST_CORRELATED = 1 - 1e-9, 0.499

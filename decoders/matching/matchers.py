@@ -10,8 +10,8 @@ from codes.problems.problem import DecodingProblem
 from decoders.matching.faults import FaultFinder
 from decoders.matching.gaps import PlainGaps
 from decoders.matching.matcher import Matcher, logical_graph, matcher_of
-from tncontract.networks.explanations import Explanations
-from tncontract.threads import Lazy
+from tncontract.networks.parity.explanations import Explanations
+from tncontract.support.threads import Lazy
 
 _DOUBLE_COUNTED = 0.2  # see `MatchingGraph.double_counted_share`; surface codes have about 0.05
 _CORRELATED = 0.75  # see `MatchingGraph.correlated_share`

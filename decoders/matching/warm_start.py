@@ -6,7 +6,7 @@ from codes.graphs.edges import NotMatchableError
 from codes.graphs.forcing import find_boundary_nodes, forced_graph
 from codes.problems.problem import DecodingProblem
 from decoders.matching.matcher import AnswerMatcher, shots_by_priors
-from tncontract.networks.priors import Priors
+from tncontract.networks.parity.priors import Priors
 
 
 class LikelyErrors:

@@ -6,15 +6,15 @@ import warnings
 from typing import Any
 
 from codes import ErrorModel, PauliNoise, StabilizerCode
-from codes.problems.limits import MAX_DETECTORS, check_windowed_size
+from codes.circuits.limits import MAX_DETECTORS, check_windowed_size
+from codes.circuits.models import as_stim
+from codes.circuits.noise import is_noiseless, with_uniform_noise
+from codes.problems.conversion import as_problem
 from codes.problems.long_model import model_of_any_length
-from codes.problems.origins import as_problem
 from codes.problems.problem import DecodingProblem
-from codes.problems.stim_circuits import is_noiseless, with_uniform_noise
-from codes.problems.stim_models import as_stim
 from decoders.names.labels import labels_in_name
 from tncontract import TooLargeError
-from tncontract.options import check_choice, check_integer, check_number
+from tncontract.support.options import check_choice, check_integer, check_number
 
 GENERATED = (
     "surface_code:rotated_memory_x",

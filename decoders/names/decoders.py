@@ -11,21 +11,26 @@ from typing import Any
 import numpy as np
 
 from codes import StabilizerCode
-from codes.problems.limits import TooLongError
-from codes.problems.origins import as_problem
+from codes.circuits.limits import TooLongError
+from codes.problems.conversion import as_problem
 from codes.problems.problem import DecodingProblem
-from codes.problems.rounds import NoRoundsError
+from codes.rounds.finding import NoRoundsError
 from decoders.base import Decoder, ProblemDecoder
 from decoders.likelihood.single import DQMLDecoder
-from decoders.names.whole import WHOLE, make_whole_decoder, parse_decoder
+from decoders.registry import WHOLE, make_whole_decoder, parse_decoder
 from decoders.windows.decoder import WindowDecoder
 from tncontract import Contractor
-from tncontract.loading import pickle_for_workers
 from tncontract.registry import BUILT_IN, contractor_factory
-from tncontract.specs import call_with_options, describe, is_reference
+from tncontract.support.loading import pickle_for_workers
+from tncontract.support.specs import call_with_options, describe, is_reference
 
 _NAMED: dict[str, Callable[..., ProblemDecoder]] = WHOLE | {"window": WindowDecoder}
 _NOT_OPTIONS = ("noise", "contractor", "threads", "proposers")
+# A user's contractor may hold one of ours, whose pickle then enters the id of a task. The results
+# format fixes the modules under which ours are hashed, wherever they are defined.
+_MODULES_IN_IDS = {"exact": "exact", "bmps": "boundary", "sparse": "sparse.contractor"}
+_MODULES_IN_IDS |= dict.fromkeys(("bp", "fused", "blockbp"), "bp.contractors")
+_PICKLE_HEADER = 3  # bytes, before the length of the first frame
 
 
 class WindowsWarning(UserWarning):
@@ -119,4 +124,15 @@ def _fingerprint(value: Any) -> str:
         pickled = pickle.dumps(value, protocol=4)
     except (pickle.PicklingError, AttributeError, TypeError):  # such as a lambda
         pickled = pickle_for_workers(value)
+    for module, in_ids in _MODULES_IN_IDS.items():
+        pickled = _renamed(pickled, f"tncontract.contractors.{module}", f"tncontract.{in_ids}")
     return hashlib.sha256(pickled).hexdigest()[:8]
+
+
+def _renamed(pickled: bytes, old: str, new: str) -> bytes:
+    """Replace a module's name in a pickle, and mend the length of its frame."""
+    before, after = (pickle.SHORT_BINUNICODE + bytes([len(x)]) + x.encode() for x in (old, new))
+    if before not in pickled:
+        return pickled
+    frame = pickled[_PICKLE_HEADER + 8 :].replace(before, after)
+    return pickled[:_PICKLE_HEADER] + len(frame).to_bytes(8, "little") + frame

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from tncontract.specs import parse_value
+from tncontract.support.specs import parse_value
 
 _ALIASES = {"distance": "d", "rounds": "r"}
 _RESERVED = ("seed", "data_id")

@@ -15,9 +15,9 @@ from codes import (
 )
 from decoders.files.codes import read_code
 from decoders.files.noise import read_noise
-from tncontract.loading import load
-from tncontract.options import check_choice, check_number
-from tncontract.specs import call_with_options, describe, is_reference, parse_spec
+from tncontract.support.loading import load
+from tncontract.support.options import check_choice, check_number
+from tncontract.support.specs import call_with_options, describe, is_reference, parse_spec
 
 T = TypeVar("T")
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from decoders.likelihood.proposals import Proposals
-from tncontract.networks.explanations import Explanations
-from tncontract.networks.priors import Priors
+from tncontract.networks.parity.explanations import Explanations
+from tncontract.networks.parity.priors import Priors
 
 
 class Request(NamedTuple):

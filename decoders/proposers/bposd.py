@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from codes.problems.parity_formulation import ParityFormulation
+from codes.formulations.parities import ParityFormulation
+from decoders.explanations.bposd.runs import OPTIONS, Avoidance, Options, bposd
 from decoders.likelihood.proposals import Proposals
 from decoders.proposers.base import Proposer, Request
-from tncontract.bposd.runs import OPTIONS, Avoidance, Options, bposd
-from tncontract.networks.parity import ParityBatch
+from tncontract.networks.parity.network import ParityBatch
 
 # benchmarks/fit_cascade.py tries all of these. Runs make much the same mistakes, so each one after
 # the second adds only this share of the evidence of two, or this many nats if it has converged.

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from codes import gf2
+from codes.algebra import gf2
 from codes.problems.problem import DecodingProblem
 from decoders.base import ProblemDecoder
 from decoders.likelihood.proposals import Proposals
 from decoders.likelihood.risk import STEEPNESS
 from decoders.proposers.base import Proposer, Request
-from tncontract.networks.explanations import MISSING, Explanations
-from tncontract.networks.priors import Priors, are_possible
+from tncontract.networks.parity.explanations import MISSING, Explanations
+from tncontract.networks.parity.priors import Priors, are_possible
 
 _VOTE = 0.51 * STEEPNESS  # so that two which agree are trusted
 

@@ -1,15 +1,15 @@
 """Monte Carlo studies: run them, read their results, plot them and fit them."""
 
-from decoders.studies.budgets import Share, error_budget
-from decoders.studies.counting import simulate
-from decoders.studies.curves import interval
-from decoders.studies.estimating import estimate_rates
-from decoders.studies.footprints import Footprint, footprint
-from decoders.studies.plots import plot
-from decoders.studies.rates import Rate, read_rates
-from decoders.studies.results import read_results
+from decoders.studies.analysis.footprints import Footprint, footprint
+from decoders.studies.analysis.plots import plot
+from decoders.studies.analysis.thresholds import NoCrossingError, Threshold, threshold
+from decoders.studies.intervals import interval
+from decoders.studies.rare.budgets import Share, error_budget
+from decoders.studies.rare.estimating import estimate_rates
+from decoders.studies.run.counting import simulate
+from decoders.studies.store.counts import read_results
+from decoders.studies.store.rates import Rate, read_rates
 from decoders.studies.tasks import Task, sweep
-from decoders.studies.thresholds import NoCrossingError, Threshold, threshold
 
 __all__ = [
     "Footprint",

@@ -9,7 +9,7 @@ import numpy as np
 
 from codes import PauliNoise, StabilizerCode
 from tncontract import Contractor
-from tncontract.options import check_integer
+from tncontract.support.options import check_integer
 
 
 @dataclass(frozen=True)

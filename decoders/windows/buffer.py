@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from codes.problems.constraints import Constraints
-from codes.problems.timeline import Stretch, Timeline
-from tncontract.networks.priors import log_contrasts
+from codes.rounds.timeline import Stretch, Timeline
+from tncontract.networks.parity.priors import log_contrasts
 
 _PLACES = 5  # evenly along the run, and as many of its noisiest
 _NEGLIGIBLE = math.log(1e15)  # the weight of a chain that no one will see fail

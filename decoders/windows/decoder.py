@@ -10,16 +10,16 @@ from scipy import sparse
 from codes import ErrorModel, StabilizerCode
 from codes.problems.long_model import LongModel
 from codes.problems.problem import DecodingProblem
-from codes.problems.timeline import Stretch, Timeline, first_detectors
+from codes.rounds.timeline import Stretch, Timeline, first_detectors
 from decoders.base import Answers, ProblemDecoder
-from decoders.names.whole import make_whole_decoder
+from decoders.registry import make_whole_decoder
 from decoders.windows.sizes import choose_sizes
 from decoders.windows.stream import Stream, Window
 from tncontract import Contractor
-from tncontract.networks.parity_structure import column_hashes
-from tncontract.networks.priors import Priors
-from tncontract.options import check_integer
-from tncontract.threads import Lazy
+from tncontract.networks.parity.priors import Priors
+from tncontract.networks.parity.structure import column_hashes
+from tncontract.support.options import check_integer
+from tncontract.support.threads import Lazy
 
 _BITS_PER_PUSH = 2**24
 

@@ -5,8 +5,8 @@ import warnings
 
 import numpy as np
 
-from codes.problems.limits import TooLongError, check_window_size
-from codes.problems.timeline import Timeline
+from codes.circuits.limits import TooLongError, check_window_size
+from codes.rounds.timeline import Timeline
 from decoders.windows.buffer import Buffer, buffer_for
 
 _STEP_OVER_BUFFER = 2  # so each round is decoded one and a half times

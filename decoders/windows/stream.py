@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from codes.families.paulis import as_bits
+from codes.algebra.paulis import as_bits
 from codes.problems.problem import DecodingProblem
-from codes.problems.timeline import Timeline
+from codes.rounds.timeline import Timeline
 from decoders.base import Answers, ProblemDecoder, warn_if_impossible
 from decoders.doubts import DoubtCount
 

@@ -20,7 +20,7 @@ from tncontract import (
     TensorNetwork,
     get_contractor,
 )
-from tncontract.loading import pickle_for_workers
+from tncontract.support.loading import pickle_for_workers
 from tncontract.testing import ContractorConformance, einsum_value, random_grid
 
 

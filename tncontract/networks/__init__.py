@@ -2,6 +2,6 @@
 
 from tncontract.networks.batch import NetworkBatch
 from tncontract.networks.network import GridNetwork, TensorNetwork
-from tncontract.networks.parity import ParityNetwork
+from tncontract.networks.parity.network import ParityNetwork
 
 __all__ = ["GridNetwork", "NetworkBatch", "ParityNetwork", "TensorNetwork"]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tncontract.options import check_number
+from tncontract.support.options import check_number
 
 UP, RIGHT, DOWN, LEFT = range(4)
 _SIDES = ("up", "right", "down", "left")

@@ -1,0 +1,1 @@
+"""Algebra over GF(2), and Pauli operators as bits."""

@@ -1,0 +1,50 @@
+"""A formulation writes the probabilities of a shot's classes as a network with open bits."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import sparse
+
+from codes.algebra import gf2
+from tncontract.networks import TensorNetwork
+from tncontract.networks.open import OpenBatch
+from tncontract.networks.parity.priors import Priors
+
+
+class Formulation(ABC):
+    """One way to do so. Whatever it derives from its problem, it derives on first use."""
+
+    takes_starts = False
+
+    @property
+    @abstractmethod
+    def network_type(self) -> type[TensorNetwork]:
+        """The kind of its networks, to be matched with a contractor's."""
+
+    @abstractmethod
+    def networks(
+        self, syndromes: np.ndarray, priors: Priors | None, starts: np.ndarray | None = None
+    ) -> OpenBatch:
+        """The networks of checked syndromes, under the problem's priors or one set per shot.
+
+        If ``takes_starts``, ``starts`` may hold a likely answer in each class, of shape
+        (shots, classes, answer bits), around which iterative contractors then start.
+        """
+
+    @abstractmethod
+    def chunk_size(self, own_priors: bool) -> tuple[int, int]:
+        """The most shots to contract at a time, and a multiple that fills the kernels' lanes."""
+
+    @abstractmethod
+    def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
+        """As the problem's, but the members of the classes that the networks are built around."""
+
+    def members(self, syndromes: np.ndarray, bits: int) -> np.ndarray:
+        """(shots, classes, answer bits) The answers of every class."""
+        classes = np.tile(gf2.to_bits(np.arange(2**bits), bits), (len(syndromes), 1))
+        answers = self.answers(syndromes.repeat(2**bits, axis=0), classes)
+        return answers.reshape(len(syndromes), 2**bits, answers.shape[1])
+
+    def completed(self, faults: sparse.csr_array, syndromes: np.ndarray) -> sparse.csr_array:
+        """(shots, faults) From those of its networks' explanations, the problem's own."""
+        return faults

@@ -1,0 +1,1 @@
+"""Tracing a model's faults back to a circuit's gates, measurements and lost qubits."""

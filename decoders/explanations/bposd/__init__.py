@@ -1,0 +1,1 @@
+"""Belief propagation with ordered-statistics decoding, which explains shots cheaply."""

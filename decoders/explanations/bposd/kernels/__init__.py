@@ -1,0 +1,1 @@
+"""The compiled min-sum BP and ordered-statistics decoding (OSD)."""

@@ -1,0 +1,1 @@
+"""Checks that an experiment's data can belong to its model."""

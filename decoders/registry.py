@@ -1,0 +1,54 @@
+"""The names of the decoders that take a problem whole. Windows may hold any of them."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from codes.problems.problem import DecodingProblem
+from decoders.base import ProblemDecoder
+from decoders.bposd import BPOSDDecoder
+from decoders.cascade.auto import AutoDecoder
+from decoders.likelihood.single import DQMLDecoder
+from decoders.matching.decoder import MatchingDecoder
+from tncontract import Contractor
+from tncontract.registry import BUILT_IN, contractor_names, make_contractor
+from tncontract.support.options import check_choice
+from tncontract.support.specs import UnknownOptionError, call_with_options, is_reference, parse_spec
+
+WHOLE: dict[str, Callable[..., ProblemDecoder]] = {
+    "auto": AutoDecoder,
+    "bposd": BPOSDDecoder,
+    "mwpm": MatchingDecoder,
+    "mwpm-correlated": functools.partial(MatchingDecoder, correlated=True),
+}
+_NAMES = (*WHOLE, "window")
+_DQMLD_OPTIONS = ("rule", "warm_start", "threads")
+
+
+def make_whole_decoder(spec: str | Contractor, problem: DecodingProblem) -> ProblemDecoder:
+    if isinstance(spec, Contractor):
+        return DQMLDecoder(problem, spec)
+    name, options = parse_decoder(spec)
+    if name == "window":
+        raise ValueError("decoding in windows lists no faults, so windows cannot hold it; use auto")
+    if name in WHOLE:
+        return call_with_options(name, WHOLE[name], problem, None, **options)
+    contractor, own = _split(name, options)
+    return DQMLDecoder(problem, contractor, **own)
+
+
+def _split(name: str, options: dict[str, Any]) -> tuple[Contractor, dict[str, Any]]:
+    own = {key: options.pop(key) for key in _DQMLD_OPTIONS if key in options}
+    try:
+        return make_contractor(name, options), own
+    except UnknownOptionError as error:
+        raise UnknownOptionError(f"{error}, {', '.join(_DQMLD_OPTIONS)}") from None
+
+
+def parse_decoder(spec: str) -> tuple[str, dict[str, Any]]:
+    if not isinstance(spec, str):
+        raise TypeError(f"expected a decoder's name, such as 'auto', or a Contractor, got {spec!r}")
+    name, options = parse_spec(spec, [*_NAMES, *BUILT_IN])
+    if name not in _NAMES and name not in BUILT_IN and not is_reference(name):
+        check_choice("decoder", name, [*_NAMES, *contractor_names(), "FILE.py:NAME"])
+    return name, options

@@ -1,0 +1,1 @@
+"""Statistics and plots of results: curves, thresholds, errors per round and footprints."""

@@ -1,0 +1,1 @@
+"""Failure rates that are too small to count, and the error budgets that rest on them."""

@@ -1,0 +1,1 @@
+"""Running tasks on workers, and counting their failures."""

@@ -1,0 +1,59 @@
+"""What a worker does: sample a range of a job's shots, decode them, and find the failures."""
+
+import functools
+import pickle
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from decoders.base import ProblemDecoder
+from decoders.names.decoders import WindowsWarning, make_decoder
+from decoders.studies.run.jobs import Job
+from tncontract import using_threads
+from tncontract.support.clock import working_seconds
+
+
+class Outcome(NamedTuple):
+    shots: int
+    failures: np.ndarray  # positions in the range
+    untrusted: np.ndarray
+    seconds: float  # spent decoding
+
+    def up_to_failure(self, count: int) -> "Outcome":
+        """The shots up to and including that many failures; all, if there are fewer."""
+        if len(self.failures) < count:
+            return self
+        shots = int(self.failures[count - 1]) + 1
+        return Outcome(
+            shots,
+            self.failures[:count],
+            self.untrusted[self.untrusted < shots],
+            self.seconds * shots / self.shots,
+        )
+
+
+def run_shots(job: Job, start: int, shots: int) -> Outcome:
+    with using_threads(1):  # the workers are the parallelism
+        decoder = set_up(job.pickled_problem, job.pickled_decoder)
+        syndromes, truth = decoder.problem.sample_shots(job.entropy, start, shots)
+        began = working_seconds()
+        flips, untrusted = decoder.predict(syndromes)
+        seconds = working_seconds() - began
+    failures = np.flatnonzero((flips != truth).any(axis=1))
+    return Outcome(shots, failures, np.flatnonzero(untrusted), seconds)
+
+
+_load = functools.lru_cache(maxsize=2)(pickle.loads)
+
+
+@functools.lru_cache(maxsize=8)
+def set_up(pickled_problem: bytes, pickled_decoder: bytes) -> ProblemDecoder:
+    with warnings.catch_warnings(
+        action="ignore", category=WindowsWarning
+    ):  # the runner has said so
+        decoder = make_decoder(pickle.loads(pickled_decoder), _load(pickled_problem))
+    if decoder.problem.needs_windows:  # one shot may take minutes
+        return decoder
+    decoder.predict(decoder.problem.sample_shots(0, 0, 1)[0])  # so that set-up is not timed
+    return decoder

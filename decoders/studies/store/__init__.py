@@ -1,0 +1,1 @@
+"""The files of counts and of rates, and the ids of their tasks."""

@@ -1,1 +1,0 @@
-"""Belief propagation with ordered-statistics decoding, which explains parity networks cheaply."""

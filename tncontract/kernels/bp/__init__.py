@@ -1,1 +1,0 @@
-"""BP with dense messages."""

@@ -1,1 +1,0 @@
-"""Min-sum BP with ordered-statistics decoding (OSD)."""

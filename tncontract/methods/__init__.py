@@ -1,0 +1,1 @@
+"""The numerical methods behind the contractors. Each plans in Python, and runs in its kernels."""

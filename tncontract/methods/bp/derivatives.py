@@ -1,0 +1,57 @@
+"""The derivatives of Lemma 1 by the tensors.
+
+Its value is stationary in the messages, so at a fixed point those stand still: the derivative by
+a tensor is that of its block's trace.
+"""
+
+import functools
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tncontract.methods.pairwise.backward import derivatives
+from tncontract.methods.planning.factors import Variables
+from tncontract.methods.planning.order import Order, find_order, or_a_sweep
+from tncontract.networks import NetworkBatch
+from tncontract.support.options import RequireMemory
+
+
+class Surrounded(NamedTuple):
+    """Some sites, and tensors that stand for the rest of the network."""
+
+    sites: list[int]
+    tensors: list[np.ndarray]  # in any shape that has the right order of entries
+    labels: list[list[int]]
+
+
+def derivatives_within(
+    batch: NetworkBatch, blocks: Iterable[Surrounded], at_zeros: bool, require_memory: RequireMemory
+) -> list[np.ndarray]:
+    """For a batch of one. Blocks that look alike are contracted as one stack."""
+    tensors, indices, alike = batch.tensors(0), batch.structure.indices, defaultdict(list)
+    for sites, around, ports in blocks:
+        sizes = {x: n for site in sites for x, n in zip(indices[site], tensors[site].shape)}
+        local = {label: number for number, label in enumerate(sizes)}
+        own = [tensors[site] for site in sites]
+        own += [x.reshape([sizes[label] for label in port]) for x, port in zip(around, ports)]
+        labels = [*(indices[site] for site in sites), *ports]
+        shape = tuple(tuple(local[x] for x in legs) for legs in labels)
+        alike[shape, tuple(sizes.values()), len(sites)].append((sites, own))
+    found = {}
+    for (shape, *_), members in alike.items():
+        stacks = [np.array(same) for same in zip(*(own for _, own in members))]
+        stacks = derivatives(stacks, shape, at_zeros, _order, require_memory)
+        for number, (sites, _) in enumerate(members):
+            found.update({site: stack[number] for site, stack in zip(sites, stacks)})
+    return [found[site] for site in range(len(tensors))]
+
+
+def _order(inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
+    return _cached_order(tuple(inputs), tuple(sizes.items()))
+
+
+@functools.lru_cache(maxsize=256)
+def _cached_order(inputs: tuple[Variables, ...], sizes: tuple[tuple[int, int], ...]) -> Order:
+    return or_a_sweep(find_order(inputs, dict(sizes)), inputs, dict(sizes))

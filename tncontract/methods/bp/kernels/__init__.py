@@ -1,0 +1,1 @@
+"""The compiled updates of BP with dense messages."""

@@ -1,0 +1,1 @@
+"""The compiled focus, which finds a region and sweeps it."""

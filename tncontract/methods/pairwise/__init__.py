@@ -1,0 +1,1 @@
+"""Exact contraction with numpy, pair by pair: forward for values, backward for derivatives."""

@@ -1,0 +1,1 @@
+"""Finding the order in which to multiply the tensors of a network."""

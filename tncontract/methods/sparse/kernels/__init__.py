@@ -1,0 +1,1 @@
+"""The compiled steps and tables of the sparse sweep."""

@@ -1,0 +1,1 @@
+"""Networks of independent bits under parity checks, with their priors and explanations."""

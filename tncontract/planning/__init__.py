@@ -1,1 +1,0 @@
-"""Work that depends on a batch's structure alone, and so is done once."""

@@ -1,0 +1,107 @@
+"""How kernels are compiled."""
+
+import functools
+import gc
+import hashlib
+import logging
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+from tncontract.support.clock import pause, resume
+from tncontract.support.jit.internals import compiled
+
+_log = logging.getLogger("tncontract")
+_entry_points: set[Any] = set()
+
+_OUR_IMPORTS = re.compile(rb"^from ((?:tncontract|decoders)\.[\w.]+) import", re.MULTILINE)
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+# For literals, which would make numba compile their callee once more.
+integer: Any = numba.int64
+boolean: Any = numba.boolean
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return compiled(function, is_kernel=False, allocates=False, **_OPTIONS)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper that is too small to be worth a call."""
+    return compiled(function, is_kernel=False, allocates=False, forceinline=True, **_OPTIONS)
+
+
+def allocating(function: Callable[..., Any]) -> Any:
+    """A helper that makes arrays. Only its like, and an `allocating_kernel`, may call it."""
+    return compiled(function, is_kernel=False, allocates=True, **_OPTIONS)
+
+
+@helper
+def keep_alive(*arrays: Any) -> None:
+    """numba frees an array after its last use, and knows nothing of the pointers into it."""
+
+
+@functools.cache
+def _source_digest(module: str) -> str:
+    """Hash the source of a module, and of all of ours that it imports, directly or not."""
+    source = Path(str(sys.modules[module].__file__)).read_bytes()
+    imported = "".join(_source_digest(name.decode()) for name in _OUR_IMPORTS.findall(source))
+    return hashlib.sha256(source + imported.encode()).hexdigest()[:12]
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, keeping the machine code on disk if possible."""
+    return _entry_point(function, allocates=False)
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that makes arrays."""
+    return _entry_point(function, allocates=True)
+
+
+def _entry_point(function: Callable[..., Any], allocates: bool) -> Any:
+    # numba's cache watches only the kernel's own file, so name it after all that it is made from.
+    function.__qualname__ += f"_{_source_digest(function.__module__)}"
+    dispatcher = compiled(function, is_kernel=True, allocates=allocates, **_OPTIONS)
+    _entry_points.add(dispatcher)
+    return dispatcher
+
+
+class _Announcer(event.Listener):
+    """Explains the pause. numba sends this event only when its cache has no answer.
+
+    Compiling makes millions of objects, and looking for garbage among them takes a sixth of the
+    time. So that waits until the end. numba compiles one kernel at a time.
+    """
+
+    _was_collecting = True
+
+    def on_start(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] in _entry_points:
+            name = compilation.data["dispatcher"].__name__
+            _log.info("compiling the kernel %s for this CPU; later runs reuse it", name)
+            self._was_collecting = gc.isenabled()
+            gc.disable()
+
+    def on_end(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] in _entry_points and self._was_collecting:
+            gc.enable()
+
+
+class _ClockStopper(event.Listener):
+    """numba holds its lock while it compiles a kernel, and while it loads one from its cache."""
+
+    def on_start(self, _: Any) -> None:
+        pause()
+
+    def on_end(self, _: Any) -> None:
+        resume()
+
+
+event.register("numba:compile", _Announcer())
+event.register("numba:compiler_lock", _ClockStopper())
