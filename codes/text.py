@@ -1,32 +1,19 @@
-"""Lines of text in any encoding. Every reader of text gets its lines from here."""
+"""Lines of text. Every reader of text gets its lines from here."""
 
 import io
+import json
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import Any
 
-_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _LONGEST_LINE = 2**27
+_MARKS = "\ufeff\x1a"  # of a file's start and end, which files that were joined have in the middle
 
 
-def encoding_of(start: bytes) -> str:
-    """From a file's first bytes. A byte-order mark is then read as a character."""
-    for name in _MARKED:
-        if start.startswith("\ufeff".encode(name)):
-            return name
-    return "utf-16-be" if start[:1] == b"\0" else "utf-16-le" if 0 in start[:2] else "utf-8"
-
-
-def read_lines(stream: BinaryIO) -> Iterator[str]:
-    """Lines of UTF-8, UTF-16 or UTF-32, with any line ending turned into a line feed.
+def read_lines(stream: Any) -> Iterator[str]:
+    """Yield the lines of a buffered stream of Unicode, each ending in a line feed.
 
     Other code pages agree with UTF-8 on digits and names of columns; the rest is only titles.
     """
-    source: Any = stream
-    buffered = source if hasattr(source, "peek") else io.BufferedReader(source)
-    text = io.TextIOWrapper(buffered, encoding=encoding_of(buffered.peek(4)), errors="replace")
-    try:
+    with io.TextIOWrapper(stream, json.detect_encoding(stream.peek()), errors="replace") as text:
         while line := text.readline(_LONGEST_LINE):
-            yield line.strip("\ufeff\x1a")
-    finally:
-        if not text.closed:
-            text.detach()  # the stream is the caller's to close
+            yield line.strip(_MARKS)

@@ -9,8 +9,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, BinaryIO
 
-from decoders.files.locks import try_to_lock
+import portalocker
+
 from decoders.files.tables import Path
+
+_AT_ONCE = portalocker.LOCK_EX | portalocker.LOCK_NB
+_unpublished: set[str] = set()  # the paths of part files
 
 
 class Output:
@@ -35,8 +39,9 @@ class Output:
             self._temporary = f"{self._target}.{uuid.uuid4().hex[:8]}.part"
             with self.naming_errors():
                 self.stream = open(self._temporary, "xb")  # noqa: SIM115
-            with suppress(OSError):
-                try_to_lock(self.stream)
+            _unpublished.add(self._temporary)
+            with suppress(portalocker.LockException):
+                portalocker.lock(self.stream, _AT_ONCE)
 
     def write(self, data: bytes) -> None:
         """A reader at the other end of a pipe gets it at once."""
@@ -75,16 +80,23 @@ class Output:
         if self._temporary:
             with suppress(FileNotFoundError):
                 os.remove(self._temporary)
+            _unpublished.discard(self._temporary)
 
 
 def _remove_abandoned_parts(target: str) -> None:
     """Those of killed runs. A live run holds a lock on its own; without locks, none is removed."""
     for path in glob.glob(f"{glob.escape(target)}.{8 * '[0-9a-f]'}.part"):
-        with suppress(OSError):
+        with suppress(OSError, portalocker.LockException):
             with open(path, "r+b") as part:
-                is_abandoned = try_to_lock(part)
-            if is_abandoned:
-                os.remove(path)
+                portalocker.lock(part, _AT_ONCE)
+            os.remove(path)
+
+
+def remove_own_parts() -> None:
+    """Remove all that this process has written and not yet published, as it is about to end."""
+    for path in list(_unpublished):
+        with suppress(OSError):
+            os.remove(path)
 
 
 @contextmanager

@@ -1,14 +1,17 @@
 """Appending to a results file safely, in whatever form it was last saved."""
 
+import codecs
 import csv
 import io
+import json
 import os
-import time
 import warnings
+from contextlib import ExitStack
 from typing import Any
 
-from codes.text import encoding_of, read_lines
-from decoders.files.locks import try_to_lock
+import portalocker
+
+from codes.text import read_lines
 from decoders.files.tables import FileFormatError, Path
 from decoders.studies.store.rows import RowFormat, add_rows, is_seeded
 
@@ -30,13 +33,10 @@ class ResultsFile:
         self._delimiter, self._line_end, self._encoding = ",", "\n", "utf-8"
         if os.path.exists(path) and not os.path.isfile(path):
             raise ValueError(f"{path} is not a regular file; choose another for the results")
-        self._file = open(path, "a+b", buffering=0)  # noqa: SIM115
-        try:
-            self._lock(time.monotonic() + patience)
+        with ExitStack() as stack:
+            self._file = stack.enter_context(_locked(self._name, patience))
             self._resume()
-        except BaseException:
-            self._file.close()
-            raise
+            stack.pop_all()
 
     def __enter__(self) -> "ResultsFile":
         return self
@@ -54,27 +54,15 @@ class ResultsFile:
         self._write(text.getvalue().encode(self._encoding))
         self._carried = []
 
-    def _lock(self, deadline: float) -> None:
-        busy = f"another run is writing to {self._name}; wait for it, or choose another file"
-        try:
-            while not try_to_lock(self._file):
-                if time.monotonic() >= deadline:
-                    raise ValueError(busy)
-                time.sleep(0.05)
-        except OSError as error:  # some cluster file systems have no locks
-            warnings.warn(
-                f"cannot lock {self._name} ({error.strerror}); start no second run on it",
-                stacklevel=2,
-            )
-
     def _resume(self) -> None:
         self._file.seek(0)
         data, header = self._file.readall(), ",".join(self._columns).encode()
         if header.startswith(data):  # new, or cut short within the header
             self._write(header[len(data) :] + b"\n")
             return
+        lines = read_lines(io.BufferedReader(io.BytesIO(data)))
         try:
-            reading = add_rows(self._form, self.saved, read_lines(io.BytesIO(data)), self._name)
+            reading = add_rows(self._form, self.saved, lines, self._name)
         except FileFormatError as error:
             name, line, cause = error.args
             raise FileFormatError(name, line, f"{cause}. The file is unchanged") from None
@@ -83,7 +71,7 @@ class ResultsFile:
         seeded = {key: total for key, total in self.saved.items() if is_seeded(total)}
         if any(reading.last_run.get(key) != total for key, total in seeded.items()):
             self._carried = list(seeded.values())
-        self._encoding = encoding_of(data)
+        self._encoding = _encoding_to_append(data)
         cr, lf = ("\r".encode(self._encoding), "\n".encode(self._encoding))
         self._line_end = "\r\n" if cr + lf in data else "\n"
         whole = max(data.rfind(lf), data.rfind(cr)) + len(lf)
@@ -102,3 +90,24 @@ class ResultsFile:
             self._file.truncate(size)
             message = f"{error.strerror}. Saved rows are intact: make room, and run again to resume"
             raise OSError(error.errno, message, self._name) from None
+
+
+def _locked(path: str, patience: float) -> Any:
+    """Open a file for appending, and lock it until it is closed."""
+    try:
+        return portalocker.Lock(path, "a+b", timeout=patience, buffering=0).acquire()
+    except portalocker.AlreadyLocked:
+        raise ValueError(
+            f"another run is writing to {path}; wait for it, or choose another file"
+        ) from None
+    except portalocker.LockException:  # some cluster file systems have no locks
+        warnings.warn(f"cannot lock {path}; start no second run on it", stacklevel=2)
+        return open(path, "a+b", buffering=0)
+
+
+def _encoding_to_append(data: bytes) -> str:
+    """Name a file's encoding so that it writes no second byte-order mark, and keeps the order."""
+    encoding = json.detect_encoding(data).removesuffix("-sig")
+    if encoding in ("utf-16", "utf-32"):
+        return encoding + ("-le" if data.startswith(codecs.BOM_LE) else "-be")
+    return encoding

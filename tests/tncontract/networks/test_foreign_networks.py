@@ -60,7 +60,8 @@ def test_a_stored_exponent(exponent):
 
 
 def test_a_peps_norm_from_quimb():
-    qtn = pytest.importorskip("quimb.tensor")
+    import quimb.tensor as qtn  # which takes seconds
+
     peps = qtn.PEPS.rand(3, 4, bond_dim=2, seed=0)
     norm = peps.make_norm()
     for tag in peps.site_tags:
