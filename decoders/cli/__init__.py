@@ -5,11 +5,12 @@ import logging
 import os
 import signal
 import sys
-import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NoReturn
+
+_ENDING = ("SIGINT", "SIGTERM", "SIGHUP")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -44,16 +45,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(message)s")
     logging.getLogger("tncontract").setLevel(logging.INFO)
     try:
-        with _on_signals(_leave_at_once):  # nothing is open yet, and imports garble exceptions
-            parser = build_parser()
-        with warnings.catch_warnings(), _interruptible():
+        with _ending_on_signals() as clean_up, warnings.catch_warnings():
+            from decoders.files.output import remove_own_parts
+
+            clean_up.callback(remove_own_parts)
             warnings.showwarning = _show_warning
-            arguments = parser.parse_args(argv)
+            arguments = build_parser().parse_args(argv)
             arguments.run(arguments)
-    except KeyboardInterrupt as stop:
-        number = stop.args[0] if stop.args else signal.SIGINT
-        _say("interrupted" if number == signal.SIGINT else "terminated")
-        return 128 + number
     except BrokenPipeError:  # the reader has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -61,67 +59,35 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error: out of memory; use a smaller problem, or fewer workers")
         return 2
     except (ValueError, OSError) as error:
-        named = isinstance(error, OSError) and error.filename
-        _say(
-            f"error: {error.filename}: {error.strerror}"
-            if isinstance(error, OSError) and named
-            else f"error: {error}"
-        )
+        if isinstance(error, OSError) and error.filename:
+            _say(f"error: {error.filename}: {error.strerror}")
+        else:
+            _say(f"error: {error}")
         return 2
     return 0
 
 
 @contextmanager
-def _on_signals(handler: Callable[..., None]) -> Iterator[None]:
-    """Ctrl-C, a batch system's SIGTERM and a closed terminal, unless the caller handles them."""
-    numbers = [
-        getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-    ]
-    is_main = threading.current_thread() is threading.main_thread()
-    before = {number: signal.getsignal(number) for number in numbers if is_main}
-    ours = [n for n, old in before.items() if old in (signal.default_int_handler, signal.SIG_DFL)]
-    try:
-        for number in ours:
-            signal.signal(number, handler)
-        yield
-    finally:
-        for number in ours:
-            signal.signal(number, before[number])
+def _ending_on_signals() -> Iterator[ExitStack]:
+    """End the process on Ctrl-C, SIGTERM or SIGHUP, after the callbacks of the stack yielded.
 
-
-def _leave_at_once(number: int, _: Any) -> NoReturn:
-    _say("interrupted" if number == signal.SIGINT else "terminated")
-    os._exit(128 + number)
-
-
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """A signal unwinds the command, so that it cleans up. While a library loads or a kernel
-    compiles, it can turn into another error, or land in a callback that swallows it.
+    An exception would not do, since imports and numba's callbacks garble or swallow it. Saved rows
+    are whole at any moment, and workers end with their parent.
     """
-    received, report = list[int](), sys.unraisablehook
+    clean_up = ExitStack()
 
-    def interrupt(number: int, _: Any) -> NoReturn:
-        received.append(number)
-        raise KeyboardInterrupt(number)
+    def end(number: int, _: Any) -> NoReturn:
+        clean_up.close()
+        word = "interrupted" if number == signal.SIGINT else "terminated"
+        with suppress(OSError):  # the terminal may have closed
+            os.write(2, f"tncontract: {word}\n".encode())
+        os._exit(128 + number)
 
-    def repeat(swallowed: Any) -> None:
-        if not received:
-            return report(swallowed)
-        timer = threading.Timer(0.05, signal.raise_signal, received[:1])
-        timer.daemon = True
-        timer.start()
-
-    sys.unraisablehook = repeat
-    try:
-        with _on_signals(interrupt):
-            yield
-    except Exception:
-        if received:
-            raise KeyboardInterrupt(received[0]) from None
-        raise
-    finally:
-        sys.unraisablehook = report
+    with ExitStack() as handlers:
+        for number in signal.Signals:
+            if number.name in _ENDING and signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
+                handlers.callback(signal.signal, number, signal.signal(number, end))
+        yield clean_up
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
