@@ -66,7 +66,6 @@ class ProblemDecoder(Decoder):
 
     def __init__(self, origin: Any, noise: Any) -> None:
         self.problem = as_problem(origin, noise)
-        self.code, self.noise = (getattr(self.problem, name, None) for name in ("code", "noise"))
         self.doubts = DoubtCount()
 
     @functools.cached_property

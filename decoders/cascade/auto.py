@@ -22,7 +22,7 @@ from decoders.likelihood.single import DQMLDecoder
 from decoders.likelihood.words import unpack_words
 from decoders.proposers.matching import GapProposer
 from decoders.proposers.own import OwnProposer
-from tncontract import SparseContractor, using_threads
+from tncontract import using_threads
 from tncontract.networks.parity.explanations import Explanations
 from tncontract.networks.parity.priors import Priors, differ_from
 from tncontract.support.options import check_number
@@ -89,13 +89,12 @@ class AutoDecoder(LikelihoodDecoder):
 
     @property
     def stages(self) -> tuple[DQMLDecoder, ...]:
-        """A decoder for each contraction of the whole network, cheapest first.
+        """List a decoder for each stage that contracts the whole network, cheapest first.
 
-        Without any, it has one sparse sweep. Assigning a sequence of `DQMLDecoder` replaces the
-        plan with just those.
+        Assigning a sequence of `DQMLDecoder` replaces the plan with just those.
         """
-        whole = [s.decoder(s.contractor) for s in self.stages_for() if isinstance(s, Contract)]
-        return tuple(whole or [self.facts.decoder(SparseContractor(12, 256, max_work=2**22))])
+        whole = [stage for stage in self.stages_for() if isinstance(stage, Contract)]
+        return tuple(stage.decoder(stage.contractor) for stage in whole)
 
     @stages.setter
     def stages(self, stages: Sequence[DQMLDecoder]) -> None:

@@ -90,7 +90,7 @@ def test_resolve_gap_says_which_gaps_are_accurate():
 def test_on_a_code_decoding_gives_the_answers_of_analysis(placed):
     code = RotatedCode(7) if placed else StabilizerCode(RotatedCode(7).stabilizers)
     decoder = AutoDecoder(code, PauliNoise.depolarizing(0.15))
-    syndromes = sample_syndromes(code, decoder.noise, 500)
+    syndromes = sample_syndromes(code, PauliNoise.depolarizing(0.15), 500)
     assert (decoder.decode_batch(syndromes) == decoder.analyze(syndromes).corrections).all()
 
 
@@ -202,3 +202,7 @@ def test_at_low_noise_analysis_still_estimates_every_coset():
     found, exact = decoder.analyze(syndromes), get_decoder("exact", code, noise).analyze(syndromes)
     assert np.median(np.abs(found.log_probabilities - exact.log_probabilities)) < 0.1
     assert exact.gap.mean() > 20 and (decoder.decode_batch(syndromes) == found.corrections).all()
+
+
+def test_a_plan_without_a_whole_contraction_lists_no_stage():
+    assert AutoDecoder(ToricCode(8), NOISE).stages == ()

@@ -372,13 +372,16 @@ def test_logicals_are_moved_to_the_edge_where_sweeps_share_them():
         ),
         (lambda d: d.analyze([[0] * 4], np.full((1, 5, 4), 0.3)), "sum to 1.*shot 0 and qubit 0"),
         (
-            lambda d: get_decoder("magic", d.code, d.noise),
+            lambda d: get_decoder("magic", PlanarCode(2), DEPOLARIZING),
             "unknown decoder 'magic'; choose from auto, bposd, mwpm",
         ),
-        (lambda d: get_decoder("auto:chi=3", d.code, d.noise), "options are: effort, threads"),
-        (lambda d: get_decoder("bp:rule=best", d.code, d.noise), "unknown rule"),
-        (lambda d: get_decoder("bp:threads=0", d.code, d.noise), "threads must be"),
-        (lambda d: get_decoder("bmps", five_qubit_code(None), d.noise), "needs a GridNetwork"),
+        (
+            lambda d: get_decoder("auto:chi=3", PlanarCode(2), DEPOLARIZING),
+            "options are: effort, threads",
+        ),
+        (lambda d: get_decoder("bp:rule=best", PlanarCode(2), DEPOLARIZING), "unknown rule"),
+        (lambda d: get_decoder("bp:threads=0", PlanarCode(2), DEPOLARIZING), "threads must be"),
+        (lambda d: get_decoder("bmps", five_qubit_code(None), DEPOLARIZING), "needs a GridNetwork"),
     ],
 )
 def test_errors_name_the_cause(call, message):
