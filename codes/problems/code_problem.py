@@ -26,7 +26,7 @@ class CodeProblem(DecodingProblem):
     """A source is a qubit. Its two bits apply X and Y, so its outcomes are the letters."""
 
     detector_noun, answer_formats = "stabilizer", ("pauli", "01", "b8", "csv", "npy")
-    answers_are_flips, analysis_keeps_answers = False, True
+    answers_are_flips = False
 
     def __init__(self, code: StabilizerCode, noise: PauliNoise) -> None:
         if not isinstance(noise, PauliNoise):

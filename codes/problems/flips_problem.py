@@ -13,7 +13,7 @@ from codes.problems.problem import DecodingProblem
 
 class FlipsProblem(DecodingProblem):
     detector_noun, answer_formats = "detector", ("01", "b8", "dets", "hits", "r8", "csv", "npy")
-    answers_are_flips, analysis_keeps_answers = True, False
+    answers_are_flips = True
     _source: Any = None  # stim's circuit or model, if it came from one
 
     def __getstate__(self) -> dict[str, Any]:

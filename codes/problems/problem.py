@@ -37,7 +37,6 @@ class DecodingProblem(ABC):
         detector_noun: What users call a detector.
         answer_formats: The file formats that suit answers, the usual one first.
         answers_are_flips: Whether an answer is just its logical bits.
-        analysis_keeps_answers: Whether a full analysis must give the very answers of decoding.
         is_approximated: Whether its sources only mimic the noise that its shots come from.
         has_own_networks: Whether its user has written the first formulation, so that no other can
             stand in for it.
@@ -54,7 +53,6 @@ class DecodingProblem(ABC):
     detector_noun: str
     answer_formats: tuple[str, ...]
     answers_are_flips: bool
-    analysis_keeps_answers: bool
     is_approximated = has_own_networks = False
     needs_windows, why_not_whole = False, ""
 

@@ -129,10 +129,6 @@ class AutoDecoder(LikelihoodDecoder):
     ) -> Decoding:
         batch = Batch(self.problem.feasibility(syndromes, priors), priors)
         findings = self._find(batch, resolve_gap)
-        stages = self.stages_for(resolve_gap)
-        is_same_work = len(stages) == 1 and stages == self.stages_for()
-        if self.problem.analysis_keeps_answers and not is_same_work:
-            findings = findings.insisting_on(self._find(batch).words)
         trusted = Goal(resolve_gap=resolve_gap).trusts(findings)
         bits = self.problem.num_logical_bits
         return Decoding.of(self.formulation, bits, batch.feasibility, findings, trusted)

@@ -87,11 +87,13 @@ def test_resolve_gap_says_which_gaps_are_accurate():
 
 
 @pytest.mark.parametrize("placed", [True, False])
-def test_on_a_code_decoding_gives_the_answers_of_analysis(placed):
+def test_decoding_and_analysis_differ_only_on_near_ties(placed):
     code = RotatedCode(7) if placed else StabilizerCode(RotatedCode(7).stabilizers)
-    decoder = AutoDecoder(code, PauliNoise.depolarizing(0.15))
-    syndromes = sample_syndromes(code, PauliNoise.depolarizing(0.15), 500)
-    assert (decoder.decode_batch(syndromes) == decoder.analyze(syndromes).corrections).all()
+    noise = PauliNoise.depolarizing(0.15)
+    decoder, syndromes = AutoDecoder(code, noise), sample_syndromes(code, noise, 500)
+    analysis = decoder.analyze(syndromes)
+    differs = code.logical_class(decoder.decode_batch(syndromes) ^ analysis.corrections) != 0
+    assert differs.sum() < 10 and (analysis.gap[differs] < 0.5).all() and (analysis.gap >= 0).all()
 
 
 def test_only_doubtful_shots_go_on(monkeypatch):
