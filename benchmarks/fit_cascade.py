@@ -182,8 +182,9 @@ def tempering():
         is_right = (decoding.flips == flips).all(axis=1)
         for value in values:
             with mock.patch("decoders.likelihood.risk.TEMPERING", value):
-                fresh = copy.copy(decoding._columns)
-                chances = fresh.confidence
+                fresh = copy.copy(decoding._output)
+                del fresh._log_rest  # which it has cached
+                chances = fresh.confidence()
             losses.append(-np.log(np.where(is_right, chances, 1 - chances) + 1e-15).sum())
         rows.append((name, *map(round, losses)))
     table(["problem", *values], rows)

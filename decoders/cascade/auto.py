@@ -19,6 +19,7 @@ from decoders.likelihood.findings import Findings
 from decoders.likelihood.result import Decoding
 from decoders.likelihood.risk import RESOLVE_GAP, TRUSTED, Goal
 from decoders.likelihood.single import DQMLDecoder
+from decoders.likelihood.soft_output import SoftOutput
 from decoders.likelihood.words import unpack_words
 from decoders.proposers.matching import GapProposer
 from decoders.proposers.own import OwnProposer
@@ -131,7 +132,7 @@ class AutoDecoder(LikelihoodDecoder):
         findings = self._find(batch, resolve_gap)
         trusted = Goal(resolve_gap=resolve_gap).trusts(findings)
         bits = self.problem.num_logical_bits
-        return Decoding.of(self.formulation, bits, batch.feasibility, findings, trusted)
+        return Decoding.of(SoftOutput(self.formulation, bits, batch.feasibility, findings), trusted)
 
     def decode_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Answers:
         if len(syndromes) == 1 and priors is None and (settled := self._at_the_gate(syndromes)):

@@ -15,6 +15,8 @@ from decoders.likelihood.estimates import read_estimates
 from decoders.likelihood.findings import Findings
 from decoders.likelihood.result import Decoding
 from decoders.likelihood.risk import Goal
+from decoders.likelihood.soft_output import SoftOutput
+from decoders.likelihood.words import unpack_words
 from decoders.matching.warm_start import LikelyErrors
 from tncontract import Contractions, Contractor, ParityNetwork, get_contractor, using_threads
 from tncontract.contraction import LargestEntries
@@ -112,15 +114,15 @@ class DQMLDecoder(LikelihoodDecoder):
         return answers, findings.explanations.first()
 
     def predict(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        decoding = self.analyze_checked(syndromes, None)
-        return decoding.flips, ~decoding.trusted
+        findings = self._find(self.problem.feasibility(syndromes, None), None, None)
+        return unpack_words(findings.words, self.problem.num_logical_bits), ~Goal().trusts(findings)
 
     def analyze_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Decoding:
         feasibility = self.problem.feasibility(syndromes, priors)
         findings = self._find(feasibility, priors, None)
         trusted = Goal().trusts(findings)
         bits = self.problem.num_logical_bits
-        return Decoding.of(self.formulation, bits, feasibility, findings, trusted)
+        return Decoding.of(SoftOutput(self.formulation, bits, feasibility, findings), trusted)
 
     def _decide(
         self, syndromes: np.ndarray, priors: Priors | None, seeds: np.ndarray | None

@@ -322,7 +322,7 @@ def test_trust_holds_when_the_priors_are_wrong(code, noise):
 def test_a_decoding_is_a_frozen_dataclass():
     code = PlanarCode(3)
     decoding = AutoDecoder(code, PauliNoise.depolarizing(0.1)).analyze(np.zeros((2, code.m)))
-    assert dataclasses.asdict(decoding)["log_probabilities"].shape == (2, 4)
+    assert dataclasses.asdict(decoding)["gap"].tolist() == decoding.gap.tolist()
     changed = dataclasses.replace(decoding, classes=np.array([1, 3]))
     assert code.logical_class(changed.corrections).tolist() == [1, 3]
 
