@@ -117,7 +117,7 @@ def _labels(args: Namespace, of_options: dict[str, Any]) -> dict[str, Any]:
     for key in given.keys() & named.keys() - {"code"}:
         if named[key] not in (None, given[key]):
             raise ValueError(
-                f"{spec or args.code} has {key}={named[key]}, but --label {given[key]}"
+                f"{spec or named['code']} has {key}={named[key]}, but --label {given[key]}"
             )
     words = {"model": "dem"} if args.circuit and args.dem else {}
     words |= {"loss": "flagged"} if args.lost else {}

@@ -19,7 +19,14 @@ from decoders.names.circuits import (
     refuse_noise_beside_a_circuit,
     takes_noise,
 )
-from decoders.names.problems import CODES, get_code, get_noise, is_code_file
+from decoders.names.problems import (
+    CODES,
+    USUAL_CODE,
+    USUAL_NOISE,
+    get_code,
+    get_noise,
+    is_code_file,
+)
 from decoders.studies import interval
 
 _ALL = -1
@@ -38,18 +45,17 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
             **options,
         )
 
+    parser.set_defaults(takes_codes=True)
     add(
         "--code",
-        default="planar",
         help=f"{', '.join(CODES)}, color:tiling=4.8.8, planar:cols=7, an npz file with "
-        "hx and hz, a text file of Pauli strings, or module:function",
+        f"hx and hz, a text file of Pauli strings, or module:function (default: {USUAL_CODE})",
     )
     add("--distance", "-d", type=int, metavar="D", help="the code's distance")
     add(
         "--noise",
-        default="depolarizing",
         help="depolarizing, bit_flip, phase_flip, biased:eta=100,axis=Z, "
-        "pauli:x=1,y=2,z=7, or a CSV file",
+        f"pauli:x=1,y=2,z=7, or a CSV file (default: {USUAL_NOISE})",
     )
     add("-p", type=float, help="the physical error rate, from 0 to 1")
     add(
@@ -93,7 +99,7 @@ def add_circuit(parser: ArgumentParser) -> None:
     parser.add_argument("-p", type=float, help="the error rate of a noiseless or generated circuit")
     parser.add_argument("--distance", "-d", type=int, metavar="D", help="of a generated circuit")
     parser.add_argument("--rounds", type=int, metavar="R", help="likewise (default: the distance)")
-    parser.set_defaults(code=None, noise=None, measurement=None)
+    parser.set_defaults(takes_codes=False, code=None, noise=None, measurement=None)
 
 
 def _add_model(parser: ArgumentParser) -> None:
@@ -165,9 +171,10 @@ class Setup(NamedTuple):
 def get_setup(args: Namespace) -> Setup:
     """The one problem that the options name."""
     if args.circuit is None and args.dem is None:
+        if not args.takes_codes:
+            raise ValueError("the argument --circuit or --dem is required")
         return _code_setup(args)
-    has_code = args.code not in (None, "planar") or args.noise not in (None, "depolarizing")
-    refuse_noise_beside_a_circuit(has_code or args.measurement is not None)
+    refuse_noise_beside_a_circuit((args.code, args.noise, args.measurement) != (None,) * 3)
     spec, has_both = args.circuit or args.dem, bool(args.circuit and args.dem)
     if has_both and os.path.exists(spec) and args.p is None:  # its own noise is not needed
         circuit, labels = as_stim(spec), dict[str, Any]()
@@ -183,11 +190,10 @@ def get_setup(args: Namespace) -> Setup:
 
 
 def _code_setup(args: Namespace) -> Setup:
-    if args.code is None:
-        raise ValueError("the argument --circuit or --dem is required")
-    code, name = get_code(args.code, args.distance)
-    warn_of_labels(args, "code", args.code)
-    noise = get_noise(args.noise, args.p, code.n)[0]
+    spec = USUAL_CODE if args.code is None else args.code
+    code, name = get_code(spec, args.distance)
+    warn_of_labels(args, "code", spec)
+    noise = get_noise(USUAL_NOISE if args.noise is None else args.noise, args.p, code.n)[0]
     problem, labels = get_memory(code, noise, args.distance, args.p, args.rounds, args.measurement)
     return Setup(
         problem, problem.circuit, {"code": name, "d": args.distance, "p": args.p, **labels}

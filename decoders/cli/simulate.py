@@ -82,7 +82,7 @@ def _estimate(args: Namespace) -> None:
 
 def _tasks(args: Namespace) -> list[Task]:
     circuits = _circuits(args)
-    _check_labels(args, "code", args.code)
+    _check_labels(args, "code", [spec for spec in args.code if spec])
     _check_labels(args, "circuit", [spec for spec in circuits if spec])
     axes = args.code, args.distance, args.noise, args.p, args.decoder
     return sweep(*axes, circuits=circuits, rounds=args.rounds, measurements=args.measurement)

@@ -21,6 +21,8 @@ from tncontract.support.specs import call_with_options, describe, is_reference, 
 
 T = TypeVar("T")
 
+USUAL_CODE, USUAL_NOISE = "planar", "depolarizing"  # where neither they nor a circuit are given
+
 
 def _xy(rows: int, cols: int | None = None) -> StabilizerCode:
     return RotatedCode(rows, cols).deformed("XZY")

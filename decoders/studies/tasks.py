@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from codes import PauliNoise, StabilizerCode
+from decoders.names.problems import USUAL_CODE, USUAL_NOISE
 from tncontract import Contractor
 from tncontract.support.options import check_integer
 
@@ -18,9 +19,11 @@ class Task:
 
     Attributes:
         code: A name such as ``"color:tiling=4.8.8"``, ``"module:function"``, or a code itself.
-            Beside a circuit object, a label that joins the circuits of one family into curves.
+            Without a circuit it is ``"planar"`` by default. Beside a circuit object, it is a label
+            that joins the circuits of one family into curves.
         distance: Given to the named code; with a code object, only a label.
         noise: A name such as ``"biased:eta=100"``, a CSV file's path, or a noise model itself.
+            For a code it is ``"depolarizing"`` by default.
         p: Given to the named noise; with a noise object, only a label.
         decoder: A name that `get_decoder` takes, or a contractor.
         max_shots: A limit for this task alone, beside the study's.
@@ -34,15 +37,20 @@ class Task:
             ``p``. Without ``rounds``, it gives the code as many as its distance.
     """
 
-    code: str | StabilizerCode = "planar"
+    code: str | StabilizerCode | None = None
     distance: int | None = None
-    noise: str | PauliNoise = "depolarizing"
+    noise: str | PauliNoise | None = None
     p: float | None = None
     decoder: str | Contractor = "auto"
     max_shots: int | None = None
     circuit: Any = None
     rounds: int | str | None = None
     measurement: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.circuit is None:
+            object.__setattr__(self, "code", USUAL_CODE if self.code is None else self.code)
+            object.__setattr__(self, "noise", USUAL_NOISE if self.noise is None else self.noise)
 
     def shot_limit(self, max_shots: int) -> int:
         if self.max_shots is None:
@@ -51,9 +59,9 @@ class Task:
 
 
 def sweep(
-    codes: Iterable[str] | str = "planar",
+    codes: Iterable[str] | str | None = None,
     distances: Iterable[int | None] = (None,),
-    noises: Iterable[str] | str = "depolarizing",
+    noises: Iterable[str] | str | None = None,
     ps: Iterable[float | None] = (None,),
     decoders: Iterable[str | Contractor] | str | Contractor = "auto",
     *,

@@ -18,6 +18,8 @@ HERE = Path(__file__).parent
 NOW = runpy.run_path(HERE / "surface.py")
 # Their old defaults stopped short of the fixed point. They still hold in a decoder.
 ROUNDS_OF_BP = ("max_iter", "tol", "trust_tol", "damping")
+# Without a circuit they are still the defaults, which the released results files check.
+USUAL = ("'planar'", "'depolarizing'")
 
 each_release = pytest.mark.parametrize("release", ["1ec1e18", "04be582", "580b51d", "4b03da9"])
 
@@ -43,6 +45,7 @@ def test_every_released_call_still_binds_in_the_same_way(release):
         for place, (parameter, kind, default) in enumerate(old or ()):
             _, new_kind, new_default = new[places[parameter]]
             is_corrected = "BPContractor" in name and parameter in ROUNDS_OF_BP
+            is_corrected |= default in USUAL and new_default == "None"
             assert default in (None, new_default) or is_corrected, (name, parameter)
             if kind != "KEYWORD_ONLY":
                 assert (places[parameter], new_kind) == (place, kind), (name, parameter)

@@ -96,6 +96,7 @@ class Resolver:
     def _problem(self, task: Task) -> tuple[DecodingProblem, dict[str, Any]]:
         if task.circuit is not None:
             return self._circuit(task)
+        assert task.code is not None and task.noise is not None
         if (key := (task.code, task.distance)) not in self._codes:
             self._codes[key] = (
                 get_code(task.code, task.distance)
@@ -124,9 +125,9 @@ class Resolver:
 
     def _circuit(self, task: Task) -> tuple[DecodingProblem, dict[str, Any]]:
         named = isinstance(task.circuit, str | os.PathLike)
-        label = {} if task.code == Task.code else {"code": task.code}
+        label = {} if task.code is None else {"code": task.code}
         has_code = bool(label) and (named or not isinstance(task.code, str))
-        has_noise = task.noise != Task.noise or task.measurement is not None
+        has_noise = task.noise is not None or task.measurement is not None
         refuse_noise_beside_a_circuit(has_code or has_noise)
         key = task.circuit if named else id(task.circuit), task.distance, task.p, task.rounds
         if key not in self._problems:
@@ -160,6 +161,7 @@ def _further_labels(task: Task, problem: DecodingProblem) -> dict[str, Any]:
         origin = {"shots_from": "circuit"} if problem.fingerprint[2:] else {}
         return {"circuit_id": digest(*problem.fingerprint)[:8], **origin}
     labels: dict[str, Any] = observables_label(problem) if problem.answers_are_flips else {}
+    assert task.code is not None and task.noise is not None
     if not isinstance(task.code, str) or os.path.isfile(task.code):
         labels["code_id"] = problem.fingerprint[0][:8]
     if not isinstance(task.code, str) and (variant := variant_of(task.code)):

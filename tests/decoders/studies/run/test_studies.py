@@ -452,3 +452,10 @@ def test_every_partition_gives_its_decoder_a_name():
 def test_a_noise_in_place_of_the_distance():
     with pytest.raises(TypeError, match="noise="):
         simulate([Task("planar", PauliNoise.depolarizing(0.1))], workers=1)
+
+
+@pytest.mark.parametrize("given", [{"code": "planar"}, {"noise": "depolarizing"}])
+def test_the_usual_code_and_noise_are_refused_beside_a_circuit_like_any_other(given):
+    with pytest.raises(ValueError, match="holds its own code and noise"):
+        simulate([Task(distance=3, p=0.01, circuit="repetition_code:memory", **given)])
+    assert Task(distance=3, p=0.1, **given) == Task(distance=3, p=0.1)
