@@ -9,10 +9,10 @@ python benchmarks/machine.py  # fails if a peer is missing
 for script in circuits ldpc_codes lab priors live accuracy graphs confidence; do
     python benchmarks/$script.py --data "$data"
 done
-rm -f benchmarks/floor.csv examples/paper/*.csv
+rm -f benchmarks/rare-rates.csv examples/paper/*.csv
 python benchmarks/rare.py --data "$data"
 sh examples/thresholds.sh
 python examples/reproduce_paper.py
-python benchmarks/combine.py benchmarks/floor.csv examples/thresholds.csv examples/paper/counts.csv examples/paper/rates.csv
+python benchmarks/combine.py benchmarks/rare-rates.csv examples/thresholds.csv examples/paper/counts.csv examples/paper/rates.csv
 python benchmarks/studies.py
 python benchmarks/publish.py

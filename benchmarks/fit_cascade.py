@@ -199,7 +199,7 @@ def sweeps():
     ]:
         networks = problem.formulations[0].networks(sampled(problem, shots)[0], None)
         found = contract_open(SparseContractor(7, 64), networks)
-        margins = found.log_values[0] - found.log_floor
+        margins = found.log_values[0] - found.log_pruned
         near = np.flatnonzero((found.log_values[1] == -np.inf) & (margins > 0) & (margins < 2))
         best = contract_open(SparseContractor(12, margin=9, max_work=2**22), networks[near])
         rate = ((found.keys[0, near] != best.keys[0]).sum() + 1) / len(near)

@@ -54,12 +54,12 @@ def _point(ax, x, failures, shots, **style):
     return ax.plot(x, failures / shots, linestyle="", **style)[0]
 
 
-def draw_floor():
+def draw_rare_rates():
     """An open marker is a rate that is not reliable."""
     from decoders.studies import read_rates
 
     figure, axes = _two_panels()
-    rates = read_rates(RESULTS.with_name("floor.csv"))
+    rates = read_rates(RESULTS.with_name("rare-rates.csv"))
     for ax, p in zip(axes, (0.001, 0.0001)):
         for decoder, name, colour in (
             ("mwpm-correlated", "correlated matching", "0.2"),
@@ -136,6 +136,6 @@ if __name__ == "__main__":
     for page in (ROOT / "docs").glob("*.md"):
         page.write_text(with_tables(page.read_text()))
     gross = json.loads(RESULTS.read_text())["ldpc_codes gross"][1:]
-    drawn = {"floor": draw_floor(), "gross": draw_gross(gross), "blockbp": draw_paper()}
+    drawn = {"rare-rates": draw_rare_rates(), "gross": draw_gross(gross), "blockbp": draw_paper()}
     for name, figure in drawn.items():
         figure.savefig(ROOT / f"docs/{name}.png", dpi=90)

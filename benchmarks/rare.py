@@ -14,7 +14,7 @@ from codes import ErrorModel
 from decoders.studies import Task, estimate_rates, footprint, read_rates, simulate
 
 ROTATED = "surface_code:rotated_memory_z"
-FLOOR = Path(__file__).with_name("floor.csv")
+RATES = Path(__file__).with_name("rare-rates.csv")
 DISTANCES = {0.001: (5, 7, 9, 11, 13, 15), 0.0001: (5, 7, 9, 11, 13)}
 MOST_SHOTS = {0.001: 1_500_000, 0.0001: 600_000}  # of `auto`; matching gets three times as many
 
@@ -31,12 +31,12 @@ def _described(rate):
     return f"{rate.rate:.1e} ± {rate.relative_error:.0%}" + " ?" * (not rate.reliable)
 
 
-def floor():
-    """It resumes from floor.csv, so delete that to measure again."""
+def rates():
+    """It resumes from rare-rates.csv, so delete that to measure again."""
     rows = []
     for p, d in ((p, d) for p, distances in DISTANCES.items() for d in distances):
         ours, theirs = (
-            _estimate(_memory(d, p, decoder), out=FLOOR, max_shots=times * MOST_SHOTS[p])
+            _estimate(_memory(d, p, decoder), out=RATES, max_shots=times * MOST_SHOTS[p])
             for decoder, times in (("auto", 1), ("mwpm-correlated", 3))
         )
         cells = [x for rate in (ours, theirs) for x in (_described(rate), rate.shots, rate.seconds)]
@@ -45,7 +45,7 @@ def floor():
 
 
 def footprints():
-    rows, rates = [], read_rates(FLOOR)
+    rows, rates = [], read_rates(RATES)
     for p, decoder in ((p, name) for p in DISTANCES for name in ("auto", "mwpm-correlated")):
         fit = footprint(
             [r for r in rates if (r.json_metadata["p"], r.decoder) == (p, decoder)], 1e-12
@@ -87,4 +87,4 @@ def coverage():
 
 
 if __name__ == "__main__":
-    run(floor, footprints, coverage)
+    run(rates, footprints, coverage)

@@ -146,7 +146,7 @@ class LargestEntries(NamedTuple):
     Attributes:
         log_values: (entries, tables) Each table's largest comes first. Spare places are ``-inf``.
         keys: (entries, tables, words) The open bits of each, in 64-bit words.
-        log_floor: (tables,) The level at which terms were pruned; ``-inf`` if none was.
+        log_pruned: (tables,) The level at which terms were pruned; ``-inf`` if none was.
         log_missing: (tables,) A cautious estimate of what any one entry, listed or not, may lack.
         cost: (tables,) The work that each took, in the unit of `hooks.estimate_cost`.
         explanations: If they were asked for, one of each of the two largest entries.
@@ -155,7 +155,7 @@ class LargestEntries(NamedTuple):
 
     log_values: np.ndarray
     keys: np.ndarray
-    log_floor: np.ndarray
+    log_pruned: np.ndarray
     log_missing: np.ndarray
     cost: np.ndarray
     explanations: Explanations | None = None

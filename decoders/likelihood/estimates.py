@@ -89,7 +89,7 @@ def _of_the_largest(entries: LargestEntries, classes: np.ndarray) -> Estimates:
         converged=np.broadcast_to(True, logs.shape),
         residuals=zeros,
         iterations=zeros,
-        rest=np.where(is_listed.sum(axis=0) < classes, entries.log_floor, -np.inf),
+        rest=np.where(is_listed.sum(axis=0) < classes, entries.log_pruned, -np.inf),
         missing=entries.log_missing,
         spread=np.broadcast_to(entries.log_spread, logs.shape[1:]),
         are_bounds=True,

@@ -219,11 +219,11 @@ def _better_and_worse(
     first: Swept, second: Swept, dtype: np.dtype, contrast: np.ndarray
 ) -> list[Swept]:
     """Per network, the sweep that is surer to have kept the weight, and the other."""
-    floors = [
+    lower_bounds = [
         s.log_abs - np.minimum(mps_log_error(s.discarded, dtype, contrast), MOST_EXCESS)
         for s in (first, second)
     ]
-    swap = floors[1] > floors[0]
+    swap = lower_bounds[1] > lower_bounds[0]
     pairs = list(zip(first[:3], second[:3]))
     columns = [[np.where(mask, b, a) for a, b in pairs] for mask in (swap, ~swap)]
     return [Swept(log_abs, phase, discarded, []) for log_abs, phase, discarded in columns]

@@ -92,11 +92,11 @@ class SparseContractor(Contractor):
         found, explanations = self._sweep(batch, seeds)
         logs = log_values(batch, found)
         with np.errstate(divide="ignore"):
-            floor = np.log(found.pruned_ratio) + np.maximum(logs[0], -1e300)
-        missing = sparse_log_missing(floor, found.work, shortfall(batch, found))
+            pruned = np.log(found.pruned_ratio) + np.maximum(logs[0], -1e300)
+        missing = sparse_log_missing(pruned, found.work, shortfall(batch, found))
         steps = batch.parities.shape[1] * (1 if batch.priors is None else _WEIGHING)
         cost = _STATE_COST * found.work + _STEP_COST * steps
-        return LargestEntries(logs, found.keys, floor, missing, cost, explanations)
+        return LargestEntries(logs, found.keys, pruned, missing, cost, explanations)
 
     def _totals(self, batch: ParityBatch) -> Contractions:
         batch = batch.summed() if batch.open_bits else batch

@@ -96,14 +96,14 @@ def distance(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> np.nd
 
 
 def sparse_log_missing(
-    log_floor: np.ndarray, work: np.ndarray, shortfall: np.ndarray
+    log_pruned: np.ndarray, work: np.ndarray, shortfall: np.ndarray
 ) -> np.ndarray:
-    """Many states are pruned just below the floor, and more of them the busier the sweep is.
+    """Many states are pruned just below that level, and more of them the busier the sweep is.
 
     Scores assume that faults are as rare as the priors say. Where the parities show that they are
     not, a pruned state may have been about to gain a fault's worth or two.
     """
-    return log_floor + shortfall + (PRUNED_CROWD + 0.5 * np.log(np.maximum(work / _QUIET_WORK, 1)))
+    return log_pruned + shortfall + (PRUNED_CROWD + 0.5 * np.log(np.maximum(work / _QUIET_WORK, 1)))
 
 
 def sparse_log_error(pruned_ratio: np.ndarray, work: np.ndarray) -> np.ndarray:

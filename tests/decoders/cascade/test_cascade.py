@@ -1,4 +1,4 @@
-"""The floor of matching, the risk rule, the plan, and bounds on work."""
+"""The gate, the risk rule, the plan, and bounds on work."""
 
 import dataclasses
 import pickle

@@ -82,16 +82,16 @@ class DenseMessages(Messages):
 
         tables, choices = self._batch.tables, self._batch.choices[active]
         log_scale = tables.log_scale(choices)
-        floor = float(limits.tiny / limits.eps)
+        least = float(limits.tiny / limits.eps)
         # A vanishing trace is a true zero only if products of the block's entries cannot underflow.
-        deep = tables.contrast(choices) * self._plan.largest_block > -np.log(floor)
-        unusable = deep & (np.abs(traces).min(axis=1) < floor) & (log_scale > -np.inf)
-        unusable |= (np.abs(overlaps) < floor).any(axis=1) & (log_scale > -np.inf)
+        deep = tables.contrast(choices) * self._plan.largest_block > -np.log(least)
+        unusable = deep & (np.abs(traces).min(axis=1) < least) & (log_scale > -np.inf)
+        unusable |= (np.abs(overlaps) < least).any(axis=1) & (log_scale > -np.inf)
         rounding = np.full(len(active), float(limits.eps) * traces.shape[1])
         if tables.is_signed:
             sizes = np.add.reduceat(np.abs(products), self._plan.edge_starts, axis=1)
             unusable |= (np.abs(overlaps) < NOISE_ULPS * limits.eps * sizes).any(axis=1)
-            rounding += limits.eps * (sizes / np.maximum(np.abs(overlaps), floor)).sum(axis=1)
+            rounding += limits.eps * (sizes / np.maximum(np.abs(overlaps), least)).sum(axis=1)
         return Terms(
             traces, overlaps, log_scale, np.zeros(len(active)), np.where(unusable, np.inf, rounding)
         )

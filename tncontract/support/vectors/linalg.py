@@ -85,13 +85,13 @@ def _project_out_of_three(q: Pointer, inverse: Vector, v: Pointer, count: int) -
 
 
 @helper
-def orthonormalise(matrix: Pointer, length: int, columns: int, floor: float) -> Vector:
+def orthonormalise(matrix: Pointer, length: int, columns: int, cutoff: float) -> Vector:
     """One pass of modified Gram-Schmidt over adjacent columns.
 
-    A column left with a squared norm below ``floor`` becomes zero. Returns the smallest squared
+    A column left with a squared norm below ``cutoff`` becomes zero. Returns the smallest squared
     norm as a share of their sum.
     """
-    nothing, one, least = constant(matrix, 0.0), constant(matrix, 1.0), constant(matrix, floor)
+    nothing, one, least = constant(matrix, 0.0), constant(matrix, 1.0), constant(matrix, cutoff)
     total, weakest = least, constant(matrix, 1e30)
     for j in range(columns):
         q = at(matrix, j * length)

@@ -44,9 +44,9 @@ from tncontract.support.vectors.tiles import sum_multiples, sum_products
 
 DOWNWARD, UPWARD = 0, 1
 _GUESS, _ROUGH, _FINAL = range(3)
-# Gram-Schmidt drops a column whose squared norm is below a floor. In units of rounding noise:
-_ROUGH_FLOOR, _FINAL_FLOOR = 4.0, 1e-4
-_REPEAT_FLOOR = 0.01  # of a unit column: what a second pass nearly cancels was only noise
+# Gram-Schmidt drops a column whose squared norm is below a cutoff. In units of rounding noise:
+_ROUGH_CUTOFF, _FINAL_CUTOFF = 4.0, 1e-4
+_REPEAT_CUTOFF = 0.01  # of a unit column: what a second pass nearly cancels was only noise
 
 
 class _Space(NamedTuple):
@@ -136,10 +136,10 @@ def _visit(
         rescale(basis, y * r * x)
         noise = epsilon(old) ** 2
         weakest = orthonormalise(
-            basis, r * x, y, noise * (_FINAL_FLOOR if stage == _FINAL else _ROUGH_FLOOR)
+            basis, r * x, y, noise * (_FINAL_CUTOFF if stage == _FINAL else _ROUGH_CUTOFF)
         )
         if stage == _FINAL:  # twice is enough
-            orthonormalise(basis, r * x, y, _REPEAT_FLOOR)
+            orthonormalise(basis, r * x, y, _REPEAT_CUTOFF)
         if is_complex(old):
             for i in range(y * r * x):
                 store(first, i, conj(load(basis, i)))

@@ -18,7 +18,7 @@ _WIDENING = 0.05  # three nats at a time, since the fall may go away once the lo
 class History(NamedTuple):
     cuts: Pointer  # per step, the share of the best score below which it prunes
     bests: Pointer  # per step, the best score before it
-    floors: Pointer  # per step, the cut below which there is no room for more states
+    least_cuts: Pointer  # per step, the cut below which there is no room for more states
     states: States  # per bookmark, with scores over the best one
     counts: Pointer
     pruned_scores: Pointer
@@ -64,7 +64,7 @@ def widen(history: History, oldest: int, number: int, best: float, limits: Limit
     first, allowed, widest = -1, best * limits.pruned_ratio, 0.0
     for step in range(number, oldest - 1, -1):
         if history.cuts[step] * history.bests[step + 1] > allowed:
-            if history.cuts[step] <= history.floors[step]:
+            if history.cuts[step] <= history.least_cuts[step]:
                 return -1
             first, widest = step, max(widest, history.cuts[step])
         allowed /= limits.fading

@@ -89,7 +89,7 @@ def lay_out(
     history = History(
         cuts=cuts,
         bests=advance(cuts, 2 * steps),
-        floors=advance(cuts, steps),
+        least_cuts=advance(cuts, steps),
         states=_after(states, 3 * room, width),
         counts=counts,
         pruned_scores=pruned_scores,

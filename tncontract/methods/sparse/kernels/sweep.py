@@ -103,7 +103,7 @@ def _cross(
             bookmark(history, number, states, count, pruned_score, pruned_ratio, limits, words)
             next_mark, furthest = number + limits.stride, max(furthest, number)
         step, fired = step_of(steps, number, words), advance(space.fired, number * width)
-        cut, pruned_score, history.floors[number] = (
+        cut, pruned_score, history.least_cuts[number] = (
             history.cuts[number],
             pruned_score * limits.fading,
             _LEAST_CUT,
@@ -123,7 +123,7 @@ def _cross(
         count, pruned, visits = _advance(step, count, best, cut, room, space, words)
         if count > most:
             count, _, dropped = keep_largest(states, count, most, count, words)
-            pruned, history.floors[number] = max(pruned, dropped), 1.0
+            pruned, history.least_cuts[number] = max(pruned, dropped), 1.0
         pruned_score, work = max(pruned_score, pruned), work + visits
         if len(arena):
             if nodes + count > len(arena):
