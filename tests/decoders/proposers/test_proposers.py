@@ -16,6 +16,7 @@ from decoders import AutoDecoder, BPOSDDecoder, DQMLDecoder, MatchingDecoder, ge
 from decoders.explanations.bposd.runs import OPTIONS, bposd
 from decoders.proposers.base import Request
 from decoders.proposers.bposd import evidence_of_agreement
+from decoders.proposers.matching import GapProposer
 from decoders.studies.rare.descent import Descent
 from tncontract.networks.parity.explanations import Explanations
 
@@ -41,7 +42,7 @@ def test_codes_without_a_boundary_go_to_bp_and_beat_its_baselines(code, noise, p
         np.count_nonzero(code.logical_class(each.decode_batch(code.syndrome(errors)) ^ errors))
         for each in (decoder, get_decoder(peer, code, noise))
     )
-    assert "BP with OSD" in str(decoder.plan) and "contract" not in str(decoder.plan)
+    assert not decoder.stages  # no stage contracts the whole network
     assert theirs > 60 and ours < 0.6 * theirs
 
 
@@ -61,7 +62,7 @@ def test_a_shot_that_the_gate_settles_is_confident():
     """Without a close call, this circuit fails less than once in 10,000 shots."""
     decoder = AutoDecoder(memory(11, 0.004))
     decoding = decoder.analyze(decoder.problem.sample_shots(0, 0, 200)[0])
-    assert "plain matching" in str(decoder.stages_for(resolve_gap=4.0)[0])
+    assert isinstance(decoder.stages_for(resolve_gap=4.0)[0].proposer, GapProposer)
     assert np.median(1 - decoding.confidence) < 1e-4
 
 
@@ -194,7 +195,7 @@ def test_own_proposers_under_the_focus_beat_each_alone(wide):
     own = [MatchingDecoder(model), *(BPOSDDecoder(model, seed=seed) for seed in (1, 2, 3))]
     decoder = AutoDecoder(model, proposers=own)
     assert failures(decoder, events, flips) < 0.9 * min(failures(p, events, flips) for p in own)
-    assert "MatchingDecoder" in str(decoder.plan) and "contract" not in str(decoder.plan)
+    assert decoder.stages_for()[0].proposer.decoders == tuple(own) and not decoder.stages
     copy = pickle.loads(pickle.dumps(decoder))
     assert (copy.decode_batch(events[:50]) == decoder.decode_batch(events[:50])).all()
 
