@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from codes.formulations.base import Formulation
 from decoders.cascade.facts import RUNG, STATES, Facts
+from decoders.cascade.rehearsals import rehearse_bposd, rehearse_focus
 from decoders.cascade.stages import Contract, Focus, Propose, Stage
 from decoders.likelihood.risk import STEEPNESS, Goal
 from decoders.proposers.bposd import NOISY, AvoidingProposer, BPOSDProposer
@@ -18,6 +19,7 @@ from decoders.proposers.own import OwnProposer
 from tncontract import BoundaryMPSContractor, Contractor, ExactContractor, SparseContractor
 from tncontract.methods.focus.contract import Settings
 from tncontract.methods.uncertainty import PRUNED_CROWD
+from tncontract.support.jit import ahead
 
 # Costs in the unit of `hooks.estimate_cost`, past which another row of the table is faster.
 TINY = 3e5  # exact contraction, per shot
@@ -51,6 +53,7 @@ class Table:
             return [self._contract(exact)]
         if self._is_open_grid:
             return self._gate(self.facts.cost(_bmps(0))) + self._bonds()
+        ahead.expect(rehearse_focus, rehearse_bposd)
         if self._can_sweep:
             sweep = self.facts.narrowest_sweep[0] * self.facts.mean_events
             return self._gate(sweep) + self._sweeps() + self.proposals()

@@ -8,19 +8,21 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 from tncontract.support.clock import pause, resume
+from tncontract.support.jit import ahead
 from tncontract.support.jit.internals import compiled
 
 _log = logging.getLogger("tncontract")
 _entry_points: set[Any] = set()
 
 _OUR_IMPORTS = re.compile(rb"^from ((?:tncontract|decoders)\.[\w.]+) import", re.MULTILINE)
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # For literals, which would make numba compile their callee once more.
 integer: Any = numba.int64
 boolean: Any = numba.boolean
@@ -28,17 +30,27 @@ boolean: Any = numba.boolean
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return compiled(function, is_kernel=False, allocates=False, **_OPTIONS)
+    return compiled(function, is_cached=False, is_kernel=False, **_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that is too small to be worth a call."""
-    return compiled(function, is_kernel=False, allocates=False, forceinline=True, **_OPTIONS)
+    return compiled(function, is_cached=False, is_kernel=False, forceinline=True, **_OPTIONS)
 
 
 def allocating(function: Callable[..., Any]) -> Any:
     """A helper that makes arrays. Only its like, and an `allocating_kernel`, may call it."""
-    return compiled(function, is_kernel=False, allocates=True, **_OPTIONS)
+    return compiled(function, is_cached=False, is_kernel=False, allocates=True, **_OPTIONS)
+
+
+@allocating
+def filled(shape: Any, value: float, dtype: Any) -> np.ndarray:
+    """Do as ``np.full`` does. That and ``np.zeros`` take three times as long to compile."""
+    array = np.empty(shape, dtype)
+    entries = array.flat
+    for place in range(array.size):
+        entries[place] = value
+    return array
 
 
 @helper
@@ -56,19 +68,25 @@ def _source_digest(module: str) -> str:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, keeping the machine code on disk if possible."""
-    return _entry_point(function, allocates=False)
+    return _cached(function, is_kernel=True)
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that makes arrays."""
-    return _entry_point(function, allocates=True)
+    return _cached(function, is_kernel=True, allocates=True)
 
 
-def _entry_point(function: Callable[..., Any], allocates: bool) -> Any:
+def shared(function: Callable[..., Any]) -> Any:
+    """Compile a large helper of several kernels, and keep it on disk, so that this is done once."""
+    return _cached(function, is_kernel=False)
+
+
+def _cached(function: Callable[..., Any], **options: bool) -> Any:
     # numba's cache watches only the kernel's own file, so name it after all that it is made from.
     function.__qualname__ += f"_{_source_digest(function.__module__)}"
-    dispatcher = compiled(function, is_kernel=True, allocates=allocates, **_OPTIONS)
-    _entry_points.add(dispatcher)
+    dispatcher = compiled(function, is_cached=True, **options, **_OPTIONS)
+    if options["is_kernel"]:
+        _entry_points.add(dispatcher)
     return dispatcher
 
 
@@ -79,17 +97,19 @@ class _Announcer(event.Listener):
     time. So that waits until the end. numba compiles one kernel at a time.
     """
 
-    _was_collecting = True
+    _were_collecting: ClassVar[list[bool]] = []  # a kernel may call, and so compile, another
 
     def on_start(self, compilation: Any) -> None:
         if compilation.data["dispatcher"] in _entry_points:
             name = compilation.data["dispatcher"].__name__
             _log.info("compiling the kernel %s for this CPU; later runs reuse it", name)
-            self._was_collecting = gc.isenabled()
+            self._were_collecting.append(gc.isenabled())
             gc.disable()
+            if compilation.data["dispatcher"].stats.cache_path:
+                ahead.start_a_helper()
 
     def on_end(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"] in _entry_points and self._was_collecting:
+        if compilation.data["dispatcher"] in _entry_points and self._were_collecting.pop():
             gc.enable()
 
 

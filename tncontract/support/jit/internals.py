@@ -5,37 +5,61 @@ the result into machine code. For helpers that is wasted at each level of calls.
 tidied and linked, and each kernel is optimised once.
 
 Caching: its cache of machine code is made safe to share between processes, and to find damaged.
+Processes that need the same kernel wait for the first, so each is compiled once.
 """
 
+import functools
 import hashlib
 import logging
+import os
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numba
+import portalocker
 from llvmlite import binding
 from numba.core import codegen, config
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
+
+from tncontract.support.jit import ahead
 
 _log = logging.getLogger("tncontract")
+# These rewrite closures, with-blocks and expressions of arrays, of which kernels have none.
+_IDLE_PASSES = {"inline_closure_likes", "with_lifting", "nopython_rewrites", "inline_overloads"}
+_PATIENCE = 120  # seconds; a process that compiles for longer has probably been stopped
 
 
-def compiled(function: Callable[..., Any], is_kernel: bool, allocates: bool, **options: Any) -> Any:
-    """Python can call a kernel, and only kernels a helper. What allocates counts references."""
+def compiled(function: Callable[..., Any], is_cached: bool, is_kernel: bool, **options: Any) -> Any:
+    """Wrap a function for numba. Python can call a kernel, and only kernels anything else."""
     dispatcher = numba.njit(
-        pipeline_class=_KernelCompiler if is_kernel else _HelperCompiler,
+        pipeline_class=_KernelCompiler if is_cached else _HelperCompiler,
         no_cpython_wrapper=not is_kernel,
         no_cfunc_wrapper=True,
-        _nrt=allocates,
+        _nrt=options.pop("allocates", False),  # what allocates must count references
         **options,
     )(function)
-    if is_kernel:
+    if is_cached:
         with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
-            dispatcher._cache = _ForgivingCache(function)
+            dispatcher._cache = cache = _ForgivingCache(function)
+            dispatcher.compile = functools.partial(_compile_once, dispatcher.compile, cache)
     return dispatcher
+
+
+def _compile_once(load_or_compile: Callable[[Any], Any], cache: Any, signature: Any) -> Any:
+    """Wait for any process that is compiling the same kernel, and then load what it has saved."""
+    with global_compiler_lock, ExitStack() as stack:
+        with suppress(OSError, portalocker.LockException):
+            lock = stack.push(cache.lock(signature))
+            try:
+                lock.acquire(timeout=0)
+            except portalocker.AlreadyLocked:
+                ahead.rehearse_the_rest()
+                lock.acquire()
+        return load_or_compile(signature)
 
 
 def cpu_features() -> list[str]:
@@ -79,6 +103,12 @@ class _KernelCompiler(Compiler):
         self.state.library = self._library(self.state.targetctx.codegen(), "kernel")
         self.state.library.enable_object_caching()
 
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _IDLE_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
 
 class _HelperCompiler(_KernelCompiler):
     _library = _HelperLibrary
@@ -90,6 +120,10 @@ class _ForgivingCache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         self._cache_file = _FilesByKey(self.cache_path, function.__qualname__)
+
+    def lock(self, signature: Any) -> Any:
+        path = os.path.join(self.cache_path, f"{self._cache_file.name_for(signature)}.lock")
+        return portalocker.Lock(path, timeout=_PATIENCE, check_interval=0.05)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -112,10 +146,12 @@ class _FilesByKey:
     def __init__(self, folder: str, name: str) -> None:
         self._folder, self._name = folder, name
 
-    def _files(self, key: Any) -> Any:
+    def name_for(self, key: Any) -> str:
         text = repr((key, sys.version, numba.__version__))
-        digest = hashlib.sha256(text.encode()).hexdigest()[:16]
-        return IndexDataCacheFile(self._folder, f"{self._name}-{digest}", source_stamp=None)
+        return f"{self._name}-{hashlib.sha256(text.encode()).hexdigest()[:16]}"
+
+    def _files(self, key: Any) -> Any:
+        return IndexDataCacheFile(self._folder, self.name_for(key), source_stamp=None)
 
     def load(self, key: Any) -> Any:
         return self._files(key).load(key)

@@ -25,16 +25,16 @@ from tncontract.methods.focus.kernels.region import (
     source_and_outcome,
 )
 from tncontract.methods.sparse.kernels.batch import WORK_PER_CALL, swap_priors
-from tncontract.methods.sparse.kernels.odds import divide_into_steps, find_odds
-from tncontract.methods.sparse.kernels.records import TRACED, Changes, Found, Traces, Trellis
+from tncontract.methods.sparse.kernels.records import TRACED, Changes, Found, Traces
 from tncontract.methods.sparse.kernels.space import lay_out, make_limits, space_sizes
 from tncontract.methods.sparse.kernels.sweep import report, sweep_one
-from tncontract.methods.sparse.kernels.tables import tabulate
+from tncontract.methods.sparse.kernels.tables import make_schedule, make_trellis
 from tncontract.methods.sparse.kernels.trails import trace
 from tncontract.support.jit.decorators import (
     allocating,
     allocating_kernel,
     boolean,
+    filled,
     integer,
     keep_alive,
 )
@@ -78,11 +78,10 @@ def _sweep_inside(
 ) -> int:  # fmt: skip
     """Fill in one network's entries and explanations. Returns the end of the traced faults."""
     groups, outcomes = inside.groups, priors.shape[1]
-    odds, log_reference = find_odds(groups, inside.priors)
-    schedule = divide_into_steps(groups, odds.odds, settings.beam, boolean(False))
-    trellis = Trellis(
-        groups, odds, schedule, tabulate(groups, odds, schedule, integer(len(words))), log_reference
+    odds, schedule, log_reference = make_schedule(
+        groups, inside.priors, settings.beam, boolean(False)
     )
+    trellis = make_trellis(groups, odds, schedule, log_reference, integer(len(words)))
     total = len(schedule.step_bounds) - 1
     lifetime = max(total * inside.state_bits / max(groups.checks, 1), 1.0)
     limits = make_limits(settings.beam, -np.inf, settings.states, lifetime, settings.work)
@@ -96,7 +95,7 @@ def _sweep_inside(
         pointer(integers), pointer(reals), pointer(table), limits, total, len(words)
     )
     space.dice[0] = 0
-    parities = np.zeros(groups.checks, np.uint8)
+    parities = filled(groups.checks, 0, np.uint8)
     crossing = sweep_one(trellis, pointer(parities), limits, space, history, traces.arena, words)
     count = report(keep_the_best(crossing, log_reference, space, words), space, found, shot, words)
     changed = np.empty(2 * len(inside.sources), np.int64)
@@ -138,10 +137,10 @@ def focus_states(
     """
     mode, is_patched = flush_denormals(), len(changes.bounds) > 0
     marks = Marks(
-        outcomes=np.zeros(len(priors), np.uint8),
-        sums=np.zeros(len(priors), np.uint8),
-        users=np.full(network.checks, -1, np.int64),
-        places=np.full(network.checks, -1, np.int64),
+        outcomes=filled(len(priors), 0, np.uint8),
+        sums=filled(len(priors), 0, np.uint8),
+        users=filled(network.checks, -1, np.int64),
+        places=filled(network.checks, -1, np.int64),
         region=np.empty(network.checks, np.int64),
     )
     shot, work, end = start, 0, integer(0)

@@ -10,7 +10,7 @@ import numpy as np
 from tncontract.methods.focus.kernels.records import Faults
 from tncontract.methods.focus.kernels.region import Marks, odds_of, source_and_outcome
 from tncontract.methods.sparse.kernels.records import Groups
-from tncontract.support.jit.decorators import allocating, boolean, helper, integer
+from tncontract.support.jit.decorators import allocating, boolean, filled, helper, integer
 
 
 class Inside(NamedTuple):
@@ -61,7 +61,7 @@ def _spread(
 @allocating
 def _rank_checks(network: Faults, faults: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:
     """Along each string, from one of its ends. A fault links each of its checks to the next."""
-    bounds = np.zeros(size + 2, np.int64)
+    bounds = filled(size + 2, 0, np.int64)
     neighbours = np.empty(0, np.int64)
     for filling in range(2):
         for fault in faults:
@@ -76,7 +76,7 @@ def _rank_checks(network: Faults, faults: np.ndarray, places: np.ndarray, size: 
             for place in range(size + 1):
                 bounds[place + 1] += bounds[place]
             neighbours = np.empty(bounds[-1], np.int64)
-    ranks, queue, first = np.full(size, -1, np.int64), np.empty(size, np.int64), integer(0)
+    ranks, queue, first = filled(size, -1, np.int64), np.empty(size, np.int64), integer(0)
     for start in range(size):
         if ranks[start] < 0:
             last = _spread(start, bounds, neighbours, ranks, queue, first)
@@ -95,7 +95,7 @@ def _order_sources(
     ``marks.sums`` is left with a bit for each of a source's faults that is inside.
     """
     size = len(ranks)
-    owners, bounds = np.full(len(faults), size, np.int64), np.zeros(size + 2, np.int64)
+    owners, bounds = filled(len(faults), size, np.int64), filled(size + 2, 0, np.int64)
     for i in range(len(faults)):
         for entry in range(network.row_bounds[faults[i]], network.row_bounds[faults[i] + 1]):
             if network.rows[entry] < network.checks:
@@ -121,7 +121,7 @@ def _order_sources(
 def _assign_slots(groups: Groups, outputs: int) -> int:
     """A bit of the state for each check, used again once it is closed. Returns their number."""
     per_group = (len(groups.row_bounds) - 1) // max(len(groups.owners), 1)
-    closes, busy_until = np.zeros(groups.checks, np.int64), np.empty(groups.checks, np.int64)
+    closes, busy_until = filled(groups.checks, 0, np.int64), np.empty(groups.checks, np.int64)
     used = 0
     for assigning in range(2):
         for group in range(len(groups.owners)):
@@ -158,8 +158,8 @@ def plan_inside(network: Faults, priors: np.ndarray, marks: Marks, size: int) ->
     outcomes, entries = priors.shape[1], 0
     for fault in faults:
         entries += network.row_bounds[fault + 1] - network.row_bounds[fault]
-    own_priors = np.zeros((len(sources), outcomes))
-    row_bounds = np.zeros(len(sources) * (outcomes - 1) + 1, np.int64)
+    own_priors = filled((len(sources), outcomes), 0, np.float64)
+    row_bounds = filled(len(sources) * (outcomes - 1) + 1, 0, np.int64)
     rows, end = np.empty(entries, np.int64), 0
     for i in range(len(sources)):
         own_priors[i, 0] = 1.0
@@ -176,6 +176,6 @@ def plan_inside(network: Faults, priors: np.ndarray, marks: Marks, size: int) ->
             row_bounds[i * (outcomes - 1) + outcome] = end
         marks.sums[sources[i]] = 0
     numbers = np.arange(len(sources) + 1)
-    slots = np.full(size + network.outputs, -1, np.int64)
+    slots = filled(size + network.outputs, -1, np.int64)
     groups = Groups(numbers, numbers[:-1], owners, row_bounds, rows, slots, size, boolean(False))
     return Inside(groups, own_priors, sources, _assign_slots(groups, network.outputs))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tncontract.methods.focus.kernels.records import Faults
-from tncontract.support.jit.decorators import allocating, helper, inlined
+from tncontract.support.jit.decorators import allocating, filled, helper, inlined
 
 LEAST_CHANCE = 1e-100  # stands for zero, so that an impossible explanation has a finite weight
 _NEARLY_AS_LIKELY = 3.0  # nats; a piece that costs more adds under 5% to its class
@@ -151,12 +151,12 @@ def pieces_between(
     faults = add_faults(best, other, priors, marks.sums)
     names = np.empty(len(faults), np.int64)
     _find_pieces(network, faults, marks.users, names)
-    gains = np.zeros(len(faults))
-    flips = np.zeros((len(faults), network.outputs // 64 + 1), np.int64)
+    gains = filled(len(faults), 0, np.float64)
+    flips = filled((len(faults), network.outputs // 64 + 1), 0, np.int64)
     for i in range(len(faults)):
         gains[names[i]] += math.log(max(odds_of(faults[i], priors, marks.outcomes), LEAST_CHANCE))
         add_outputs(network, faults[i], flips, names[i])
-    flips_output = np.zeros(len(faults), np.bool_)
+    flips_output = filled(len(faults), 0, np.bool_)
     for name in range(len(faults)):
         for word in range(flips.shape[1]):
             flips_output[name] |= flips[name, word] != 0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tncontract.methods.sparse.kernels.records import LANES, Groups, Odds, Schedule
-from tncontract.support.jit.decorators import allocating, helper, inlined, keep_alive
+from tncontract.support.jit.decorators import allocating, filled, helper, inlined, keep_alive
 from tncontract.support.vectors.lanes import pointer
 
 # A step enumerates subsets of its faults, so it gets fewer the more of them fit in the beam.
@@ -70,9 +70,9 @@ def find_odds(groups: Groups, priors: np.ndarray) -> tuple[Odds, float]:
     odds = Odds(
         odds=np.empty(count),
         numbers=np.empty(count, np.int64),
-        likeliest=np.zeros(len(priors), np.uint8),
-        reference_chances=np.ones(len(groups.owners)),
-        reference=np.zeros(len(groups.slots), np.uint8),
+        likeliest=filled(len(priors), 0, np.uint8),
+        reference_chances=filled(len(groups.owners), 1, np.float64),
+        reference=filled(len(groups.slots), 0, np.uint8),
     )
     log_reference, room = 0.0, np.empty(ROOM)
     for group in range(len(groups.owners)):
@@ -86,7 +86,7 @@ def divide_into_steps(groups: Groups, odds: np.ndarray, beam: float, reserve: bo
     """With ``reserve`` impossible faults get lanes too, since other priors may allow them."""
     count = len(groups.owners)
     size = len(odds) // max(count, 1)
-    lane_of = np.full(len(odds), -1, np.int64)
+    lane_of = filled(len(odds), -1, np.int64)
     step_bounds = np.empty(count + 1, np.int64)
     steps, owner, lanes, load = 0, -1, 0, 0.0
     for group in range(count):

@@ -11,7 +11,7 @@ from tncontract.methods.sparse.kernels.space import Space
 from tncontract.methods.sparse.kernels.states import keep_largest, lead_with_the_best, meets, unite
 from tncontract.methods.sparse.kernels.step import Step, branch, merge, prefetch_step, step_of
 from tncontract.methods.sparse.kernels.trails import record
-from tncontract.support.jit.decorators import helper, inlined, integer
+from tncontract.support.jit.decorators import helper, inlined, integer, shared
 from tncontract.support.vectors.lanes import Pointer, advance
 
 _REACH = 1e-4  # how far the best score may fall in a step; if nothing closes, it tries further
@@ -159,7 +159,7 @@ def _cross(
     return Crossing(count, log_scale, pruned_ratio, work)
 
 
-@inlined
+@shared
 def sweep_one(
     trellis: Trellis,
     parities: Pointer,

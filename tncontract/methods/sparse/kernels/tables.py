@@ -6,7 +6,7 @@ import numpy as np
 
 from tncontract.methods.sparse.kernels.odds import divide_into_steps, find_odds
 from tncontract.methods.sparse.kernels.records import LANES, Groups, Odds, Schedule, Steps, Trellis
-from tncontract.support.jit.decorators import allocating, allocating_kernel, helper
+from tncontract.support.jit.decorators import allocating, allocating_kernel, filled, helper
 from tncontract.support.vectors.cpu import count_bits, lowest_bit
 
 _LEAST_WEIGHT, _LEAST_PRODUCT = 1e-30, 1e-200  # keep the products of weights within a double
@@ -119,15 +119,15 @@ def least_weight(groups: Groups) -> float:
 def tabulate(groups: Groups, odds: Odds, schedule: Schedule, words: int) -> Steps:
     count, touches = len(schedule.step_bounds) - 1, len(groups.rows)
     steps = Steps(
-        exclusive=np.zeros((count, LANES), np.int64),
-        flips=np.zeros((count, LANES, words), np.int64),
-        touched=np.zeros((count, words), np.int64),
-        closing=np.zeros((count, words), np.int64),
-        first_touch=np.zeros((count, words), np.int64),
+        exclusive=filled((count, LANES), 0, np.int64),
+        flips=filled((count, LANES, words), 0, np.int64),
+        touched=filled((count, words), 0, np.int64),
+        closing=filled((count, words), 0, np.int64),
+        first_touch=filled((count, words), 0, np.int64),
         touch_lanes=np.empty(touches, np.int64),
         touch_check=np.empty(touches, np.int64),
-        opens=np.full(groups.checks, -1, np.int64),
-        base=np.zeros((count, LANES)),
+        opens=filled(groups.checks, -1, np.int64),
+        base=filled((count, LANES), 0, np.float64),
         likeliest=np.empty(count),
         lanes=np.empty(count, np.int64),
         touch_ratio=np.empty(touches),
@@ -136,7 +136,7 @@ def tabulate(groups: Groups, odds: Odds, schedule: Schedule, words: int) -> Step
         to_come=np.empty((2, groups.checks)),
     )
     slots = 64 * words
-    _mark_touches(groups, schedule, steps, np.empty(slots, np.int64), np.zeros(slots, np.int64))
+    _mark_touches(groups, schedule, steps, np.empty(slots, np.int64), filled(slots, 0, np.int64))
     weigh(odds, schedule, steps, least_weight(groups))
     return steps
 
