@@ -43,7 +43,7 @@ _HOMES = (
 
 
 def __getattr__(name: str) -> Any:
-    """Names load on first use, so that the command line is ready for Ctrl-C before numpy loads."""
+    """Load a name on first use, so that the command line is ready for Ctrl-C before numpy loads."""
     for home in _HOMES if name in __all__ else ():
         if found := getattr(importlib.import_module(f"decoders.{home}"), name, None):
             globals()[name] = found

@@ -19,7 +19,7 @@ from tncontract.networks.parity.priors import Priors
 
 
 class Decoder(ABC):
-    """Turns syndromes into corrections (bits ``[x | z]``), or into flips of observables.
+    """A decoder turns syndromes into corrections (bits ``[x | z]``), or into flips of observables.
 
     For a code of n qubits, the detectors are its m stabilizer generators and the answer is a
     correction. For an error model, a syndrome holds the detection events and the answer is the
@@ -53,7 +53,7 @@ class Decoder(ABC):
 
 
 class Answers(NamedTuple):
-    """Each has a row per shot."""
+    """These are a decoder's answers, with a row per shot in each field."""
 
     answers: np.ndarray
     possible: np.ndarray  # whether the faults can produce its syndrome
@@ -62,7 +62,7 @@ class Answers(NamedTuple):
 
 
 class ProblemDecoder(Decoder):
-    """A decoder that is set up for one problem: a code and its noise, or an error model."""
+    """This decoder is set up for one problem: a code and its noise, or an error model."""
 
     def __init__(self, origin: Any, noise: Any) -> None:
         self.problem = as_problem(origin, noise)
@@ -70,7 +70,7 @@ class ProblemDecoder(Decoder):
 
     @functools.cached_property
     def formulation(self) -> Formulation:
-        """The one whose networks its answers and explanations come from."""
+        """Return the formulation whose networks its answers and explanations come from."""
         return self.problem.formulations[0]
 
     def decode_batch(
@@ -98,7 +98,7 @@ class ProblemDecoder(Decoder):
     def explain(
         self, detections: ArrayLike, priors: Any = None, *, bit_packed: bool = False
     ) -> sparse.csr_array:
-        """Likely faults that give exactly these detections, and the flips of `decode_batch`.
+        """Find likely faults that give exactly these detections, and the flips of `decode_batch`.
 
         It is for error models, and takes the arguments of `decode_batch`.
 
@@ -113,18 +113,21 @@ class ProblemDecoder(Decoder):
 
     @abstractmethod
     def decode_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Answers:
-        """`decode_batch`, for input that the problem has checked, and with no warning."""
+        """Do `decode_batch` on input that the problem has checked, with no warning."""
 
     @abstractmethod
     def trace_checked(
         self, syndromes: np.ndarray, priors: Priors | None
     ) -> tuple[Answers, Explanations]:
-        """`decode_checked`, with an explanation of each shot for which the method has one."""
+        """Do `decode_checked`, and explain each shot for which the method has an explanation."""
 
     def explain_checked(
         self, syndromes: np.ndarray, priors: Priors | None, flips: np.ndarray | None = None
     ) -> tuple[Answers, sparse.csr_array]:
-        """`explain`, likewise, with the answers too. Any ``flips`` that are given replace them."""
+        """Do `explain` on checked input, and return the answers too.
+
+        Any ``flips`` that are given replace them.
+        """
         if not self.problem.answers_are_flips:
             raise ValueError("faults are listed for error models only; a code has its corrections")
         found, traced = self.trace_checked(syndromes, priors)
@@ -137,7 +140,7 @@ class ProblemDecoder(Decoder):
         ), faults
 
     def predict(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For studies: the logical bits of each answer, and whether it is known to be in doubt."""
+        """Return the logical bits of each answer, and whether it is known to be in doubt."""
         found = self.decode_checked(syndromes, None)
         doubtful = np.zeros(len(syndromes), bool) if found.doubtful is None else found.doubtful
         return self.problem.logical_bits(found.answers), doubtful

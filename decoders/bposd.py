@@ -16,7 +16,7 @@ _SHOTS_PER_CHUNK = 2048
 
 
 class BPOSDDecoder(ProblemDecoder):
-    """One run of min-sum BP, which ordered-statistics decoding completes if it does not converge.
+    """This is one run of min-sum BP, completed by ordered-statistics decoding if need be.
 
     It takes any code or error model, and per-shot priors at little cost.
 

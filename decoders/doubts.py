@@ -36,13 +36,16 @@ class UntrustedShotsWarning(UserWarning):
 
 
 class DoubtCount:
-    """Warns once if the untrusted shots of a call are a large share."""
+    """This count warns once if the untrusted shots of a call are a large share."""
 
     def __init__(self) -> None:
         self._shots, self._doubtful, self._has_warned = 0, 0, False
 
     def add(self, doubtful: np.ndarray | None, lost: np.ndarray | None, first: int = 0) -> None:
-        """``first`` is the number of the batch's first shot in its call. At 0 the count begins."""
+        """Count the untrusted shots of a batch, and warn if need be.
+
+        ``first`` is the number of the batch's first shot in its call. At 0 the count begins.
+        """
         if not first:
             self._shots, self._doubtful = 0, 0
         if lost is not None and lost.any():
@@ -62,7 +65,7 @@ class DoubtCount:
 
 
 def many_untrusted(untrusted: int, shots: int) -> str:
-    """What to tell the user, or nothing if they are few."""
+    """Return what to tell the user, or nothing if they are few."""
     if untrusted < max(_LARGE_SHARE * shots, _LEAST_SHOTS):
         return ""
     return (

@@ -17,13 +17,16 @@ __all__ = ["QecsimDecoder", "from_qecsim"]
 
 
 def _plain_weight(pauli: np.ndarray, weigh: Any = paulitools.bsf_wt) -> int:
-    """From numpy 2.3 on, qecsim's own gives an integer that its command line cannot print."""
+    """Return a Pauli's weight as a plain integer.
+
+    From numpy 2.3 on, qecsim's own gives an integer that its command line cannot print.
+    """
     return int(weigh(pauli))
 
 
 @cli_description("tncontract ([spec] STR)")
 class QecsimDecoder(_QecsimDecoder):
-    """A decoder for ``qecsim.app.run``. ``spec`` is any name that `get_decoder` takes."""
+    """This is a decoder for ``qecsim.app.run``. ``spec`` is any name that `get_decoder` takes."""
 
     def __init__(self, spec: str = "auto") -> None:
         self.spec = describe_decoder(spec)[0]
@@ -83,7 +86,10 @@ def _decoder(spec: str, code: Any, noise: PauliNoise) -> Decoder:
 
 @functools.lru_cache(maxsize=8)
 def from_qecsim(code: Any) -> StabilizerCode:
-    """A qecsim code as ours. Planar, rotated planar and colour codes keep their qubit positions."""
+    """Convert a qecsim code to ours.
+
+    Planar, rotated planar and colour codes keep their qubit positions.
+    """
     return StabilizerCode(code.stabilizers, code.logical_xs, code.logical_zs, _positions(code))
 
 

@@ -15,7 +15,9 @@ from tncontract.support.options import check_number
 
 
 class SinterDecoder:
-    """A ``sinter.Decoder``. Models past the size limit are decoded in windows.
+    """This is any of our decoders as a ``sinter.Decoder``.
+
+    Models past the size limit are decoded in windows.
 
     Args:
         spec: Any name that `get_decoder` takes.
@@ -52,7 +54,7 @@ class SinterDecoder:
         )
 
     def decode_via_files(self, **files: Any) -> None:
-        """What ``sinter.predict_observables`` calls. Its result has no place for discards."""
+        """Decode for ``sinter.predict_observables``. Its result has no place for discards."""
         if self.min_gap is None:
             return super().decode_via_files(**files)  # type: ignore[misc]
         warnings.warn(
@@ -68,7 +70,10 @@ class _Compiled:
         self._decoder, self._min_gap = decoder, min_gap
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
-        """With ``min_gap`` each shot gets one more byte, which is how sinter is told to discard."""
+        """Predict the packed flips of packed shots.
+
+        With ``min_gap`` each shot gets one more byte, which is how sinter is told to discard.
+        """
         events, decoder = bit_packed_detection_event_data, self._decoder
         with using_threads(1):  # sinter's processes are the parallelism
             if self._min_gap is None:
@@ -91,5 +96,5 @@ def _with_base(own: Any, name: str) -> Any:
 
 
 def sinter_decoders() -> dict[str, SinterDecoder]:
-    """For ``sinter collect --custom_decoders_module_function decoders:sinter_decoders``."""
+    """Name ours for sinter's ``--custom_decoders_module_function decoders:sinter_decoders``."""
     return {"tncontract": SinterDecoder()}

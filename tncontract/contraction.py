@@ -13,7 +13,7 @@ from tncontract.networks.parity.explanations import Explanations
 
 @dataclass(frozen=True)
 class Contraction:
-    """A network's value, ``phase * exp(log_abs)``, with the contractor's diagnostics.
+    """A contraction is a network's value, ``phase * exp(log_abs)``, with some diagnostics.
 
     Attributes:
         log_abs: Natural logarithm of the absolute value; ``-inf`` for a zero network.
@@ -39,7 +39,7 @@ class Contraction:
 
     @property
     def value(self) -> complex:
-        """The value itself: zero or infinite if it is outside the range of a double."""
+        """Return the value itself: zero or infinite if it is outside the range of a double."""
         with np.errstate(over="ignore"):
             size = float(np.exp(self.log_abs))
         real, imag = (part * size if part else 0.0 for part in (self.phase.real, self.phase.imag))
@@ -65,7 +65,7 @@ _FIELDS = fields(Contraction)
 
 
 class Contractions(Sequence[Contraction]):
-    """A sequence of `Contraction` that holds each field as one array, under the same name.
+    """This is a sequence of `Contraction` that holds each field as one array, under the same name.
 
     An integer index gives a `Contraction`, and a slice gives `Contractions`.
 
@@ -141,7 +141,7 @@ def overwrite(results: Contractions, networks: ArrayLike, others: Contractions) 
 
 
 class LargestEntries(NamedTuple):
-    """Lower bounds on the largest entries of the non-negative tables of an `OpenBatch`.
+    """These are lower bounds on the largest entries of the non-negative tables of an `OpenBatch`.
 
     Attributes:
         log_values: (entries, tables) Each table's largest comes first. Spare places are ``-inf``.
@@ -170,8 +170,9 @@ def log_and_phase(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def doubting_the_unmeasured(results: Contractions) -> Contractions:
-    """A contractor that truncates or iterates, and leaves ``log_error`` at 0, has not measured it.
+    """Give an infinite error to results whose error was not measured.
 
+    A contractor that truncates or iterates, and leaves ``log_error`` at 0, has not measured it.
     Neither the discarded weight nor the residual bounds the error, so nothing supports an estimate.
     """
     is_truncated = ~(results.truncation_error <= np.finfo(float).eps)

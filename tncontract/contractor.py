@@ -27,7 +27,9 @@ from tncontract.networks.open import OpenBatch
 
 
 class Contractor(ABC):
-    """Computes, or approximates, the value of a tensor network. Only `contract` is required.
+    """A contractor computes, or approximates, the value of a tensor network.
+
+    Only `contract` is required.
 
     Attributes:
         network_type: The kind of network that it takes. With `GridNetwork`, any other rectangular
@@ -70,7 +72,7 @@ class Contractor(ABC):
 
     @converts_lattices
     def environments(self, network: TensorNetwork) -> list[np.ndarray]:
-        """The derivative of ln(value) by every entry of every tensor.
+        """Return the derivative of ln(value) by every entry of every tensor.
 
         That is the network without the tensor, over its value. So ``(environment * other).sum()``
         is the factor by which the value changes if ``other`` takes the tensor's place. For complex
@@ -100,7 +102,7 @@ class Contractor(ABC):
     def marginals(
         self, network: TensorNetwork, labels: Iterable[Hashable]
     ) -> dict[Hashable, np.ndarray]:
-        """For each label, the network's value with the label held at each value, over their sum.
+        """Return the network's value with each label held at each value, over their sum.
 
         They come from `environments` if the contractor has its own. Otherwise each value of each
         label takes a contraction.

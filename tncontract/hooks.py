@@ -11,7 +11,7 @@ from tncontract.networks.open import OpenBatch
 
 
 def contract_open(contractor: Contractor, batch: OpenBatch) -> Contractions | LargestEntries:
-    """The tables of networks with open bits: every entry in turn, or only the largest.
+    """Contract the tables of networks with open bits: every entry in turn, or only the largest.
 
     An empty batch asks whether such networks are taken: if not, this raises.
     """
@@ -19,7 +19,7 @@ def contract_open(contractor: Contractor, batch: OpenBatch) -> Contractions | La
 
 
 def trace_open(contractor: Contractor, batch: OpenBatch, seeds: np.ndarray) -> LargestEntries:
-    """`contract_open`, with the same values and with explanations.
+    """Do `contract_open`, with the same values and with explanations.
 
     Args:
         seeds: (tables,) Integers. Where one is 0 the explanations are likely ones, and elsewhere
@@ -29,7 +29,7 @@ def trace_open(contractor: Contractor, batch: OpenBatch, seeds: np.ndarray) -> L
 
 
 def estimate_cost(contractor: Contractor, batch: OpenBatch) -> float:
-    """About what one table like these costs, in single-precision multiply-adds of a kernel.
+    """Estimate what one table like these costs, in single-precision multiply-adds of a kernel.
 
     It is counted, not timed, so choices that rest on it repeat. Infinite if it is unknown.
     """
@@ -37,5 +37,5 @@ def estimate_cost(contractor: Contractor, batch: OpenBatch) -> float:
 
 
 def values_only(contractor: Contractor) -> Contractor:
-    """A contractor that gives the same values, and may skip work on their ``log_error``."""
+    """Return a contractor that gives the same values, and may skip work on their ``log_error``."""
     return contractor._values_only()

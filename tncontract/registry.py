@@ -46,7 +46,7 @@ def contractor_factory(name: str) -> Callable[..., Contractor]:
 
 
 def get_contractor(spec: str | Contractor) -> Contractor:
-    """The contractor that ``spec`` names; a contractor passes through.
+    """Return the contractor that ``spec`` names; a contractor passes through.
 
     The names are exact, bmps, bp, fused, blockbp, sparse, ``my_file.py:MyContractor``, and those
     that installed packages add to the entry-point group ``tncontract.contractors``.

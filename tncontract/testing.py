@@ -21,7 +21,7 @@ KINDS = ("positive", "signed", "complex")
 
 
 def random_tensor(shape: tuple[int, ...], kind: str, rng: np.random.Generator) -> np.ndarray:
-    """A tensor of independent random entries.
+    """Draw a tensor of independent random entries.
 
     Args:
         shape: The size of each leg.
@@ -39,7 +39,7 @@ def random_tensor(shape: tuple[int, ...], kind: str, rng: np.random.Generator) -
 def random_grid(
     rows: int, cols: int, kind: str, rng: np.random.Generator, max_bond: int = 3
 ) -> GridNetwork:
-    """A grid of random tensors with uneven bonds.
+    """Draw a grid of random tensors with uneven bonds.
 
     Args:
         rows: The number of rows of tensors.
@@ -64,7 +64,10 @@ def random_grid(
 
 
 def _random_parities(checks: int, rng: np.random.Generator, loops: bool = False) -> ParityNetwork:
-    """A row of checks. Each has two bits of its own and shares one with the next, or the last."""
+    """Draw a parity network with a row of checks.
+
+    Each has two bits of its own and shares one with the next, or the last.
+    """
     links = np.eye(checks, dtype=int) + np.roll(np.eye(checks, dtype=int), 1, axis=0)
     matrix = np.hstack([links[:, : checks - (not loops)], np.eye(checks).repeat(2, axis=1)])
     return ParityNetwork(
@@ -73,7 +76,7 @@ def _random_parities(checks: int, rng: np.random.Generator, loops: bool = False)
 
 
 def einsum_value(network: TensorNetwork) -> complex:
-    """The network's value by a plain einsum, as an independent reference."""
+    """Return the network's value by a plain einsum, as an independent reference."""
     import opt_einsum
 
     operands: list[Any] = [
@@ -83,7 +86,9 @@ def einsum_value(network: TensorNetwork) -> complex:
 
 
 class ContractorConformance:
-    """What every contractor must do. If it takes parity networks only, it is tested on those.
+    """These tests say what every contractor must do.
+
+    If it takes parity networks only, it is tested on those.
 
     Attributes:
         contractor: The instance under test, with options that make it accurate on a chain.
@@ -226,14 +231,17 @@ class ContractorConformance:
 
 
 def _reordered(network: TensorNetwork) -> TensorNetwork:
-    """With its first tensor last, and each one's legs in reverse."""
+    """Return the network with its first tensor last, and each one's legs in reverse."""
     sites = np.roll(range(len(network.tensors)), -1)
     indices = [network.indices[site][::-1] for site in sites]
     return TensorNetwork([network.tensors[site].T for site in sites], indices)
 
 
 def _finite_differences(network: TensorNetwork, site: int) -> np.ndarray:
-    """Of the value, over the value. It is linear in a tensor, so a step of 1 is exact."""
+    """Return finite differences of the value, over the value.
+
+    It is linear in a tensor, so a step of 1 is exact.
+    """
     tensors, tensor, values = list(network.tensors), network.tensors[site], []
     for step in np.eye(tensor.size):
         tensors[site] = tensor + step.reshape(tensor.shape)

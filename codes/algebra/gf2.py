@@ -15,7 +15,10 @@ _BLOCK_BYTES = 2**17  # transposing is fast only within the cache
 
 
 def multiply(matrix: sparse.csr_array, vectors: np.ndarray) -> np.ndarray:
-    """``matrix`` times each row of ``vectors``. Sums wrap at 256, which keeps their parity."""
+    """Return ``matrix`` times each row of ``vectors``.
+
+    Sums wrap at 256, which keeps their parity.
+    """
     step = max(_BLOCK_BYTES // max(*matrix.shape, 1), 64)
     if vectors.ndim == 1 or len(vectors) <= step:
         return np.ascontiguousarray((matrix @ vectors.T).T) & 1
@@ -24,7 +27,7 @@ def multiply(matrix: sparse.csr_array, vectors: np.ndarray) -> np.ndarray:
 
 
 def combine(rows: np.ndarray, selections: np.ndarray) -> np.ndarray:
-    """For each selection of a few dense rows, their sum."""
+    """Return, for each selection of a few dense rows, their sum."""
     return add_rows(np.zeros((len(selections), rows.shape[1]), np.uint8), rows, selections)
 
 
@@ -36,7 +39,10 @@ def add_rows(totals: np.ndarray, rows: np.ndarray, selections: np.ndarray) -> np
 
 
 def combine_sparse(rows: sparse.csr_array, selections: np.ndarray) -> np.ndarray:
-    """The same for sparse rows. Where few are selected, only those are visited."""
+    """Return the sum of each selection of sparse rows.
+
+    Where few are selected, only those are visited.
+    """
     if np.count_nonzero(selections) > _FEW_SELECTED * selections.size:
         return multiply(rows.T, selections)
     places = np.flatnonzero(selections.view(bool))
@@ -51,12 +57,12 @@ def combine_sparse(rows: sparse.csr_array, selections: np.ndarray) -> np.ndarray
 
 
 def to_bits(numbers: np.ndarray, count: int) -> np.ndarray:
-    """The lowest bits of some integers along a new last axis, the least significant first."""
+    """Return the lowest bits of integers along a new last axis, the least significant first."""
     return (numbers[..., None] >> np.arange(count) & 1).astype(np.uint8)
 
 
 def reduced(matrix: sparse.sparray, copy: bool = True) -> sparse.csr_array:
-    """A matrix of integers modulo 2, with sorted indices and no stored zeros."""
+    """Return a matrix of integers modulo 2, with sorted indices and no stored zeros."""
     rows = sparse.csr_array(matrix, copy=copy)
     rows.sum_duplicates()
     rows.data = (rows.data & 1).astype(np.uint8)
@@ -65,15 +71,18 @@ def reduced(matrix: sparse.sparray, copy: bool = True) -> sparse.csr_array:
 
 
 def row_relations(matrix: sparse.sparray) -> sparse.csr_array:
-    """A basis of the sets of rows that sum to zero. No two of them end in the same row."""
+    """Return a basis of the sets of rows that sum to zero. No two of them end in the same row."""
     rows = reduced(matrix)
     groups = _tied_rows(rows)
     return reduced(_relations(reduced(groups @ rows)) @ groups)
 
 
 def _tied_rows(rows: sparse.csr_array) -> sparse.csr_array:
-    """(groups, rows), by their last rows. A column with two ones ties its rows together: a relation
-    has both or neither. That leaves next to nothing of a matching graph."""
+    """Group the rows that are tied, as (groups, rows), in the order of their last rows.
+
+    A column with two ones ties its rows together: a relation has both or neither. That leaves next
+    to nothing of a matching graph.
+    """
     columns, count = rows.tocsc(), rows.shape[0]
     starts = columns.indptr[:-1][np.diff(columns.indptr) == 2]
     ends = columns.indices[starts], columns.indices[starts + 1]
@@ -117,7 +126,7 @@ def _not_peeled(rows: sparse.csr_array) -> np.ndarray:
 
 
 def pack(matrix: sparse.sparray) -> list[int]:
-    """The rows of a sparse matrix as integers."""
+    """Return the rows of a sparse matrix as integers."""
     rows = matrix.tocsr()
     columns, odd, bounds = rows.indices.tolist(), (rows.data & 1).tolist(), rows.indptr.tolist()
     packed = []
@@ -142,7 +151,9 @@ def _ones(row: int) -> np.ndarray:
 
 
 class Span:
-    """The span of some vectors. A combination is an integer whose bit i selects vector i.
+    """A span holds all sums of some vectors.
+
+    A combination is an integer whose bit i selects vector i.
 
     Attributes:
         independent: The vectors that are not in the span of those before them.
@@ -173,12 +184,12 @@ class Span:
         return vector, combination
 
     def solve(self, vector: int) -> int | None:
-        """A combination that sums to ``vector``, if there is one."""
+        """Return a combination that sums to ``vector``, if there is one."""
         rest, combination = self._reduce(vector, 0)
         return None if rest else combination
 
     def inverse(self) -> list[int]:
-        """For a span that is the whole space, the combination that gives each unit vector."""
+        """Return the combination that gives each unit vector, if the span is the whole space."""
         units: list[int] = []
         for bit in range(len(self._pivots)):
             vector, combination = self._pivots[bit + 1]

@@ -15,7 +15,10 @@ _PHASE = re.compile(r"^[+-](i(?=[IXYZ_]+$))?")
 
 
 def as_bits(data: Any, name: str) -> np.ndarray:
-    """An array of 0s and 1s as uint8, however it was stored. It may share the input's memory."""
+    """Return an array of 0s and 1s as uint8, however it was stored.
+
+    It may share the input's memory.
+    """
     try:
         array = data.toarray() if sparse.issparse(data) else np.asarray(data)
     except ValueError:
@@ -31,7 +34,7 @@ def as_bits(data: Any, name: str) -> np.ndarray:
 
 
 def as_paulis(data: Any, name: str, n: int | None = None) -> np.ndarray:
-    """One Pauli, shape (2n,), or several, shape (count, 2n), from bits, text or stim objects."""
+    """Convert bits, text or stim objects to one Pauli, (2n,), or several, (count, 2n)."""
     data = _as_array(data, name)
     if isinstance(data, Sequence) or (isinstance(data, np.ndarray) and data.dtype.kind in "UO"):
         data = [_as_array(item, name) for item in data]
@@ -47,7 +50,7 @@ def as_paulis(data: Any, name: str, n: int | None = None) -> np.ndarray:
 
 
 def _as_array(pauli: Any, name: str) -> Any:
-    """Text or a ``stim.PauliString`` as bits, without its phase; anything else as it is."""
+    """Return text or a ``stim.PauliString`` as bits, without its phase; anything else as it is."""
     if hasattr(pauli, "pauli_indices"):
         return np.concatenate(pauli.to_numpy())
     return _parse(pauli, name) if isinstance(pauli, str) else pauli
@@ -75,7 +78,7 @@ def from_letters(letters: np.ndarray) -> np.ndarray:
 
 
 def pauli_string(pauli: Any) -> str:
-    """One Pauli as text.
+    """Return one Pauli as text.
 
     Args:
         pauli: Zeros and ones of shape (2n,), in the order ``[x | z]``, or one Pauli in any other
@@ -95,13 +98,13 @@ def pauli_string(pauli: Any) -> str:
 
 
 def dual(paulis: sparse.csr_array) -> sparse.csr_array:
-    """With the halves swapped, so that ``dual(a) @ b`` is odd where a and b anticommute."""
+    """Swap the halves of Paulis, so that ``dual(a) @ b`` is odd where a and b anticommute."""
     n = paulis.shape[1] // 2
     return sparse.hstack([paulis[:, n:], paulis[:, :n]], format="csr")
 
 
 def css_matrix(checks: Sequence[tuple[str, Sequence[int]]], n: int) -> sparse.csr_array:
-    """Sparse bits from pairs of "X" or "Z" and the qubits that it acts on."""
+    """Build sparse bits from pairs of "X" or "Z" and the qubits that it acts on."""
     rows = [row for row, (_, qubits) in enumerate(checks) for _ in qubits]
     cols = [qubit + n * (kind == "Z") for kind, qubits in checks for qubit in qubits]
     return sparse.csr_array(

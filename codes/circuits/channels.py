@@ -31,7 +31,10 @@ _PAULIS: dict[str, Sequence[str]] = {  # in the order of stim's arguments
 
 
 class Outcomes(NamedTuple):
-    """What the noise can do. Channels are independent, and one's outcomes exclude each other."""
+    """Outcomes are what the noise can do.
+
+    Channels are independent, and one's outcomes exclude each other.
+    """
 
     effects: sparse.csc_array  # (detectors + observables, outcomes)
     chances: np.ndarray
@@ -39,7 +42,7 @@ class Outcomes(NamedTuple):
 
 
 class Site(NamedTuple):
-    """One use of a noise instruction."""
+    """A site is one use of a noise instruction."""
 
     instruction: str  # its name, and any tag
     qubits: tuple[int, ...]
@@ -47,7 +50,7 @@ class Site(NamedTuple):
 
 
 class CircuitNoise:
-    """Every outcome of a circuit's noise, in order of time.
+    """This lists every outcome of a circuit's noise, in order of time.
 
     Attributes:
         owners: For each outcome, the number of its site.
@@ -121,7 +124,7 @@ class CircuitNoise:
 def _outcomes_of(
     name: str, arguments: tuple[float, ...]
 ) -> tuple[list[str], list[float], list[list[int]]]:
-    """The Paulis, their chances, and their X and Z parts as `Probes.probe_qubits` numbers them."""
+    """Return a channel's Paulis, their chances, and the probes of their X and Z parts."""
     paulis = list(_PAULIS[name])
     chances = [*arguments] if arguments[1:] else [arguments[0] / len(paulis)] * len(paulis)
     offsets = [
@@ -131,7 +134,10 @@ def _outcomes_of(
 
 
 def warn_of_dropped_noise(source: Any) -> None:
-    """``I_ERROR`` and ``II_ERROR`` are for other simulators, and do nothing in stim."""
+    """Warn of noise instructions that stim leaves out of its error model.
+
+    ``I_ERROR`` and ``II_ERROR`` are for other simulators, and do nothing in stim.
+    """
     if is_circuit(source) and (found := _DROPPED.findall(str(source))):
         kinds = list(dict.fromkeys(text.strip() for text in found))
         listed = ", ".join(kinds[:3]) + ", ..." * (len(kinds) > 3)

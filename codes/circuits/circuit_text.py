@@ -7,7 +7,10 @@ _NAME_AND_TAG = re.compile(r"^\w+(?:\[[^\]]*\])?")
 
 
 def exact_text(circuit: Any) -> str:
-    """stim's own text, and so its pickle, rounds each probability to six digits."""
+    """Write a circuit as text with all digits of its probabilities.
+
+    stim's own text, and so its pickle, rounds each probability to six digits.
+    """
     lines = []
     for item in circuit:
         if hasattr(item, "repeat_count"):
@@ -24,5 +27,5 @@ def arguments_text(instruction: Any) -> str:
 
 
 def targets_text(instruction: Any) -> str:
-    """With a space in front."""
+    """Return the text of an instruction's targets, with a space in front."""
     return _NAME_AND_TAG.sub("", str(instruction)).rpartition(")")[2]

@@ -8,7 +8,7 @@ def is_circuit(source: Any) -> bool:
 
 
 def is_approximated(source: Any) -> bool:
-    """Whether a circuit has exclusive outcomes, which independent faults can only mimic."""
+    """Tell whether a circuit has exclusive outcomes, which independent faults can only mimic."""
     if not is_circuit(source) or not any(
         w in str(source) for w in ("HERALDED", "ELSE", "PAULI_CHANNEL")
     ):

@@ -25,7 +25,7 @@ _END_OF_ERROR, _END_OF_PART, _OBSERVABLE = -1, -2, -3
 
 
 class Errors(NamedTuple):
-    """Each error has some ``^`` parts, and each part some targets."""
+    """These are the errors of a model. Each has some ``^`` parts, and each part some targets."""
 
     probabilities: np.ndarray
     parts: np.ndarray  # per error, how many
@@ -33,7 +33,7 @@ class Errors(NamedTuple):
     targets: np.ndarray  # a detector's number, or -1 minus an observable's
 
     def shifted(self, offsets: np.ndarray) -> "Errors":
-        """A copy for each offset of the detectors, one after another."""
+        """Return a copy for each offset of the detectors, one after another."""
         targets = self.targets + offsets[:, None].astype(np.int32) * (self.targets >= 0)
         probabilities, parts, lengths = (np.tile(column, len(offsets)) for column in self[:3])
         return Errors(probabilities, parts, lengths, targets.ravel())
@@ -46,14 +46,20 @@ class Errors(NamedTuple):
         )
 
     def starting_at(self, start: int) -> "Errors":
-        """With that detector as detector 0. Those before it must cancel, and are left out."""
+        """Renumber the detectors so that this one is detector 0.
+
+        Those before it must cancel, and are left out.
+        """
         is_kept = (self.targets < 0) | (self.targets >= start)
         lengths = np.diff(bounds_of(is_kept)[bounds_of(self.lengths)]).astype(np.int32)
         kept = self._replace(lengths=lengths, targets=self.targets[is_kept])
         return kept.shifted(np.array([-start]))
 
     def effects(self, detectors: int, observables: int) -> sparse.csc_array:
-        """(detectors + observables, errors) A target that is listed twice cancels."""
+        """Return what each error flips, as (detectors + observables, errors).
+
+        A target that is listed twice cancels.
+        """
         return self._matrix(bounds_of(self.lengths)[bounds_of(self.parts)], detectors, observables)
 
     def suggestions(self, detectors: int, observables: int) -> Suggestions:
@@ -68,7 +74,7 @@ class Errors(NamedTuple):
 
 
 class Repeated(NamedTuple):
-    """Errors that stand so many times, with their detectors shifted by offset + stride * repeat."""
+    """These errors repeat, with their detectors shifted by offset + stride * repeat."""
 
     errors: Errors
     offset: int
@@ -77,12 +83,12 @@ class Repeated(NamedTuple):
 
 
 def read_blocks(model: Any) -> list[Repeated]:
-    """The outermost repeat blocks, and what stands between them. There is at least one."""
+    """Read the outermost repeat blocks, and what stands between them. There is at least one."""
     return _read_block(iter(_STRUCTURE.split(str(model))))[0]
 
 
 def read_errors(model: Any) -> Errors:
-    """Those of ``model.flattened()``, in its order."""
+    """Read the errors of ``model.flattened()``, in its order."""
     return unrolled(read_blocks(model))
 
 
@@ -95,7 +101,10 @@ def unrolled(blocks: list[Repeated]) -> Errors:
 
 
 def _read_block(pieces: Iterator[str]) -> tuple[list[Repeated], int]:
-    """Up to a closing brace. Also returns by how much the block shifts the detectors."""
+    """Read the lines of a block, up to its closing brace.
+
+    Also returns by how much the block shifts the detectors.
+    """
     found, offset = list[Repeated](), 0
     for text in pieces:
         if "error" in text or not found:
@@ -131,7 +140,7 @@ def _read_lines(text: str) -> Errors:
 
 
 def is_graphlike(errors: Errors) -> bool:
-    """Whether PyMatching can take these errors as they are.
+    """Tell whether PyMatching can take these errors as they are.
 
     Each must be rare and split into edges, and parallel edges must flip the same observables.
     """
@@ -158,7 +167,10 @@ def is_graphlike(errors: Errors) -> bool:
 
 
 def target_texts(columns: sparse.csc_array, detectors: int) -> list[str]:
-    """For each column its targets, such as ``D3 D7 L0``. The observables are the last rows."""
+    """Return for each column its targets, such as ``D3 D7 L0``.
+
+    The observables are the last rows.
+    """
     names = [f"D{row}" for row in range(detectors)]
     names += [f"L{row}" for row in range(columns.shape[0] - detectors)]
     return joined(" ", names, columns.indptr, columns.indices)
@@ -167,7 +179,7 @@ def target_texts(columns: sparse.csc_array, detectors: int) -> list[str]:
 def joined(
     separator: str, words: Sequence[str], bounds: np.ndarray, chosen: np.ndarray
 ) -> list[str]:
-    """One text for each list of chosen words. Empty words are left out."""
+    """Return one text for each list of chosen words. Empty words are left out."""
     kept = np.array([bool(word) for word in words], bool)[chosen]
     edges = bounds_of(np.bincount(owners_of(bounds)[kept], minlength=len(bounds) - 1)).tolist()
     listed = np.array(words, object)[chosen[kept]].tolist()

@@ -20,7 +20,10 @@ _DEM_LINE = re.compile(
 
 
 class StimModel(NamedTuple):
-    """Tags are not kept. ``source`` is, for the ways in which it splits faults into edges."""
+    """This is a stim model as matrices.
+
+    Tags are not kept. ``source`` is, for the ways in which it splits faults into edges.
+    """
 
     checks: sparse.csr_array
     probabilities: np.ndarray
@@ -30,7 +33,7 @@ class StimModel(NamedTuple):
 
 
 def as_stim(source: Any) -> Any:
-    """A circuit or a detector error model, from one or from its path."""
+    """Return a circuit or a detector error model, from one or from its path."""
     import stim
 
     if isinstance(source, str | os.PathLike):
@@ -54,7 +57,7 @@ def read_stim(source: Any) -> StimModel:
 
 
 def load_stim_file(path: str | os.PathLike[str]) -> Any:
-    """A circuit or a detector error model, told apart by their instructions."""
+    """Return a circuit or a detector error model, told apart by their instructions."""
     import stim
 
     if "\n" in os.fspath(path):
@@ -73,7 +76,7 @@ def load_stim_file(path: str | os.PathLike[str]) -> Any:
 
 
 def error_model_of(source: Any, decompose: bool) -> Any:
-    """The detector error model of a circuit, or the model itself, if it is within the limits."""
+    """Return a circuit's detector error model, or a model itself, if it is within the limits."""
     check_model_size(source.num_detectors, 0, source.num_observables, unrolled_length(source))
     model = analyzed(source, decompose)
     check_model_size(model.num_detectors, model.num_errors, model.num_observables)
@@ -81,7 +84,10 @@ def error_model_of(source: Any, decompose: bool) -> Any:
 
 
 def analyzed(source: Any, decompose: bool) -> Any:
-    """Likewise, but of any size. Repeat blocks stay rolled up."""
+    """Return the detector error model of a circuit of any size, or a model as it is.
+
+    Repeat blocks stay rolled up.
+    """
     if not is_circuit(source):
         return source
     try:

@@ -19,9 +19,12 @@ def is_noiseless(source: Any) -> bool:
 
 
 def with_uniform_noise(circuit: Any, p: float) -> Any:
-    """Each gate depolarizes its qubits with probability p, and each reset and measurement fails
-    with it. So does each qubit that is in use and idles between two ``TICK``. Noise takes the tag
-    of its gate, or of the ``TICK`` that ends the idling."""
+    """Add uniform noise to a circuit.
+
+    Each gate depolarizes its qubits with probability p, and each reset and measurement fails with
+    it. So does each qubit that is in use and idles between two ``TICK``. Noise takes the tag of its
+    gate, or of the ``TICK`` that ends the idling.
+    """
     return _noisy_block(circuit, p, _qubits_in(circuit), set())[0]
 
 
@@ -36,7 +39,10 @@ def _qubits_in(block: Any) -> set[int]:
 
 
 def _noisy_block(block: Any, p: float, qubits: set[int], busy: set[int]) -> tuple[Any, set[int]]:
-    """``busy`` are the qubits that have been used since the last tick, before it and after."""
+    """Add noise to a block, and return it with the qubits that are busy at its end.
+
+    ``busy`` are the qubits that have been used since the last tick, before it and after.
+    """
     import stim
 
     noisy, busy = stim.Circuit(), set(busy)
@@ -63,7 +69,10 @@ def _noisy_block(block: Any, p: float, qubits: set[int], busy: set[int]) -> tupl
 
 
 def _append_noisy(circuit: Any, item: Any, gate: Any, p: float) -> set[int]:
-    """One operation at a time, since an instruction may use a qubit twice. Returns its qubits."""
+    """Append an instruction with noise, an operation at a time, as it may use a qubit twice.
+
+    Returns its qubits.
+    """
     import stim
 
     groups = item.target_groups()

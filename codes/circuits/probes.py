@@ -23,7 +23,9 @@ _TAG = re.compile(r"^error(?:\[(\d+)\])?", re.MULTILINE)
 
 
 class Probes:
-    """Give it each of `instructions` in turn, and put probes between them.
+    """This is a noiseless copy of a circuit with probes.
+
+    Give it each of `instructions` in turn, and put probes between them.
 
     Attributes:
         count: Of the probes so far, which are numbered in order.
@@ -53,13 +55,13 @@ class Probes:
         self._lines.append(line)
 
     def probe(self, name: str, targets: str) -> int:
-        """An instruction that takes a probability. Returns its number."""
+        """Add an instruction that takes a probability. Returns its number."""
         self._lines.append(f"{name}[{self.count}](0.125) {targets}")
         self.count += 1
         return self.count - 1
 
     def probe_qubits(self, qubits: Iterable[int]) -> int:
-        """X and then Z on each. Returns the number of the first."""
+        """Add a probe of X and then one of Z on each qubit. Returns the number of the first."""
         first = self.count
         for qubit in qubits:
             self.probe("X_ERROR", str(qubit))
@@ -67,7 +69,7 @@ class Probes:
         return first
 
     def effects(self) -> sparse.csc_array:
-        """(detectors + observables, probes)"""
+        """Return what each probe flips, as (detectors + observables, probes)."""
         import stim
 
         # A gauge detector adds an error without a tag, as it does to the user's own model.
@@ -82,14 +84,14 @@ class Probes:
 
 
 def measured_targets(item: Any) -> list[str]:
-    """The text of each result's."""
+    """Return the text of the targets of each result of a measurement."""
     words = targets_text(item).split()
     step = len(words) // item.num_measurements
     return [" ".join(words[start : start + step]) for start in range(0, len(words), step)]
 
 
 def faults_with(hashes: np.ndarray, model: Any) -> np.ndarray:
-    """For each `column_hashes` of an effect, the likeliest fault of a model that has it, or -1."""
+    """Return the likeliest fault of a model with each of these hashes of an effect, or -1."""
     order = np.argsort(-model.probabilities, kind="stable")
     own = column_hashes(model.parity_structure.rows().tocsc())[order]
     known, firsts = np.unique(own, return_index=True)

@@ -10,7 +10,7 @@ _PER_BLOCK = 64  # lines, which take as long to read as one more block does
 
 
 def unrolled_length(block: Any) -> int:
-    """The instructions of a circuit or a model."""
+    """Count the instructions of a circuit or a model, with its repeat blocks unrolled."""
     if "{" not in str(block):
         return len(block)
     return sum(
@@ -22,7 +22,7 @@ def unrolled_length(block: Any) -> int:
 
 
 def with_long_repeats_outermost(model: Any, most_faults: int = MAX_FAULTS) -> Any:
-    """The same detector error model, with each block written out that repeats a longer one.
+    """Return the same detector error model, with each block written out that repeats a longer one.
 
     Only outermost blocks stay rolled up once a model is read.
     """

@@ -10,7 +10,7 @@ _BLOCK_SHOTS = 256  # stim simulates this many at once anyway
 def sample_circuit(
     circuit: Any, entropy: int, start: int, shots: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Numbered shots, as `DecodingProblem.sample_shots` gives them.
+    """Draw numbered shots, as `DecodingProblem.sample_shots` gives them.
 
     They repeat with the same version of stim on CPUs with the same vector instructions.
     """

@@ -21,7 +21,7 @@ class _Lattice(NamedTuple):
 
 
 class ColorCode(StabilizerCode):
-    """The triangular colour code of odd distance d, on hexagons ("6.6.6") or octagons ("4.8.8").
+    """This is the triangular colour code of odd d, on hexagons ("6.6.6") or octagons ("4.8.8").
 
     Each face (*) has an X and a Z check; all the X checks come first. The triangle points left,
     and both logicals run down its right-hand side. For d = 3 on hexagons::
@@ -67,7 +67,7 @@ class ColorCode(StabilizerCode):
 
 
 def _hexagons(d: int) -> _Lattice:
-    """A triangular lattice, at heights y/2 in columns x, of which every third point is a face."""
+    """Lay out a triangular lattice at heights y/2 in columns x. Every third point is a face."""
     last = 3 * (d - 1) // 2
     points = [(y, x) for x in range(last + 1) for y in range(-x, x + 1, 2)]
     qubits = {point: i for i, point in enumerate(p for p in points if p[0] % 3 != 2)}
@@ -83,7 +83,7 @@ def _hexagons(d: int) -> _Lattice:
 
 
 def _octagons(d: int) -> _Lattice:
-    """Octagons at the integer points (i, j) of a triangle, and a square in each unit cell.
+    """Lay out octagons at the integer points (i, j) of a triangle, and a square in each unit cell.
 
     A qubit lies between a square and two octagons. Each side of the triangle leaves out one
     colour of face: the squares on the long side, and alternate octagons on the other two.

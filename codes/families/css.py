@@ -11,7 +11,7 @@ from tncontract.networks.parity.structure import as_bit_matrix
 
 
 class CSSCode(StabilizerCode):
-    """The code whose X checks are the rows of ``hx`` and whose Z checks are those of ``hz``.
+    """This code's X checks are the rows of ``hx``, and its Z checks those of ``hz``.
 
     A syndrome lists the X checks first. The logical operators are derived.
 

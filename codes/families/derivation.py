@@ -21,7 +21,10 @@ _SPARE_CANDIDATES = 200
 def derive_logicals(
     group: sparse.csr_array, k: int, coords: np.ndarray | None
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """Logical Xs and Zs that commute with the rows of ``group``. In a CSS code they are X and Z."""
+    """Find logical Xs and Zs that commute with the rows of ``group``.
+
+    In a CSS code they are X and Z.
+    """
     algebra = _Algebra(group)
     pool, xs, zs = algebra.candidates(k, coords) if k else [], [], []
     for _ in range(k):
@@ -60,7 +63,7 @@ class _Algebra:
         return pauli >> self.n | (pauli & self._low) << self.n
 
     def lightened(self, pauli: int) -> int:
-        """Times whichever stabilizers lower its weight."""
+        """Multiply an operator by whichever stabilizers lower its weight."""
         weight, before = self.weight(pauli), -1
         while weight != before:
             before = weight
@@ -76,7 +79,7 @@ class _Algebra:
         return [pauli for signature, pauli in best.items() if any(signature)]
 
     def candidates(self, k: int, coords: np.ndarray | None) -> list[int]:
-        """Logicals that generate all others, and light ones besides."""
+        """Return logicals that generate all others, and light ones besides."""
         found: list[int] = []
         generating: list[int] = []
         for order in self._orders(coords):

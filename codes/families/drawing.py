@@ -141,7 +141,7 @@ def _kind(checks: np.ndarray) -> str:
 
 
 def _outline(corners: np.ndarray, middle: np.ndarray) -> np.ndarray:
-    """A polygon through a check's qubits; two qubits get a lobe that points out of the code."""
+    """Return a polygon through a check's qubits; two get a lobe that points out of the code."""
     centre = corners.mean(axis=0)
     if len(corners) == 2:
         half = corners[0] - centre

@@ -8,7 +8,7 @@ from codes.geometry.cosets import CosetNetworks
 
 
 def class_generators(code: StabilizerCode, networks: CosetNetworks | None = None) -> np.ndarray:
-    """Paulis of shape (2k, 2n): row i is in class 2^i and has a trivial syndrome.
+    """Return Paulis of shape (2k, 2n): row i is in class 2^i and has a trivial syndrome.
 
     Where stabilizers allow it, a logical X or Z lies in the last column of the networks' grid, or
     else its last row. Cosets that it relates then have networks that differ only there.

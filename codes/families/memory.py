@@ -31,7 +31,10 @@ def memory_circuit(
     measurement: float,
     correlated: Iterable[tuple[Any, float]],
 ) -> Any:
-    """See `StabilizerCode.memory_circuit`. ``logicals`` are the k Xs, and then the k Zs."""
+    """Build the circuit of `StabilizerCode.memory_circuit`.
+
+    ``logicals`` are the k Xs, and then the k Zs.
+    """
     import stim
 
     if not isinstance(noise, PauliNoise):
@@ -74,7 +77,7 @@ def _coordinates(qubit_coords: np.ndarray) -> list[str]:
 
 
 def _places(stabilizers: sparse.csr_array, qubit_coords: np.ndarray | None) -> list[str]:
-    """The centre of each stabilizer's qubits, and a count if some share one; or else its number."""
+    """Place each stabilizer at its qubits' centre, counted if shared, or else at its number."""
     if qubit_coords is None:
         return list(map(str, range(stabilizers.shape[0])))
     n = len(qubit_coords)
@@ -90,7 +93,7 @@ def _places(stabilizers: sparse.csr_array, qubit_coords: np.ndarray | None) -> l
 
 
 def _channels(probabilities: np.ndarray) -> list[str]:
-    """Each is exactly its qubits' noise, under the simplest name that stim has for it."""
+    """Write the qubits' noise exactly, as channels under the simplest names that stim has."""
     import stim
 
     rows, kinds = np.unique(probabilities[:, 1:], axis=0, return_inverse=True)

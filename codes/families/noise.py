@@ -12,7 +12,7 @@ _SUM_TOLERANCE = 1e-6  # admits probabilities that were held in single precision
 
 
 def as_probabilities(data: ArrayLike, name: str) -> np.ndarray:
-    """A checked copy of an array whose last axis holds the probabilities of I, X, Y and Z."""
+    """Check and copy an array whose last axis holds the probabilities of I, X, Y and Z."""
     try:
         array = np.array(data, dtype=float, order="C")
     except (TypeError, ValueError):
@@ -40,7 +40,7 @@ def as_probabilities(data: ArrayLike, name: str) -> np.ndarray:
 
 
 class PauliNoise:
-    """Pauli errors that happen on each qubit independently.
+    """This noise has Pauli errors that happen on each qubit independently.
 
     Args:
         probabilities: Those of I, X, Y and Z, which sum to 1. The shape is (4,) if all qubits are
@@ -60,23 +60,23 @@ class PauliNoise:
 
     @classmethod
     def depolarizing(cls, p: float) -> "PauliNoise":
-        """X, Y and Z each have probability ``p / 3``, so ``p`` is the total error rate, 0 to 1."""
+        """Make noise in which X, Y and Z each have probability ``p / 3``, with p up to 1."""
         p = check_number("p", p, 0, 1)
         return cls([1 - p, p / 3, p / 3, p / 3])
 
     @classmethod
     def bit_flip(cls, p: float) -> "PauliNoise":
-        """X has probability ``p``, from 0 to 1. Y and Z never happen."""
+        """Make noise in which X has probability ``p``, from 0 to 1. Y and Z never happen."""
         return cls.biased(p, math.inf, "X")
 
     @classmethod
     def phase_flip(cls, p: float) -> "PauliNoise":
-        """Z has probability ``p``, from 0 to 1. X and Y never happen."""
+        """Make noise in which Z has probability ``p``, from 0 to 1. X and Y never happen."""
         return cls.biased(p, math.inf, "Z")
 
     @classmethod
     def biased(cls, p: float, eta: float, axis: str = "Z") -> "PauliNoise":
-        """Noise that favours one Pauli. The other two are equally likely.
+        """Make noise that favours one Pauli. The other two are equally likely.
 
         Args:
             p: The total error rate of a qubit, from 0 to 1.
@@ -91,7 +91,7 @@ class PauliNoise:
         return cls(probabilities)
 
     def per_qubit(self, n: int) -> np.ndarray:
-        """The probabilities of I, X, Y and Z on ``n`` qubits: read-only float64 of shape (n, 4)."""
+        """Return the probabilities of I, X, Y and Z on n qubits, as read-only float64 (n, 4)."""
         if self.probabilities.shape[:-1] not in ((), (n,)):
             raise ValueError(
                 f"the noise has rows for {len(self.probabilities)} qubits, but the code has {n}"

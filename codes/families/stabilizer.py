@@ -27,7 +27,7 @@ from tncontract.support.specs import digest
 
 
 class StabilizerCode:
-    """A stabilizer code of n qubits, with m generators and k logical qubits.
+    """This is a stabilizer code of n qubits, with m generators and k logical qubits.
 
     A Pauli is a string of n letters such as ``"XIZY"``, a ``stim.PauliString``, or 2n zeros and
     ones in the order ``[x | z]``: bit i is set for X on qubit i, bit n + i for Z, and both for Y.
@@ -87,21 +87,21 @@ class StabilizerCode:
 
     @functools.cached_property
     def stabilizers(self) -> np.ndarray:
-        """The generators as bits ``[x | z]``: uint8 of shape (m, 2n)."""
+        """Return the generators as bits ``[x | z]``: uint8 of shape (m, 2n)."""
         return _dense(self._generators)
 
     @functools.cached_property
     def gauges(self) -> np.ndarray:
-        """The gauge operators as bits ``[x | z]``: uint8 of shape (gauges, 2n)."""
+        """Return the gauge operators as bits ``[x | z]``: uint8 of shape (gauges, 2n)."""
         return _dense(self._gauges)
 
     @property
     def m(self) -> int:
-        """The number of generators, which is the length of a syndrome."""
+        """Return the number of generators, which is the length of a syndrome."""
         return self._generators.shape[0]
 
     def syndrome(self, paulis: Any) -> np.ndarray:
-        """The syndrome of one Pauli, or of each in a batch.
+        """Return the syndrome of one Pauli, or of each in a batch.
 
         Args:
             paulis: Bits ``[x | z]`` of shape (2n,) or (shots, 2n), or another form that the class
@@ -114,7 +114,7 @@ class StabilizerCode:
         return gf2.multiply(self._detectors, as_paulis(paulis, "paulis", self.n))
 
     def logical_class(self, paulis: Any) -> np.ndarray:
-        """For one Pauli or a batch, which of the 4^k cosets of its syndrome it lies in.
+        """Tell for one Pauli or a batch which of the 4^k cosets of its syndrome it lies in.
 
         A correction with the error's syndrome succeeds when its class equals the error's.
 
@@ -131,7 +131,7 @@ class StabilizerCode:
         )
 
     def coset_network(self, noise: PauliNoise, pauli: Any) -> TensorNetwork:
-        """A network that contracts to the total probability of ``pauli`` times any stabilizer.
+        """Build a network whose value is the total probability of ``pauli`` times any stabilizer.
 
         In a subsystem code the sum runs over the gauge operators too. If you override this,
         `DQMLDecoder` and `AutoDecoder` contract your networks, which must all have one shape.
@@ -158,7 +158,7 @@ class StabilizerCode:
         measurement: float = 0.0,
         correlated: Iterable[tuple[Any, float]] = (),
     ) -> Any:
-        """A ``stim.Circuit`` that stores the logical qubits through noisy rounds.
+        """Build a ``stim.Circuit`` that stores the logical qubits through noisy rounds.
 
         A round has the noise, then the correlated errors, and then measures every stabilizer. One
         perfect round comes before them all, and one after.
@@ -189,7 +189,7 @@ class StabilizerCode:
         return None
 
     def deformed(self, cliffords: str | Sequence[str]) -> "StabilizerCode":
-        """The code after a single-qubit Clifford on each qubit, with the same layout.
+        """Return the code after a single-qubit Clifford on each qubit, with the same layout.
 
         A Clifford is written as the images of X, Y and Z: ``"ZYX"`` is the Hadamard, and ``"XZY"``
         makes a surface code the XY code. Give one for all qubits, or one per qubit.
@@ -216,13 +216,13 @@ class StabilizerCode:
 
     @functools.cached_property
     def _plain(self) -> "StabilizerCode":
-        """This code in a class that any process can unpickle."""
+        """Return this code in a class that any process can unpickle."""
         operators = [self._generators, self.logical_xs, self.logical_zs, self._gauges]
         return _PlainCode(operators, self, repr(self), self._variant())
 
     @functools.cached_property
     def _digest(self) -> str:
-        """Of the operators, positions and layout. Task ids hold it, so it must not change."""
+        """Hash the operators, positions and layout. Task ids hold it, so it must not change."""
         checks, layout = self._generators.sorted_indices(), self.layout()
         coords = None if self.qubit_coords is None else self.qubit_coords.round(9) + 0.0
         parts = [checks.indptr, checks.indices, self.logical_xs, self.logical_zs, coords]
@@ -233,7 +233,7 @@ class StabilizerCode:
         return digest([np.asarray(part).tolist() for part in parts])
 
     def _pure_errors(self, syndromes: np.ndarray) -> np.ndarray:
-        """For each syndrome, a Pauli of logical class I that has it, ignoring redundant bits."""
+        """Return for each syndrome a Pauli of class I that has it, ignoring redundant bits."""
         return gf2.combine_sparse(self._destabilizers, syndromes)
 
     @functools.cached_property
@@ -266,12 +266,12 @@ class _PlainCode(StabilizerCode):
 
 
 def variant_of(code: StabilizerCode) -> str:
-    """Words that tell a code from others of its class, whatever its size; often none."""
+    """Return words that tell a code from others of its class, whatever its size; often none."""
     return code._variant()
 
 
 def deform(code: StabilizerCode, cliffords: str | Sequence[str]) -> list[sparse.csr_array]:
-    """The stabilizers, logical Xs, logical Zs and gauges of `StabilizerCode.deformed`."""
+    """Return the stabilizers, logical Xs, logical Zs and gauges of `StabilizerCode.deformed`."""
     names = [cliffords] * code.n if isinstance(cliffords, str) else list(cliffords)
     if len(names) != code.n:
         raise ValueError(f"got {len(names)} Cliffords for {code.n} qubits; give one, or one each")

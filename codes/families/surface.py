@@ -26,7 +26,7 @@ class _SurfaceCode(StabilizerCode):
 
 
 def _definition(qubits: list[Cell], checks: Sequence[tuple[str, Sequence[Cell]]]) -> list[Any]:
-    """The arguments of `StabilizerCode`; cells of a check that hold no qubit are left out."""
+    """Return the arguments of `StabilizerCode`, without a check's cells that hold no qubit."""
     number = {cell: qubit for qubit, cell in enumerate(qubits)}
     last_row, last_col = qubits[-1]
     logicals = (
@@ -43,7 +43,7 @@ def _definition(qubits: list[Cell], checks: Sequence[tuple[str, Sequence[Cell]]]
 
 
 class PlanarCode(_SurfaceCode):
-    """The planar surface code: ``PlanarCode(d)`` or ``PlanarCode(rows, cols)``.
+    """This is the planar surface code: ``PlanarCode(d)`` or ``PlanarCode(rows, cols)``.
 
     Qubits (o) and checks are each numbered row by row. For d = 3::
 
@@ -69,7 +69,7 @@ class PlanarCode(_SurfaceCode):
         StabilizerCode.__init__(self, *_definition(list(self._cells(parity=0)), checks))
 
     def layout(self) -> Layout:
-        """Each check is routed through its own cell, which gives the network of the paper."""
+        """Route each check through its own cell, which gives the network of the paper."""
         routes = [
             [(centre, cell) for cell in self._around(*centre)] for centre in self._cells(parity=1)
         ]
@@ -87,7 +87,7 @@ class PlanarCode(_SurfaceCode):
 
 
 class ToricCode(_SurfaceCode):
-    """The surface code on a torus, with two logical qubits: ``ToricCode(d)`` or ``(rows, cols)``.
+    """The toric code has two logical qubits: ``ToricCode(d)`` or ``ToricCode(rows, cols)``.
 
     Qubits (o) and checks are each numbered row by row, and both axes wrap around. For d = 2::
 
@@ -134,7 +134,7 @@ class ToricCode(_SurfaceCode):
 
 
 class RotatedCode(_SurfaceCode):
-    """The rotated surface code: ``RotatedCode(d)`` or ``RotatedCode(rows, cols)``, odd or even.
+    """This is the rotated surface code: ``RotatedCode(d)`` or ``(rows, cols)``, odd or even.
 
     Qubits (o) and checks are each numbered row by row. For d = 3::
 
@@ -169,7 +169,7 @@ class RotatedCode(_SurfaceCode):
 
 
 class XZZXCode(RotatedCode):
-    """The rotated code with a Hadamard on every second qubit.
+    """This is the rotated code with a Hadamard on every second qubit.
 
     Every check of weight 4 reads::
 

@@ -22,7 +22,7 @@ def check_size(n: int) -> None:
 
 
 def as_operators(data: Any, name: str, n: int | None = None) -> sparse.csr_array:
-    """Paulis, given as strings or as dense or sparse bits, as the rows of a sparse matrix."""
+    """Convert Paulis, given as strings or as dense or sparse bits, to a sparse matrix's rows."""
     if not sparse.issparse(data):
         return sparse.csr_array(np.atleast_2d(as_paulis(data, name, n)))
     matrix = sparse.csr_array(data, copy=True)
@@ -49,7 +49,7 @@ def as_coordinates(data: ArrayLike, n: int) -> np.ndarray:
 
 
 def count_qubits(**given: Any) -> int:
-    """From the first of some lists of Paulis that is not empty."""
+    """Count the qubits in the first of some lists of Paulis that is not empty."""
     for name, data in given.items():
         if data is not None and (sparse.issparse(data) or len(data) or np.ndim(data) == 2):
             n = as_operators(data, name).shape[1] // 2
@@ -60,7 +60,7 @@ def count_qubits(**given: Any) -> int:
 
 
 def count_logical_qubits(checks: sparse.csr_array, gauges: sparse.csr_array, rank: int) -> int:
-    """After checking that the stabilizers, of this rank, are all that commutes with the gauges."""
+    """Count the logical qubits, and check that only the stabilizers commute with all gauges."""
     for i, j in _anticommuting(checks, checks):
         raise ValueError(f"stabilizers {i} and {j} anticommute")
     for i, j in _anticommuting(gauges, checks):
@@ -85,7 +85,7 @@ def check_logicals(
     zs: sparse.csr_array,
     encoded: int,
 ) -> None:
-    """The logicals are a full set of conjugate pairs for that many qubits."""
+    """Check that the logicals are a full set of conjugate pairs for that many qubits."""
     n, k = checks.shape[1] // 2, xs.shape[0]
     if zs.shape[0] != k:
         raise ValueError(

@@ -59,7 +59,7 @@ class CosetFormulation(Formulation):
 
     @functools.cached_property
     def compact(self) -> "CosetFormulation":
-        """With pairs of grid columns merged, if their qubits interleave.
+        """Return the formulation with pairs of grid columns merged, if their qubits interleave.
 
         A boundary MPS is then compressed half as often, which is both faster and more accurate.
         """
@@ -84,7 +84,7 @@ class CosetFormulation(Formulation):
 
     @functools.cached_property
     def _operators(self) -> np.ndarray:
-        """Letters of shape (classes, n): row j is in class j and has a trivial syndrome."""
+        """Return letters of shape (classes, n): row j is in class j and has a trivial syndrome."""
         k = self._code.k
         if 2 * k > MAX_CLOSED_BITS:
             raise TooLargeError(
@@ -96,7 +96,7 @@ class CosetFormulation(Formulation):
 
 
 class OwnCosetFormulation(CosetFormulation):
-    """Asks a code that overrides `StabilizerCode.coset_network` for each of its networks."""
+    """This asks a code that overrides `StabilizerCode.coset_network` for each of its networks."""
 
     def __init__(self, code: StabilizerCode, noise: PauliNoise) -> None:
         super().__init__(code, noise.per_qubit(code.n))
@@ -132,7 +132,7 @@ class OwnCosetFormulation(CosetFormulation):
 
     @functools.cached_property
     def example(self) -> TensorNetwork:
-        """The network of the trivial coset."""
+        """Return the network of the trivial coset."""
         return self._code.coset_network(self._noise, np.zeros(2 * self._code.n, np.uint8))
 
     @functools.cached_property

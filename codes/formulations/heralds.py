@@ -37,7 +37,9 @@ class Heralds(NamedTuple):
 
 
 def find_heralds(structure: ParityStructure, circuit: Any = None) -> Heralds | None:
-    """With equally likely Paulis, or only one. Other heralds stay ordinary detectors.
+    """Find the heralds of equally likely Paulis, or of only one.
+
+    Other heralds stay ordinary detectors.
 
     Args:
         circuit: The problem's, if it has channels whose outcomes exclude each other.
@@ -72,7 +74,7 @@ def find_heralds(structure: ParityStructure, circuit: Any = None) -> Heralds | N
 
 
 def _is_closed(effects: np.ndarray) -> np.ndarray:
-    """Whether the effects of each row differ, and adding any one of them only permutes them."""
+    """Tell whether the effects of each row differ, and adding any one only permutes them."""
     ranked = np.sort(effects, axis=1)
     is_closed = (np.diff(ranked, axis=1) != 0).all(axis=1)
     for column in effects.T:
@@ -81,7 +83,7 @@ def _is_closed(effects: np.ndarray) -> np.ndarray:
 
 
 def _is_generator(effects: np.ndarray) -> np.ndarray:
-    """In each row, the effects that are no sum of earlier ones."""
+    """Mark in each row, the effects that are no sum of earlier ones."""
     is_spanned, is_generator = effects == 0, np.zeros(effects.shape, bool)
     for place in range(1, effects.shape[1]):
         is_generator[:, place] = ~is_spanned[:, place]
@@ -97,7 +99,7 @@ def _conditioned(
     faults: np.ndarray,
     effects: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    """The fields of `Heralds`, for rows of faults with the identity first.
+    """Return the fields of `Heralds`, for rows of faults with the identity first.
 
     The Paulis are equally likely, so one parity of them, which half of them flip, tells all.
 
@@ -125,7 +127,7 @@ def _conditioned(
 def _joint(
     noise: Outcomes, heralds: np.ndarray, identities: np.ndarray, masks: np.ndarray
 ) -> np.ndarray:
-    """(2, 2, heralds) The chance of each value of a herald, and of a parity of its Paulis."""
+    """Return the joint chances of a herald's value and a parity of its Paulis, (2, 2, heralds)."""
     flipping = noise.effects.tocsr()[heralds]
     outcomes, owners = flipping.indices, owners_of(flipping.indptr)
     is_odd = (column_hashes(noise.effects)[outcomes] ^ identities[owners]) & masks[owners] != 0
@@ -147,7 +149,10 @@ def _joint(
 
 
 class HeraldedFormulation(ParityFormulation):
-    """The faults keep their numbers. The heralds' own priors are left out of the sweep."""
+    """This formulation turns each shot's heralds into its priors.
+
+    The faults keep their numbers. The heralds' own priors are left out of the sweep.
+    """
 
     def __init__(self, structure: ParityStructure, answers: Answering, heralds: Heralds) -> None:
         super().__init__(structure, answers)
@@ -172,7 +177,7 @@ class HeraldedFormulation(ParityFormulation):
         return ParityBatch(structure, syndromes.take(self._kept, axis=1), changes, log_factors)
 
     def completed(self, faults: sparse.csr_array, syndromes: np.ndarray) -> sparse.csr_array:
-        """A herald that its other faults do not explain gets its identity."""
+        """Add the identity fault of each herald that its other faults do not explain."""
         heralds = self._heralds
         explained = gf2.reduced(faults @ self._structure.checks[heralds.detectors].T).toarray()
         shots, fired = np.nonzero(explained ^ syndromes[:, heralds.detectors])

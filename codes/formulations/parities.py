@@ -38,5 +38,5 @@ class ParityFormulation(Formulation):
 
 
 def parities_among(formulations: Sequence[Formulation]) -> ParityFormulation:
-    """Every problem offers one."""
+    """Return the formulation by parities, which every problem offers."""
     return next(each for each in formulations if isinstance(each, ParityFormulation))

@@ -26,7 +26,7 @@ Legs = Sequence[Sequence[int]]  # the stabilizers that each leg of a site carrie
 
 
 class CosetNetworks:
-    """The structure that all coset networks of one code share.
+    """This is the structure that all coset networks of one code share.
 
     Attributes:
         sites: The site that holds each qubit.
@@ -64,7 +64,7 @@ class CosetNetworks:
             self._on_graph(supports)
 
     def tables(self, priors: np.ndarray) -> Tables:
-        """The numbers for priors of shape (count, n, 4); option 4i + letter uses prior i."""
+        """Return the numbers for priors of shape (count, n, 4); option 4i + letter uses prior i."""
         weights = np.array(priors)
         for qubit, letter in self._local:
             weights[:, qubit] += weights[:, qubit, _PRODUCTS[letter]]
@@ -75,7 +75,7 @@ class CosetNetworks:
         return Tables(tables)
 
     def batch(self, tables: Tables, letters: np.ndarray, hint: float = 1.0) -> NetworkBatch:
-        """The networks around letters of shape (shots, cosets, n), under one prior or one each."""
+        """Build the networks around letters (shots, cosets, n), under one prior or one each."""
         options = letters
         if tables.most_options > 4:
             options = letters + 4 * np.arange(len(letters), dtype=np.int32)[:, None, None]
@@ -104,7 +104,7 @@ class CosetNetworks:
         self.structure = Structure.of_grid(self._patterns(legs), rows, cols)
 
     def _on_graph(self, supports: dict[int, list[int]]) -> None:
-        """A site per qubit, and for each stabilizer a chain of three-legged copy tensors."""
+        """Wire a site per qubit, and for each stabilizer a chain of three-legged copy tensors."""
         self.sites = np.arange(len(self._letters))
         indices: list[list[int]] = [[] for _ in self._letters]
         carried: list[list[int]] = []
@@ -163,7 +163,7 @@ def _own_routes(
 def _pattern(
     legs: tuple[tuple[int, ...], ...], bits: int, letters: tuple[int, ...] | None
 ) -> Pattern:
-    """One non-zero entry per setting of the bits; its slot is the letter that they apply."""
+    """Make a pattern with one entry per setting of the bits, whose slot is the letter applied."""
     settings = np.arange(2**bits)
     entry, product = np.zeros_like(settings), np.zeros_like(settings)
     for leg in legs:

@@ -16,7 +16,7 @@ Route = Sequence[Edge]
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A code's own placement, returned from `StabilizerCode.layout`.
+    """A layout is a code's own placement, returned from `StabilizerCode.layout`.
 
     A coset's probability is a sum over one bit per stabilizer. That bit travels along a route of
     grid edges that connects the stabilizer's qubits, and doubles the bond of each edge it uses.
@@ -51,7 +51,7 @@ def checked_cells(layout: Layout, n: int) -> list[Cell]:
 
 
 def checked_route(check: int, route: Route, terminals: Sequence[Cell]) -> list[Edge]:
-    """The route's distinct edges, if they are grid edges that connect all of ``terminals``."""
+    """Return the route's distinct edges, if they are on the grid and connect all ``terminals``."""
     edges = set()
     for pair in route:
         a, b = sorted((int(row), int(col)) for row, col in pair)

@@ -16,7 +16,7 @@ _SMALL_BOND_BITS = 2  # up to here, a smaller grid is worth more than smaller bo
 def place(
     coords: np.ndarray, supports: Sequence[Sequence[int]]
 ) -> tuple[list[Cell], list[list[Edge]]]:
-    """Cells and routes: of the ways to read the positions as a grid, one with small bonds."""
+    """Choose cells and routes, by reading the positions as a grid with small bonds."""
     options: list[tuple[tuple[int, int, int], list[Cell], list[list[Edge]]]] = []
     distinct = {cells.tobytes(): cells for cells in _spread_out(coords, supports)}
     for array in sorted(distinct.values(), key=_area):
@@ -34,7 +34,7 @@ def _area(cells: np.ndarray) -> int:
 
 
 def _spread_out(coords: np.ndarray, supports: Sequence[Sequence[int]]) -> Iterator[np.ndarray]:
-    """Qubits that share a position get adjacent cells, one below or one beside the other."""
+    """Give adjacent cells to qubits that share a position, one below or one beside the other."""
     layers = layer_numbers(coords)
     if not layers.any():
         yield from _candidates(coords, supports)
@@ -50,7 +50,7 @@ def _spread_out(coords: np.ndarray, supports: Sequence[Sequence[int]]) -> Iterat
 
 
 def layer_numbers(coords: np.ndarray) -> np.ndarray:
-    """For each qubit, how many before it have the same position."""
+    """Count for each qubit how many before it have the same position."""
     counters: dict[tuple[float, ...], Iterator[int]] = defaultdict(count)
     return np.array([next(counters[tuple(position)]) for position in coords.tolist()])
 
@@ -85,7 +85,7 @@ def _ranks(values: np.ndarray, tolerance: float) -> np.ndarray:
 
 
 def _lattice_bases(coords: np.ndarray, supports: Sequence[Sequence[int]]) -> Iterator[np.ndarray]:
-    """Pairs of the commonest steps within a stabilizer. They undo shear and rotation."""
+    """Return pairs of the commonest steps within a stabilizer. They undo shear and rotation."""
     counts: Counter[tuple[float, ...]] = Counter()
     exact = {}
     pairs = sorted({pair for qubits in supports for pair in combinations(qubits[:8], 2)})

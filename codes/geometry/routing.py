@@ -13,7 +13,7 @@ _PASSES = 2
 
 
 def find_routes(supports: Sequence[Sequence[Cell]]) -> list[list[Edge]]:
-    """For each set of cells, the comb that adds least to the bonds, given the other routes."""
+    """Find for each set of cells, the comb that adds least to the bonds, given the other routes."""
     groups = defaultdict(list)  # stabilizers on the same qubits travel together
     for number, cells in enumerate(supports):
         groups[tuple(sorted(cells))].append(number)
@@ -42,7 +42,7 @@ def find_routes(supports: Sequence[Sequence[Cell]]) -> list[list[Edge]]:
 
 
 def _combs(cells: Sequence[Cell]) -> list[list[Edge]]:
-    """Trees made of one straight trunk, and a straight branch from it to each cell."""
+    """List trees made of one straight trunk, and a straight branch from it to each cell."""
     mirrored = _combs_along_rows([(col, row) for row, col in cells])
     return _combs_along_rows(cells) + [[(a[::-1], b[::-1]) for a, b in comb] for comb in mirrored]
 

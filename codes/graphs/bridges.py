@@ -13,7 +13,7 @@ from tncontract.networks.parity.structure import column_hashes
 
 
 def without_bridges(graph: MatchingGraph) -> MatchingGraph:
-    """Each bridge becomes the two boundary edges whose sum it is."""
+    """Replace each bridge by the two boundary edges whose sum it is."""
     first, second = graph.ends.T
     outer = np.flatnonzero((first != BOUNDARY) & (second == BOUNDARY))
     outer = outer[np.argsort(graph.marginals[outer], kind="stable")]
@@ -37,7 +37,7 @@ def without_bridges(graph: MatchingGraph) -> MatchingGraph:
 
 
 def _sides(graph: MatchingGraph, can_split: np.ndarray) -> np.ndarray:
-    """Per node, its component without the edges that can split; -1 if it is near none.
+    """Return, per node, its component without the edges that can split; -1 if it is near none.
 
     A node that has no other edges goes with its likeliest neighbour.
     """

@@ -17,7 +17,10 @@ _MOST_DETECTORS = 10  # of a fault whose split is searched for
 
 
 class Suggestions(NamedTuple):
-    """Errors with ``^`` parts. Each tells how to split the faults that have its effect."""
+    """Suggestions are errors with ``^`` parts.
+
+    Each tells how to split the faults that have its effect.
+    """
 
     weights: np.ndarray
     bounds: np.ndarray  # error e has the parts from bounds[e] to bounds[e + 1]
@@ -36,7 +39,7 @@ class Splits(NamedTuple):
 
 
 def without_unseen_parts(suggested: Suggestions, detectors: int) -> Suggestions:
-    """No matching takes a part that flips only observables, so another part of its error gets them.
+    """Move each part that flips only observables, which no matching takes, into another part.
 
     That is one which then equals a known part. Failing that, an error of two detectors becomes one
     edge, and a larger one takes a part that stands nowhere else, so that no edge is displaced.
@@ -59,7 +62,10 @@ def without_unseen_parts(suggested: Suggestions, detectors: int) -> Suggestions:
 
 
 def suggested_splits(effects: sparse.csc_array, suggested: Suggestions | None) -> Splits:
-    """Every suggestion for a fault's effect is one of its splits. Without any, it stays whole."""
+    """Split each fault in every way that is suggested for its effect.
+
+    Without any, it stays whole.
+    """
     faults = effects.shape[1]
     if suggested is None:
         suggested = Suggestions(np.empty(0), np.zeros(1, np.int64), effects[:, :0])
@@ -123,7 +129,7 @@ def split_into_edges(splits: Splits, detectors: int) -> Splits:
 
 
 class _Edges:
-    """The pieces that are edges, by their ends."""
+    """These are the pieces that are edges, by their ends."""
 
     def __init__(self, ends: np.ndarray, pieces: np.ndarray, flips: np.ndarray) -> None:
         keys, firsts = np.unique(_key(*ends.T), return_index=True)
@@ -131,7 +137,7 @@ class _Edges:
         self._pieces, self._flips = pieces[firsts], flips
 
     def search(self, ends: np.ndarray, flips: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For rows of detectors, whether edges with these flips in all cover them, and which."""
+        """Tell for rows of detectors whether edges with these total flips cover them, and which."""
         count, size = ends.shape
         solved, found = (flips == 0) & (size == 0), np.full((count, size), -1)
         for partner in [*range(1, size), 0] if size and count else ():

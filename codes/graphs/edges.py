@@ -21,9 +21,10 @@ class NotMatchableError(ValueError):
 
 
 class MatchingGraph(NamedTuple):
-    """Faults are counted from a *reference*, the likeliest outcome of every source.
+    """A matching graph holds a problem's faults as edges.
 
-    A *split* is one decomposition of a fault into edges.
+    Faults are counted from a *reference*, the likeliest outcome of every source. A *split* is one
+    decomposition of a fault into edges.
     """
 
     nodes: np.ndarray  # the detectors that are matched; leaving one out makes it a boundary
@@ -44,7 +45,7 @@ class MatchingGraph(NamedTuple):
         return (syndromes ^ self.reference_syndrome).take(self.nodes, axis=1)
 
     def incidence(self) -> sparse.csr_array:
-        """(edges, nodes)"""
+        """Return the ends of each edge, as a matrix of shape (edges, nodes)."""
         is_node = self.ends != BOUNDARY
         entries = (
             np.ones(is_node.sum(), np.uint8),
@@ -54,12 +55,12 @@ class MatchingGraph(NamedTuple):
         return sparse.csr_array(entries, shape=(len(self.ends), len(self.nodes)))
 
     def splits(self) -> sparse.csr_array:
-        """(splits, edges) An edge that a split lists twice cancels."""
+        """Return the edges of each split, as (splits, edges). One that is listed twice cancels."""
         entries = np.ones(len(self.split_edges), np.uint8), self.split_edges, self.split_bounds
         return gf2.reduced(sparse.csr_array(entries, (len(self.split_chances), len(self.ends))))
 
     def stand_ins(self) -> np.ndarray:
-        """Per edge, the one that matching takes for it, or -1.
+        """Return, per edge, the one that matching takes for it, or -1.
 
         Among edges with the same ends it takes the likeliest edge of the likeliest class.
         """
@@ -75,13 +76,16 @@ class MatchingGraph(NamedTuple):
         return np.flatnonzero(self.stand_ins() == np.arange(len(self.ends)))
 
     def components(self) -> np.ndarray:
-        """Per node, the number of its connected component. The boundary connects nothing."""
+        """Return, per node, the number of its connected component.
+
+        The boundary connects nothing.
+        """
         inner = self.ends[self.ends[:, 1] != BOUNDARY]
         links = sparse.coo_array((np.ones(len(inner), bool), inner.T), (len(self.nodes),) * 2)
         return csgraph.connected_components(links, directed=False)[1]
 
     def correlated_share(self) -> float:
-        """Of the faults that happen, the share that has several edges."""
+        """Return the share of the faults that happen which has several edges."""
         edges = np.bincount(
             owners_of(self.split_bounds),
             self.ends[self.split_edges, 0] != BOUNDARY,
@@ -90,7 +94,7 @@ class MatchingGraph(NamedTuple):
         return float(self.split_chances[edges > 1].sum() / max(self.split_chances.sum(), 1e-300))
 
     def double_counted_share(self) -> float:
-        """Of the faults that happen, the share that has two edges in one component.
+        """Return the share of the faults that happen which has two edges in one component.
 
         Matching counts such a fault twice, so its weights overstate the lengths of strings.
         """
@@ -103,14 +107,14 @@ class MatchingGraph(NamedTuple):
 
 
 def ends_of(columns: sparse.csc_array) -> np.ndarray:
-    """(columns, 2) The rows of columns that have at most two, in order."""
+    """Return the rows of columns that have at most two, in order, as (columns, 2)."""
     counts, rows = np.diff(columns.indptr), np.append(columns.indices, [BOUNDARY] * 2)
     listed = rows[columns.indptr[:-1, None] + np.arange(2)]
     return np.where(np.arange(2) < counts[:, None], listed, BOUNDARY).astype(np.int64)
 
 
 def keys_of(ends: np.ndarray) -> np.ndarray:
-    """A number for each pair of ends, whichever of them comes first."""
+    """Return a number for each pair of ends, whichever of them comes first."""
     return (np.maximum(*ends.T) << 32) + np.minimum(*ends.T)
 
 

@@ -19,7 +19,10 @@ _MOST_BITS, _MOST_BOUNDARY_NODES = 62, 12
 
 
 class BoundaryNodes(NamedTuple):
-    """Classes are integers here. The boundary nodes follow the graph's own."""
+    """Boundary nodes stand for a graph's boundaries, and their bits force a class.
+
+    Classes are integers here. The boundary nodes follow the graph's own.
+    """
 
     ends: np.ndarray  # (edges, 2) with the boundary nodes in them
     labels: np.ndarray  # per boundary node, what it adds to the class
@@ -30,11 +33,11 @@ class BoundaryNodes(NamedTuple):
 
     @property
     def settings_per_component(self) -> int:
-        """The most ways to set the boundary nodes of one component."""
+        """Return the most ways to set the boundary nodes of one component."""
         return 2 ** int(np.bincount(self.components, minlength=1).max())
 
     def offsets(self, defects: np.ndarray) -> np.ndarray:
-        """The class of each shot if no boundary node is set."""
+        """Return the class of each shot if no boundary node is set."""
         classes = np.full(len(defects), self.reference_class)
         for shift in np.unique(self.shifts[self.shifts != 0]):
             parities = np.bitwise_xor.reduce(defects & (self.shifts == shift), axis=1)
@@ -42,31 +45,31 @@ class BoundaryNodes(NamedTuple):
         return classes
 
     def settings(self, defects: np.ndarray, classes: np.ndarray) -> np.ndarray:
-        """(shots, boundary nodes) The bits that force these classes."""
+        """Return the bits that force these classes, as (shots, boundary nodes)."""
         spanned = span_of(self.labels)
         order = np.argsort(spanned)
         places = np.searchsorted(spanned[order], classes ^ self.offsets(defects))
         return gf2.to_bits(order[places % len(order)], len(self.labels))
 
     def strings(self) -> list[tuple[int, ...]]:
-        """The boundary nodes that one string can toggle: any one, or two of the same component."""
+        """List the boundary nodes that one string can toggle: any one, or two of a component."""
         count = len(self.labels)
         pairs = itertools.combinations(range(count), 2)
         joined = [(a, b) for a, b in pairs if self.components[a] == self.components[b]]
         return [*((node,) for node in range(count)), *joined]
 
     def string_labels(self) -> list[int]:
-        """What each of those strings adds to the class."""
+        """Return what each of those strings adds to the class."""
         return [int(np.bitwise_xor.reduce(self.labels[list(nodes)])) for nodes in self.strings()]
 
 
 def span_of(labels: np.ndarray) -> np.ndarray:
-    """Entry j is the sum of the labels that the bits of j select."""
+    """List all sums of the labels: entry j has those that the bits of j select."""
     return np.bitwise_xor.reduce(gf2.to_bits(np.arange(2 ** len(labels)), len(labels)) * labels, 1)
 
 
 def find_boundary_nodes(graph: MatchingGraph, readout: sparse.csr_array) -> BoundaryNodes | None:
-    """``None`` if some logical operator runs through the bulk, as on a torus."""
+    """Find the boundary nodes, or ``None`` if a logical runs through the bulk, as on a torus."""
     if readout.shape[0] > _MOST_BITS:
         return None
     values = 1 << np.arange(readout.shape[0])
@@ -98,7 +101,7 @@ def find_boundary_nodes(graph: MatchingGraph, readout: sparse.csr_array) -> Boun
 
 
 def potentials(ends: np.ndarray, labels: np.ndarray, components: np.ndarray) -> np.ndarray:
-    """For each node, the sum of the labels on its path to the root of a spanning forest."""
+    """Return, for each node, the sum of the labels on its path to the root of a spanning forest."""
     root = len(components)
     roots = np.unique(components, return_index=True)[1]
     links = np.vstack([ends, np.column_stack([roots, np.full(len(roots), root)])])
@@ -117,7 +120,7 @@ def potentials(ends: np.ndarray, labels: np.ndarray, components: np.ndarray) -> 
 def forced_graph(
     graph: MatchingGraph, boundary_nodes: BoundaryNodes, max_gap: float
 ) -> MatchingGraph:
-    """The graph with its boundary nodes, whose bits follow those of a syndrome.
+    """Return the graph with its boundary nodes, whose bits follow those of a syndrome.
 
     Each string has a short cut that costs ``max_gap`` nats and flips nothing. A matching takes it
     if the forced class is further than that behind, which saves it a long search.

@@ -20,9 +20,10 @@ _ONWARD, _UP, _DOWN, _ARRIVED = range(4)  # the states of a node: what a path ma
 
 
 class PathGraph(NamedTuple):
-    """An acyclic graph. Every arc leads to a lower state: the last is the start, and 0 the end.
+    """This is an acyclic graph, along whose paths faults can be planted.
 
-    No path may pass an edge twice, and all of a source's faults must be on one edge.
+    Every arc leads to a lower state: the last is the start, and 0 the end. No path may pass an edge
+    twice, and all of a source's faults must be on one edge.
     """
 
     arcs: np.ndarray  # (3, arcs) from a state, to a state, and over an edge or -1
@@ -32,9 +33,10 @@ class PathGraph(NamedTuple):
 
 
 def strings_of(graph: MatchingGraph, priors: np.ndarray) -> Iterator[PathGraph]:
-    """For each logical bit, those of each component. The graph's answers must be those bits.
+    """Yield the strings of each logical bit in each component.
 
-    Components stay apart since a source, such as a qubit, may have an edge in each.
+    The graph's answers must be those bits. Components stay apart since a source, such as a qubit,
+    may have an edge in each.
     """
     components, seen = np.append(graph.components(), -1)[graph.ends[:, 0]], set()
     for bit in range(graph.flips.shape[1]):
@@ -48,7 +50,7 @@ def strings_of(graph: MatchingGraph, priors: np.ndarray) -> Iterator[PathGraph]:
 
 
 def _strings(graph: MatchingGraph, flips: np.ndarray, priors: np.ndarray) -> PathGraph | None:
-    """``None`` if no string has an odd number of those edges."""
+    """Build the graph of strings with an odd number of marked edges, or ``None`` without any."""
     graph = _with_boundaries_as_nodes(graph, _marked(graph, flips))
     (first, second), nodes, is_marked = graph.ends.T, len(graph.nodes), _marked(graph, flips)
     inner, outer = second != BOUNDARY, (second == BOUNDARY) & (first != BOUNDARY)
@@ -79,14 +81,14 @@ def _strings(graph: MatchingGraph, flips: np.ndarray, priors: np.ndarray) -> Pat
 
 
 def _marked(graph: MatchingGraph, flips: np.ndarray) -> np.ndarray:
-    """The edges that flip the bit, once it is moved onto a boundary, or onto a cut of a torus."""
+    """Mark the edges that flip the bit, once it is moved onto a boundary or a cut of a torus."""
     inner = graph.ends[:, 1] != BOUNDARY
     shifts = np.append(potentials(graph.ends[inner], flips[inner], graph.components()), 0)
     return flips != np.bitwise_xor(*shifts[graph.ends.T])
 
 
 def _with_boundaries_as_nodes(graph: MatchingGraph, is_marked: np.ndarray) -> MatchingGraph:
-    """Only on a torus, whose boundary is a redundant detector that was left out."""
+    """Make a torus's boundary, which is a redundant detector that was left out, a node again."""
     (first, second), components, ends = graph.ends.T, graph.components(), graph.ends.copy()
     tori = np.unique(components[first[is_marked & (second != BOUNDARY)]])
     outer = np.flatnonzero((second == BOUNDARY) & (first != BOUNDARY))
@@ -96,7 +98,10 @@ def _with_boundaries_as_nodes(graph: MatchingGraph, is_marked: np.ndarray) -> Ma
 
 
 def _sides_of_a_cut(adjacency: sparse.csr_array, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A torus is cut open. Its strings enter over an edge of the cut, and end at the far side."""
+    """Cut a torus open, and tell the two sides of the cut.
+
+    Its strings enter over an edge of the cut, and end at the far side.
+    """
     if not len(ends):
         return ends[:, 0], ends[:, 1]
     components = csgraph.connected_components(adjacency, directed=False)[1]
@@ -110,7 +115,10 @@ def _sides_of_a_cut(adjacency: sparse.csr_array, ends: np.ndarray) -> tuple[np.n
 
 
 def _number_states(layers: np.ndarray) -> tuple[np.ndarray, int]:
-    """(4, nodes) So that every arc leads to a lower number, and the number of the start."""
+    """Number the states, as (4, nodes), so that every arc leads to a lower number.
+
+    Also return the number of the start.
+    """
     nodes = np.flatnonzero(layers < np.inf)
     kinds, owners = np.arange(4).repeat(len(nodes)), np.tile(nodes, 4)
     order = np.lexsort((np.where(kinds == _UP, -owners, owners), kinds, -layers[owners]))
@@ -122,7 +130,10 @@ def _number_states(layers: np.ndarray) -> tuple[np.ndarray, int]:
 def _inner_arcs(
     ends: np.ndarray, links: np.ndarray, layers: np.ndarray, states: np.ndarray
 ) -> list[np.ndarray]:
-    """`_UP` and `_DOWN` must step within the layer. After that a path may again, or go onward."""
+    """List the arcs between the states of nodes.
+
+    `_UP` and `_DOWN` must step within the layer. After that a path may again, or go onward.
+    """
     low, high = np.sort(ends[links], axis=1).T
     is_level, is_rising = layers[low] == layers[high], layers[low] < layers[high]
     before, after = np.where(is_rising, [low, high], [high, low])[:, ~is_level]
@@ -146,7 +157,7 @@ def _arcs(*columns: np.ndarray | int) -> np.ndarray:
 def _faults_on(
     graph: MatchingGraph, edges: np.ndarray, priors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The last fields of `PathGraph`. A source goes to one edge: of its likeliest split."""
+    """Return the last fields of `PathGraph`. A source goes to one edge: of its likeliest split."""
     outcomes, splits = priors.shape[1], owners_of(graph.split_bounds)
     is_real = graph.ends[graph.split_edges, 0] != BOUNDARY
     are_shared = np.bincount(splits, is_real, len(graph.split_chances)) > 1

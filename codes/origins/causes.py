@@ -14,7 +14,7 @@ _RANDOM = 20.0  # a log-contrast past this stands for a probability of one half
 
 
 class Causes:
-    """A circuit's noise in groups, and how much of each fault of a model is due to each group.
+    """This groups a circuit's noise, and says how much of each fault is due to each group.
 
     Args:
         model: With the circuit's detectors and observables, but perhaps other probabilities.

@@ -12,7 +12,7 @@ from tncontract.networks.parity.structure import column_hashes
 
 
 class Origin(NamedTuple):
-    """One outcome of one noise instruction.
+    """An origin is one outcome of one noise instruction.
 
     Attributes:
         instruction: Its name and any tag, as in ``"DEPOLARIZE2"`` or ``"X_ERROR[idle]"``.
@@ -30,7 +30,7 @@ class Origin(NamedTuple):
 
 
 def fault_origins(circuit: Any) -> list[list[Origin]]:
-    """For each fault of a ``stim.Circuit``, numbered as for ``priors``, what causes it.
+    """List what causes each fault of a ``stim.Circuit``, numbered as for ``priors``.
 
     The time is linear in the length of the circuit. Noise that flips nothing is left out.
 
@@ -55,7 +55,7 @@ def fault_origins(circuit: Any) -> list[list[Origin]]:
 
 
 def _faults_of(noise: CircuitNoise, model: Any) -> np.ndarray:
-    """Of each outcome, or -1.
+    """Return the fault that each outcome belongs to, or -1.
 
     stim merges the outcomes with one effect and one tag, but not across the ends of a repeat
     block. Such faults follow each other in time, and each gets outcomes up to its probability.
@@ -82,7 +82,10 @@ def _faults_of(noise: CircuitNoise, model: Any) -> np.ndarray:
 
 
 def _laid_end_to_end(kinds: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Those of kind k fill the line from 2k to 2k + 1. Returns their order, ends and middles."""
+    """Lay chances end to end, so that those of kind k fill the line from 2k to 2k + 1.
+
+    Returns their order, ends and middles.
+    """
     order = np.argsort(kinds, kind="stable")
     kinds, sizes = kinds[order], log_contrasts(chances[order]) + 1e-300
     shares = sizes / np.bincount(kinds, sizes)[kinds]
@@ -92,7 +95,7 @@ def _laid_end_to_end(kinds: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray
 
 
 def describe_cause(circuit: Any, fault: int) -> str:
-    """Its likeliest origin, for a person."""
+    """Describe the likeliest origin of a fault, for a person."""
     origin = max(fault_origins(circuit)[fault], key=lambda origin: origin.probability)
     return f"{name_site(origin.instruction, origin.qubits)} at tick {origin.tick}"
 

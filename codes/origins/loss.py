@@ -22,7 +22,7 @@ _RANDOM = 0.49  # of a fault that is as likely as not; at 1/2 all its paths woul
 
 
 def loss_priors(circuit: Any, lost: Any) -> sparse.csr_array:
-    """The ``priors`` that the flags of a three-state readout give each shot.
+    """Return the ``priors`` that the flags of a three-state readout give each shot.
 
     Args:
         circuit: A ``stim.Circuit``. It must have noise after its two-qubit gates and at its
@@ -38,7 +38,7 @@ def loss_priors(circuit: Any, lost: Any) -> sparse.csr_array:
 
 
 class Loss:
-    """Set up once for a circuit, and for a model of it that may have other probabilities."""
+    """This turns flags of loss into priors, for a circuit and any model of its faults."""
 
     def __init__(self, circuit: Any, model: Any = None) -> None:
         walk = _Walk(circuit)
@@ -81,7 +81,7 @@ class Loss:
 
 
 class _Step(NamedTuple):
-    """One qubit's part in a gate. Each number is that of a probe after the gate."""
+    """A step is one qubit's part in a gate. Each number is that of a probe after the gate."""
 
     own: int
     partners: list[int]
@@ -89,7 +89,7 @@ class _Step(NamedTuple):
 
 
 class _Walk:
-    """Puts probes after each gate.
+    """A walk puts probes after each gate.
 
     Attributes:
         depolarized: Rows of a case, the first probe of a qubit, and a probability. Case m is that

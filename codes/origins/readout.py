@@ -10,7 +10,7 @@ from tncontract.networks.parity.structure import column_hashes
 
 
 def measurement_faults(circuit: Any) -> np.ndarray:
-    """For each measurement of a ``stim.Circuit``, the fault that flips its result and nothing else.
+    """Find for each measurement of a ``stim.Circuit`` the fault that flips only its result.
 
     That fault also stands for every other error with the same effect, and several measurements may
     share one. See the example ``soft_readout.py``.

@@ -23,7 +23,10 @@ from tncontract.support.specs import digest
 
 
 class CodeProblem(DecodingProblem):
-    """A source is a qubit. Its two bits apply X and Y, so its outcomes are the letters."""
+    """This is the problem of decoding a code under Pauli noise.
+
+    A source is a qubit. Its two bits apply X and Y, so its outcomes are the letters.
+    """
 
     detector_noun, answer_formats = "stabilizer", ("pauli", "01", "b8", "csv", "npy")
     answers_are_flips = False
@@ -85,7 +88,7 @@ class CodeProblem(DecodingProblem):
         return checked
 
     def as_explanations(self, found: Any, shots: int, name: str) -> Explanations:
-        """A code's explanations are corrections."""
+        """Read the corrections that a user's decoder gives as explanations."""
         rows = as_bit_rows(found, f"the result of {name}", shots, self.answer_bits)
         letters = to_letters(rows.toarray())
         faults = (4 * np.arange(self.code.n) + letters)[letters > 0]
@@ -96,7 +99,7 @@ class CodeProblem(DecodingProblem):
         return from_letters(bits[:, ::2] + 2 * bits[:, 1::2])
 
     def matching_graph(self, priors: np.ndarray) -> MatchingGraph:
-        """Two edges per qubit, 2q and 2q + 1: two of its Paulis, whose product is the third."""
+        """Build a graph whose edges 2q and 2q + 1 are two Paulis of qubit q; both are the third."""
         (pairs, ends), qubits = self._edges, np.arange(self.code.n)[:, None]
         reference = priors.argmax(axis=1).astype(np.uint8)
         letters = np.column_stack([pairs, pairs[:, 0] ^ pairs[:, 1]])
@@ -127,7 +130,7 @@ class CodeProblem(DecodingProblem):
 
     @functools.cached_property
     def _edges(self) -> tuple[np.ndarray, np.ndarray]:
-        """Per qubit its two letters, and per edge its ends."""
+        """Return per qubit its two letters, and per edge its ends."""
         code = self.code
         columns = code._detectors[code._independent].T.tolil().rows
         pairs, ends = [], []
@@ -147,7 +150,7 @@ class CodeProblem(DecodingProblem):
 
 
 def _answer_bits(pairs: np.ndarray) -> sparse.csr_array:
-    """(edges, 2n) From the two letters of each qubit, their bits ``[x | z]``."""
+    """Turn the two letters of each qubit into their bits ``[x | z]``, as (edges, 2n)."""
     letters, qubits = pairs.ravel(), len(pairs)
     edges, halves = np.nonzero(np.column_stack([letters < 3, letters > 1]))
     entries = np.ones(len(edges), np.uint8), (edges, edges // 2 + qubits * halves)

@@ -10,7 +10,7 @@ from tncontract.networks.parity.priors import Priors, SparsePriors, supports_of
 
 
 class Constraints:
-    """The parities of detectors and logical bits that no possible fault can change.
+    """Constraints are the parities of detectors and logical bits that no possible fault can change.
 
     They come from redundant detectors, and from outcomes of probability zero.
 
@@ -46,20 +46,20 @@ class Constraints:
         self.free_bits = logicals.shape[0] - int(on_logicals.sum())
 
     def survive(self, priors: SparsePriors) -> bool:
-        """Whether these changes of the priors surely leave the constraints as they are."""
+        """Tell whether these changes of the priors surely leave the constraints as they are."""
         if (priors.chances > 0).all():
             return not self.count or bool(priors.base[priors.sources].all())
         return False
 
     def allow_syndromes(self, syndromes: np.ndarray) -> np.ndarray:
-        """Shape (shots,)."""
+        """Tell for each syndrome whether it keeps the constraints."""
         relations, expected = self._hard
         if not len(expected):
             return np.ones(len(syndromes), dtype=bool)
         return (gf2.multiply(relations, syndromes) == expected).all(axis=1)
 
     def allow_classes(self, syndromes: np.ndarray) -> np.ndarray:
-        """For possible syndromes, shape (shots, classes)."""
+        """Tell which classes of possible syndromes keep the constraints, as (shots, classes)."""
         (relations, expected), bits = self._soft, self._logical.shape[1]
         if not len(expected):
             return np.ones((len(syndromes), 2**bits), dtype=bool)
@@ -68,7 +68,7 @@ class Constraints:
 
 
 class Feasibility:
-    """The constraints of each shot of a batch: one for all, or ``constraints[which[shot]]``.
+    """This holds each shot's constraints: one for all, or ``constraints[which[shot]]``.
 
     Attributes:
         possible: (shots,) Whether the syndrome keeps its constraints.
@@ -110,7 +110,7 @@ class Feasibility:
         )
 
     def allowed(self, shots: np.ndarray) -> np.ndarray:
-        """(shots, classes) Whether each class of these possible shots keeps the constraints."""
+        """Tell which classes of these possible shots keep the constraints, as (shots, classes)."""
         if self._which is None or not len(shots):
             return self._constraints[0].allow_classes(self.syndromes[shots])
         return np.concatenate(
@@ -118,11 +118,11 @@ class Feasibility:
         )
 
     def complete(self, shots: np.ndarray) -> np.ndarray:
-        """Per shot, or one for all: whether every allowed class has a probability above zero."""
+        """Tell whether every allowed class has a probability above 0, per shot or for all."""
         return np.array([constraints.complete for constraints in self._of(shots)], dtype=bool)
 
     def class_counts(self, shots: np.ndarray) -> np.ndarray:
-        """Per shot, or one for all: the number of allowed classes, as a float."""
+        """Count the allowed classes as floats, per shot or once for all."""
         return np.array([2.0 ** min(each.free_bits, 1000) for each in self._of(shots)])
 
     def _of(self, shots: np.ndarray) -> Sequence[Constraints]:

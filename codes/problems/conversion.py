@@ -9,7 +9,7 @@ from codes.problems.problem import DecodingProblem
 
 
 def as_problem(origin: Any, noise: Any = None) -> DecodingProblem:
-    """The problem of a code and its noise, or of anything that `ErrorModel.from_stim` takes."""
+    """Make the problem of a code and its noise, or of what `ErrorModel.from_stim` takes."""
     if isinstance(origin, StabilizerCode):
         return CodeProblem(origin, noise)
     problem = origin if isinstance(origin, DecodingProblem) else ErrorModel.from_stim(origin)

@@ -34,10 +34,11 @@ _MOST_BLOCK_SHOTS, _BLOCK_BITS = 1024, 2**22  # numbered shots are drawn in bloc
 
 
 class ErrorModel(FlipsProblem):
-    """Faults that happen independently. They keep the order in which they are given.
+    """An error model has faults that happen independently.
 
-    The matrices may be dense or sparse, of any real or boolean dtype. As attributes they are
-    ``scipy.sparse.csr_array`` of uint8, and ``probabilities`` is read-only float64.
+    They keep the order in which they are given. The matrices may be dense or sparse, of any real or
+    boolean dtype. As attributes they are ``scipy.sparse.csr_array`` of uint8, and ``probabilities``
+    is read-only float64.
 
     Args:
         checks: Zeros and ones of shape (detectors, faults). Column j marks the detectors that
@@ -77,7 +78,7 @@ class ErrorModel(FlipsProblem):
 
     @classmethod
     def from_stim(cls, source: Any) -> "ErrorModel":
-        """From a ``stim.DetectorErrorModel``, a ``stim.Circuit``, or the path of either.
+        """Read a ``stim.DetectorErrorModel``, a ``stim.Circuit``, or the path of either.
 
         Fault j is the j-th ``error`` of the flattened model, its ``^`` parts taken together. A
         circuit's model is ``detector_error_model(approximate_disjoint_errors=True)``.
@@ -131,7 +132,10 @@ class ErrorModel(FlipsProblem):
         return detections.copy(), flips.copy()
 
     def _draw(self, shots: int, generator: np.random.Generator) -> np.ndarray:
-        """A fault's rarer outcome occurs where a Poisson process has at least one event."""
+        """Draw the detection events and flips of some shots.
+
+        A fault's rarer outcome occurs where a Poisson process has at least one event.
+        """
         rates = -np.log1p(-self.priors.min(axis=1))
         counts = generator.poisson(rates * shots)
         where = generator.integers(max(shots, 1), size=counts.sum())
@@ -196,7 +200,7 @@ class ErrorModel(FlipsProblem):
         return model if is_graphlike(errors) and not is_subnormal.any() else None
 
     def to_stim(self) -> Any:
-        """A ``stim.DetectorErrorModel`` whose j-th ``error`` is fault j, with the coordinates.
+        """Write a ``stim.DetectorErrorModel`` whose j-th ``error`` is fault j, with coordinates.
 
         Faults are split into edges by ``^`` wherever that is possible, so that PyMatching takes
         the model. A fault that stim splits in several ways gets the likeliest.
@@ -218,7 +222,7 @@ class ErrorModel(FlipsProblem):
         return stim.DetectorErrorModel(text)
 
     def reweighted(self, probabilities: ArrayLike) -> "ErrorModel":
-        """The same faults, splits and coordinates, with other probabilities."""
+        """Return the same faults, splits and coordinates, with other probabilities."""
         model = ErrorModel(self.checks, probabilities, self.observables, coords=self.coords)
         model._source, model._is_reweighted = self._source, True
         model.is_approximated = False

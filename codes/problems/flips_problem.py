@@ -44,11 +44,14 @@ class FlipsProblem(DecodingProblem):
 
     @functools.cached_property
     def is_approximated(self) -> bool:  # type: ignore[override]
-        """Whether the model only mimics its circuit. Then studies draw their shots from that."""
+        """Tell whether the model only mimics its circuit.
+
+        Then studies draw their shots from that.
+        """
         return is_approximated(self._source)
 
     def _circuit_digest(self) -> list[str]:
-        """The rest of the fingerprint, since two such circuits may share a model."""
+        """Return the rest of the fingerprint, since two such circuits may share a model."""
         return (
             [hashlib.sha256(str(self._source).encode()).hexdigest()] if self.is_approximated else []
         )

@@ -20,7 +20,7 @@ from tncontract.support.ragged import bounds_of, runs
 
 
 class LongModel(FlipsProblem):
-    """From a circuit, a detector error model, or the path of either."""
+    """This is a model too long to unroll, from a circuit, a stim model, or the path of either."""
 
     needs_windows = True
 
@@ -87,7 +87,10 @@ class LongModel(FlipsProblem):
 
 
 def _draw(block: Repeated, generator: np.random.Generator) -> np.ndarray:
-    """The targets of the faults that happen. A fault does if it has an odd number of events."""
+    """Draw the targets of the faults that happen.
+
+    A fault does if it has an odd number of events.
+    """
     errors, offset, stride, repeats = block
     rarer = np.minimum(errors.probabilities, 1 - errors.probabilities)
     counts = generator.poisson(-np.log(np.maximum(1 - 2 * rarer, 1e-16)) / 2 * repeats)

@@ -21,7 +21,7 @@ from tncontract.networks.parity.structure import ParityStructure, as_bit_matrix
 
 
 class DecodingProblem(ABC):
-    """Independent sources of faults flip detectors, which are seen, and hidden logical bits.
+    """In a problem, independent sources of faults flip visible detectors and hidden logical bits.
 
     A source has one bit (a fault that happens or not) or two (the four Paulis of a qubit). The
     *class* of a shot is its logical bits read as a number, bit 0 least significant. An *answer* is
@@ -66,54 +66,54 @@ class DecodingProblem(ABC):
 
     @property
     def circuit(self) -> Any:
-        """The stim circuit that it was made from, if any."""
+        """Return the stim circuit that it was made from, if any."""
         return None
 
     @property
     @abstractmethod
     def fingerprint(self) -> tuple[Any, ...]:
-        """Plain data that tell this problem from all others. Task ids are made from it.
+        """Return plain data that tell this problem from all others. Task ids are made from it.
 
         The first item leaves out the priors.
         """
 
     @abstractmethod
     def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
-        """(shots, answer_bits) For each syndrome, an answer in the given class."""
+        """Return, for each syndrome, an answer in the given class, as (shots, answer_bits)."""
 
     @abstractmethod
     def class_name(self, number: int) -> str:
-        """A class as files show it."""
+        """Name a class as files show it."""
 
     @abstractmethod
     def sample_shots(self, entropy: int, start: int, shots: int) -> tuple[np.ndarray, np.ndarray]:
-        """Syndromes and true logical bits. Shot i is the same however the shots are cut up."""
+        """Draw syndromes and true logical bits. Shot i is the same however the shots are cut up."""
 
     @abstractmethod
     def matching_graph(self, priors: np.ndarray) -> MatchingGraph:
-        """The faults as edges, under priors like `priors`. Raises `NotMatchableError`."""
+        """Return the faults as edges, under priors like `priors`. Raises `NotMatchableError`."""
 
     @abstractmethod
     def as_priors(self, priors: Any, shots: int) -> Priors:
-        """A user's per-shot priors, checked, in the shape (shots, sources, outcomes)."""
+        """Return a user's per-shot priors, checked, in the shape (shots, sources, outcomes)."""
 
     def as_given(self, priors: Priors) -> Any:
-        """The reverse of `as_priors`."""
+        """Turn checked priors back into the form in which a user gives them."""
         return priors
 
     def as_explanations(self, found: Any, shots: int, name: str) -> Explanations:
-        """What a user's decoder gives for ``explain``, checked for its form: here, its faults."""
+        """Check the form of what a user's decoder gives for ``explain``: here, its faults."""
         rows = as_bit_rows(found, f"the result of {name}", shots, len(self.priors))
         return Explanations(
             np.diff(rows.indptr)[:, None].astype(int), 2 * rows.indices.astype(int) + 1
         )
 
     def answers_of(self, explanations: Explanations) -> np.ndarray:
-        """(shots, answer_bits) Those that the first explanation of each shot amounts to."""
+        """Return the answer that each shot's first explanation gives, as (shots, answer_bits)."""
         return gf2.reduced(self.fault_bits(explanations) @ self.logicals.T).toarray()
 
     def as_syndromes(self, syndromes: Any, bit_packed: bool = False) -> np.ndarray:
-        """A user's syndromes, checked, as bits of shape (shots, detectors)."""
+        """Return a user's syndromes, checked, as bits of shape (shots, detectors)."""
         m, noun = self.num_detectors, self.detector_noun
         if bit_packed:
             return np.unpackbits(self.as_packed(syndromes), axis=1, count=m, bitorder="little")
@@ -133,7 +133,7 @@ class DecodingProblem(ABC):
         return np.ascontiguousarray(bits)
 
     def as_packed(self, syndromes: Any) -> np.ndarray:
-        """A user's bit-packed syndromes, checked."""
+        """Return a user's bit-packed syndromes, checked."""
         packed, m = np.asarray(syndromes), self.num_detectors
         if packed.dtype != np.uint8 or packed.shape[1:] != (-(-m // 8),):
             raise ValueError(
@@ -148,28 +148,28 @@ class DecodingProblem(ABC):
         return packed
 
     def graphlike_model(self) -> Any:
-        """A detector error model that PyMatching can take as it is, if one is at hand."""
+        """Return a detector error model that PyMatching can take as it is, if one is at hand."""
         return None
 
     def compact_formulations(self) -> list[Formulation]:
-        """The probabilities that `formulations` give, laid out for speed and not by custom."""
+        """Return formulations like `formulations`, but laid out for speed and not by custom."""
         return list(self.formulations)
 
     def timeline(self, least_window: int | None = None) -> Timeline:
-        """Raises `TooLargeError` at once if a window of so many rounds is far too large."""
+        """Return the rounds. A window that is far too large raises `TooLargeError` at once."""
         raise ValueError("windows need an order in time, and a code has none; give a circuit")
 
     def first_faults(self, detectors: int) -> tuple[sparse.csr_array, np.ndarray]:
-        """What each fault does to the first so many detectors, and its probability."""
+        """Return what each fault does to the first so many detectors, and its probability."""
         columns = self.parity_structure.plan(ParityStructure.fault_columns)
         return columns[: min(detectors, self.num_detectors)].tocsr(), self.priors.ravel()
 
     def portable(self) -> "DecodingProblem":
-        """This problem in classes that any process can unpickle."""
+        """Return this problem in classes that any process can unpickle."""
         return self
 
     def drawn_as(self, formulations: Sequence[Formulation]) -> "DecodingProblem":
-        """This problem, with all that it has derived, but offering those formulations."""
+        """Return this problem, with all that it has derived, but offering those formulations."""
         twin = copy.copy(self)
         twin.formulations = formulations
         return twin
@@ -179,14 +179,14 @@ class DecodingProblem(ABC):
         return ParityStructure(self.detectors, self.logicals, self.priors)
 
     def fault_bits(self, explanations: Explanations) -> sparse.csr_array:
-        """(shots, bits of the sources) Those that the first explanation of each shot sets."""
+        """Return the sources' bits that each shot's first explanation sets, as (shots, bits)."""
         return explanations.bits(len(self.priors), self.priors.shape[1] // 2)
 
     def logical_bits(self, answers: np.ndarray) -> np.ndarray:
         return gf2.multiply(self.readout, answers)
 
     def feasibility(self, syndromes: np.ndarray, priors: Priors | None) -> Feasibility:
-        """Which of these shots, and which of their classes, the faults can produce at all."""
+        """Find which of these shots, and which of their classes, the faults can produce at all."""
         if priors is None or not len(priors):
             return Feasibility(syndromes, [self._constraints])
         if isinstance(priors, SparsePriors) and self._constraints.survive(priors):

@@ -16,8 +16,10 @@ class NoRoundsError(ValueError):
 
 
 def time_axis(coords: Sequence[Sequence[float]] | None) -> tuple[int, np.ndarray]:
-    """The coordinate that grows with the detectors' numbers in the most steps, and the detectors
-    at which it steps. Without any, that array is empty."""
+    """Find the coordinate that grows with the detectors in the most steps, and where it steps.
+
+    Without any, that array is empty.
+    """
     best = -1, np.empty(0, int)
     positions = [] if coords is None else [np.ravel(position) for position in coords]
     known = np.flatnonzero([len(position) for position in positions])
@@ -74,7 +76,10 @@ def round_bounds(model: Any, period: int | None) -> np.ndarray:
 
 
 def _written_out(pieces: list[tuple[np.ndarray, int, int]]) -> np.ndarray:
-    """Patterns, each with its stride and its repeats. There may be no room for a second copy."""
+    """Write out patterns of rounds, each with its stride and its repeats.
+
+    There may be no room for a second copy.
+    """
     bounds, end = np.empty(sum(len(pattern) * count for pattern, _, count in pieces), np.int64), 0
     for pattern, stride, count in pieces:
         rows = bounds[end : (end := end + len(pattern) * count)].reshape(count, len(pattern))
@@ -84,7 +89,7 @@ def _written_out(pieces: list[tuple[np.ndarray, int, int]]) -> np.ndarray:
 
 
 def _shift_of(block: Any) -> int:
-    """By how much a block shifts the detectors."""
+    """Return by how much a block shifts the detectors."""
     return sum(
         item.repeat_count * _shift_of(item.body_copy())
         if item.type == "repeat"
@@ -95,7 +100,7 @@ def _shift_of(block: Any) -> int:
 
 
 def repeated_detectors(circuit: Any) -> int | None:
-    """Those of a circuit's longest repeat block."""
+    """Count the detectors of a circuit's longest repeat block."""
     blocks = [item for item in circuit if hasattr(item, "repeat_count")]
     longest = max(blocks, key=lambda x: x.repeat_count * x.body_copy().num_detectors, default=None)
     return longest and longest.body_copy().num_detectors

@@ -17,7 +17,10 @@ _MOST_NESTED_FAULTS = 2**17  # in the body of a repeat block, which is unrolled
 
 
 class Stretch(NamedTuple):
-    """The faults whose first detector is in some range. Its start is their detector 0."""
+    """A stretch holds the faults whose first detector is in some range.
+
+    Its start is their detector 0.
+    """
 
     errors: Errors
     detectors: int  # in the range
@@ -25,15 +28,15 @@ class Stretch(NamedTuple):
 
     @property
     def reach(self) -> int:
-        """The detectors that they flip, in the range and after it."""
+        """Count the detectors that they flip, in the range and after it."""
         return max(self.detectors, int(self.errors.targets.max(initial=0)) + 1)
 
     def effects(self) -> sparse.csr_array:
-        """(faults, reach + observables)"""
+        """Return what each fault flips, as (faults, reach + observables)."""
         return self.errors.effects(self.reach, self.observables).T
 
     def model(self) -> Any:
-        """As a detector error model, in which what lies after the range is a boundary."""
+        """Write the stretch as a stim model, in which what lies after the range is a boundary."""
         import stim
 
         _, bounds, parts = self.errors.suggestions(self.reach, self.observables)
@@ -51,7 +54,7 @@ class Stretch(NamedTuple):
 
 
 class Timeline:
-    """The rounds of an experiment, and their faults.
+    """A timeline holds the rounds of an experiment, and their faults.
 
     Args:
         source: A circuit or a detector error model, of any length.
@@ -90,7 +93,7 @@ class Timeline:
         return len(self.bounds) - 1
 
     def stretch(self, start: int, stop: int) -> Stretch:
-        """From one detector up to another."""
+        """Unroll the faults from one detector up to another."""
         rounds = int(np.ptp(np.searchsorted(self.bounds, [start, stop])))
         check_window_size(rounds, stop - start, self.fault_count(start, stop))
         parts = [self._blocks[0].errors.chosen(np.zeros(len(self._firsts[0]), bool))]
@@ -102,7 +105,7 @@ class Timeline:
         return Stretch(Errors(*map(np.concatenate, zip(*parts))), stop - start, self._observables)
 
     def fault_count(self, start: int, stop: int) -> int:
-        """Of that stretch, without unrolling it."""
+        """Count the faults of a stretch without unrolling it."""
         total = 0
         for number, repeats in self._overlaps(start, stop):
             _, offset, stride, count = self._blocks[number]
@@ -115,7 +118,10 @@ class Timeline:
         return total
 
     def noisiest(self, length: int) -> list[int]:
-        """Of each block, where so many rounds in a row have the likeliest faults. Worst first."""
+        """Find in each block where so many rounds in a row have the likeliest faults.
+
+        Worst first.
+        """
         found = []
         for (errors, offset, stride, count), firsts in zip(self._blocks, self._firsts):
             squares = np.minimum(errors.probabilities, 1 - errors.probabilities)[firsts >= 0] ** 2
@@ -132,7 +138,10 @@ class Timeline:
         return [min(int(first), self.rounds - length) for _, first in sorted(found, reverse=True)]
 
     def phase(self, start: int, stop: int) -> tuple[int, ...]:
-        """Stretches with equal phases are alike. Within a repeat block there are only a few."""
+        """Return a key that is equal for stretches that are alike.
+
+        Within a repeat block there are only a few.
+        """
         phase = [stop - start]
         for number, repeats in self._overlaps(start, stop):
             block = self._blocks[number]
@@ -140,7 +149,7 @@ class Timeline:
         return tuple(phase)
 
     def _overlaps(self, start: int, stop: int) -> list[tuple[int, range]]:
-        """The blocks, and their repeats, that may have faults there."""
+        """Return the blocks, and their repeats, that may have faults there."""
         found = []
         for number in np.flatnonzero((self._lows < stop) & (self._highs >= start)).tolist():
             _, _, stride, count = self._blocks[number]
@@ -167,7 +176,7 @@ def check_rounds(source: Any, rounds: int | None) -> None:
 
 
 def first_detectors(errors: Errors) -> np.ndarray:
-    """Per error, the first detector that it flips, or -1."""
+    """Return, per error, the first detector that it flips, or -1."""
     detectors = int(errors.targets.max(initial=0)) + 1
     checks = errors.effects(detectors, -int(errors.targets.min(initial=0)))[:detectors]
     return np.where(np.diff(checks.indptr), np.append(checks.indices, -1)[checks.indptr[:-1]], -1)

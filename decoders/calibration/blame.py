@@ -12,7 +12,7 @@ _ITERATIONS = 40
 
 
 class Blame(NamedTuple):
-    """For each noise instruction on each set of qubits, over all the ticks at which it stands."""
+    """This holds a factor for each noise instruction on each set of qubits, over all its ticks."""
 
     sites: list[Any]  # an instruction and its qubits
     chances: np.ndarray  # in the circuit
@@ -21,7 +21,10 @@ class Blame(NamedTuple):
 
 
 def blame(circuit: Any, guess: ErrorModel, fitted: ErrorModel) -> Blame:
-    """One factor for each, by expectation-maximisation. Those that look alike get the same."""
+    """Fit a factor for each noise instruction, by expectation-maximisation.
+
+    Those that look alike get the same.
+    """
     causes = Causes(circuit, guess, lambda site: [(site.instruction, site.qubits)])
     before, after = log_contrasts(guess.probabilities), log_contrasts(fitted.probabilities)
     totals, factors = before @ causes.shares, np.ones(len(causes.names))

@@ -17,7 +17,10 @@ _TELLING_FLIPS = 10  # predicted; with fewer, all may be failures
 
 
 def check_events(model: ErrorModel, store: ShotStore, has_width: bool = True) -> None:
-    """The guess may be crude, so the level of noise is not held against it."""
+    """Refuse events that cannot belong to the model.
+
+    The guess may be crude, so the level of noise is not held against it.
+    """
     counts = store.ones[: model.num_detectors]
     if not counts.any():
         raise ValueError(
@@ -48,7 +51,9 @@ def check_events(model: ErrorModel, store: ShotStore, has_width: bool = True) ->
 
 
 def check_flips(model: ErrorModel, store: ShotStore) -> None:
-    """Even a rough decoder's predictions go with the true flips, in the first and the last shots.
+    """Refuse flips that do not belong to their shots.
+
+    Even a rough decoder's predictions go with the true flips, in the first and the last shots.
 
     Args:
         model: With about the right level of noise.
@@ -79,7 +84,7 @@ def _agreement(predicted: np.ndarray, flips: np.ndarray) -> FlipAgreement:
 def _refuse_unrelated(
     decoder: BPOSDDecoder, predicted: np.ndarray, flips: np.ndarray, end: str
 ) -> None:
-    """Only where the model's own shots show that the decoder is far from guessing."""
+    """Refuse flips unrelated to the predictions, if the decoder is far from guessing."""
     events, simulated = decoder.problem.sample_shots(0, 0, len(flips))
     due, ones = _agreement(decoder.predict(events)[0], simulated).scores(), predicted.sum(axis=0)
     is_telling = (due > 2 * SIGNIFICANT) & (ones >= _TELLING_FLIPS)

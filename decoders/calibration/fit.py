@@ -110,7 +110,9 @@ def as_guess(model: Any) -> ErrorModel:
 
 
 def fit_store(guess: ErrorModel, store: ShotStore, progress: bool, has_width: bool = True) -> Fit:
-    """The store's rows have the detection events, and then perhaps the flips.
+    """Fit a model to stored shots.
+
+    The store's rows have the detection events, and then perhaps the flips.
 
     Args:
         has_width: False if they come from a file that does not show where a shot ends.

@@ -7,7 +7,10 @@ from tncontract.networks.parity.structure import column_hashes
 
 
 class Metropolis:
-    """For faults whose effects all differ. A step exchanges one fault for two, or two for one."""
+    """This sampler walks between explanations, among faults whose effects all differ.
+
+    A step exchanges one fault for two, or two for one.
+    """
 
     def __init__(self, checks: sparse.csr_array, outputs: sparse.csr_array) -> None:
         from decoders.calibration.metropolis_kernel import Neighbourhood, fill_table
@@ -24,7 +27,7 @@ class Metropolis:
     def counts(
         self, explanations: sparse.csr_array, odds: np.ndarray, steps: int, seed: int
     ) -> np.ndarray:
-        """How often each fault occurs near some (shots, faults) rows, with ``steps`` per fault."""
+        """Count each fault near some (shots, faults) rows, taking ``steps`` per fault."""
         from decoders.calibration.metropolis_kernel import count_faults
 
         bounds, faults = (x.astype(np.int64) for x in (explanations.indptr, explanations.indices))

@@ -13,7 +13,7 @@ _MULTIPLIER, _INCREMENT = 0x5851F42D4C957F2D, 0x14057B7EF767814F  # of Knuth's g
 
 
 class Neighbourhood(NamedTuple):
-    """Of faults whose effects all differ."""
+    """This lists which faults meet in a check, among faults whose effects all differ."""
 
     check_bounds: np.ndarray  # fault f flips checks[check_bounds[f] : check_bounds[f + 1]]
     checks: np.ndarray
@@ -53,7 +53,7 @@ def count_faults(
     steps: int,
     seed: int,
 ) -> np.ndarray:
-    """From each explanation take ``steps`` per fault, and add up how often each fault is on.
+    """Take ``steps`` per fault from each explanation, and add up how often each fault is on.
 
     A fault that is on picks one of its checks, and another fault of that check. If their sum is a
     fault too, the three are toggled with the Metropolis-Hastings probability. The first half of

@@ -21,7 +21,9 @@ _OVERALL_COUNTS, _FAMILY_COUNTS, _OWN_COUNTS = 20.0, 4.0, 20.0
 
 
 class Pooling:
-    """Faults with equal effects cannot be told apart, so they are fitted as one.
+    """Pooling turns counts of faults into their probabilities.
+
+    Faults with equal effects cannot be told apart, so they are fitted as one.
 
     Attributes:
         guess: (effects,) The probability of each, or of its absence where that is smaller.
@@ -41,7 +43,7 @@ class Pooling:
         self._families = _families(self.checks, model.coords)
 
     def counted(self, faults: sparse.csr_array) -> sparse.csr_array:
-        """(shots, effects) From the model's faults, the effects that depart from the usual."""
+        """Turn faults into the effects that depart from the usual, as (shots, effects)."""
         shots, effects = faults.shape[0], len(self.guess)
         merged = sparse.csr_array(
             (faults.data, self._effect_of[faults.indices], faults.indptr), (shots, effects)
@@ -54,7 +56,7 @@ class Pooling:
         return gf2.reduced(merged)
 
     def first_estimate(self, events: np.ndarray, shots: int) -> np.ndarray:
-        """Scaled so that the detectors fire about as often as they were seen to."""
+        """Scale the guess so that the detectors fire about as often as they were seen to."""
         usual = self._model.checks @ self._is_usual.astype(int) % 2
         rates = np.minimum(np.where(usual, shots - events, events) / shots, 0.49)
         seen, contrasts = shots * log_contrasts(rates) / 2, self._contrasts
@@ -68,7 +70,7 @@ class Pooling:
         return -np.expm1(-contrasts) / 2
 
     def estimate(self, counts: np.ndarray, shots: float) -> np.ndarray:
-        """Per effect, from how often it occurred in so many shots."""
+        """Estimate the probability of each effect, from how often it occurred in so many shots."""
         due = shots * self.guess
         due = due * (counts.sum() + _OVERALL_COUNTS) / (due.sum() + _OVERALL_COUNTS)
         seen_together, due_together = (np.bincount(self._families, x) for x in (counts, due))
@@ -80,14 +82,14 @@ class Pooling:
         return np.clip(due * (counts + own) / (due + own) / shots, LEAST_PROBABILITY, 0.5)
 
     def model_with(self, chances: np.ndarray) -> ErrorModel:
-        """The faults of one effect share its probability as they shared the guess."""
+        """Make a model whose faults of one effect share its probability as in the guess."""
         factors = (log_contrasts(chances) / self._contrasts)[self._effect_of]
         rarer = np.maximum(-np.expm1(-factors * log_contrasts(self._rarer)) / 2, LEAST_PROBABILITY)
         return self._model.reweighted(np.where(self._is_usual, 1 - rarer, rarer))
 
 
 def _families(checks: sparse.csr_array, coords: list[list[float]] | None) -> np.ndarray:
-    """Faults that are translates in time share a number, away from the first and the last round."""
+    """Give one number to faults that are translates in time, away from the end rounds."""
     detectors, faults = checks.shape
     axis, steps = time_axis(coords)
     if coords is None or axis < 1:

@@ -32,10 +32,11 @@ _CHUNK = 1024
 
 
 class Posterior:
-    """Where the cascade would sweep a shot whole, a sweep draws its explanation. Elsewhere the
-    cascade's first stages give a likely one. Either way, Metropolis steps then explore near it.
+    """This draws the faults of shots from their posterior.
 
-    The plan is made once, since the model changes little during a fit.
+    Where the cascade would sweep a shot whole, a sweep draws its explanation. Elsewhere the
+    cascade's first stages give a likely one. Either way, Metropolis steps then explore near it. The
+    plan is made once, since the model changes little during a fit.
     """
 
     def __init__(self, model: ErrorModel, pooling: Pooling) -> None:
@@ -47,13 +48,13 @@ class Posterior:
 
     @property
     def sums_over_faults(self) -> bool:
-        """Whether `log_likelihoods` counts all likely explanations, or only one."""
+        """Tell whether `log_likelihoods` counts all likely explanations, or only one."""
         return self._sweep is not None
 
     def counts(
         self, chances: np.ndarray, rows: np.ndarray, generator: np.random.Generator
     ) -> tuple[np.ndarray, int]:
-        """How often each effect occurs in these shots, and in how many shots any faults were found.
+        """Count each effect in these shots, and the shots in which any faults were found.
 
         A row has the detection events, and then perhaps the flips.
         """
@@ -65,7 +66,7 @@ class Posterior:
         return counts, len(found.counts)
 
     def log_likelihoods(self, chances: np.ndarray, events: np.ndarray) -> np.ndarray:
-        """Per shot, a lower bound on the log-probability of its detection events."""
+        """Return, per shot, a lower bound on the log-probability of its detection events."""
         model = self._model_with(chances)
         found, totals = self._explain(model, events, np.zeros(len(events), np.int64), _WIDER)
         if totals is not None:
@@ -100,7 +101,7 @@ class Posterior:
         return found, np.concatenate([part.log_values[0] for part in parts])
 
     def _propose(self, model: ErrorModel, rows: np.ndarray) -> Explanations:
-        """Where the flips are known and the decoder's class is wrong, its rival's explanation."""
+        """Explain each shot, by the rival class if known flips show the decoder's to be wrong."""
         if self._proposing is None or self._proposing.problem is not model:
             self._proposing = Facts(model)
         events, flips = np.split(rows, [model.num_detectors], axis=1)

@@ -17,7 +17,10 @@ _LISTED = 12
 
 
 def draw_report(fit: Fit, circuit: Any = None) -> Any:
-    """A matplotlib figure. With the circuit, it names gates and qubits in place of faults."""
+    """Draw the figure by which a fit is checked.
+
+    With the circuit, it names gates and qubits in place of faults.
+    """
     from matplotlib.figure import Figure
 
     noise = blame(circuit, fit.guess, fit.model) if circuit else None
@@ -67,7 +70,7 @@ def _moved_gates(noise: Blame) -> tuple[str, list[str], np.ndarray, np.ndarray]:
 
 
 def _moved_faults(fit: Fit) -> tuple[str, list[str], np.ndarray, np.ndarray]:
-    """By the evidence for the change, so that a rare fault's noise does not top the list."""
+    """Rank the moved faults by the evidence, so that a rare one's noise does not top the list."""
     before, after = np.maximum(fit.guess.probabilities, 1e-300), fit.model.probabilities
     faults = np.argsort((after - before) * np.log(after / before))[-_LISTED:]
     effects = fit.model.parity_structure.rows().tocsc()[:, faults]
@@ -93,7 +96,7 @@ def _draw_moved(
 
 
 def _draw_factors(ax: Any, positions: dict[int, tuple[float, float]], noise: Blame) -> None:
-    """All the noise of a qubit, or of a pair, taken together."""
+    """Draw the factor on all the noise of each qubit and each pair."""
     from matplotlib.colors import CenteredNorm
 
     sums: dict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.full(2, 1e-300))

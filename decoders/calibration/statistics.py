@@ -20,7 +20,7 @@ def detection_rates(model: ErrorModel) -> np.ndarray:
 
 
 class Pairs(NamedTuple):
-    """Correlation coefficients of pairs of detectors, with zeros on the diagonal."""
+    """These are the correlation coefficients of pairs of detectors, with zeros on the diagonal."""
 
     coefficients: np.ndarray
     shots: int
@@ -50,7 +50,7 @@ class Pairs(NamedTuple):
 
 
 class Course(NamedTuple):
-    """The detection rate over consecutive stretches of the shots."""
+    """A course is the detection rate over consecutive stretches of the shots."""
 
     shots: np.ndarray  # the middle of each
     rates: np.ndarray
@@ -70,7 +70,7 @@ class Course(NamedTuple):
 
     @property
     def drifts(self) -> bool:
-        """Whether the rates differ by more than a steady device's would in one run of 1,000."""
+        """Tell whether the rates differ by more than a steady device's do in one run of 1,000."""
         from scipy.special import chdtrc
 
         chi2 = (((self.rates - self.rates.mean()) / self.errors) ** 2).sum()
@@ -85,7 +85,7 @@ def _coefficients(covariances: np.ndarray, rates: np.ndarray) -> np.ndarray:
 
 
 def excess_correlations(observed: Pairs, model: ErrorModel) -> np.ndarray:
-    """Per pair, by how many standard deviations it fires together more often than predicted."""
+    """Return by how many standard deviations each pair fires together more than predicted."""
     rates = detection_rates(model)[:_MOST_DETECTORS]
     spread = np.sqrt(np.outer(rates * (1 - rates), rates * (1 - rates)))
     seen, due = (

@@ -9,7 +9,7 @@ _BLOCK_SHOTS, _BITS_PER_BATCH = 8, 2**23
 
 
 class ShotStore:
-    """Rows of bits, in numbered blocks of a few shots.
+    """A store keeps rows of bits, in numbered blocks of a few shots.
 
     Attributes:
         ones: (width,) How often each bit was set.
@@ -35,7 +35,7 @@ class ShotStore:
         return int(-(-shots // _BLOCK_SHOTS))
 
     def read(self, blocks: np.ndarray) -> Iterator[np.ndarray]:
-        """Their rows, a batch at a time."""
+        """Yield the rows of some blocks, a batch at a time."""
         step, size = _BITS_PER_BATCH // (_BLOCK_SHOTS * self.width) + 1, _BLOCK_SHOTS * self._bytes
         for start in range(0, len(blocks), step):
             data = bytearray()

@@ -34,7 +34,7 @@ _PLAN_SHOTS = 1024
 
 
 class AutoDecoder(LikelihoodDecoder):
-    """Near-optimal decoding of any code under any noise, or of an error model, with no tuning.
+    """This decoder is near-optimal for any code under any noise, or an error model, with no tuning.
 
     Every shot goes through a cheap method, and only those left in doubt through more expensive
     ones. The methods are chosen on first use; print `plan` to see them.
@@ -78,7 +78,10 @@ class AutoDecoder(LikelihoodDecoder):
 
     @property
     def plan(self) -> Plan:
-        """The stages that shots reach, and the share expected at each. It prints as a table."""
+        """Return the stages that shots reach, and the share expected at each.
+
+        It prints as a table.
+        """
         with using_threads(self.threads):
             stages, goal = self.stages_for(), self.goal()
             history = self.facts.trial(stages, goal, slice(_PLAN_SHOTS))
@@ -161,7 +164,10 @@ class AutoDecoder(LikelihoodDecoder):
         return self.facts.once(_formulation)
 
     def goal(self, resolve_gap: float | None = None) -> Goal:
-        """Decoding leaves a risk that is a share of the failure rate. Analysis leaves less."""
+        """Return the goal at which a shot is settled.
+
+        Decoding leaves a risk that is a share of the failure rate. Analysis leaves less.
+        """
         if resolve_gap is not None:
             return Goal(TRUSTED / max(self.effort, 1), resolve_gap=resolve_gap)
         tolerance = min(self.facts.once(_usual_tolerance) / self.effort, 0.25)
@@ -198,13 +204,16 @@ class AutoDecoder(LikelihoodDecoder):
         return Answers(answers, findings.possible, doubtful, findings.is_lost), findings
 
     def _has_own(self, syndromes: np.ndarray, priors: Priors | None) -> np.ndarray:
-        """Priors that equal the problem's say nothing."""
+        """Tell which shots have priors other than the problem's."""
         if priors is None:
             return np.zeros(len(syndromes), bool)
         return differ_from(self.problem.priors, priors)
 
     def _find(self, batch: Batch, resolve_gap: float | None = None) -> Findings:
-        """Without ``resolve_gap``, skip the work that would only sharpen gaps."""
+        """Take a batch through the cascade.
+
+        Without ``resolve_gap``, skip the work that would only sharpen gaps.
+        """
         goal, stages = self.goal(resolve_gap), self.stages_for(resolve_gap)
         findings = Findings.blank(batch.feasibility.possible, self.problem.num_logical_bits)
         history = []
@@ -241,9 +250,10 @@ def _formulation(facts: Facts) -> Formulation:
 
 
 def _usual_tolerance(facts: Facts) -> float:
-    """A hasty trial estimates the failure rate.
+    """Return the risk that decoding may leave at an effort of 1.
 
-    Where matching is nearly optimal, as in a repetition code, there is nothing to give away.
+    A hasty trial estimates the failure rate. Where matching is nearly optimal, as in a repetition
+    code, there is nothing to give away.
     """
     if facts.problem.has_own_networks:  # they are built one by one, which is too slow for a trial
         return TRUSTED

@@ -48,6 +48,9 @@ def surer(before: Findings, after: Findings) -> Findings:
 
 
 def _precision(findings: Findings) -> np.ndarray:
-    """As with any measurements, a gap counts in proportion to one over its error squared."""
+    """Return the weight of each shot's gap.
+
+    As with any measurements, a gap counts in proportion to one over its error squared.
+    """
     gap, error = gap_and_error(findings)
     return evidence(gap + NEGLIGIBLE, error) / np.maximum(error, NEGLIGIBLE)

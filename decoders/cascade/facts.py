@@ -53,12 +53,18 @@ class Facts(Lazy):
         return self.once(_decoder, contractor)
 
     def cost(self, contractor: Contractor) -> float:
-        """Per shot, of a contractor whose work does not depend on it. Infinite if it is refused."""
+        """Return the cost per shot of a contractor whose work does not depend on the shot.
+
+        Infinite if it is refused.
+        """
         return self.once(_cost, contractor)
 
     @property
     def exact_cost(self) -> float:
-        """Of the cosets of a code. Infinite for anything large, which is not worth planning."""
+        """Return the cost of contracting a code's cosets exactly.
+
+        Infinite for anything large, which is not worth planning.
+        """
         is_small = len(self.formulations) > 1 and len(self.problem.priors) <= _SMALL_CODE
         return self.cost(ExactContractor()) if is_small else math.inf
 
@@ -68,7 +74,7 @@ class Facts(Lazy):
 
     @LazyProperty
     def narrowest_sweep(self) -> tuple[float, str]:
-        """What a narrow sweep costs for each detection event, and its cheaper direction."""
+        """Return what a narrow sweep costs for each detection event, and its cheaper direction."""
         networks = self.parities.networks(self.sample[0][: 8 * _HANDFUL], None)
         events, found = max(networks.parities.sum() / len(networks), 1), (math.inf, "forward")
         if networks.parities.shape[1] > CROWDED * _cross_sections(networks.structure.checks):
@@ -86,20 +92,23 @@ class Facts(Lazy):
 
     @LazyProperty
     def matchers(self) -> Matchers | None:
-        """``None`` if matching does not apply."""
+        """Return the problem's matchers, or ``None`` if matching does not apply."""
         with contextlib.suppress(NotMatchableError):
             return None if self.problem.has_own_networks else Matchers(self.problem)
         return None
 
     @LazyProperty
     def gain_over_matching(self) -> float:
-        """From 1 down to 0. Where no fault has several edges, matching is nearly optimal."""
+        """Rate from 1 down to 0 how much there is to gain over matching.
+
+        Where no fault has several edges, matching is nearly optimal.
+        """
         share = self.matchers.graph.correlated_share() if self.matchers else 1.0
         return min(share / _CORRELATED, 1)
 
     @LazyProperty
     def plain_gaps(self) -> tuple[np.ndarray, np.ndarray]:
-        """Those of the sample, and where they are wrong, for as long as failures may show."""
+        """Return plain matching's gaps and failures on the sample, while failures may show."""
         assert self.matchers
         (syndromes, truth), gaps, is_wrong = self.sample, np.zeros(0), np.zeros(0, bool)
         for shots in self.growing_lots(_TRIED_EVENTS):
@@ -112,43 +121,43 @@ class Facts(Lazy):
 
     @LazyProperty
     def gate_error(self) -> float:
-        """Of plain matching's complementary gaps, if classes can be forced."""
+        """Return the error of plain matching's complementary gaps, if classes can be forced."""
         return plain_error(*self.plain_gaps, self.gain_over_matching)
 
     @property
     def settled_share(self) -> float:
-        """The share of the sample whose gap in plain matching exceeds that error."""
+        """Return the share of the sample whose gap in plain matching exceeds that error."""
         return float(np.mean(self.plain_gaps[0] > self.gate_error))
 
     @LazyProperty
     def mean_events(self) -> float:
-        """The detection events of a mean shot, and at least one."""
+        """Return the detection events of a mean shot, and at least one."""
         return max(float(self.sample[0].sum()) / len(self.sample[0]), 1.0)
 
     @LazyProperty
     def fault_cost(self) -> float:
-        """Of a typical fault, in nats."""
+        """Return the cost of a typical fault, in nats."""
         return fault_cost(self.problem.priors)
 
     @LazyProperty
     def sample(self) -> tuple[np.ndarray, np.ndarray]:
-        """Syndromes, and their true classes."""
+        """Draw the sample's syndromes, and their true classes."""
         shots = min(max(_SAMPLE_SIZE // (len(self.problem.priors) + 1), _HANDFUL), _MOST_SHOTS)
         syndromes, flips = self.problem.sample_shots(_ENTROPY, 0, shots)
         return syndromes, pack_words(flips)
 
     @LazyProperty
     def usual_events(self) -> tuple[float, float]:
-        """The least and the most detection events of all but about 1% of shots."""
+        """Return the least and the most detection events of all but about 1% of shots."""
         events = self.sample[0].sum(axis=1)
         return events.mean() - 2.3 * events.std(), events.mean() + 3 * events.std() + 4
 
     def agreement(self) -> np.ndarray:
-        """What it is worth that two runs of BP agree; see `BPOSDProposer`."""
+        """Return what it is worth that two runs of BP agree; see `BPOSDProposer`."""
         return self.once(_agreement)
 
     def trial(self, stages: Sequence[Stage], goal: Goal, shots: slice) -> list[Findings]:
-        """`climb`, with some of the sample."""
+        """Take some of the sample through these stages, as `climb` does."""
         feasibility = self.problem.feasibility(self.sample[0][shots], None)
         blank = Findings.blank(feasibility.possible, self.problem.num_logical_bits)
         return climb(stages, blank, Batch(feasibility), goal)
@@ -170,7 +179,7 @@ class Facts(Lazy):
         return max(failures) / shots.stop
 
     def growing_lots(self, most_events: float = math.inf) -> Iterator[slice]:
-        """The sample, for counts that end once they have enough cases."""
+        """Cut the sample into growing lots, for counts that end once they have enough cases."""
         done, size = 0, len(self.sample[0])
         while done < size and self.sample[0][:done].sum() < most_events:
             yield slice(done, done := min(2 * done + _HANDFUL, size))
@@ -189,7 +198,7 @@ def _cost(facts: Facts, contractor: Contractor) -> float:
 
 
 def _cross_sections(checks: sparse.csr_array) -> float:
-    """The number of checks that one must pass through to cross the network."""
+    """Return the number of checks that one must pass through to cross the network."""
     if not checks.nnz:
         return 1.0
     graph = sparse.block_array([[None, checks], [checks.T, None]], format="csr")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Plan:
-    """The stages of an `AutoDecoder` that a sample of shots reaches. Print it.
+    """A plan lists the stages of an `AutoDecoder` that a sample of shots reaches. Print it.
 
     Attributes:
         stages: What each does.

@@ -25,7 +25,7 @@ _BITS_PER_CHUNK = 2**22
 
 
 class Batch(NamedTuple):
-    """The shots on their way through a cascade.
+    """A batch holds the shots on their way through a cascade.
 
     Attributes:
         seeds: If given, contractions find explanations too; see `hooks.trace_open`.
@@ -44,7 +44,7 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class Stage(ABC):
-    """A step of the cascade.
+    """A stage is a step of the cascade.
 
     Args:
         enough: In nats. Shots whose `Findings.coverage` has reached this pass the stage by.
@@ -64,7 +64,7 @@ class Stage(ABC):
 
 @dataclass(frozen=True)
 class Propose(Stage):
-    """Asks a proposer."""
+    """This stage asks a proposer."""
 
     proposer: Proposer
     attempts: range = range(1)
@@ -103,7 +103,7 @@ class Propose(Stage):
 
 @dataclass(frozen=True)
 class Focus(Stage):
-    """Contracts where the proposals differ, and keeps the best of the two likeliest classes.
+    """This stage contracts where proposals differ, and keeps the best of the two best classes.
 
     Args:
         attempts: How many the proposers have made so far.
@@ -149,7 +149,7 @@ class Focus(Stage):
 
 @dataclass(frozen=True)
 class Contract(Stage):
-    """Contracts the whole network.
+    """This stage contracts the whole network.
 
     Args:
         decoder: Gives the contractor's decoder, which is set up only once a shot needs it.
@@ -164,7 +164,7 @@ class Contract(Stage):
     proposes: bool = False
 
     def __str__(self) -> str:
-        """With the contractor's options that are not at their defaults."""
+        """Describe the stage, with the contractor's options that are not at their defaults."""
         options: Any = fields(self.contractor) if is_dataclass(self.contractor) else ()
         values = ((option, getattr(self.contractor, option.name)) for option in options)
         listed = (f"{option.name}={value}" for option, value in values if value != option.default)

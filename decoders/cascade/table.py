@@ -37,7 +37,7 @@ _WORK = 2**22  # of a sweep or a focus, which takes about a tenth of a second
 
 @dataclass(frozen=True)
 class Table:
-    """The stages that suit one problem.
+    """The table gives the stages that suit one problem.
 
     Attributes:
         usual_tolerance: That of decoding at an effort of 1, which tells how rare failures are.
@@ -60,20 +60,26 @@ class Table:
         return self._gate(math.inf) + self.proposals()
 
     def stages_after(self, own: OwnProposer) -> list[Stage]:
-        """A user's proposer takes the place of ours, and goes before the contractions."""
+        """List the stages when a user's proposer takes the place of ours.
+
+        It goes before the contractions.
+        """
         attempts, focus = range(max(round(3 * self.effort**0.5), 1)), self.focus(len(own.decoders))
         lots = [stage for n in attempts for stage in (Propose(own, range(n, n + 1)), focus)]
         return lots + [stage for stage in self.stages() if isinstance(stage, Contract)]
 
     @property
     def formulation(self) -> Formulation:
-        """The one whose members of the classes are the answers."""
+        """Return the formulation whose members of the classes are the answers."""
         is_dense = isinstance(self._exact, ExactContractor) or self._is_open_grid
         return self.facts.formulations[0] if is_dense else self.facts.parities
 
     @property
     def _exact(self) -> Contractor | None:
-        """An exact contractor, if one is the cheapest. A sweep is one if it can keep all states."""
+        """Return an exact contractor, if one is the cheapest.
+
+        A sweep is one if it can keep all states.
+        """
         facts, problem = self.facts, self.facts.problem
         if problem.has_own_networks and not self._is_open_grid:  # no later row contracts those
             return ExactContractor()
@@ -89,7 +95,10 @@ class Table:
 
     @property
     def _can_sweep(self) -> bool:
-        """Each logical bit is one more way in which a sweep can lose a rival."""
+        """Tell whether a sweep is affordable.
+
+        Each logical bit is one more way in which a sweep can lose a rival.
+        """
         bits = max(self.facts.problem.num_logical_bits, 1)
         return self.facts.narrowest_sweep[0] * bits < SWEEPABLE * max(self.effort, 1) ** 0.5
 
@@ -107,7 +116,7 @@ class Table:
         return [Propose(GapProposer(matchers, self.goal.evidence, facts.gate_error))]
 
     def _bonds(self) -> list[Stage]:
-        """Boundary MPS with a growing chi, until exact contraction is cheaper."""
+        """List stages of boundary MPS with a growing chi, until exact contraction is cheaper."""
         limit = min(self.facts.exact_cost, 1e11 * self.effort)
         first, *rest = map(_bmps, range(6 + int(math.log(max(self.effort, 1), 5))))
         rungs = [first, *itertools.takewhile(lambda rung: self.facts.cost(rung) < limit, rest)]
@@ -116,7 +125,7 @@ class Table:
         return list(map(self._contract, rungs))
 
     def _sweeps(self) -> list[Stage]:
-        """A narrow sweep in the cheaper direction, and a wider one back."""
+        """List a narrow sweep in the cheaper direction, and a wider one back."""
         problem, resolve_gap = self.facts.problem, self.goal.resolve_gap
         # One that costs less than a matching saves no time worth a risk, and starts a rung up.
         beam, room = self._least_beam + RUNG * (self.facts.narrowest_sweep[0] < MATCHING), 1
@@ -139,7 +148,7 @@ class Table:
         return [self._contract(sweep, vote, proposes=sweep is sweeps[-1]) for sweep in sweeps]
 
     def proposals(self) -> list[Stage]:
-        """The last row has matching, and then runs of BP in growing lots with a focus after each.
+        """List the last row: matching, and then runs of BP in growing lots with a focus after each.
 
         Where failures are rare, further lots serve the shots for which votes are still lacking.
         """
@@ -159,7 +168,10 @@ class Table:
         return stages
 
     def _matching(self) -> list[Stage]:
-        """Its own faults are all that analysis needs of a shot that the gate has settled."""
+        """List the stages of matching.
+
+        Its own faults are all that analysis needs of a shot that the gate has settled.
+        """
         problem, matchers = self.facts.problem, self.facts.matchers
         if not matchers:
             return []
@@ -183,9 +195,10 @@ class Table:
 
     @property
     def _least_beam(self) -> float:
-        """The beam must hold a typical fault until its detectors are seen, and meet the goal.
+        """Return the narrowest useful beam.
 
-        Each stretch of a long shot is one more chance to prune the true faults.
+        The beam must hold a typical fault until its detectors are seen, and meet the goal. Each
+        stretch of a long shot is one more chance to prune the true faults.
         """
         evidence = math.log(0.5 / self.goal.tolerance) - SWEEP_VOTE
         margin = PRUNED_CROWD * evidence / STEEPNESS - self.goal.tie
@@ -197,7 +210,10 @@ class Table:
 
 
 def _lots(runs: float) -> Iterator[range]:
-    """Lots double while many shots are left, and then grow fourfold, which spares focuses."""
+    """Yield the lots of BP's runs.
+
+    Lots double while many shots are left, and then grow fourfold, which spares focuses.
+    """
     lot = range(2)
     while lot.start < runs:
         yield lot
@@ -205,6 +221,9 @@ def _lots(runs: float) -> Iterator[range]:
 
 
 def _bmps(rung: int) -> Contractor:
-    """Chi goes 4, 6, 10, 16, 26, 42 and so on, and each costs about five times the last."""
+    """Return the boundary MPS of one rung.
+
+    Chi goes 4, 6, 10, 16, 26, 42 and so on, and each costs about five times the last.
+    """
     chi, precision = round(3.8 * 1.618**rung), "double" if rung >= 5 else "single"
     return BoundaryMPSContractor(chi, "both", precision=precision, cross_check=False)

@@ -109,7 +109,7 @@ def _footprint(args: Namespace) -> None:
 
 
 def _by_cause(problems: dict[str, str]) -> list[str]:
-    """Each cause once, after the names of the curves that it holds for."""
+    """List each cause once, after the names of the curves that it holds for."""
     return [
         f"{'; '.join(name for name in problems if problems[name] == cause)}: {cause}"
         for cause in dict.fromkeys(problems.values())

@@ -111,7 +111,10 @@ def _check_countable(problem: DecodingProblem, experiment: Experiment) -> None:
 
 
 def _labels(args: Namespace, of_options: dict[str, Any]) -> dict[str, Any]:
-    """Words keep a count apart from those that were made with another model, or without flags."""
+    """Return the labels of a count.
+
+    Words keep a count apart from those that were made with another model, or without flags.
+    """
     spec, given = args.circuit or args.dem, given_labels(args.label)
     named = labels_in_name(spec) if spec and os.path.exists(spec) else of_options
     for key in given.keys() & named.keys() - {"code"}:

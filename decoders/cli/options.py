@@ -33,7 +33,7 @@ _ALL = -1
 
 
 def add_problem(parser: ArgumentParser, several: bool) -> None:
-    """The code and noise, or circuit, and the decoder; with ``several``, each takes a list."""
+    """Add options for the problem and the decoder. With ``several``, each takes a list."""
 
     def add(*flags: str, default: Any = None, **options: Any) -> None:
         if default:
@@ -90,7 +90,7 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
 
 
 def add_circuit(parser: ArgumentParser) -> None:
-    """For the commands that take no code."""
+    """Add the options that name a circuit, for the commands that take no code."""
     parser.add_argument(
         "--circuit", metavar="FILE",
         help="a stim circuit, a detector error model, or a generated circuit's name",
@@ -117,7 +117,7 @@ def _rounds(text: str) -> int | str:
 
 
 def add_shots(parser: ArgumentParser, with_loss: bool) -> None:
-    """Where the shots are, and their true flips."""
+    """Add options for where the shots are, and their true flips."""
     parser.add_argument(
         "--in",
         dest="source",
@@ -169,7 +169,7 @@ class Setup(NamedTuple):
 
 
 def get_setup(args: Namespace) -> Setup:
-    """The one problem that the options name."""
+    """Return the one problem that the options name."""
     if args.circuit is None and args.dem is None:
         if not args.takes_codes:
             raise ValueError("the argument --circuit or --dem is required")
@@ -201,7 +201,7 @@ def _code_setup(args: Namespace) -> Setup:
 
 
 def label_flags(args: Namespace, kind: str, spec: str) -> dict[str, Any]:
-    """The flags that can only label this code or circuit, since it is a file, and their values."""
+    """Return the flags that can only label this code or circuit, a file, with their values."""
     if kind == "code" and is_code_file(spec):
         return {"--distance": args.distance}
     if kind == "circuit" and os.path.exists(spec):
@@ -218,12 +218,15 @@ def warn_of_labels(args: Namespace, kind: str, spec: str) -> None:
 
 
 def input_files(args: Namespace) -> list[str]:
-    """The files among the options that name the problem."""
+    """Return the files among the options that name the problem."""
     return [x for x in (args.code, args.noise, args.circuit, args.dem) if x and os.path.isfile(x)]
 
 
 def shows_progress(args: Namespace) -> bool:
-    """A bar is for a person at a terminal, and would fill a log."""
+    """Tell whether to show a progress bar.
+
+    A bar is for a person at a terminal, and would fill a log.
+    """
     return not args.quiet and sys.stderr.isatty()
 
 
@@ -235,7 +238,7 @@ def figure_format(path: str) -> str:
 
 
 def format_rate(failures: int, shots: int) -> tuple[str, str]:
-    """A rate and its 95% interval."""
+    """Format a rate and its 95% interval."""
     return f"{failures / shots:.3g}", "[{:.3g}, {:.3g}]".format(*interval(failures, shots))
 
 

@@ -96,7 +96,10 @@ def _options(args: Namespace) -> dict[str, Any]:
 def _print_results(
     results: Sequence[Any], names: tuple[str, ...], cells: Sequence[tuple], rates: list[float]
 ) -> None:
-    """``names`` and ``cells`` are the columns that counts and rates do not share."""
+    """Print a table with a row for each result.
+
+    ``names`` and ``cells`` are the columns that counts and rates do not share.
+    """
     has_rounds = any(rounds_of(row) for row in results)
     labels = telling_keys(list(results)) - {"r"}  # the rounds have a column
     header = "code", "d", "noise", "p", "decoder", "shots", *names, "ms/shot"
@@ -111,7 +114,7 @@ def _print_results(
 
 
 def _circuits(args: Namespace) -> list[str | None]:
-    """With patterns expanded, for shells that do not."""
+    """List the circuits, with patterns expanded for shells that do not."""
     found: list[str | None] = []
     for spec in args.circuit:
         found += [spec] if spec is None or os.path.exists(spec) else sorted(glob(spec)) or [spec]

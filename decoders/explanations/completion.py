@@ -21,7 +21,7 @@ def faults_behind(
     possible: np.ndarray,
     found: Explanations,
 ) -> tuple[sparse.csr_array, np.ndarray]:
-    """(shots, faults), and the possible shots that no faults explain with these flips.
+    """Return each shot's faults, and the possible shots that none explain with these flips.
 
     Matching can break a tie between two paths one way when it decodes, and the other way when it
     lists its edges. Such a shot is explained anew, with its observables held at the flips.

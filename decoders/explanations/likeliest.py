@@ -18,7 +18,10 @@ _MERGING = Settings(beam=1.0, states=1, work=2.0**20, padding=0)
 
 
 def likeliest_explanations(batch: ParityBatch) -> Explanations:
-    """Exact where a sweep can keep every state. Elsewhere the best pieces of some runs of BP."""
+    """Find the likeliest explanation of each network, exactly where a sweep can keep every state.
+
+    Elsewhere the best pieces of some runs of BP.
+    """
     batch = batch.summed() if batch.open_bits else batch
     parts = parallel_map(lambda chunk: _search(batch[chunk]), slices(len(batch), _CHUNK))
     return Explanations.stacked(parts or [Explanations.missing(0)])

@@ -12,7 +12,7 @@ NEVER = 1e6  # nats; the cost of a fault that cannot happen
 
 
 class CostChanges(NamedTuple):
-    """Costs that hold for one network only."""
+    """These costs hold for one network only."""
 
     bounds: np.ndarray  # network n has the changes from bounds[n] to bounds[n + 1]
     splits: np.ndarray
@@ -20,7 +20,7 @@ class CostChanges(NamedTuple):
 
 
 class Pairing:
-    """Several parts become one fault where that is likelier than a fault for each.
+    """By pairing, several parts become one fault where that is likelier than a fault for each.
 
     Args:
         splits: (splits, parts) Each row lists parts that add up to some fault.
@@ -44,7 +44,7 @@ class Pairing:
     def explain(
         self, counts: np.ndarray, parts: np.ndarray, changes: CostChanges | None = None
     ) -> Explanations:
-        """For sets of parts that are given like `Explanations`.
+        """Find the faults behind sets of parts, which are given like `Explanations`.
 
         An explanation is missing if its set is, or if it would need a fault that cannot happen.
         """
@@ -74,7 +74,7 @@ class Pairing:
 def _fallbacks(
     bounds: np.ndarray, parts: np.ndarray, costs: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Per part, the cheapest split whose other parts already have theirs, and the cost of all."""
+    """Find each part's cheapest split whose other parts have theirs, and the cost of all."""
     splits, found, totals = owners_of(bounds), np.full(count, -1), np.zeros(count)
     while (is_open := found[parts] < 0).any():
         places = np.flatnonzero(is_open & (np.bincount(splits, is_open)[splits] == 1))

@@ -28,7 +28,7 @@ class Scratch(NamedTuple):
 
 @inlined
 def _gain(splits: Splits, costs: np.ndarray, split: int, scratch: Scratch) -> float:
-    """What a split saves over its parts one by one, if they are all on."""
+    """Return what a split saves over its parts one by one, if they are all on."""
     gain = -costs[split]
     for place in range(splits.bounds[split], splits.bounds[split + 1]):
         if not scratch.is_on[splits.parts[place]]:

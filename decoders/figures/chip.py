@@ -9,7 +9,10 @@ _MOST_NUMBERED = 150  # qubits
 
 
 def qubit_positions(circuit: Any) -> dict[int, tuple[float, float]]:
-    """Of those that have coordinates. A single one puts the qubit in a row."""
+    """Return the positions of the qubits that have coordinates.
+
+    A single one puts the qubit in a row.
+    """
     coords = circuit.get_final_qubit_coordinates()
     return {qubit: (place[0], [*place, 0][1]) for qubit, place in coords.items() if place}
 
@@ -21,7 +24,10 @@ def draw_chip(
     label: str,
     **colours: Any,
 ) -> None:
-    """A qubit is a disc and a pair is a line. ``colours`` are a ``cmap`` and a ``norm``."""
+    """Draw a value for each qubit as a disc, and for each pair as a line.
+
+    ``colours`` are a ``cmap`` and a ``norm``.
+    """
     from matplotlib.collections import LineCollection
 
     placed = {key: value for key, value in values.items() if positions.keys() >= set(key)}

@@ -2,5 +2,5 @@
 
 
 def as_text(name: str) -> str:
-    """So that matplotlib does not read it as mathematics."""
+    """Escape a name, so that matplotlib does not read it as mathematics."""
     return name.replace("$", r"\$")

@@ -44,8 +44,7 @@ def _from_arrays(path: Path) -> StabilizerCode:
 
 
 def _from_text(path: Path) -> StabilizerCode:
-    """A generator to a line, as letters or as the ``[x|z]`` bits of code tables; or several, if
-    commas part them."""
+    """Read generators as letters or as ``[x|z]`` bits, one to a line or parted by commas."""
     generators: list[np.ndarray] = []
     with open(path, "rb") as stream:
         if stream.peek().startswith(np.lib.format.MAGIC_PREFIX):

@@ -21,7 +21,10 @@ _TELLING_FLIPS = 3  # nor are so many predicted flips without one true flip
 
 
 class Batch(NamedTuple):
-    """Each has a row per shot, and no columns if the files do not hold it."""
+    """A batch holds some shots.
+
+    Each field has a row per shot, and no columns if the files lack it.
+    """
 
     syndromes: np.ndarray
     flips: np.ndarray
@@ -29,7 +32,10 @@ class Batch(NamedTuple):
 
 
 class Experiment(NamedTuple):
-    """The fields are the command line's options. Raw files need the ``circuit`` that made them."""
+    """An experiment names its files, in fields that are the command line's options.
+
+    Raw files need the ``circuit`` that made them.
+    """
 
     source: Path
     in_format: str | None = None
@@ -55,7 +61,7 @@ class Experiment(NamedTuple):
 
     @property
     def records_width(self) -> bool:
-        """Whether the file shows where each shot ends."""
+        """Tell whether the file shows where each shot ends."""
         if self.measurements is None:
             return input_format(self.source, self.in_format, "detector") not in _UNDIVIDED
         format = self.measurements_format or self.in_format
@@ -141,7 +147,7 @@ class Experiment(NamedTuple):
         sweep.finish()
 
     def check_flips(self, actual: np.ndarray, expected: np.ndarray) -> None:
-        """From how often each observable flipped, and how often the decoder thinks that it did.
+        """Refuse a file without flips, from the counts of true and of predicted flips.
 
         The formats that list only the ones cannot show that the observables were left out.
         """
@@ -164,7 +170,7 @@ class Experiment(NamedTuple):
         warnings.warn(f"{name_of(path)}: {cause}", stacklevel=2)
 
     def _check_for_observables(self, fired: np.ndarray, events: int, m: int, bits: int) -> None:
-        """The formats that do not record their width would take a file of flips for events."""
+        """Refuse a file of flips, which formats that record no width would take for events."""
         periods = {"hits": m, "b8": 8 * -(-bits // 8)}
         period = periods.get(input_format(self.source, self.in_format, "detector"), 0)
         if not 0 < 2 * bits < period or (fired % period >= bits).any():
@@ -181,7 +187,7 @@ class Experiment(NamedTuple):
 
 
 class _Beside:
-    """A file, or none, that has a row for each shot of another."""
+    """This reads a file, or none, that has a row for each shot of another."""
 
     def __init__(
         self, other: str, path: Path | None, format: str | None, bits: int, noun: str

@@ -14,7 +14,7 @@ _TELLING_EVENTS = 30
 
 
 class FlagCheck:
-    """Judges flags by the circuit's first results, before a device can have lost many qubits.
+    """This judges flags by a circuit's first results, before many qubits can have been lost.
 
     Some of those results are random and others always 0. Raw measurements show that, while a lost
     qubit does not know the difference.

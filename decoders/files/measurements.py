@@ -18,14 +18,14 @@ _FEWEST_ONES, _MOST_ONES = 50, 0.7  # in all, and as a share, past which the bit
 
 
 class Converter:
-    """stim's, for rows of bits."""
+    """This is stim's converter of measurements, for rows of bits."""
 
     def __init__(self, circuit: Any) -> None:
         self._converter, self.sweep_bits = circuit.compile_m2d_converter(), circuit.num_sweep_bits
         self.measurements = circuit.num_measurements
 
     def convert(self, results: np.ndarray, sweep: np.ndarray | None = None) -> np.ndarray:
-        """The detection events, and then the flips of the observables."""
+        """Return the detection events, and then the flips of the observables."""
         return self._converter.convert(
             measurements=results.astype(bool),
             sweep_bits=None if sweep is None else sweep.astype(bool),
@@ -34,7 +34,10 @@ class Converter:
 
     @property
     def needs_sweep_bits(self) -> bool:
-        """Whether they change anything. One that does changes each of these shots half the time."""
+        """Tell whether sweep bits change any detector or observable.
+
+        One that does changes each of these shots half the time.
+        """
         results = np.zeros((64, self.measurements), bool)
         sweep = np.random.default_rng(0).integers(2, size=(len(results), self.sweep_bits))
         return bool((self.convert(results, sweep) != self.convert(results)).any())
@@ -73,7 +76,10 @@ def check_events_file(
 def check_measurements_file(
     problem: DecodingProblem, converter: Converter, path: Path, format: str | None
 ) -> None:
-    """The reverse. A repetition code has as many measurements as events and flips together."""
+    """Refuse detection events that were given as raw measurements.
+
+    A repetition code has as many measurements as events and flips together.
+    """
     detectors, flips = problem.num_detectors, problem.num_logical_bits
     if os.path.isfile(path) and converter.measurements == detectors + flips and detectors:
         rows = _head(path, converter.measurements, format, 0, "measurement")
@@ -111,7 +117,7 @@ def _lone_events(problem: DecodingProblem, events: np.ndarray) -> int:
 
 
 def _fits_far_better(problem: DecodingProblem, these: np.ndarray, those: np.ndarray) -> bool:
-    """By how often each detector fires, whatever the level of noise."""
+    """Tell whether one reading fits the detectors' rates far better, at any level of noise."""
     rates, misfits = detection_rates(*problem.first_faults(MOST_DETECTORS)), []
     for events in (these, those):
         counts = events[:, : len(rates)].sum(axis=0)

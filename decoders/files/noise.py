@@ -63,7 +63,7 @@ def _read_table(path: Path) -> _Table:
 
 
 def _roles(cells: list[str]) -> list[str]:
-    """Beside px, py and pz, a bare x, y or z is a coordinate."""
+    """Name the role of each column. Beside px, py and pz, a bare x, y or z is a coordinate."""
     words = [re.sub(r"[\W_]", "", cell.lower()) for cell in cells]
     matches = [re.fullmatch(r"(p|prob|probability)?([ixyz])", word) for word in words]
     prefixed = {match[2] for match in matches if match and match[1]} >= {*"xyz"}
@@ -98,13 +98,13 @@ def _parse(table: _Table, row: Row) -> np.ndarray:
 
 
 def _whole_numbers(cells: list[str]) -> list[int]:
-    """Of the cells that hold one, bare or as in ``Q7``."""
+    """Return the whole numbers of the cells that hold one, bare or as in ``Q7``."""
     values = [number(re.sub(r"^[^\W\d]+[ \[(-]?|[\])]$", "", cell)) for cell in cells]
     return [int(value) for value in values if value is not None and value.is_integer()]
 
 
 def _order(table: _Table) -> np.ndarray:
-    """The row of each qubit. A column's values tell whether it may number the qubits.
+    """Return the row of each qubit. A column's values tell whether it may number the qubits.
 
     Its name only decides between using it and refusing the file.
     """

@@ -18,7 +18,7 @@ _unpublished: set[str] = set()  # the paths of part files
 
 
 class Output:
-    """A file that is written beside its path, and takes its place once it is whole.
+    """An output is a file that is written beside its path, and takes its place once it is whole.
 
     ``"-"`` is standard output. That, like anything but a regular file, is written directly.
     """
@@ -44,7 +44,7 @@ class Output:
                 portalocker.lock(self.stream, _AT_ONCE)
 
     def write(self, data: bytes) -> None:
-        """A reader at the other end of a pipe gets it at once."""
+        """Write data, so that a reader at the other end of a pipe gets it at once."""
         with self.naming_errors():
             self.stream.write(data)
             self.stream.flush()
@@ -73,7 +73,7 @@ class Output:
                 os.replace(self._temporary, self._target)
 
     def discard(self) -> None:
-        """Whatever has not been published."""
+        """Remove whatever has not been published."""
         if self._is_ours:
             with suppress(OSError):
                 self.stream.close()
@@ -84,7 +84,10 @@ class Output:
 
 
 def _remove_abandoned_parts(target: str) -> None:
-    """Those of killed runs. A live run holds a lock on its own; without locks, none is removed."""
+    """Remove the part files that killed runs have left.
+
+    A live run holds a lock on its own; without locks, none is removed.
+    """
     for path in glob.glob(f"{glob.escape(target)}.{8 * '[0-9a-f]'}.part"):
         with suppress(OSError, portalocker.LockException):
             with open(path, "r+b") as part:
@@ -101,7 +104,7 @@ def remove_own_parts() -> None:
 
 @contextmanager
 def whole_files(*paths: Path | None) -> Iterator[list[Any]]:
-    """An `Output` for each path, or ``None``. No file is replaced until all are written."""
+    """Open an `Output` for each path, or ``None``. No file is replaced until all are written."""
     with ExitStack() as stack:
         outputs: list[Output | None] = []
         for path in paths:

@@ -25,7 +25,7 @@ _BITS_PER_WRITE = 2**24
 
 
 class Outputs(NamedTuple):
-    """The fields are the command line's options."""
+    """These are the files to write, in fields that are the command line's options."""
 
     out: Path
     out_format: str | None

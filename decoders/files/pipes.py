@@ -12,7 +12,7 @@ _BUFFER_BYTES = 2**16
 
 
 def calling_when_idle(stream: BinaryIO, on_idle: Callable[[], None]) -> BinaryIO:
-    """The same stream, which calls a function whenever it is about to wait for its writer."""
+    """Wrap a stream so that it calls a function whenever it is about to wait for its writer."""
     try:
         is_file = stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
     except (OSError, AttributeError):  # it is in memory

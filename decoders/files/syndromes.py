@@ -55,7 +55,7 @@ def read_syndromes(
 def read_shots(
     path: Path, bits: int, format: str | None, appended: int | None, noun: str
 ) -> Iterator[np.ndarray]:
-    """Batches of whole records: ``bits`` bits, each called ``noun``, and the appended ones."""
+    """Yield batches of whole records: ``bits`` bits, each called ``noun``, and any appended."""
     record, reader = _record(path, bits, appended, noun), READERS[input_format(path, format, noun)]
     with _opened(path) as stream:
         shots = Shots(reader(stream, record), record.width)
@@ -67,8 +67,7 @@ def feed_shots(
     path: Path, bits: int, format: str | None, appended: int | None, noun: str,
     consume: Callable[[np.ndarray], None],
 ) -> None:  # fmt: skip
-    """Hand the batches of `read_shots` to a function. On a pipe, it gets the shots that have
-    arrived before the reader waits for more."""
+    """Hand the batches of `read_shots` to a function, and on a pipe whatever has arrived."""
     record, reader = _record(path, bits, appended, noun), READERS[input_format(path, format, noun)]
     size, held, count = _batch_size(record), list[np.ndarray](), 0
 
@@ -115,19 +114,22 @@ def _opened(path: Path) -> AbstractContextManager[BinaryIO]:
 
 
 def _batch_size(record: Record) -> int:
-    """Very long shots still come several at a time, which decoding in windows needs to be fast."""
+    """Return the number of shots in a batch.
+
+    Very long shots still come several at a time, which decoding in windows needs to be fast.
+    """
     least = min(_LEAST_SHOTS, _MOST_BITS // record.width)
     return max(min(_BITS_PER_BATCH // record.width, _MOST_SHOTS), least, 1)
 
 
 class Shots:
-    """Rows that arrive in blocks of any size, handed out in other sizes."""
+    """This takes rows in blocks of any size, and hands them out in other sizes."""
 
     def __init__(self, blocks: Blocks, width: int) -> None:
         self._blocks, self._rest = blocks, np.empty((0, width), np.uint8)
 
     def take(self, count: int) -> np.ndarray:
-        """The next rows; fewer than ``count`` only at the end."""
+        """Return the next rows; fewer than ``count`` only at the end."""
         parts, held = [self._rest], len(self._rest)
         while held < count and (block := next(self._blocks, None)) is not None:
             parts.append(block)

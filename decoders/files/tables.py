@@ -38,7 +38,7 @@ class FileFormatError(ValueError):
 
 
 def number(cell: str) -> float | None:
-    """A cell's number, with a decimal point or comma, or as a percentage; else ``None``."""
+    """Return a cell's number, with a decimal point or comma, or as a percentage; else ``None``."""
     text = cell.removesuffix("%").strip().replace("\u2212", "-")
     if not _NUMBER.fullmatch(text):
         return None
@@ -55,7 +55,7 @@ class Row(NamedTuple):
 def table_rows(
     lines: Iterable[str], name: str, is_first_row: Callable[[list[str]], bool], expected: str
 ) -> Iterator[Row]:
-    """The rows of a table, from its header or its first row of data on.
+    """Yield the rows of a table, from its header or its first row of data on.
 
     Blank rows, comments, and titles above the table are passed over, but never a line that looks
     like data.
@@ -96,7 +96,10 @@ def table_rows(
 
 
 def _records(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
-    """Numbered lines that are not blank. Those of a quoted cell with line breaks are joined."""
+    """Yield numbered lines that are not blank.
+
+    Those of a quoted cell with line breaks are joined.
+    """
     numbered, ahead = enumerate(lines, start=1), deque[tuple[int, str]]()
     while item := (ahead.popleft() if ahead else next(numbered, None)):
         line, text = item
@@ -141,7 +144,7 @@ def _first_row(
 
 
 def _fitted(first: Row, text: str) -> Row:
-    """The first row with the delimiter of the next one, and without a # that heads no column.
+    """Return the first row with the next one's delimiter, and without a # that heads no column.
 
     np.savetxt writes its header after a #, with any delimiter that the user happened to type.
     """

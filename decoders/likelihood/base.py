@@ -20,7 +20,7 @@ from tncontract.support.options import check_integer
 
 
 class LikelihoodDecoder(ProblemDecoder):
-    """A decoder that estimates the probabilities of the classes."""
+    """This decoder estimates the probabilities of the classes."""
 
     def __init__(self, origin: Any, noise: Any, threads: int | None) -> None:
         super().__init__(origin, noise)
@@ -40,7 +40,10 @@ class LikelihoodDecoder(ProblemDecoder):
     def explain_checked(
         self, syndromes: np.ndarray, priors: Priors | None, flips: np.ndarray | None = None
     ) -> tuple[Answers, sparse.csr_array]:
-        """Without observables there is no class to choose, and the faults are the whole answer."""
+        """Explain checked shots.
+
+        Without observables there is no class to choose, and the faults are the whole answer.
+        """
         if self.problem.num_logical_bits or not self.problem.answers_are_flips:
             return super().explain_checked(syndromes, priors, flips)
         self.trace_checked(syndromes[:0], None)  # may refuse
@@ -59,4 +62,4 @@ class LikelihoodDecoder(ProblemDecoder):
 
     @abstractmethod
     def analyze_checked(self, syndromes: np.ndarray, priors: Priors | None) -> Decoding:
-        """`analyze`, for input that the problem has checked, and with no warning."""
+        """Do `analyze` on input that the problem has checked, with no warning."""

@@ -6,12 +6,12 @@ from decoders.likelihood.estimates import Estimates
 
 
 def likeliest(estimates: Estimates) -> np.ndarray:
-    """The largest estimate, converged or not."""
+    """Choose the class with the largest estimate, converged or not."""
     return _best_of(estimates, estimates.logs)
 
 
 def best_converged(estimates: Estimates) -> np.ndarray:
-    """The end of the paper's Algorithm 1.
+    """Choose a class as the end of the paper's Algorithm 1 does.
 
     If some classes have Delta < delta_1, the one of those with the largest estimate. Otherwise
     the one with the smallest Delta.
@@ -25,7 +25,7 @@ def best_converged(estimates: Estimates) -> np.ndarray:
 
 
 def _best_of(estimates: Estimates, logs: np.ndarray) -> np.ndarray:
-    """(shots, words) Without any estimate, the first class that is possible."""
+    """Return the best class as (shots, words) or, without estimates, the first possible one."""
     if estimates.are_bounds:  # these come with the largest first
         return estimates.words[0]
     return np.maximum(logs, np.where(estimates.allowed, -1e308, -np.inf)).argmax(axis=0)[:, None]

@@ -14,7 +14,9 @@ _UNCONVERGED = 5.0  # the least error, in nats, of an estimate that has not conv
 
 
 class Estimates(NamedTuple):
-    """Of every class, or of the likeliest. Arrays are (entries, shots), unless they say otherwise.
+    """These are the estimates of every class, or of the likeliest.
+
+    Arrays are (entries, shots), unless they say otherwise.
 
     Attributes:
         words: (entries, shots, words) The class of each entry.
@@ -45,7 +47,10 @@ class Estimates(NamedTuple):
 def read_estimates(
     values: Contractions | LargestEntries, feasibility: Feasibility, shots: np.ndarray
 ) -> Estimates:
-    """What linear algebra knows about zeros overrules what the contractor found."""
+    """Read a contractor's values as the probabilities of classes.
+
+    What linear algebra knows about zeros overrules what the contractor found.
+    """
     if isinstance(values, LargestEntries):
         return _of_the_largest(values, feasibility.class_counts(shots))
     allowed = feasibility.allowed(shots).T.copy()

@@ -16,9 +16,9 @@ _LEAST_VOTE = 1e-9  # keeps it known that something was proposed
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """Every field has a row per shot. Logs, gaps and errors are in nats.
+    """Findings hold what is known about some shots, with a row per shot in every field.
 
-    An error is meant to be exceeded in one shot of 5,000.
+    Logs, gaps and errors are in nats. An error is meant to be exceeded in one shot of 5,000.
 
     Attributes:
         shots: Their places in the batch.
@@ -57,7 +57,7 @@ class Findings:
 
     @classmethod
     def blank(cls, possible: np.ndarray, logical_bits: int) -> "Findings":
-        """For a whole batch."""
+        """Start the findings on a whole batch, of which nothing is known yet."""
         shots, words = np.arange(len(possible)), word_count(logical_bits)
 
         def every(value: Any) -> np.ndarray:
@@ -106,7 +106,10 @@ class Findings:
         return cls(*map(joined, *(vars(part).values() for part in parts)))
 
     def updated(self, later: Sequence["Findings"]) -> "Findings":
-        """With the last of what is said about each shot. All shots must be in increasing order."""
+        """Return the findings with the last of what is said about each shot.
+
+        All shots must be in increasing order.
+        """
         if not (later := [part for part in later if len(part)]):
             return self
         if len(later[0]) == len(self):
@@ -126,7 +129,7 @@ class Findings:
         return Findings(*map(merged, vars(self).values(), vars(news).values()))
 
     def concluded(self, with_explanations: bool) -> "Findings":
-        """Without what only a further stage would need."""
+        """Return the findings without what only a further stage would need."""
         given, nothing = self.proposals, Explanations.missing(len(self), 2)
         own = given.votes_for(self.words)
         votes = np.column_stack([own, np.einsum("ij->i", given.votes) - own])
@@ -139,7 +142,10 @@ class Findings:
     def with_estimates(
         self, estimates: Estimates, words: np.ndarray, columns: Any = slice(None)
     ) -> "Findings":
-        """With these classes standing. Each estimate is moved by its error to find the gap's."""
+        """Return the findings with these estimates, and these classes standing.
+
+        Each estimate is moved by its error to find the gap's.
+        """
         logs, errors, ceilings, allowed, converged, rest, missing, spread = (
             getattr(estimates, name)[..., columns]
             for name in (
@@ -173,7 +179,10 @@ class Findings:
             )
 
     def insisting_on(self, words: np.ndarray) -> "Findings":
-        """The same estimates, for classes that were chosen elsewhere. A close tie has no gap."""
+        """Return the same estimates, for classes that were chosen elsewhere.
+
+        A close tie has no gap.
+        """
         differing = np.flatnonzero((words != self.words).any(axis=1))
         if not (self.log_value[differing] > -np.inf).any():
             return replace(self, words=words)
@@ -187,7 +196,7 @@ class Findings:
         return replace(self.updated(parts), words=words)
 
     def by_estimates(self) -> Iterator[tuple[Estimates, np.ndarray]]:
-        """Each set of estimates, with the rows in which it stands."""
+        """Yield each set of estimates, with the rows in which it stands."""
         names = np.fromiter(map(id, self.estimates), np.int64, len(self))
         order = np.argsort(names, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(names[order])) + 1):
@@ -195,7 +204,7 @@ class Findings:
                 yield self.estimates[rows[0]], rows
 
     def two_explanations(self) -> Explanations:
-        """A contraction's, or else the shortest one proposed in the class that stands."""
+        """Return a contraction's explanations, or else the standing class's shortest proposal."""
         given = self.proposals
         is_own = given.are_in(self.words) & (given.explanations.counts >= 0)
         rows = np.flatnonzero(is_own.any(axis=1) & (self.log_value == -np.inf))
@@ -206,16 +215,19 @@ class Findings:
 
     @property
     def votes(self) -> np.ndarray:
-        """For the class that stands. Where all classes have been weighed, less those against it."""
+        """Return the votes for the class that stands.
+
+        Where all classes have been weighed, less those against it.
+        """
         votes = self.proposals.votes_for(self.words)
         return np.where(self.is_whole, 2 * votes - self.proposals.votes.sum(axis=1), votes)
 
     @property
     def coverage(self) -> np.ndarray:
-        """In nats, the evidence of the proposals that none has left out a better class."""
+        """Return, in nats, the evidence of the proposals that none has left out a better class."""
         return self.proposals.coverage + self.proposals.votes_for(self.words)
 
     @property
     def is_lost(self) -> np.ndarray:
-        """Where no method has found any class, although some class may be possible."""
+        """Tell where no method has found any class, although some class may be possible."""
         return self.possible & (self.log_value == -np.inf) & ~self.proposals.are_given.any(axis=1)

@@ -10,7 +10,7 @@ from tncontract.networks.parity.structure import ParityStructure
 
 
 class Proposals(NamedTuple):
-    """Each has a row per shot, and the first three a column per proposal.
+    """Proposals have a row per shot in each field, and a column per proposal in the first three.
 
     Attributes:
         explanations: A proposer may name a class and leave out its faults.
@@ -45,7 +45,7 @@ class Proposals(NamedTuple):
     def of_classes(
         cls, words: np.ndarray, votes: np.ndarray, is_searched: bool = False
     ) -> "Proposals":
-        """Votes for classes, without faults."""
+        """Make proposals that are votes for classes, without faults."""
         shots = len(votes)
         rest = np.zeros(shots), np.full(shots, is_searched)
         return cls(Explanations.missing(*votes.shape), words, votes, *rest)
@@ -56,7 +56,7 @@ class Proposals(NamedTuple):
 
     @classmethod
     def stacked(cls, parts: Sequence["Proposals"]) -> "Proposals":
-        """The shots of one part after another. Spare columns stay empty."""
+        """Join the shots of one part after another. Spare columns stay empty."""
         if len(parts) == 1:
             return parts[0]
         columns = max(part.votes.shape[1] for part in parts)
@@ -89,7 +89,7 @@ class Proposals(NamedTuple):
         return (self.explanations.counts >= 0) | (self.votes != 0)
 
     def are_in(self, words: np.ndarray) -> np.ndarray:
-        """(shots, proposals) Whether each is in its shot's class."""
+        """Tell whether each is in its shot's class, as (shots, proposals)."""
         return (self.words == words[:, None]).all(axis=2)
 
     def votes_for(self, words: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from decoders.likelihood.words import unpack_words
 
 @dataclass(frozen=True, eq=False)
 class Decoding:
-    """The analysis of a batch: the soft output of a decoder.
+    """A decoding is the analysis of a batch: the soft output of a decoder.
 
     A class is a coset of a code, numbered like `StabilizerCode.logical_class`, or a setting of an
     error model's observables, in which observable i has the value 2^i. The arrays with a column

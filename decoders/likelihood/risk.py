@@ -25,7 +25,7 @@ _VAST = 30.0  # nats; a rival whose estimate is zero or negative would make gap 
 
 
 class Goal(NamedTuple):
-    """When a shot is trusted, and so needs no more work.
+    """A goal says when a shot is trusted, and so needs no more work.
 
     Attributes:
         tolerance: The risk that may be left.
@@ -39,14 +39,14 @@ class Goal(NamedTuple):
 
     @property
     def evidence(self) -> float:
-        """In nats, the votes that meet this goal."""
+        """Return, in nats, the votes that meet this goal."""
         return math.log(0.5 / self.tolerance) + min(self.resolve_gap or 0, 100)
 
     def trusts(self, findings: Findings) -> np.ndarray:
         return findings.possible & (risk(findings, self.tie, self.resolve_gap) <= self.tolerance)
 
     def doubts(self, findings: Findings) -> np.ndarray:
-        """An impossible shot is neither trusted nor in doubt."""
+        """Tell which shots are in doubt. An impossible shot is neither trusted nor in doubt."""
         return findings.possible & ~self.trusts(findings)
 
 
@@ -78,7 +78,7 @@ def risk(findings: Findings, tie: float, resolve_gap: float | None = None) -> np
 
 
 def lead_over_the_unseen(findings: Findings) -> np.ndarray:
-    """The log-odds of the class that stands, against all that the proposals have left out.
+    """Return the log-odds of the class that stands, against all that the proposals have left out.
 
     That is less than its votes. Agreement shows that no class is better, but not that the others
     are negligible, and once runs have differed their record on easy shots says little.
@@ -90,12 +90,15 @@ def lead_over_the_unseen(findings: Findings) -> np.ndarray:
 
 
 def gap_and_error(findings: Findings) -> tuple[np.ndarray, np.ndarray]:
-    """The gap, and how much too large it may be. Both are finite unless a method has failed."""
+    """Return the gap, and how much too large it may be.
+
+    Both are finite unless a method has failed.
+    """
     least = np.minimum(findings.least_gap, _VAST**3)
     gap = np.minimum(findings.gap, np.maximum(least, 0) + _VAST)
     return gap, np.where(least < _VAST**3, gap - least, 0)
 
 
 def evidence(margin: np.ndarray | float, error: np.ndarray) -> np.ndarray:
-    """In nats, against an error that exceeds a margin."""
+    """Return the evidence in nats against an error that exceeds a margin."""
     return STEEPNESS * np.maximum(margin, 0) / np.fmax(error, 1e-100)

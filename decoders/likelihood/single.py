@@ -28,7 +28,7 @@ from tncontract.support.threads import parallel_map, slices
 
 
 class DQMLDecoder(LikelihoodDecoder):
-    """Contracts the networks of a syndrome's classes, and answers with the likeliest.
+    """This decoder contracts the networks of a syndrome's classes, and answers with the likeliest.
 
     Call it as ``DQMLDecoder(code, noise, contractor)`` or ``DQMLDecoder(model, contractor)``.
 
@@ -90,7 +90,10 @@ class DQMLDecoder(LikelihoodDecoder):
         )
 
     def _choose_formulation(self) -> Formulation:
-        """The first that the contractor takes. Failing that, it will say why it takes none."""
+        """Return the first formulation that the contractor takes.
+
+        Failing that, it will say why it takes none.
+        """
         formulations, wanted = self.problem.formulations, self.contractor.network_type
         if self.problem.has_own_networks and wanted is ParityNetwork:
             raise ValueError(
@@ -148,7 +151,7 @@ class DQMLDecoder(LikelihoodDecoder):
         priors: Priors | None,
         seeds: np.ndarray | None,
     ) -> Findings:
-        """Some shots of a batch, a chunk at a time, which bounds memory and feeds the threads."""
+        """Contract some shots a chunk at a time, which bounds memory and feeds the threads."""
 
         def contract_chunk(chunk: slice) -> Findings:
             own = findings.take(chunk)

@@ -15,7 +15,7 @@ _INTEGER_BITS = 62
 
 
 class SoftOutput:
-    """Reads a batch's arrays from its findings."""
+    """This reads a batch's arrays from its findings."""
 
     def __init__(
         self, formulation: Formulation, bits: int, feasibility: Feasibility, findings: Findings
@@ -45,7 +45,10 @@ class SoftOutput:
 
     @functools.cached_property
     def _log_rest(self) -> np.ndarray:
-        """Of what was pruned or never proposed. It is at most the best class's."""
+        """Return the log-probability of what was pruned or never proposed.
+
+        It is at most the best class's.
+        """
         findings, rest = self.findings, np.full(len(self.findings), -np.inf)
         lead, is_searched = lead_over_the_unseen(findings), findings.proposals.is_searched
         for estimates, shots in findings.by_estimates():
@@ -58,7 +61,10 @@ class SoftOutput:
         return rest
 
     def log_probabilities(self) -> np.ndarray:
-        """The rest goes to the classes without an estimate, or else to all rivals."""
+        """Tabulate the log-probability of every class.
+
+        The rest goes to the classes without an estimate, or else to all rivals.
+        """
         logs = self.by_class("logs", -np.inf)
         shots = np.flatnonzero(self._log_rest > -np.inf)
         is_rival = self._feasibility.allowed(shots)

@@ -6,7 +6,7 @@ from tncontract.networks.parity.structure import word_count
 
 
 def pack_words(bits: np.ndarray) -> np.ndarray:
-    """(shots, words) from (shots, bits), the first bit least significant."""
+    """Pack (shots, bits) into (shots, words), the first bit least significant."""
     octets = np.zeros((len(bits), 8 * word_count(bits.shape[1])), np.uint8)
     octets[:, : -(-bits.shape[1] // 8)] = np.packbits(bits, axis=1, bitorder="little")
     return octets.view("<i8")

@@ -19,7 +19,7 @@ from tncontract.support.threads import Lazy
 
 
 class MatchingDecoder(ProblemDecoder):
-    """PyMatching, for a code and its noise or for an error model, if faults split into edges.
+    """This runs PyMatching on a code and its noise or a model, if faults split into edges.
 
     Per-shot priors are slow: PyMatching's graph is built again for each set of them.
 
@@ -86,7 +86,10 @@ class MatchingDecoder(ProblemDecoder):
 
 
 class _Matching(Lazy):
-    """Under one set of priors. Where stim's own model will do, our graph is not built for it."""
+    """This matches under one set of priors.
+
+    Where stim's own model will do, our graph is not built for it.
+    """
 
     def __init__(
         self, problem: DecodingProblem, priors: np.ndarray | None, correlated: bool

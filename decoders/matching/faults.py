@@ -13,7 +13,10 @@ _LEAST_CHANCE = 1e-100
 
 
 class FaultFinder:
-    """Two edges become one fault where that is likelier than a fault for each."""
+    """This finds the faults behind matched edges.
+
+    Two edges become one fault where that is likelier than a fault for each.
+    """
 
     def __init__(self, graph: MatchingGraph) -> None:
         is_real = sparse.diags_array(graph.ends[:, 0] != BOUNDARY, dtype=np.uint8)
@@ -25,7 +28,10 @@ class FaultFinder:
         self._reference = graph.reference_faults.astype(np.int64)
 
     def explain(self, matched: MatchedEdges) -> Explanations:
-        """An explanation is missing if it needs an edge that no faults add up to."""
+        """Find the faults behind each shot's edges.
+
+        An explanation is missing if it needs an edge that no faults add up to.
+        """
         edges = self._edges[np.searchsorted(self._keys, keys_of(matched.ends))]
         counts = np.diff(matched.bounds)[:, None]
         reference = (

@@ -11,7 +11,10 @@ from decoders.matching.matcher import Matcher, plain_matcher
 
 
 class _Component(NamedTuple):
-    """A connected part of the graph. Its bits are those of its boundary nodes, then its defects."""
+    """A component is a connected part of the graph.
+
+    Its bits are those of its boundary nodes, then its defects.
+    """
 
     detectors: np.ndarray  # per bit; the boundary nodes have stand-ins
     mask: np.ndarray  # packed, of the bits that are defects
@@ -21,7 +24,7 @@ class _Component(NamedTuple):
 
 
 class PlainGaps:
-    """Finds plain matching's classes, and their gaps up to ``max_gap`` nats."""
+    """This finds plain matching's classes, and their gaps up to ``max_gap`` nats."""
 
     def __init__(self, graph: MatchingGraph, boundary: BoundaryNodes, max_gap: float) -> None:
         forced = forced_graph(graph, boundary, max_gap)

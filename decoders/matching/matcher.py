@@ -27,14 +27,14 @@ class MatchedEdges(NamedTuple):
 
 
 class WeightedEdges(NamedTuple):
-    """A graph without observables, which PyMatching reads many times faster than a model."""
+    """This graph has no observables, and PyMatching reads it many times faster than a model."""
 
     incidence: sparse.csc_array  # (nodes, edges)
     weights: np.ndarray
 
 
 class Matcher:
-    """A ``pymatching.Matching`` that is picklable and safe for threads.
+    """A matcher is a ``pymatching.Matching`` that is picklable and safe for threads.
 
     Its methods take *defects*, the bits of the model's own detectors, of shots that are possible.
 
@@ -72,7 +72,7 @@ class Matcher:
         return Matching.from_detector_error_model(model, enable_correlations=self._correlated)
 
     def flips(self, defects: np.ndarray, bits: int) -> np.ndarray:
-        """(shots, bits)"""
+        """Return the predicted flips, as (shots, bits)."""
         flips = np.zeros((len(defects), bits), np.uint8)
         for chunk in _chunks(defects) if bits else ():
             with self._lock:
@@ -82,7 +82,7 @@ class Matcher:
         return flips
 
     def weights(self, packed: np.ndarray) -> np.ndarray:
-        """(shots,) In nats, for defects that are packed as stim packs them."""
+        """Return each matching's weight in nats, for defects that are packed as stim does."""
         weights = np.zeros(len(packed))
         for chunk in _chunks(packed, bits_each=8):
             with self._lock:
@@ -110,7 +110,7 @@ def _chunks(rows: np.ndarray, bits_each: int = 1) -> Iterator[slice]:
 
 
 def plain_matcher(graph: MatchingGraph) -> Matcher:
-    """One that gives edges and weights, but no flips."""
+    """Make a matcher that gives edges and weights, but no flips."""
     edges = graph.taken_edges()
     chances = graph.marginals[edges].clip(LEAST_PROBABILITY, 0.5)
     incidence = graph._replace(ends=graph.ends[edges]).incidence()
@@ -118,7 +118,10 @@ def plain_matcher(graph: MatchingGraph) -> Matcher:
 
 
 def matcher_of(graph: MatchingGraph, correlated: bool) -> Matcher:
-    """PyMatching would add up parallel edges whatever they flip, and keep the first one's flips."""
+    """Make a matcher of a graph, with one edge standing for all its parallel ones.
+
+    PyMatching would add up parallel edges whatever they flip, and keep the first one's flips.
+    """
     stand_ins = graph.stand_ins()
     effects = gf2.reduced(sparse.hstack([graph.incidence(), graph.flips], "csr"))
     texts = [*target_texts(effects.T, len(graph.nodes)), ""]
@@ -133,7 +136,7 @@ def matcher_of(graph: MatchingGraph, correlated: bool) -> Matcher:
 
 
 class AnswerMatcher:
-    """Finds likely answers for syndromes that are possible."""
+    """This finds likely answers for syndromes that are possible."""
 
     def __init__(self, graph: MatchingGraph, correlated: bool) -> None:
         self.graph, self.matcher = graph, matcher_of(graph, correlated)
@@ -144,7 +147,7 @@ class AnswerMatcher:
 
 
 def shots_by_priors(priors: Priors) -> list[list[int]]:
-    """The shots that have the same priors, and so can share a matcher."""
+    """Group the shots that have the same priors, and so can share a matcher."""
     groups: dict[bytes, list[int]] = {}
     for shot in range(len(priors)):
         groups.setdefault(hashlib.sha256(priors[shot].tobytes()).digest(), []).append(shot)
@@ -152,7 +155,7 @@ def shots_by_priors(priors: Priors) -> list[list[int]]:
 
 
 def logical_graph(problem: DecodingProblem, priors: np.ndarray) -> MatchingGraph:
-    """One whose answers are the logical bits only, which is PyMatching's fast way."""
+    """Build the graph whose answers are the logical bits only, which is PyMatching's fast way."""
     graph = problem.matching_graph(priors)
     flips = gf2.reduced(graph.flips @ problem.readout.T)
     return graph._replace(

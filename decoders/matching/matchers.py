@@ -18,10 +18,11 @@ _CORRELATED = 0.75  # see `MatchingGraph.correlated_share`
 
 
 class Matchers(Lazy):
-    """Raises `NotMatchableError`, also where matching's weights cannot be believed.
+    """These are a problem's matchers.
 
-    They cannot if many faults are counted twice, as when a colour code is split into edges, or if
-    nearly all faults have several edges, as under pure Y noise.
+    Making them raises `NotMatchableError`, also where matching's weights cannot be believed. They
+    cannot if many faults are counted twice, as when a colour code is split into edges, or if nearly
+    all faults have several edges, as under pure Y noise.
     """
 
     def __init__(self, problem: DecodingProblem) -> None:
@@ -34,7 +35,7 @@ class Matchers(Lazy):
 
     @property
     def boundary_nodes(self) -> BoundaryNodes | None:
-        """``None`` if classes cannot be forced."""
+        """Return the boundary nodes, or ``None`` if classes cannot be forced."""
         return self.once(_boundary_nodes)
 
     def explain(self, syndromes: np.ndarray) -> Explanations:
@@ -43,7 +44,7 @@ class Matchers(Lazy):
     def explain_in(
         self, classes: np.ndarray, syndromes: np.ndarray, max_gap: float
     ) -> Explanations:
-        """In these classes, or in a better one where they are over ``max_gap`` nats behind it."""
+        """Explain shots in these classes, or in a better one that is over ``max_gap`` ahead."""
         assert self.boundary_nodes
         defects = self.graph.defects(syndromes)
         forced = np.hstack([defects, self.boundary_nodes.settings(defects, classes)])
@@ -53,7 +54,7 @@ class Matchers(Lazy):
         return self.once(_finder, max_gap).explain(self.once(_matcher, max_gap).edges(defects))
 
     def plain_gaps(self, syndromes: np.ndarray, max_gap: float) -> tuple[np.ndarray, np.ndarray]:
-        """Plain matching's classes, and their complementary gaps, capped at ``max_gap``."""
+        """Return plain matching's classes, and their complementary gaps, capped at ``max_gap``."""
         return self.once(_plain_gaps, max_gap).find(syndromes)
 
 

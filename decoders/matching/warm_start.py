@@ -10,14 +10,14 @@ from tncontract.networks.parity.priors import Priors
 
 
 class LikelyErrors:
-    """Correlated matching, forced into each class in turn."""
+    """This is correlated matching, forced into each class in turn."""
 
     def __init__(self, problem: DecodingProblem) -> None:
         self._problem, self._classes = problem, 2**problem.num_logical_bits
         self._forced = _Forced(problem, problem.priors)
 
     def find(self, syndromes: np.ndarray, priors: Priors | None) -> np.ndarray:
-        """A likely answer in each class, of shape (shots, classes, answer bits)."""
+        """Find a likely answer in each class, of shape (shots, classes, answer bits)."""
         if priors is None:
             return self._forced.match(syndromes, self._classes)
         found = np.empty((len(syndromes), self._classes, self._problem.answer_bits), np.uint8)

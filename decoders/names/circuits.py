@@ -35,7 +35,7 @@ _NOISES = (
 def get_circuit(
     spec: Any, distance: int | None, p: float | None, rounds: int | str | None, by_name: bool = True
 ) -> tuple[DecodingProblem, dict[str, Any]]:
-    """The model, and its labels: ``code``, ``d``, ``p``, ``r``, and any others in a file's name.
+    """Return the model, and its labels: ``code``, ``d``, ``p``, ``r``, and any in a file's name.
 
     For a file or an object the distance, error rate and rounds are only labels, unless it is a
     noiseless circuit: that gets uniform noise at the error rate. Only studies record labels, so
@@ -68,7 +68,7 @@ def get_memory(
     rounds: int | str | None,
     measurement: float | None,
 ) -> tuple[DecodingProblem, dict[str, Any]]:
-    """A code with noisy rounds if either of the last two is given, and the labels that say so."""
+    """Return a code's problem and labels, with noisy rounds if either of the last two is given."""
     if rounds is None and measurement is None:
         return as_problem(code, noise), {}
     count = _count_rounds("d" if rounds is None else rounds, distance)
@@ -93,7 +93,7 @@ def refuse_noise_beside_a_circuit(is_given: bool) -> None:
 
 
 def qubits_of(name: str, d: int) -> int | None:
-    """Of a generated circuit, with its ancillas. ``None`` for any other."""
+    """Count the qubits of a generated circuit, with its ancillas. ``None`` for any other."""
     if name not in GENERATED:
         return None
     counts = {"rep": 2 * d - 1, "col": (9 * d * d - 1) // 8}
@@ -101,7 +101,7 @@ def qubits_of(name: str, d: int) -> int | None:
 
 
 def takes_noise(path: str) -> bool:
-    """Whether a file is a noiseless circuit, which gets its noise from the error rate."""
+    """Tell whether a file is a noiseless circuit, which gets its noise from the error rate."""
     return is_noiseless(as_stim(path))
 
 

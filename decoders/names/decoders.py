@@ -38,7 +38,7 @@ class WindowsWarning(UserWarning):
 
 
 def get_decoder(spec: str | Contractor | Decoder, code: Any, noise: Any = None) -> Decoder:
-    """The decoder that ``spec`` names, for a code and its noise or for an error model.
+    """Return the decoder that ``spec`` names, for a code and its noise or for an error model.
 
     Args:
         spec: auto, bposd, mwpm, mwpm-correlated, window or any contractor's name, with any options,
@@ -58,7 +58,10 @@ def get_decoder(spec: str | Contractor | Decoder, code: Any, noise: Any = None) 
 
 
 def make_decoder(spec: str | Contractor, problem: DecodingProblem) -> ProblemDecoder:
-    """A problem that is too long to decode whole gets windows around the decoder, and a warning."""
+    """Make the decoder that a spec names.
+
+    A problem that is too long to decode whole gets windows around the decoder, and a warning.
+    """
     if _is_window(spec):
         return call_with_options("window", WindowDecoder, problem, **parse_decoder(str(spec))[1])
     if problem.needs_windows:
@@ -81,7 +84,7 @@ def _is_window(spec: str | Contractor) -> bool:
 
 
 def describe_decoder(spec: str | Contractor) -> tuple[str, dict[str, Any]]:
-    """The spec in its standard spelling, and the options that tell its answers from others'."""
+    """Return the spec in its standard spelling, and the options that change its answers."""
     if isinstance(spec, Contractor):
         return _describe_object(spec)
     name, options = parse_decoder(spec)
@@ -94,7 +97,10 @@ def describe_decoder(spec: str | Contractor) -> tuple[str, dict[str, Any]]:
 
 
 def _describe_object(contractor: Contractor) -> tuple[str, dict[str, Any]]:
-    """A built-in one has its usual name. Any other is named by its class and its attributes."""
+    """Describe a contractor that is given as an object.
+
+    A built-in one has its usual name. Any other is named by its class and its attributes.
+    """
     for name, factory in BUILT_IN.items():
         if type(contractor) is factory and dataclasses.is_dataclass(contractor):
             options = {f.name: getattr(contractor, f.name) for f in dataclasses.fields(contractor)}
@@ -112,7 +118,7 @@ def _describe_object(contractor: Contractor) -> tuple[str, dict[str, Any]]:
 def _plain(
     options: dict[str, Any], kinds: Any = bool | int | float | str | None, prefix: str = ""
 ) -> dict[str, Any]:
-    """With a fingerprint in place of each value that is no number or word."""
+    """Put a fingerprint in place of each value that is no number or word."""
     return {
         key: value if isinstance(value, kinds) else prefix + _fingerprint(value)
         for key, value in options.items()

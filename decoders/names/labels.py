@@ -27,7 +27,7 @@ def labels_in_name(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def given_labels(texts: list[str]) -> dict[str, Any]:
-    """Those of ``--label``, where a text may also hold several with commas between."""
+    """Parse the labels of ``--label``, where a text may also hold several with commas between."""
     pieces = [piece.strip() for text in texts for piece in re.split(r",(?=\s*\w+=)", text)]
     keys = [_ALIASES.get(key, key) for key, _, _ in (piece.partition("=") for piece in pieces)]
     for piece, key in zip(pieces, keys):
@@ -43,7 +43,10 @@ def given_labels(texts: list[str]) -> dict[str, Any]:
 
 
 def _checked_labels(pieces: list[str], source: str, remedy: str) -> dict[str, Any]:
-    """``d``, ``p`` and ``r`` are numbers. Another value is one only if it prints as typed."""
+    """Parse and check some labels.
+
+    ``d``, ``p`` and ``r`` are numbers. Another value is one only if it prints as typed.
+    """
 
     def value_of(key: str, text: str) -> Any:
         value = parse_value(text)
@@ -69,7 +72,7 @@ def _checked_labels(pieces: list[str], source: str, remedy: str) -> dict[str, An
 
 
 def labels_in_saved_ids(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """As results files of format 2 hashed them: whatever Python reads as a number is one."""
+    """Parse a name as results of format 2 hashed it: whatever Python reads as a number is one."""
     return _labels(
         _saved_pieces(_stem(path)),
         lambda _, text: value if _is_finite(value := parse_value(text)) else text,
@@ -81,7 +84,10 @@ def _stem(path: str | os.PathLike[str]) -> str:
 
 
 def _with_commas(stem: str) -> str:
-    """Between all labels. A value ends at the next label, and d, p and r end with their number."""
+    """Put a comma between all labels.
+
+    A value ends at the next label, and d, p and r end with their number.
+    """
     stem = re.sub(r"\s*=\s*", "=", stem)
     stem = re.sub(r"[\s;,]+(?=\w+=)", ",", stem)
     if "," not in stem:

@@ -54,7 +54,7 @@ NOISES: dict[str, Callable[..., PauliNoise]] = {
 
 
 def get_code(spec: str, distance: int | None) -> tuple[StabilizerCode, str]:
-    """The code of a name, a file or ``module:function``, and the spec in its standard spelling."""
+    """Return the code of a name, a file or ``module:function``, and its standard spec."""
     if is_code_file(spec):
         return read_code(spec), os.path.basename(spec)
     name, options = parse_spec(spec, CODES)
@@ -73,7 +73,7 @@ def get_code(spec: str, distance: int | None) -> tuple[StabilizerCode, str]:
 
 
 def get_noise(spec: str, p: float | None, n: int) -> tuple[PauliNoise, str]:
-    """The noise that a name or a CSV file's path gives, and the spec in its standard spelling."""
+    """Return the noise that a name or a CSV file's path gives, and its standard spec."""
     if is_noise_file(spec):
         if p is not None:
             raise ValueError(f"{spec} holds the probabilities, so give no error rate (-p) with it")

@@ -31,12 +31,15 @@ class Mismatch(NamedTuple):
 
 
 def deviations(seen: np.ndarray | float, due: np.ndarray | float) -> np.ndarray:
-    """Of Poisson counts. The square root of a count has the same spread however rare its event."""
+    """Return by how many standard deviations Poisson counts exceed what is due.
+
+    The square root of a count has the same spread however rare its event.
+    """
     return 2 * (np.sqrt(seen + 3 / 8) - np.sqrt(np.maximum(due, 0) + 3 / 8))
 
 
 class Sample:
-    """Counts of some consecutive shots."""
+    """A sample holds the counts of some consecutive shots."""
 
     def __init__(self, expected: Expected, with_pairs: bool = True) -> None:
         self._expected, self.shots = expected, 0
@@ -73,7 +76,7 @@ class Sample:
         )
 
     def mismatch(self) -> Mismatch | None:
-        """The likeliest cause, if anything is significantly wrong."""
+        """Return the likeliest cause, if anything is significantly wrong."""
         if not self.shots or not len(self._ones):
             return None
         tests = Sample._inverted, Sample._unpaired, Sample._running_on, Sample._ending_early
@@ -83,7 +86,10 @@ class Sample:
         return None
 
     def _models_own(self) -> "Sample":
-        """The expected figures take all outcomes for independent, which fails at high noise."""
+        """Sample the model's own shots.
+
+        The expected figures take all outcomes for independent, which fails at high noise.
+        """
         problem, own = self._expected.problem, Sample(self._expected, bool(self._side))
         shots = min(self.shots, _MOST_BITS // problem.num_detectors + 1)
         own.add(problem.sample_shots(0, 0, shots)[0])
@@ -97,7 +103,7 @@ class Sample:
         return np.where(self._expected.rates > 0.5, self.shots - self._ones, self._ones)
 
     def _raw(self) -> Mismatch | None:
-        """Whatever their width, since the lag between two rounds does not depend on it."""
+        """Recognise raw measurements by the lag between rounds, whatever their width."""
         limit = max(_RAW_RATE, _FACTOR * self._expected.rates.mean()) * self.shots * len(self._ones)
         if self._ones.mean() > _MOSTLY * self.shots or not self._exceeds(self._ones.sum(), limit):
             return None
@@ -127,7 +133,7 @@ class Sample:
         )
 
     def _agreements(self, power: float = 1) -> tuple[np.ndarray, np.ndarray, float]:
-        """Per order of bits, the pairs' correlations, and all of them over the predicted ones.
+        """Return the pairs' correlations per order of bits, and their ratio to the predicted.
 
         The last is the error of those. A pair counts by this power of its predicted correlation.
         """
@@ -164,7 +170,10 @@ class Sample:
         )
 
     def _running_on(self) -> Mismatch | None:
-        """Shots are independent, unless the true ones end elsewhere."""
+        """Recognise shots that are longer than the model's.
+
+        Shots are independent, unless the true ones end elsewhere.
+        """
         if not self._side:
             return None
         heads, tails = self._ones[: self._side] / self.shots, self._tail_ones / self.shots
@@ -180,7 +189,10 @@ class Sample:
         )
 
     def _ending_early(self) -> Mismatch | None:
-        """Where two true shots are read as one, nothing is correlated across their seam."""
+        """Recognise shots that are shorter than the model's.
+
+        Where two true shots are read as one, nothing is correlated across their seam.
+        """
         (correlations, *_), (agreement, *_), _ = self._agreements()
         rates, (first, second) = self._ones / self.shots, self._pairs[:, 0]
         usual = agreement * self._expected.correlations[: len(first)]

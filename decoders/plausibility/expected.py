@@ -17,7 +17,7 @@ def detection_rates(checks: sparse.csr_array, chances: np.ndarray) -> np.ndarray
 
 
 class Expected:
-    """The model's rates, and each detector's most strongly correlated partners.
+    """This holds the model's rates, and each detector's most strongly correlated partners.
 
     Attributes:
         dispersion: A count of events varies by so much more than a Poisson count.

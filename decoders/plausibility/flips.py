@@ -9,7 +9,7 @@ _OVERLAP = max(_SHIFTS)
 
 
 class FlipAgreement:
-    """Counts of predicted against true flips, in the same shot and some shots apart."""
+    """This holds counts of predicted against true flips, in the same shot and some shots apart."""
 
     def __init__(self, observables: int) -> None:
         self._counts = np.zeros((len(_SHIFTS), 2, 2, observables), np.int64)

@@ -12,7 +12,9 @@ _LEAST_SHOTS = 2**8  # before a stream is first judged
 
 
 class Watch:
-    """Judges a stream of shots as they pass. It refuses a mix-up, and warns once of the rest.
+    """A watch judges a stream of shots as they pass.
+
+    It refuses a mix-up, and warns once of the rest.
 
     Args:
         may_be_raw: As in `Expected`.

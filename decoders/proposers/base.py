@@ -30,7 +30,9 @@ class Request(NamedTuple):
 
 
 class Proposer(ABC):
-    """Explains shots under their own priors. What it says of one does not depend on the others.
+    """A proposer explains shots under their own priors.
+
+    What it says of one does not depend on the others.
 
     Attributes:
         runs_in_parallel: Whether several threads gain by asking it at once.
@@ -48,4 +50,4 @@ class Proposer(ABC):
 
     @abstractmethod
     def describe(self, attempts: range) -> str:
-        """For the plan's table."""
+        """Describe the proposer for the plan's table."""

@@ -23,7 +23,7 @@ AVOIDANCE = 0.55  # of a typical fault's cost
 
 @dataclass(frozen=True)
 class BPOSDProposer(Proposer):
-    """An attempt is a run with a seed of its own.
+    """This proposer runs BP with OSD. An attempt is a run with a seed of its own.
 
     Args:
         evidence: Gives the table of `evidence_of_agreement` for this problem.

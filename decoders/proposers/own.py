@@ -18,9 +18,10 @@ _VOTE = 0.51 * STEEPNESS  # so that two which agree are trusted
 
 
 class OwnProposer(Proposer):
-    """An attempt asks each decoder's ``explain``, and checks what it gives.
+    """This proposer asks a user's decoders.
 
-    Only the first attempt has votes, since a decoder that repeats itself is no second opinion.
+    An attempt asks each decoder's ``explain``, and checks what it gives. Only the first attempt has
+    votes, since a decoder that repeats itself is no second opinion.
     """
 
     def __init__(self, problem: DecodingProblem, decoders: Any) -> None:

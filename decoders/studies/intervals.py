@@ -9,7 +9,7 @@ DEVIATIONS = 1.96  # on each side of a 95% interval
 
 
 def interval(errors: int, shots: int) -> tuple[float, float]:
-    """The exact (Clopper-Pearson) 95% confidence interval of a failure rate.
+    """Return the exact (Clopper-Pearson) 95% confidence interval of a failure rate.
 
     Examples:
         >>> tuple(round(bound, 4) for bound in interval(0, 100))

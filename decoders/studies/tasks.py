@@ -15,7 +15,7 @@ from tncontract.support.options import check_integer
 
 @dataclass(frozen=True)
 class Task:
-    """One decoder at one point of a study.
+    """A task is one decoder at one point of a study.
 
     Attributes:
         code: A name such as ``"color:tiling=4.8.8"``, ``"module:function"``, or a code itself.
@@ -69,7 +69,7 @@ def sweep(
     rounds: Iterable[int | str | None] = (None,),
     measurements: Iterable[float | None] = (None,),
 ) -> list[Task]:
-    """A task for every combination. Each argument is one value or an iterable of values.
+    """List a task for every combination. Each argument is one value or an iterable of values.
 
     `Task` says what else each value may be.
 

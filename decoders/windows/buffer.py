@@ -23,7 +23,7 @@ _SPANS = 4  # of the longest fault, over which the weight of a round is averaged
 
 
 class Buffer(NamedTuple):
-    """In rounds."""
+    """These are the lengths of a window's buffer, in rounds."""
 
     least: int  # about the code's distance
     needed: int  # more where chains through time are cheap
@@ -40,7 +40,7 @@ def buffer_for(timeline: Timeline) -> Buffer:
 
 
 def _width_and_span(timeline: Timeline) -> tuple[int, int]:
-    """The width of the graph of two rounds in the middle, and the rounds that a fault reaches.
+    """Return the width of the graph of two middle rounds, and the rounds that a fault reaches.
 
     Those are several where a cycle of measurements takes several rounds, as in Floquet codes.
     """
@@ -55,7 +55,7 @@ def _width_and_span(timeline: Timeline) -> tuple[int, int]:
 
 
 def _rounds_to_outweigh(timeline: Timeline, first: int, length: int, span: int) -> int:
-    """After how many rounds the lightest chain through time outweighs a logical operator."""
+    """Return after how many rounds the lightest chain through time outweighs a logical operator."""
     bounds = timeline.bounds[first : first + length + 1]
     stretch, bounds = timeline.stretch(int(bounds[0]), int(bounds[-1])), bounds - bounds[0]
     links = _links(stretch)
@@ -66,7 +66,7 @@ def _rounds_to_outweigh(timeline: Timeline, first: int, length: int, span: int) 
 
 
 def _logical_weight(stretch: Stretch, layer: sparse.csr_array) -> float:
-    """Roughly: a chain across the code, with a fault to the boundary at each end.
+    """Estimate a logical operator's weight: a chain across the code, from boundary to boundary.
 
     It is infinite if some logical operator runs through time, as in a stability experiment.
     """
@@ -80,7 +80,7 @@ def _logical_weight(stretch: Stretch, layer: sparse.csr_array) -> float:
 
 
 def _links(stretch: Stretch) -> sparse.csr_array:
-    """Between each two detectors, the weight of all the faults that flip both."""
+    """Return, between each two detectors, the weight of all the faults that flip both."""
     checks = stretch.effects()[:, : stretch.reach]
     contrasts = sparse.diags_array(log_contrasts(stretch.errors.probabilities))
     links = sparse.csr_array(checks.T @ contrasts @ checks)
@@ -94,7 +94,7 @@ def _weights(contrasts: np.ndarray) -> np.ndarray:
 
 
 def _diameter(links: sparse.csr_array) -> float:
-    """Of the part around the busiest detector, from two searches."""
+    """Estimate the diameter of the part around the busiest detector, from two searches."""
     end = np.diff(links.indptr).argmax()
     for _ in range(2):
         distances = np.nan_to_num(csgraph.dijkstra(links, indices=end), posinf=0)

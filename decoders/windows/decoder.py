@@ -25,7 +25,7 @@ _BITS_PER_PUSH = 2**24
 
 
 class WindowDecoder(ProblemDecoder):
-    """Decodes an experiment of any length in memory that does not grow with it.
+    """This decodes an experiment of any length in memory that does not grow with it.
 
     It finds the faults of the first ``window`` rounds, commits those that start in the first
     ``step`` rounds, and moves on by so many. The rounds in between are the *buffer*.
@@ -125,12 +125,12 @@ class WindowDecoder(ProblemDecoder):
         raise ValueError("decoding in windows lists no faults; use auto, on fewer rounds")
 
     def width_at(self, first: int) -> int:
-        """The detectors of the window that starts in a round."""
+        """Count the detectors of the window that starts in a round."""
         bounds = self.timeline.bounds
         return int(bounds[min(first + self.window, len(bounds) - 1)] - bounds[first])
 
     def window_at(self, first: int) -> Window:
-        """The last window commits all its faults."""
+        """Return the window that starts in a round. The last window commits all its faults."""
         bounds, left = self.timeline.bounds, self.timeline.rounds - first
         rounds, start = left if left <= self.window else self.step, int(bounds[first])
         decoder, commits = self._windows.at(
@@ -140,7 +140,10 @@ class WindowDecoder(ProblemDecoder):
 
 
 class _Windows(Lazy):
-    """Windows are alike if they have the same phase in a repeat block, or else the same faults."""
+    """This keeps one decoder for all windows that are alike.
+
+    Windows are alike if they have the same phase in a repeat block, or else the same faults.
+    """
 
     def __init__(self, timeline: Timeline, inner: str | Contractor) -> None:
         super().__init__()
@@ -167,7 +170,10 @@ class _Windows(Lazy):
 
 
 def _digest(stretch: Stretch) -> tuple[int, bytes]:
-    """It does not depend on the order of the faults, nor on the last digits of their chances."""
+    """Hash the faults of a stretch.
+
+    It does not depend on the order of the faults, nor on the last digits of their chances.
+    """
     chances = stretch.errors.probabilities.astype(np.float32).view(np.uint32)
     hashes = column_hashes(stretch.effects().T) * np.uint64(3) + chances
     return stretch.detectors, hashlib.sha256(np.sort(hashes).tobytes()).digest()

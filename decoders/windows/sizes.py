@@ -16,7 +16,10 @@ _PLACES = 9  # at which a window is held to the limits
 
 
 def choose_sizes(timeline: Timeline, window: int | None, step: int | None) -> tuple[int, int]:
-    """Both in rounds. Raises `TooLongError` if a window would be past the limits."""
+    """Choose the window and the step, both in rounds.
+
+    Raises `TooLongError` if a window would be past the limits.
+    """
     if window is None:
         buffer, is_default_step = buffer_for(timeline), step is None
         rounds = max(_affordable(timeline, buffer), _shortest_safe(timeline, buffer))

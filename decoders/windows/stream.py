@@ -21,7 +21,7 @@ class Window(NamedTuple):
 
 
 class Windows(Protocol):
-    """What a stream needs of a `WindowDecoder`."""
+    """This is what a stream needs of a `WindowDecoder`."""
 
     problem: DecodingProblem
     timeline: Timeline
@@ -33,7 +33,10 @@ class Windows(Protocol):
 
 
 class Stream:
-    """Made by `WindowDecoder.stream`. It holds about one window of each shot, however long."""
+    """A stream decodes shots as they arrive, and is made by `WindowDecoder.stream`.
+
+    It holds about one window of each shot, however long.
+    """
 
     def __init__(self, decoder: Windows, shots: int) -> None:
         self._decoder, self._shots = decoder, shots
@@ -46,7 +49,10 @@ class Stream:
 
     @property
     def flips(self) -> np.ndarray:
-        """(shots, observables) uint8. Those of the faults that have been committed so far."""
+        """Return the flips so far, as uint8 (shots, observables).
+
+        Those of the faults that have been committed so far.
+        """
         return self._flips.copy()
 
     def push(self, next_detections: ArrayLike) -> None:
@@ -74,7 +80,10 @@ class Stream:
             self._advance()
 
     def finish(self) -> np.ndarray:
-        """(shots, observables) uint8. The final flips, once every detector has been pushed."""
+        """End the stream, and return uint8 flips of shape (shots, observables).
+
+        The final flips, once every detector has been pushed.
+        """
         found = self.answers()
         warn_if_impossible(found.possible)
         self._decoder.doubts.add(found.doubtful, found.lost)

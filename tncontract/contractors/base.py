@@ -22,7 +22,7 @@ from tncontract.support.options import TooLargeError, check_choice, check_number
 
 @dataclass(frozen=True, kw_only=True)
 class BatchContractor(Contractor):
-    """Base of the built-in contractors, which treat one network as a batch of one."""
+    """This is the base of the built-in contractors, which treat one network as a batch of one."""
 
     _wants_shallow_graphs = False
 
@@ -94,7 +94,7 @@ class BatchContractor(Contractor):
         return self._rewired(NetworkBatch.from_networks(networks), networks[0])
 
     def _rewired(self, batch: NetworkBatch, first: TensorNetwork | None = None) -> NetworkBatch:
-        """The same networks in the form that this contractor works on.
+        """Return the same networks in the form that this contractor works on.
 
         Args:
             first: The first of them with the user's own labels, if it is at hand.
@@ -106,7 +106,7 @@ class BatchContractor(Contractor):
 
     @abstractmethod
     def _cost(self, batch: NetworkBatch) -> float:
-        """Of the whole batch, in the unit of `hooks.estimate_cost`."""
+        """Return the cost of the whole batch, in the unit of `hooks.estimate_cost`."""
 
     @abstractmethod
     def _contract(self, batch: NetworkBatch) -> Contractions:
@@ -114,7 +114,7 @@ class BatchContractor(Contractor):
 
     @abstractmethod
     def _derivatives(self, batch: NetworkBatch, at_zeros: bool) -> list[np.ndarray]:
-        """Of the value of a batch of one, by the tensor at each site, and each up to a factor.
+        """Return the derivative of a batch of one by each site's tensor, each up to a factor.
 
         Args:
             at_zeros: Without this, those by entries that are zero may be left out. That keeps
@@ -127,7 +127,7 @@ class BatchContractor(Contractor):
 
 @dataclass(frozen=True, kw_only=True)
 class VectorisedContractor(BatchContractor):
-    """Base of the contractors that run on the kernels, in either precision."""
+    """This is the base of the contractors that run on the kernels, in either precision."""
 
     precision: str = "double"
     estimate_error: bool = True

@@ -18,7 +18,7 @@ _DENSE_ADVANTAGE = 4  # dense messages are faster even with this many times the 
 
 @dataclass(frozen=True)
 class MPSBlockBPContractor(BeliefPropagation):
-    """BP between square blocks of a grid, with MPS messages and boundary-MPS updates.
+    """This is BP between square blocks of a grid, with MPS messages and boundary-MPS updates.
 
     Args:
         block_size: The side of a block, counted after fusing.

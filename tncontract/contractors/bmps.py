@@ -42,7 +42,7 @@ _MOST_COST = 1e11  # to which chi grows for that; it is about a minute
 
 @dataclass(frozen=True)
 class BoundaryMPSContractor(VectorisedContractor):
-    """Sweeps an MPS across a grid, compressing it after each column (or row).
+    """This contractor sweeps an MPS across a grid, compressing it after each column (or row).
 
     Networks of a batch that differ only in the last column swept share the rest of the sweep.
 
@@ -179,7 +179,7 @@ class BoundaryMPSContractor(VectorisedContractor):
         return ("rows", "columns") if self.direction == "rows" else ("columns", "rows")
 
     def _sweeps(self, batch: NetworkBatch) -> Iterator[tuple[str, bool, np.ndarray]]:
-        """The first sweep and any second opinions: a direction, whether backward, and for whom."""
+        """Yield the first sweep and any others: a direction, whether backward, and for whom."""
         first, across = self._axes
         structure, everyone = batch.structure, np.arange(len(batch))
         yield first, False, everyone
@@ -218,7 +218,7 @@ def _disagreement(
 def _better_and_worse(
     first: Swept, second: Swept, dtype: np.dtype, contrast: np.ndarray
 ) -> list[Swept]:
-    """Per network, the sweep that is surer to have kept the weight, and the other."""
+    """Return, per network, the sweep that is surer to have kept the weight, and the other."""
     lower_bounds = [
         s.log_abs - np.minimum(mps_log_error(s.discarded, dtype, contrast), MOST_EXCESS)
         for s in (first, second)
@@ -230,8 +230,11 @@ def _better_and_worse(
 
 
 def _cuts_wide_bonds(structure: Structure, direction: str) -> bool:
-    """Where many bonds that a sweep cuts carry several bits, as in colour codes, truncation often
-    loses the leading term while discarding little. Elsewhere that is rare."""
+    """Tell whether a sweep cuts many wide bonds.
+
+    Where many bonds that a sweep cuts carry several bits, as in colour codes, truncation often
+    loses the leading term while discarding little. Elsewhere that is rare.
+    """
     leg = RIGHT if direction == "columns" else DOWN
     bonds = [cell.slots.shape[leg] for cell in structure.plan(Structure.cells)]
     return sum(bond > 2 for bond in bonds) > bonds.count(2) / 4

@@ -9,7 +9,7 @@ from tncontract.support.options import check_choice
 
 @dataclass(frozen=True, kw_only=True)
 class BPContractor(BeliefPropagation):
-    """Vanilla belief propagation on any graph.
+    """This contractor runs vanilla belief propagation on any graph.
 
     By default it is exact on any tree, in time linear in its size. On other graphs it runs until no
     message moves, or else gives ``converged=False``. The first four options replace parts of that

@@ -68,7 +68,7 @@ class BeliefPropagation(VectorisedContractor):
         """Plan for the batch's structure, and refuse it if it is too large."""
 
     def _prepare_own_messages(self, batch: NetworkBatch) -> Setup:
-        """The same, with no shortcut through another kind of message."""
+        """Plan as `_prepare` does, with no shortcut through another kind of message."""
         return self._prepare(batch)
 
     @property
@@ -107,7 +107,10 @@ class BeliefPropagation(VectorisedContractor):
         return results
 
     def _replace_underflows(self, batch: NetworkBatch, results: Contractions) -> None:
-        """A deep tree can span more than a message can hold. Exact contraction has more range."""
+        """Contract exactly the trees whose messages have underflowed.
+
+        A deep tree can span more than a message can hold. Exact contraction has more range.
+        """
         with suppress(TooLargeError):
             if len(lost := np.flatnonzero(results.log_error == np.inf)):
                 exact = ExactContractor(max_memory=self.max_memory).contract_batch(batch[lost])
@@ -116,8 +119,11 @@ class BeliefPropagation(VectorisedContractor):
     def _compare_with_a_sweep(
         self, batch: NetworkBatch, results: Contractions, networks: np.ndarray
     ) -> None:
-        """BP can settle on a wrong fixed point that looks sound from within: every loop is weak,
-        and the messages stand still. A sweep has no fixed points, so its errors are unrelated."""
+        """Estimate the error from the distance to a boundary MPS.
+
+        BP can settle on a wrong fixed point that looks sound from within: every loop is weak, and
+        the messages stand still. A sweep has no fixed points, so its errors are unrelated.
+        """
         results.log_error[networks] = np.inf
         with suppress(NotALatticeError, TooLargeError):
             if len(networks):
@@ -134,7 +140,7 @@ class BeliefPropagation(VectorisedContractor):
                 results.log_error[networks] = doubting_zeros(own[0], errors)
 
     def messages(self, network: TensorNetwork) -> dict[tuple[int, int], Any]:
-        """The unit-norm messages at which BP stops, keyed by (sender, receiver).
+        """Return the unit-norm messages at which BP stops, keyed by (sender, receiver).
 
         Vanilla BP numbers its senders like ``network.tensors``, followed by the copy tensors of any
         hyper-edges. Blocks are numbered row by row on a grid, and otherwise by their first tensor.
@@ -151,7 +157,10 @@ class BeliefPropagation(VectorisedContractor):
         return {pair: state.get(0, *pair) for pair in pairs}
 
     def _derivatives(self, batch: NetworkBatch, at_zeros: bool) -> list[np.ndarray]:
-        """Exact on trees. The loop correction is left out."""
+        """Return the derivatives at BP's fixed point, which are exact on trees.
+
+        The loop correction is left out.
+        """
         start, _, _, graph = self._prepare(batch)
         with closing(start(batch)) as messages:
             if graph.has_loops:

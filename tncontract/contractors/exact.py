@@ -28,7 +28,7 @@ _REMEDY = (
 
 @dataclass(frozen=True)
 class ExactContractor(BatchContractor):
-    """Contracts pairs of tensors, with rescaling, in the best order that a search finds.
+    """This multiplies pairs of tensors, with rescaling, in the best order that a search finds.
 
     It tries greedy orders and sweeps. Off the grid, a costly network also gets some seconds of
     cotengra's annealing, and is summed in slices if it would not fit otherwise.
@@ -54,7 +54,10 @@ class ExactContractor(BatchContractor):
         check_integer("cotengra_trials", self.cotengra_trials, least=0)
 
     def _for_decoding(self) -> Self:
-        """What takes a search and slices is far too slow to be done for every shot."""
+        """Return the contractor as a decoder runs it.
+
+        What takes a search and slices is far too slow to be done for every shot.
+        """
         return self._with(_is_in_a_decoder=True)
 
     def _cost(self, batch: NetworkBatch) -> float:

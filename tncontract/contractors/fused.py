@@ -14,7 +14,7 @@ from tncontract.support.options import check_choice, check_integer
 
 @dataclass(frozen=True)
 class FusedBlockBPContractor(BeliefPropagation):
-    """BP between blocks of tensors on any graph, with dense messages and no truncation.
+    """This is BP between blocks of tensors on any graph, with dense messages and no truncation.
 
     Args:
         block_size: The side of a square block on a grid (the paper's k). Any other graph is cut

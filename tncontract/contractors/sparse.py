@@ -26,7 +26,7 @@ _STATE_COST, _STEP_COST = 700, 100  # of a visit, in multiply-adds
 
 @dataclass(frozen=True)
 class SparseContractor(Contractor):
-    """Sweeps across a `ParityNetwork`, keeping only the likeliest states of the boundary.
+    """This sweeps across a `ParityNetwork`, keeping only the likeliest states of the boundary.
 
     Every value is a sum over some of the ways to meet the parities, and so a lower bound. It is
     exact if nothing was pruned. A beam in which no state survives is widened.
@@ -85,7 +85,7 @@ class SparseContractor(Contractor):
         return self._entries(self._checked(batch), seeds)
 
     def _estimate_cost(self, batch: OpenBatch) -> float:
-        """The work depends on the parities, so this sweeps the batch and counts."""
+        """Sweep the batch and count the work, since that depends on the parities."""
         return float(self._contract_open(batch).cost.sum()) / max(len(batch), 1)
 
     def _entries(self, batch: ParityBatch, seeds: np.ndarray | None) -> LargestEntries:
@@ -141,7 +141,7 @@ class SparseContractor(Contractor):
         return batch
 
     def _pack(self, networks: Sequence[TensorNetwork]) -> list[ParityBatch]:
-        """Batches of one, which share their plans where neighbours have equal structures."""
+        """Pack networks into batches of one. Neighbours with equal structures share plans."""
         batches: list[ParityBatch] = []
         for network in networks:
             if not isinstance(network, ParityNetwork):

@@ -21,7 +21,7 @@ _PER_FAULT, _LONG_STRING = 0.6, 20.0  # benchmarks/fit_cascade.py fits these
 
 
 def mps_log_error(discarded: np.ndarray, dtype: np.dtype, contrast: np.ndarray) -> np.ndarray:
-    """From truncation and rounding, which contrast can amplify up to the worth of one entry."""
+    """Estimate the error of truncation and rounding. Contrast can raise it to an entry's worth."""
     error = 4 * np.sqrt(discarded + float(np.finfo(dtype).eps) ** 2)
     error *= 1 + error  # a relative error near 1 is a large one in the logarithm
     return np.minimum(error * np.exp(np.clip(contrast - _MILD, 0, 100)), error + contrast)
@@ -49,7 +49,7 @@ def unmeasured_contrast(
 def crosswise_doubt(
     apart: np.ndarray, is_above: np.ndarray, other_error: np.ndarray, truncated: np.ndarray
 ) -> np.ndarray:
-    """What the distance to a sweep along the other axis adds to a value's error.
+    """Return what the distance to a sweep along the other axis adds to a value's error.
 
     Truncation loses weight far more often than it invents any, so the other sweep counts in full
     where it is above this one. Where it is below, its own error can explain a large distance. It
@@ -84,12 +84,12 @@ def _tempered(apart: np.ndarray) -> np.ndarray:
 
 
 def doubting_zeros(log_abs: np.ndarray, log_error: np.ndarray) -> np.ndarray:
-    """A zero that comes with more than rounding error may be a value that was lost."""
+    """Give an infinite error to a zero with more than rounding error, as it may be a lost value."""
     return np.where((log_abs == -np.inf) & (log_error > _SURELY_ZERO), np.inf, log_error)
 
 
 def distance(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> np.ndarray:
-    """Between values given as (log, phase): 0 if both are zero, and infinite if only one is."""
+    """Measure between values given as (log, phase): 0 if both are zero, and infinite if one is."""
     with np.errstate(invalid="ignore"):
         apart = np.abs(first[0] - second[0]) + np.abs(first[1] - second[1])
     return np.where(np.isnan(apart), 0, apart)
@@ -98,16 +98,20 @@ def distance(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> np.nd
 def sparse_log_missing(
     log_pruned: np.ndarray, work: np.ndarray, shortfall: np.ndarray
 ) -> np.ndarray:
-    """Many states are pruned just below that level, and more of them the busier the sweep is.
+    """Estimate the log of what any entry of a sweep may lack.
 
-    Scores assume that faults are as rare as the priors say. Where the parities show that they are
-    not, a pruned state may have been about to gain a fault's worth or two.
+    Many states are pruned just below that level, and more of them the busier the sweep is. Scores
+    assume that faults are as rare as the priors say. Where the parities show that they are not, a
+    pruned state may have been about to gain a fault's worth or two.
     """
     return log_pruned + shortfall + (PRUNED_CROWD + 0.5 * np.log(np.maximum(work / _QUIET_WORK, 1)))
 
 
 def sparse_log_error(pruned_ratio: np.ndarray, work: np.ndarray) -> np.ndarray:
-    """Each visit may have passed over a state; without a clear lead, the loss has no limit."""
+    """Estimate the error of a sweep's total.
+
+    Each visit may have passed over a state; without a clear lead, the loss has no limit.
+    """
     return np.where(
         pruned_ratio < np.exp(-PRUNED_CROWD),
         np.log1p(_LOSS_PER_VISIT * pruned_ratio * work),
@@ -116,7 +120,7 @@ def sparse_log_error(pruned_ratio: np.ndarray, work: np.ndarray) -> np.ndarray:
 
 
 def focus_log_spread(length: np.ndarray, attempts: int, shortfall: np.ndarray) -> np.ndarray:
-    """How far the ratio of two entries may be off, where a string of so many faults parts them.
+    """Estimate how far the ratio of two entries is off, if a string of so many faults parts them.
 
     Each fault of the string may have a better stand-in just outside the region, which more attempts
     would find. On a long string the pruning errs too, however many there are.

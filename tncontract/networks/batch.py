@@ -12,7 +12,7 @@ from tncontract.networks.tables import Tables, Values
 
 
 class NetworkBatch(Sequence[TensorNetwork]):
-    """A sequence of networks, stored as a table of tensors per site and a choice per network.
+    """A batch is a sequence of networks, stored as a table per site and a choice per network.
 
     Args:
         template: Gives the graph, the shapes and the hint. Each of its tensors is a site, and their
@@ -75,7 +75,7 @@ class NetworkBatch(Sequence[TensorNetwork]):
     def assemble(
         cls, structure: Structure, tables: Tables, choices: np.ndarray, hint: float = 1.0
     ) -> "NetworkBatch":
-        """A batch on an existing structure, whose plans it then shares."""
+        """Make a batch on an existing structure, whose plans it then shares."""
         batch = cls.__new__(cls)
         batch._set(structure, tables, choices, hint)
         return batch
@@ -126,25 +126,25 @@ class NetworkBatch(Sequence[TensorNetwork]):
         return GridNetwork(rows, hint=self.hint)
 
     def tensors(self, network: int) -> list[np.ndarray]:
-        """Those of one network, without checking them again."""
+        """Return the tensors of one network, without checking them again."""
         return [
             fill(pattern.slots, self.tables.table(site)[self.choices[network, site]])
             for site, pattern in enumerate(self.structure.patterns)
         ]
 
     def example(self) -> TensorNetwork:
-        """The first network, or one like it if there is none."""
+        """Return the first network, or one like it if there is none."""
         nothing = np.zeros((1, self.choices.shape[1]), np.int32)
         return (self if len(self) else self.assemble(self.structure, self.tables, nothing))[0]
 
     @property
     def grid(self) -> tuple[int, int]:
-        """The rows and columns, of a batch that is known to be on a grid."""
+        """Return the rows and columns, of a batch that is known to be on a grid."""
         assert self.structure.grid is not None
         return self.structure.grid
 
     def values(self, dtype: np.dtype) -> Values:
-        """The normalised numbers, for the kernels."""
+        """Return the normalised numbers, for the kernels."""
         return Values(self.tables.normalised(dtype), self.tables.starts, self.choices)
 
     def __repr__(self) -> str:

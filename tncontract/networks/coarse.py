@@ -12,7 +12,7 @@ from tncontract.networks.tables import Tables
 
 
 class Coarsening:
-    """Fuses ``size`` x ``size`` blocks of one structure; blocks at the far edges may be smaller."""
+    """This fuses ``size`` x ``size`` blocks of a structure; those at far edges may be smaller."""
 
     def __init__(self, structure: Structure, size: int) -> None:
         assert structure.grid is not None
@@ -44,7 +44,7 @@ class Coarsening:
         return self._structure
 
     def apply(self, batch: NetworkBatch) -> NetworkBatch:
-        """The coarse networks, made from the normalised values of ``batch``."""
+        """Return the coarse networks, made from the normalised values of ``batch``."""
         coarse, dtype = self.structure.plan(Structure.cells), batch.tables.values.dtype
         tables: dict[int, np.ndarray] = {}
         rows_of = batch.tables.rows
@@ -72,7 +72,7 @@ class Coarsening:
 
 
 def squares(grid: tuple[int, int], size: int) -> list[np.ndarray]:
-    """Row by row, the sites of each block in its own rows and columns."""
+    """Return, row by row, the sites of each block in its own rows and columns."""
     sites = np.arange(math.prod(grid)).reshape(grid)
     rows, cols = (range(0, side, size) for side in grid)
     return [sites[r : r + size, c : c + size] for r in rows for c in cols]
@@ -84,7 +84,7 @@ def _entries(block: Sequence[Sequence[Pattern]]) -> int:
 
 
 def _peak(block: Sequence[Sequence[Pattern]]) -> int:
-    """The entries that `_fuse` holds at once: every row, and two copies of the largest part."""
+    """Count the entries that `_fuse` holds: every row, and two copies of the largest part."""
     rows = [max(_entries([row[:end]]) for end in range(1, len(row) + 1)) for row in block]
     return sum(rows) + 2 * max(*rows, *(_entries(block[:end]) for end in range(1, len(block) + 1)))
 
@@ -105,7 +105,7 @@ def _fuse(block: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
 
 
 def _join(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """a's right leg with b's left leg."""
+    """Contract a's right leg with b's left leg."""
     (count, u, bond, d, left), (_, v, right, e, _) = a.shape, b.shape
     product = a.transpose(0, 1, 3, 4, 2).reshape(count, -1, bond) @ b.reshape(
         count, -1, bond

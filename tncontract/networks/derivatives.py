@@ -12,7 +12,7 @@ _CANCELLED = 1e-14  # of a sum's largest term
 
 
 def log_derivative(tensor: np.ndarray, derivative: np.ndarray) -> np.ndarray:
-    """From any multiple of the value's derivative: the tensor times the result must sum to 1."""
+    """Scale any multiple of the value's derivative, so that it times the tensor sums to 1."""
     scale = np.abs(tensor).max() or 1.0
     derivative = derivative.reshape(tensor.shape)
     terms = tensor / scale * derivative
@@ -54,13 +54,13 @@ def warn_unless_converged(contractor: object, converged: np.ndarray) -> None:
 
 
 def unit_networks(network: TensorNetwork, site: int) -> NetworkBatch:
-    """For each entry of a tensor, the network with 1 there and 0 at its other entries."""
+    """Return, for each entry of a tensor, the network with 1 there and 0 at its other entries."""
     tensor = network.tensors[site]
     return _with_options(network, site, np.eye(tensor.size).reshape(-1, *tensor.shape))
 
 
 def clamped(network: TensorNetwork, label: Hashable) -> NetworkBatch:
-    """For each value of a label, the network with the label held at it."""
+    """Return, for each value of a label, the network with the label held at it."""
     site, leg = bond_ends(network.indices)[label][0]
     tensor = network.tensors[site]
     is_held = np.equal.outer(range(tensor.shape[leg]), np.indices(tensor.shape)[leg])

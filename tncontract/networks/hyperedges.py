@@ -15,7 +15,7 @@ _COPY_ENTRIES = 256  # a copy tensor takes as many legs as fit in this
 
 
 def with_paired_legs(batch: NetworkBatch) -> NetworkBatch:
-    """The same networks, with a tree of copy tensors for each such label after the others."""
+    """Add a tree of copy tensors for each label on three or more legs, after the other tensors."""
     structure, sites = batch.structure.plan(pair_legs), batch.choices.shape[1]
     if not (added := len(structure.patterns) - sites):
         return batch
@@ -25,7 +25,10 @@ def with_paired_legs(batch: NetworkBatch) -> NetworkBatch:
 
 
 def pair_legs(structure: Structure) -> Structure:
-    """With a partition, a label leaves each block on one bond per neighbour that it goes to."""
+    """Rewire labels on three or more legs through copy tensors.
+
+    With a partition, a label leaves each block on one bond per neighbour that it goes to.
+    """
     bonds, owners = bond_ends(structure.indices), structure.partition
     hyperedges = [ends for ends in bonds.values() if len(ends) > 2]
     if not hyperedges:
@@ -43,7 +46,7 @@ def pair_legs(structure: Structure) -> Structure:
 
 
 def _overlaps(structure: Structure) -> Counter[tuple[int, int]]:
-    """The number of labels that two blocks share, unless both are single tensors."""
+    """Return the number of labels that two blocks share, unless both are single tensors."""
     if not (owners := structure.partition):
         return Counter()
     sizes, labels = Counter(owners), bond_ends(structure.indices).values()
@@ -53,7 +56,7 @@ def _overlaps(structure: Structure) -> Counter[tuple[int, int]]:
 
 
 class _Wiring:
-    """A structure that gains copy tensors."""
+    """This is a structure that gains copy tensors."""
 
     def __init__(self, structure: Structure, first_label: int) -> None:
         self.patterns, self.indices = list(structure.patterns), list(map(list, structure.indices))

@@ -21,7 +21,7 @@ class NotALatticeError(ValueError):
 
 
 def as_grid(batch: NetworkBatch) -> NetworkBatch:
-    """The same networks on a grid. Parallel bonds become one."""
+    """Return the same networks on a grid. Parallel bonds become one."""
     if batch.structure.grid is not None:
         return batch
     structure, sites, _ = batch.structure.plan(_find_grid)
@@ -30,7 +30,7 @@ def as_grid(batch: NetworkBatch) -> NetworkBatch:
 
 
 def from_grid(structure: Structure, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Arrays like the tensors of `as_grid`, in the order and the shapes of the structure's own."""
+    """Put arrays like the tensors of `as_grid` into the order and shapes of the structure's own."""
     if structure.grid is not None:
         return list(arrays)
     (_, sites, turns), turned_back = structure.plan(_find_grid), {}
@@ -49,7 +49,7 @@ def is_lattice(structure: Structure) -> bool:
 
 
 def _find_grid(structure: Structure) -> tuple[Structure, np.ndarray, list[list[int]]]:
-    """The grid, the original number of each of its sites, and the order of that one's legs."""
+    """Return the grid, the original number of each site, and the order of that one's legs."""
     legs = _legs_by_neighbour(structure)
     places = _coordinates(legs)
     site_at = {place: site for site, place in enumerate(places)}
@@ -89,7 +89,10 @@ def _legs_by_neighbour(structure: Structure) -> list[dict[int, list[int]]]:
 
 
 def _coordinates(legs: list[dict[int, list[int]]]) -> list[tuple[int, int]]:
-    """On a rectangle, the distances from two adjacent corners tell a site's row and column."""
+    """Find each site's row and column.
+
+    On a rectangle, the distances from two adjacent corners tell a site's row and column.
+    """
     pairs = np.array([(u, v) for u, others in enumerate(legs) for v in others], np.int32).reshape(
         -1, 2
     )

@@ -17,7 +17,7 @@ _DIGITS = 250  # a power of ten that leaves a tensor room within a double
 
 
 class TensorNetwork:
-    """Tensors whose legs are joined by labels, so that they contract to one number.
+    """A network has tensors whose legs are joined by labels, so that they contract to one number.
 
     Args:
         tensors: Finite real or complex arrays. They are copied, as float64 or complex128.
@@ -47,8 +47,7 @@ class TensorNetwork:
         return f"<TensorNetwork of {len(self.tensors)} tensors>"
 
     def to_nodes(self) -> list[Any]:
-        """The network as connected ``tensornetwork.Node`` objects: one per tensor, then a
-        ``CopyNode`` for each hyper-edge."""
+        """Return connected ``tensornetwork`` nodes: one per tensor, then one per hyper-edge."""
         import tensornetwork
 
         nodes = [tensornetwork.Node(tensor.copy(), backend="numpy") for tensor in self.tensors]
@@ -64,7 +63,7 @@ class TensorNetwork:
 
     @staticmethod
     def from_einsum(subscripts: str, *tensors: ArrayLike) -> "TensorNetwork":
-        """The network of an einsum that sums over every letter.
+        """Make the network of an einsum that sums over every letter.
 
         Examples:
             >>> TensorNetwork.from_einsum("ab,bc,ca", *np.ones((3, 2, 2)))
@@ -86,7 +85,7 @@ class TensorNetwork:
 
     @staticmethod
     def from_quimb(network: Any) -> "TensorNetwork":
-        """A closed quimb network, with its index names as labels and its stored exponent."""
+        """Convert a closed quimb network, with its index names as labels and its exponent."""
         if not hasattr(network, "tensors") or not hasattr(network, "exponent"):
             raise TypeError(f"expected a quimb TensorNetwork, got {type(network).__name__}")
         tensors = [as_tensor(t.data, f"tensor {i}") for i, t in enumerate(network.tensors)]
@@ -105,7 +104,7 @@ class TensorNetwork:
 
     @staticmethod
     def from_nodes(nodes: Iterable[Any]) -> "TensorNetwork":
-        """The network of some ``tensornetwork`` nodes, whose edges must all join two of them."""
+        """Make the network of some ``tensornetwork`` nodes, whose edges all join two of them."""
         nodes = list(nodes)
         members = set(map(id, nodes))
         labels: dict[int, int] = {}
@@ -120,7 +119,7 @@ class TensorNetwork:
 
 
 class GridNetwork(TensorNetwork):
-    """A rectangular network: ``rows[r][c]`` has the legs (up, right, down, left).
+    """This is a rectangular network: ``rows[r][c]`` has the legs (up, right, down, left).
 
     ::
 
@@ -182,7 +181,7 @@ class GridNetwork(TensorNetwork):
 
 @functools.lru_cache(maxsize=64)
 def grid_labels(rows: int, cols: int) -> tuple[tuple[int, ...], ...]:
-    """The labels of each site's four legs, row by row; outer legs get -1."""
+    """Return the labels of each site's four legs, row by row; outer legs get -1."""
     return tuple(
         (
             2 * (site - cols) + 1 if site >= cols else -1,
@@ -200,7 +199,7 @@ def grid_indices(rows: int, cols: int) -> tuple[tuple[int, ...], ...]:
 
 
 def bond_ends(indices: Sequence[Sequence[Any]]) -> dict[Any, list[tuple[int, int]]]:
-    """For each label, the (tensor, leg) pairs that carry it."""
+    """Return, for each label, the (tensor, leg) pairs that carry it."""
     ends = defaultdict(list)
     for site, labels in enumerate(indices):
         for leg, label in enumerate(labels):
@@ -209,7 +208,7 @@ def bond_ends(indices: Sequence[Sequence[Any]]) -> dict[Any, list[tuple[int, int
 
 
 def as_tensor(data: ArrayLike, name: str) -> np.ndarray:
-    """A finite, read-only copy in double precision."""
+    """Return a finite, read-only copy in double precision."""
     tensor = np.asarray(data)
     if tensor.dtype.kind not in "biufc":
         raise ValueError(f"{name} must hold numbers, got dtype {tensor.dtype}")

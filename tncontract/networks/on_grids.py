@@ -35,7 +35,7 @@ def as_grids(contractor: object, networks: Sequence[TensorNetwork]) -> Sequence[
 
 
 def converts_lattices(method: Method) -> Method:
-    """Marks a method that needs no help from `let_it_take_lattices`."""
+    """Mark a method that needs no help from `let_it_take_lattices`."""
     vars(method)["converts_lattices"] = True
     return method
 

@@ -10,21 +10,24 @@ MAX_CLOSED_BITS = 12  # up to here, the entries of a table can be contracted one
 
 
 class OpenBatch(ABC):
-    """Some networks of one shape. Entry j of a table has open bit i equal to bit i of j."""
+    """An open batch has some networks of one shape.
+
+    Entry j of a table has open bit i equal to bit i of j.
+    """
 
     open_bits: int
 
     @abstractmethod
     def __len__(self) -> int:
-        """The number of tables."""
+        """Return the number of tables."""
 
     @abstractmethod
     def closed(self) -> Sequence[TensorNetwork]:
-        """A closed network for each entry of each table."""
+        """Return a closed network for each entry of each table."""
 
 
 class ListedBatch(OpenBatch):
-    """Tables whose entries are given as closed networks to begin with."""
+    """This batch has tables whose entries are given as closed networks to begin with."""
 
     def __init__(self, networks: NetworkBatch, open_bits: int) -> None:
         self._networks, self.open_bits = networks, open_bits

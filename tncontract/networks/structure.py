@@ -13,7 +13,9 @@ ZERO = -1
 
 
 class Pattern:
-    """A tensor with its numbers left out. Equal patterns share all work that is planned for them.
+    """A pattern is a tensor with its numbers left out.
+
+    Equal patterns share all work that is planned for them.
 
     Attributes:
         slots: In the tensor's shape, which of the site's values each entry takes, or ``ZERO``.
@@ -34,14 +36,14 @@ class Pattern:
 
     @classmethod
     def of_support(cls, used: np.ndarray) -> "Pattern":
-        """With a value of its own for each entry that is marked."""
+        """Make a pattern with a value of its own for each entry that is marked."""
         if used.all():
             return cls.dense(used.shape)
         return cls(np.where(used, used.cumsum().reshape(used.shape) - 1, ZERO), int(used.sum()))
 
     @classmethod
     def copy(cls, size: int, legs: int) -> "Pattern":
-        """One where all the indices agree, and zero elsewhere."""
+        """Make the pattern that is one where all the indices agree, and zero elsewhere."""
         slots = np.full((size,) * legs, ZERO)
         slots[(np.arange(size),) * legs] = 0
         return cls(slots, 1, wiring=True)
@@ -57,19 +59,19 @@ class Pattern:
 
 
 def fill(slots: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Tensors of shape (..., *slots.shape) from values of shape (..., width)."""
+    """Make tensors of shape (..., *slots.shape) from values of shape (..., width)."""
     padded = np.concatenate([values, np.zeros_like(values[..., :1])], axis=-1)
     return padded[..., slots]  # ZERO is -1, so it picks the padding
 
 
 class Planned:
-    """Something that keeps what is planned for it. Plans are not pickled."""
+    """This keeps what is planned for it. Plans are not pickled."""
 
     def __init__(self) -> None:
         self._plans: dict[Hashable, Any] = {}
 
     def plan(self, make: Callable[..., T], *options: Hashable) -> T:
-        """``make(self, *options)``, computed once."""
+        """Return ``make(self, *options)``, computed once."""
         key = (make, options)
         if key not in self._plans:
             self._plans[key] = make(self, *options)
@@ -80,7 +82,7 @@ class Planned:
 
 
 class Structure(Planned):
-    """One pattern per site, and the integer labels that join their legs.
+    """A structure has one pattern per site, and the integer labels that join their legs.
 
     Attributes:
         partition: If BP is to run between given blocks, the number of each site's.
@@ -102,7 +104,7 @@ class Structure(Planned):
 
     @classmethod
     def of_grid(cls, cells: Sequence[Pattern], rows: int, cols: int) -> "Structure":
-        """From four-legged patterns, listed row by row."""
+        """Make a grid from four-legged patterns, listed row by row."""
         inner = [[label >= 0 for label in legs] for legs in grid_labels(rows, cols)]
         shapes = [
             tuple(size for size, kept in zip(cell.slots.shape, legs) if kept)
@@ -114,7 +116,7 @@ class Structure(Planned):
         return Structure(self.patterns, self.indices, self.grid, partition)
 
     def cells(self) -> list[Pattern]:
-        """A grid's patterns with all four legs, row by row."""
+        """Return a grid's patterns with all four legs, row by row."""
         assert self.grid is not None
         shapes = []
         for pattern, legs in zip(self.patterns, grid_labels(*self.grid)):

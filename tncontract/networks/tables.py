@@ -9,7 +9,7 @@ from tncontract.networks.structure import Planned
 
 
 class Values(NamedTuple):
-    """The numbers of a batch, as the kernels read them."""
+    """Values are the numbers of a batch, as the kernels read them."""
 
     values: np.ndarray
     starts: np.ndarray  # of each site's table
@@ -17,7 +17,7 @@ class Values(NamedTuple):
 
 
 class Tables(Planned):
-    """All sites' tables in one flat array, as the kernels read them.
+    """This holds all sites' tables in one flat array, as the kernels read them.
 
     Value ``j`` of option ``o`` at site ``s`` is ``values[starts[s] + o * widths[s] + j]``.
     """
@@ -46,13 +46,13 @@ class Tables(Planned):
         self.highest_contrast = float(self._contrasts[0].max())
 
     def table(self, site: int, normalised_as: np.dtype | None = None) -> np.ndarray:
-        """One site's values, of shape (options, width)."""
+        """Return one site's values, of shape (options, width)."""
         values = self.values if normalised_as is None else self.normalised(normalised_as)
         start, options, width = self.starts[site], self.options[site], self.widths[site]
         return values[start : start + options * width].reshape(options, width)
 
     def normalised(self, dtype: np.dtype) -> np.ndarray:
-        """``values`` with every row scaled to a largest entry of 1; see `log_scale`."""
+        """Return ``values`` with every row scaled to a largest entry of 1; see `log_scale`."""
         if dtype not in self._normalised:
             scales = np.repeat(self._scales, self._row_widths)
             values = self.values.astype(np.result_type(dtype, self.values))
@@ -62,23 +62,23 @@ class Tables(Planned):
         return self._normalised[dtype]
 
     def rows(self, sites: np.ndarray | int, choices: np.ndarray, dtype: np.dtype) -> np.ndarray:
-        """Normalised values, of shape (*choices.shape, width), at sites of equal width."""
+        """Return normalised values, of shape (*choices.shape, width), at sites of equal width."""
         width = int(np.ravel(self.widths[sites])[0])
         first = self.starts[sites] + choices.astype(np.int64) * width
         return self.normalised(dtype)[first[..., None] + np.arange(width)]
 
     def log_scale(self, choices: np.ndarray) -> np.ndarray:
-        """Per network, the log of the factor that `normalised` took out."""
+        """Return, per network, the log of the factor that `normalised` took out."""
         return np.add.reduce(self._chosen(self._log_scales, choices), axis=1) + np.zeros(
             len(choices)
         )
 
     def contrast(self, choices: np.ndarray) -> np.ndarray:
-        """Per network, the largest log-ratio between two non-zero entries of one tensor."""
+        """Return, per network, the largest log-ratio between two non-zero entries of one tensor."""
         return self._chosen(self._contrasts, choices).max(axis=1) + np.zeros(len(choices))
 
     def _per_site(self, per_row: np.ndarray) -> tuple[np.ndarray, bool]:
-        """One number per site if no site's options differ in it, which spares a look-up."""
+        """Return one number per site if no site's options differ in it, which spares a look-up."""
         first = per_row[self._first_rows]
         uniform = bool((np.repeat(first, self.options) == per_row).all())
         return (first if uniform else per_row), uniform

@@ -7,7 +7,7 @@ _lost = 0.0
 
 
 def working_seconds() -> float:
-    """Only differences mean anything."""
+    """Read the clock. Only differences mean anything."""
     return next(iter(_pauses), time.perf_counter() - _lost)
 
 

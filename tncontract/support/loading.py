@@ -13,7 +13,7 @@ _PREFIX = "_users_file_"
 
 
 def load(reference: str, what: str, alternatives: str) -> Callable[..., Any]:
-    """The callable that ``reference`` names. The other arguments word the error."""
+    """Load the callable that ``reference`` names. The other arguments word the error."""
     module, _, name = reference.rpartition(":")
     path = module if module.endswith(".py") else f"{module.replace('.', os.sep)}.py"
     search_path = list(sys.path)
@@ -55,7 +55,10 @@ def _from_file(path: str) -> ModuleType:
 
 
 def pickle_for_workers(thing: Any) -> bytes:
-    """Classes that another process cannot import, as from a script or a user's file, go along."""
+    """Pickle something for another process.
+
+    Classes that another process cannot import, as from a script or a user's file, go along.
+    """
     import cloudpickle
 
     for name in [name for name in sys.modules if name.startswith(_PREFIX)]:

@@ -11,7 +11,7 @@ def bounds_of(counts: np.ndarray) -> np.ndarray:
 
 
 def runs(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """The integers of some ranges, one range after another.
+    """Return the integers of some ranges, one range after another.
 
     Examples:
         >>> runs(np.array([5, 0]), np.array([7, 3])).tolist()
@@ -22,5 +22,5 @@ def runs(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
 
 
 def owners_of(bounds: np.ndarray) -> np.ndarray:
-    """For each item, the number of its list."""
+    """Return, for each item, the number of its list."""
     return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))

@@ -16,7 +16,7 @@ class UnknownOptionError(ValueError):
 
 
 def is_reference(name: str) -> bool:
-    """Whether the name in a spec is ``file:Name``, and not a built-in one."""
+    """Tell whether the name in a spec is ``file:Name``, and not a built-in one."""
     return ":" in name
 
 
@@ -96,7 +96,7 @@ def describe(
 
 
 def digest(*parts: Any) -> str:
-    """A name for plain data. Task ids are made with it, so it must not change."""
+    """Return a name for plain data. Task ids are made with it, so it must not change."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()
 
 

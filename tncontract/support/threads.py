@@ -19,14 +19,20 @@ _abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default
 
 
 class Lazy:
-    """Makes things on first use, and only once however many threads ask. Pickling drops them."""
+    """This makes things on first use, and only once however many threads ask.
+
+    Pickling drops them.
+    """
 
     def __init__(self) -> None:
         self._made: dict[tuple[Callable[..., Any], tuple[Hashable, ...]], Any] = {}
         self._lock = threading.RLock()
 
     def once(self, make: Callable[..., T], *options: Hashable) -> T:
-        """``make(self, *options)``. Other threads wait for it, so it runs on this one alone."""
+        """Return ``make(self, *options)``.
+
+        Other threads wait for it, so it runs on this one alone.
+        """
         key = (make, options)
         if key in self._made:
             return self._made[key]
@@ -45,7 +51,7 @@ class Lazy:
 
 
 class LazyProperty(Generic[T]):
-    """A property of a `Lazy` that is found once."""
+    """This is a property of a `Lazy` that is found once."""
 
     def __init__(self, find: Callable[[Any], T]) -> None:
         self._find = find
@@ -102,7 +108,7 @@ def in_background(function: Callable[..., object], *args: object) -> Future[Any]
 
 
 def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """``[function(item) for item in items]``, on the calling thread and some helpers.
+    """Return ``[function(item) for item in items]``, on the calling thread and some helpers.
 
     Threads go to the outermost map that has several items; maps inside it run serially.
     """

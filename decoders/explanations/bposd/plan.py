@@ -17,7 +17,9 @@ from tncontract.support.ragged import owners_of
 
 
 class PartGraph:
-    """Each fault that flips some check is one split, into its parts.
+    """This is the graph of parts on which BP runs.
+
+    Each fault that flips some check is one split, into its parts.
 
     Args:
         with_impossible: Include the faults that only a network's own priors could allow.
@@ -69,7 +71,7 @@ class PartGraph:
 
 
 def fault_costs(priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each source's likeliest outcome, and (sources, outcomes) the nats of adding each to that."""
+    """Return each source's likeliest outcome, and the nats of adding each outcome to that."""
     likeliest = priors.argmax(axis=1)
     moved = np.flatnonzero(likeliest)
     with np.errstate(divide="ignore"):
@@ -88,7 +90,7 @@ def _least(costs: np.ndarray, bounds: np.ndarray) -> np.ndarray:
 
 
 def _entropies(nats: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Of each list of costs, the log of its summed odds over the largest."""
+    """Return for each list of costs the log of its summed odds over the largest."""
     owners = owners_of(bounds)
     return np.log(np.bincount(owners, np.exp(_least(nats, bounds)[owners] - nats)))
 

@@ -40,7 +40,7 @@ _LEAST_RUNS = 64  # in a call, so that its lanes are full
 
 
 class Solved(NamedTuple):
-    """Each has a row per network and a column per seed.
+    """These are the results of BP with OSD, with a row per network and a column per seed.
 
     Only the sectors of the outputs count in the last two. A part is *cheapened* if a network's own
     priors have halved its cost, as those of an erasure do. BP seldom settles among such parts.
@@ -64,7 +64,10 @@ class Avoidance(NamedTuple):
 def bposd(
     batch: ParityBatch, seeds: range, options: Options = OPTIONS, avoidance: Avoidance | None = None
 ) -> Solved:
-    """Seed 0 has the priors as they are, and the others add noise to them."""
+    """Explain each network once for each seed.
+
+    Seed 0 has the priors as they are, and the others add noise to them.
+    """
     avoidance = avoidance or Avoidance(Explanations.missing(len(batch)), 0.0)
     edges = len(_graph_of(batch, True).tanner.check_parts)
     step = max(_WORK_PER_CALL // (edges * options.rounds + 2**12), _LEAST_RUNS) // len(seeds) + 1
@@ -145,7 +148,7 @@ def _parts_of(explanations: Explanations, graph: PartGraph) -> tuple[np.ndarray,
 
 
 def _against_references(batch: ParityBatch, graph: PartGraph) -> tuple[Explanations, CostChanges]:
-    """Each network's likeliest outcomes as an explanation, and its own costs against those."""
+    """Return each network's likeliest outcomes as an explanation, and its costs against those."""
     structure, count = batch.structure, len(batch)
     outcomes, usual = structure.priors.shape[1], structure.plan(_likeliest)
     faults = np.flatnonzero(usual) * outcomes + usual[usual > 0]

@@ -20,7 +20,7 @@ class Parts(NamedTuple):
 
 
 def find_sectors(checks: sparse.csc_array, odds: np.ndarray) -> np.ndarray:
-    """The sector of each check, from the (checks, faults) matrix and the faults' odds.
+    """Find the sector of each check, from the (checks, faults) matrix and the faults' odds.
 
     From light faults to heavy, each joins the sectors that it touches, unless it is a sum of other
     faults: of one in a sector and one in the rest, or of one in each, not all with a single check.
@@ -52,7 +52,10 @@ def _joined(sectors: np.ndarray, some: np.ndarray, others: np.ndarray) -> np.nda
 
 
 def split_into_parts(checks: sparse.csc_array, sectors: np.ndarray) -> Parts:
-    """Parts are numbered by sector and then by their first check, so neighbours lie together."""
+    """Split each fault into its parts.
+
+    Parts are numbered by sector and then by their first check, so neighbours lie together.
+    """
     pieces, owners = _pieces(checks, sectors)
     _, firsts, numbers = np.unique(column_hashes(pieces), return_index=True, return_inverse=True)
     leaders = pieces.indices[pieces.indptr[firsts]]
@@ -63,7 +66,7 @@ def split_into_parts(checks: sparse.csc_array, sectors: np.ndarray) -> Parts:
 
 
 def _pieces(checks: sparse.csc_array, sectors: np.ndarray) -> tuple[sparse.csc_array, np.ndarray]:
-    """A column for each fault in each sector that it touches, and the fault of each."""
+    """Return a column for each fault in each sector that it touches, and the fault of each."""
     keys = owners_of(checks.indptr) * len(sectors) + sectors[checks.indices]
     order = np.argsort(keys, kind="stable")
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1))

@@ -77,7 +77,7 @@ def _bit(cell: str) -> int | None:
 
 
 def _header_order(cells: list[str], record: Record) -> list[int] | None:
-    """Where each bit of a record is, if the cells are a header."""
+    """Return where each bit of a record is, if the cells are a header."""
     if places := _numbered(cells, record.width):
         return places
     if record.noun == "observable":
@@ -93,7 +93,7 @@ def _observables(cells: list[str], count: int) -> list[int] | None:
 
 
 def _numbered(cells: list[str], m: int) -> list[int] | None:
-    """Where each bit is, if the cells are names that number the bits from 0 or 1."""
+    """Return where each bit is, if the cells are names that number the bits from 0 or 1."""
     groups: dict[str, list[tuple[int, int]]] = {}
     for place, cell in enumerate(cells):
         if match := re.fullmatch(r"(\D*)([0-9]{1,9})\W*", cell.lower()):

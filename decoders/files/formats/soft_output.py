@@ -7,7 +7,7 @@ from decoders.likelihood.result import Decoding
 
 
 def _columns(problem: DecodingProblem) -> tuple[bool, int]:
-    """Whether the table gives the confidence, and for how many classes a log-probability."""
+    """Tell whether the table gives the confidence, and for how many classes a log-probability."""
     bits = problem.num_logical_bits
     classes = 2**bits if bits <= (4 if problem.answers_are_flips else 12) else 0
     return problem.answers_are_flips or not classes, classes

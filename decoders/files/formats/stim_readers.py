@@ -17,7 +17,7 @@ _TELLING_BITS = 20  # so many set bits missing from every last byte are no accid
 
 
 class Noun(NamedTuple):
-    """A kind of bit."""
+    """A noun names a kind of bit."""
 
     owner: str  # that says how many there are
     letter: str  # before its number in the dets format
@@ -35,7 +35,7 @@ NOUNS = {
 
 
 class Record(NamedTuple):
-    """What each shot of a file holds."""
+    """A record says what each shot of a file holds."""
 
     name: str  # of the file
     bits: int
@@ -58,7 +58,7 @@ class Record(NamedTuple):
 
 
 def _content(stream: BinaryIO) -> Iterator[tuple[int, str, bool]]:
-    """The number and text of each line that is not blank or a comment, and whether it is ended."""
+    """Yield the number and text of each line with content, and whether it is ended."""
     for line, whole in enumerate(read_lines(stream), start=1):
         if (text := whole.strip()) and not text.startswith("#"):
             yield line, text, whole.endswith("\n")
@@ -122,7 +122,7 @@ def read_dets(stream: BinaryIO, record: Record) -> Blocks:
 
 
 def read_hits(stream: BinaryIO, record: Record) -> Blocks:
-    """An empty line is a shot in which nothing fired."""
+    """Read the format hits, in which an empty line is a shot where nothing fired."""
     for line, whole in enumerate(read_lines(stream), start=1):
         words = [word.strip() for word in whole.split(",")] if whole.strip() else []
         if not all(re.fullmatch(r"0|[1-9][0-9]{0,8}", word) for word in words):
@@ -136,14 +136,14 @@ def read_hits(stream: BinaryIO, record: Record) -> Blocks:
 
 
 def _arrived(stream: BinaryIO, most: int) -> bytes:
-    """Some bytes, without waiting on a pipe for more than it has."""
+    """Read some bytes, without waiting on a pipe for more than it has."""
     return getattr(stream, "read1", stream.read)(most)
 
 
 def _units(
     stream: BinaryIO, record: Record, size: int, shots: int
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """Blocks of units of ``size`` bytes and that many shots, each with its first shot's number."""
+    """Yield blocks of units of ``size`` bytes and so many shots, with each one's first shot."""
     first, step = 0, max(BLOCK_BYTES // size, 1) * size
     extra = _ExtraByte(record, size, possible=record.appended is None and shots == 1)
     held = bytearray()
@@ -164,9 +164,10 @@ def _units(
 
 @dataclass
 class _ExtraByte:
-    """b8 has no separators, so only its statistics can show that each shot is a byte longer.
+    """This notices that the shots of a b8 file are a byte longer than expected.
 
-    Such a byte, of one or two observables, would never have one of its high bits set.
+    b8 has no separators, so only its statistics can show that each shot is a byte longer. Such a
+    byte, of one or two observables, would never have one of its high bits set.
     """
 
     record: Record
@@ -206,14 +207,17 @@ def read_b8(stream: BinaryIO, record: Record) -> Blocks:
 
 
 def read_ptb64(stream: BinaryIO, record: Record) -> Blocks:
-    """For each 64 shots, and then for each bit, a 64-bit word."""
+    """Read the format ptb64, which has a 64-bit word for each 64 shots and each bit."""
     for _, units in _units(stream, record, 8 * record.width, 64):
         bits = np.unpackbits(units, axis=1, bitorder="little").reshape(len(units), -1, 64)
         yield bits.transpose(0, 2, 1).reshape(-1, record.width)
 
 
 def read_r8(stream: BinaryIO, record: Record) -> Blocks:
-    """Each byte is that many zeros and then, unless it is 255, a one. A one ends each shot."""
+    """Read the format r8, in which each byte is that many zeros and then, unless it is 255, a one.
+
+    A one ends each shot.
+    """
     period, first, pending = record.width + 1, 0, np.empty(0, np.uint8)
     while data := _arrived(stream, BLOCK_BYTES // 16):
         runs = np.frombuffer(data, np.uint8).astype(int)

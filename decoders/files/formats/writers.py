@@ -12,7 +12,7 @@ from tncontract.support.options import check_choice
 
 
 def format_of(path: Path, given: str | None, formats: Sequence[str], what: str) -> str:
-    """The one that is given, or else the path's extension, or else the first."""
+    """Return the format that is given, or else the path's extension, or else the first."""
     extension = os.path.splitext(path)[1][1:].lower()
     chosen = given or (extension if extension in (*formats, "ptb64") else formats[0])
     check_choice(what, chosen, formats)
@@ -57,7 +57,10 @@ FAULT_WRITERS = {  # in stim's formats; as dets, its sampler numbers the errors 
 
 
 def write_npy_header(stream: BinaryIO, shots: int, width: int) -> None:
-    """numpy pads the header, so it can be written again once the shots are counted."""
+    """Write the header of an npy file.
+
+    numpy pads the header, so it can be written again once the shots are counted.
+    """
     if not stream.seekable() or "x" not in stream.mode:
         raise ValueError("the npy format needs a file to write to (--out)")
     stream.seek(0)

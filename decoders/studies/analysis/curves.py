@@ -26,7 +26,7 @@ _NAMING = ("code", "noise", *_RUNS, *_DIGESTS)
 
 
 class Series(NamedTuple):
-    """The results that differ only in distance, error rate and seed, and in what follows those."""
+    """Results of a series differ only in distance, error rate, seed and what follows those."""
 
     code: str
     noise: str
@@ -47,7 +47,7 @@ class Point(NamedTuple):
         return self.weighted is None or self.weighted.reliable
 
     def estimate(self, by_round: bool = False) -> tuple[float, float, float]:
-        """The failure rate, and the ends of its 95% interval."""
+        """Return the failure rate, and the ends of its 95% interval."""
         if self.weighted is None:
             rate, (low, high) = self.errors / self.shots, interval(self.errors, self.shots)
         else:
@@ -58,7 +58,7 @@ class Point(NamedTuple):
 
 
 def per_round(rate: float, rounds: float, observables: int = 1) -> float:
-    """The rate of independent flips per round that gives a failure rate per shot."""
+    """Return the rate of independent flips per round that gives a failure rate per shot."""
     if observables > 1:
         each = min(any_of(rate, 1 / observables), 1 / 2)
         return any_of(per_round(each, rounds), observables)
@@ -68,7 +68,10 @@ def per_round(rate: float, rounds: float, observables: int = 1) -> float:
 
 
 def any_of(rate: Any, count: float) -> Any:
-    """The chance that any of so many independent things fails. With 1 / count it is the reverse."""
+    """Return the chance that any of so many independent things fails.
+
+    With 1 / count it is the reverse.
+    """
     with np.errstate(divide="ignore"):
         return rate if count == 1 else -np.expm1(count * np.log1p(-rate))
 
@@ -83,7 +86,7 @@ def rounds_of(row: "TaskStats") -> float | None:
 
 
 def series_of(row: "TaskStats", also: Iterable[str] = ()) -> Series:
-    """Named by the code, the noise and the decoder, by other words, and by the keys in ``also``."""
+    """Name a row's series by its code, noise and decoder, other words, and the keys in ``also``."""
     about = _about(row)
     words = [key for key in about if key not in _NAMING and _number(row, key) is None]
     shown = {
@@ -106,7 +109,7 @@ def series_of(row: "TaskStats", also: Iterable[str] = ()) -> Series:
 
 
 def telling_keys(rows: Rows) -> set[str]:
-    """The labels that differ between rows whose series, distance and error rate are the same."""
+    """Return the labels that differ between rows of one series, distance and error rate."""
     points = _split(rows, lambda row: (series_of(row), _number(row, "d"), _number(row, "p")))
     return {
         key
@@ -142,14 +145,17 @@ def group_results(
 
 
 def _each_run_once(results: Rows) -> Rows:
-    """Of the runs of one seeded task, keep the longest, which holds the shots of the others."""
+    """Keep the longest run of each seeded task, which holds the shots of the others."""
     longest = {row.strong_id: row for row in sorted(results, key=lambda row: row.shots)}
     kept = (longest[row.strong_id] if is_seeded(row) else row for row in results)
     return list({id(row): row for row in kept}.values())
 
 
 def _warn_if_scattered(grouped: dict[Series, list[Point]]) -> None:
-    """A file's name becomes the label ``code``, so names such as d3_r6.stim make no curve."""
+    """Warn if each result stands alone.
+
+    A file's name becomes the label ``code``, so names such as d3_r6.stim make no curve.
+    """
     codes = list(dict.fromkeys(series.code for series in grouped))
     places = {points[0][:3] for points in grouped.values()}
     are_single = all(len(points) == 1 for points in grouped.values())
@@ -177,7 +183,10 @@ def _number(row: "TaskStats", key: str) -> float | None:
 
 
 def _keys(rows: Rows) -> list[str]:
-    """Digests come last, since they tell apart only what nothing else does."""
+    """List the labels of some rows.
+
+    Digests come last, since they tell apart only what nothing else does.
+    """
     keys = {key for row in rows for key in _about(row)}
     return sorted(keys, key=lambda key: (key in _DIGESTS, key))
 
@@ -238,7 +247,7 @@ def _follows(key: str, rows: Rows, by_value: list[Rows], by_rounds: bool) -> boo
 
 
 def _add_up(rows: Rows) -> list[Point]:
-    """Counts and weighted rates at one place stay two points."""
+    """Add up the runs at each point. Counts and weighted rates at one place stay two points."""
     points = []
     for runs in _split(rows, lambda row: (_place(row), _is_weighted(row))):
         for same in _split(runs, lambda row: repr([_about(row).get(key) for key in _RUNS])):

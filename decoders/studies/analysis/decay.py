@@ -10,7 +10,7 @@ from decoders.studies.intervals import DEVIATIONS
 
 
 class Decay(NamedTuple):
-    """A fit of each observable's failure rate P to ``1 - 2 P = exp(-intercept - slope * rounds)``.
+    """A decay fits each observable's failure rate P to ``1 - 2 P = exp(-intercept - slope * r)``.
 
     The intercept stands for preparation and readout. It may be negative, since those can be better
     than a round. ``error`` is the slope's, widened where the fit is poor.
@@ -26,14 +26,14 @@ class Decay(NamedTuple):
 
     @property
     def per_round(self) -> tuple[float, float, float]:
-        """The chance that one round flips the result, and the ends of its 95% interval."""
+        """Return the chance that one round flips the result, and the ends of its 95% interval."""
         slopes = self.slope + DEVIATIONS * self.error * np.array([0, -1, 1])
         error, low, high = any_of(-np.expm1(-np.maximum(slopes, 0)) / 2, self.observables).tolist()
         return error, low, high
 
 
 def fit_decay(points: list[Point]) -> Decay | None:
-    """``None`` unless there are failures, and two lengths that have clearly not saturated."""
+    """Fit the decay, if there are failures and two lengths that have clearly not saturated."""
     from scipy.optimize import least_squares
 
     if not (points := [point for point in points if point.r]):

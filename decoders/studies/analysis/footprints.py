@@ -20,10 +20,11 @@ _POOR_FIT = 0.01  # the chance of so large a chi-squared, if the line is right
 
 @dataclass(frozen=True)
 class Footprint:
-    """A fit of the error per round to ``A / suppression^(d / 2)``. Intervals are 95%.
+    """A footprint is a fit of the error per round to ``A / suppression^(d / 2)``.
 
-    If no line fits all distances, only those nearest to the target count. The intervals are
-    statistical. They leave out any change of the suppression beyond the measured distances.
+    Intervals are 95%. If no line fits all distances, only those nearest to the target count. The
+    intervals are statistical. They leave out any change of the suppression beyond the measured
+    distances.
 
     Attributes:
         suppression: Lambda, the factor by which the error falls when the distance grows by 2.
@@ -69,7 +70,7 @@ def footprint(results: Iterable[Any], target: float) -> Footprint:
 
 
 def curves_of(results: Iterable[Any]) -> list[tuple[Series, list[Point]]]:
-    """One for each error rate of each series."""
+    """Group results into a curve for each error rate of each series."""
     return [
         (series, [point for point in points if point.p == p])
         for series, points in group_results(results, by_rounds=True).items()
@@ -151,7 +152,7 @@ def _usable(series: Series, points: list[Point]) -> list[Point]:
 
 
 def _errors_per_round(points: list[Point]) -> tuple[np.ndarray, np.ndarray]:
-    """Distances, and for each an error and the ends of its interval. One may occur twice."""
+    """Return distances, and for each an error and the ends of its interval. One may occur twice."""
     lengths = {d: {x.r for x in points if x.d == d} for d in sorted({x.d or 0 for x in points})}
     fitted = [d for d in lengths if len(lengths[d]) > 1]
     if fitted and (single := ", ".join(f"{d:g}" for d in lengths if d not in fitted)):

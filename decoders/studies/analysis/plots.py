@@ -26,7 +26,9 @@ def plot(
     labels: Mapping[str, str] | None = None,
     per_round: bool = False,
 ) -> Any:
-    """A matplotlib figure of failure rates with 95% intervals. An open triangle is an upper bound.
+    """Draw a matplotlib figure of failure rates with 95% intervals.
+
+    An open triangle is an upper bound.
 
     Args:
         results: Counts, from `simulate` or `read_results`, and rates, from `estimate_rates` or
@@ -114,7 +116,7 @@ def _plottable(grouped: Grouped, x: str, per_round: bool) -> Grouped:
 
 
 def _by_error_rate(grouped: Grouped) -> Grouped:
-    """A series for each, since neither the axis nor the curves show it."""
+    """Split off a series for each error rate, since neither the axis nor the curves show it."""
     split: Grouped = {}
     for series, points in grouped.items():
         for point in points:
@@ -126,7 +128,7 @@ def _by_error_rate(grouped: Grouped) -> Grouped:
 def _arrange(
     grouped: Grouped, x: str, compare: str | None, labels: Mapping[str, str]
 ) -> dict[str, dict[str, list[Point]]]:
-    """The points of each curve of each panel, by their titles."""
+    """Return the points of each curve of each panel, by their titles."""
     other = "p" if x == "d" else "d"
     by_decoder = compare == "decoders" or (
         compare is None and len({s.decoder for s in grouped}) > 1
@@ -149,7 +151,7 @@ def _arrange(
 
 
 def _label(name: str) -> str:
-    """A display name may hold mathematics, if it is valid."""
+    """Return a display name, which may hold mathematics if that is valid."""
     from matplotlib.mathtext import MathTextParser
 
     try:
@@ -174,7 +176,7 @@ def _draw_curve(
 
 
 def _draw_decay(ax: Any, points: list[Point], curve: Any) -> None:
-    """The fit takes the place of the line through the points."""
+    """Draw the fitted decay in place of the line through the points."""
     if decay := fit_decay(points):
         lengths = [point.r or 0 for point in points]
         rounds = np.linspace(min(lengths), max(lengths), 200)

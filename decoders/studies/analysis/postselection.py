@@ -13,7 +13,7 @@ _DRAWN_POINTS = 400
 
 
 class Tradeoff(NamedTuple):
-    """For each gap that occurs, the shots with at least that gap, and the failures among them."""
+    """This counts, for each gap, the shots with at least that gap and the failures among them."""
 
     gaps: np.ndarray
     kept: np.ndarray
@@ -23,7 +23,7 @@ class Tradeoff(NamedTuple):
 def sample_gaps(
     decoder: LikelihoodDecoder, shots: int, seed: int, **options: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For sampled shots: the gap, whether decoding failed, and whether the shot is trusted."""
+    """Sample shots, and return each one's gap, whether it failed, and whether it is trusted."""
     problem, parts = decoder.problem, []
     size = max(_BITS_PER_BATCH // (problem.num_detectors + problem.answer_bits + 64), 1)
     for start in range(0, shots, size):
@@ -43,7 +43,7 @@ def tradeoff(gaps: np.ndarray, failed: np.ndarray) -> Tradeoff:
 
 
 def plot_tradeoff(curve: Tradeoff, title: str) -> Any:
-    """A matplotlib figure, with the 95% interval as a band."""
+    """Draw a matplotlib figure, with the 95% interval as a band."""
     from matplotlib.figure import Figure
 
     discarded = curve.kept[0] - curve.kept

@@ -21,7 +21,7 @@ class NoCrossingError(ValueError):
 
 @dataclass(frozen=True)
 class Threshold:
-    """A fit of the failure rate to ``A + B x + C x^2``, with ``x = (p - threshold) d^(1 / nu)``.
+    """This fits the failure rate to ``A + B x + C x^2``, with ``x = (p - threshold) d^(1 / nu)``.
 
     Attributes:
         p: The threshold.
@@ -97,7 +97,7 @@ def fit_threshold(points: list[Point]) -> Threshold:
 def _bracket(
     d: np.ndarray, p: np.ndarray, rate: np.ndarray, sigma: np.ndarray
 ) -> tuple[float, float]:
-    """An error rate where the largest code clearly beats the smallest, and one where it loses."""
+    """Find an error rate where the largest code clearly beats the smallest, and one the reverse."""
     better: list[float] = []
     worse: list[float] = []
     for value in np.unique(p):

@@ -40,7 +40,7 @@ _BITS_PER_BATCH = 2**22
 
 @dataclass(frozen=True)
 class Share:
-    """One entry of an `error_budget`.
+    """A share is one entry of an `error_budget`.
 
     Attributes:
         sensitivity: d ln(rate) / d ln(that noise). At 1.5, a tenth less of it gives about 15% fewer
@@ -63,7 +63,7 @@ def error_budget(
     seed: int = 0,
     progress: bool = False,
 ) -> dict[Any, Share]:
-    """The sensitivity of the failure rate to each kind of noise, or to each qubit.
+    """Estimate the sensitivity of the failure rate to each kind of noise, or to each qubit.
 
     It takes the weighted shots of `estimate_rates`, once for all entries. The decoder keeps its
     priors while the noise changes. If the precision is not reached, there is a warning.
@@ -149,7 +149,7 @@ def _check_causes(causes: Causes, model: ErrorModel) -> None:
 
 
 class _Scores:
-    """Weighted sums over the failures, of each group's score and of its square."""
+    """This keeps weighted sums over the failures, of each group's score and of its square."""
 
     def __init__(self, model: ErrorModel, causes: Causes) -> None:
         # Faults are counted from their likelier outcome, and so are their effects.
@@ -175,14 +175,14 @@ class _Scores:
         ]
 
     def estimates(self) -> tuple[np.ndarray, np.ndarray]:
-        """The sensitivities, and their standard errors as those of a ratio of sums."""
+        """Return the sensitivities, and their standard errors as those of a ratio of sums."""
         total, first, squares, mixed, second = self._sums
         means = first / total
         variances = np.maximum(second - 2 * means * mixed + means**2 * squares, 0) / total**2
         return means - self._usual, np.sqrt(variances)
 
     def relative_error(self) -> float:
-        """The largest, with small entries counted as if they were just large."""
+        """Return the largest relative error, with small entries counted as just large."""
         if self._log_unit == -np.inf:
             return np.inf
         means, errors = np.abs(self.estimates())

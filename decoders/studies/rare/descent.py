@@ -24,7 +24,9 @@ _MOVES, _KEPT_IN_A_MOVE = 3, 0.9  # which let the copies of one shot drift apart
 
 
 class Failures(NamedTuple):
-    """Shots on which a decoder fails. The weights add up to an estimate of its failure rate.
+    """These are shots on which a decoder fails.
+
+    The weights add up to an estimate of its failure rate.
 
     Attributes:
         faults: A row for each shot.
@@ -43,7 +45,7 @@ class Failures(NamedTuple):
 
 
 class Descent:
-    """Finds the failures of one decoder on one problem, at any level of noise.
+    """Descent finds the failures of one decoder on one problem, at any level of noise.
 
     Args:
         predict: Gives the logical bits that the decoder finds for a batch of syndromes.

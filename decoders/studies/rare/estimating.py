@@ -85,7 +85,10 @@ def check_sampleable(problem: DecodingProblem) -> None:
 
 
 class _Estimating(Progress):
-    """The goal is looked at only after certain numbers of shots, which no range can move."""
+    """This is one job's way to a precise rate.
+
+    The goal is looked at only after certain numbers of shots, which no range can move.
+    """
 
     work = staticmethod(run_weighted_shots)
 
@@ -133,7 +136,7 @@ def is_met(rate: Rate) -> bool:
 
 
 def looks(after: int) -> Iterator[int]:
-    """The numbers of shots at which a run may stop."""
+    """Yield the numbers of shots at which a run may stop."""
     shots = _FIRST_LOOK
     while True:
         if shots > after:

@@ -53,7 +53,7 @@ def _matching_graph(problem: DecodingProblem) -> MatchingGraph | None:
 
 
 def _strings(graph: MatchingGraph, problem: DecodingProblem) -> list[PathGraph]:
-    """All or none, since the estimate would miss those that were left out."""
+    """List all graphs of strings or none, since the estimate would miss any left out."""
     found = list(itertools.islice(strings_of(graph, problem.priors), _MOST_GRAPHS + 1))
     return found if len(found) <= _MOST_GRAPHS else []
 
@@ -68,7 +68,10 @@ def _one_of(groups: Sequence[np.ndarray], priors: np.ndarray) -> np.ndarray:
 
 
 def _bursts(graph: MatchingGraph, problem: DecodingProblem) -> np.ndarray:
-    """A *burst* is a fault with several edges in one component, and a string counts it as one."""
+    """List the sources of bursts.
+
+    A *burst* is a fault with several edges in one component, and a string counts it as one.
+    """
     if not len(graph.nodes):
         return np.zeros(0, int)
     components = graph.components()
@@ -110,7 +113,10 @@ def _failing_alone(decoder: ProblemDecoder) -> np.ndarray:
 
 
 def _factors(priors: np.ndarray) -> list[float]:
-    """Each adds 1 to the root of the number of faults, which is two standard deviations."""
+    """List the factors by which noise is raised.
+
+    Each adds 1 to the root of the number of faults, which is two standard deviations.
+    """
     odds = fault_odds(priors).sum(axis=1)
     if not (usual := odds.sum()):
         return [1.0]

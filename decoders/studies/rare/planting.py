@@ -38,7 +38,7 @@ class Planting(NamedTuple):
 
 
 class Drawn(NamedTuple):
-    """Each has a row per shot."""
+    """These are drawn shots, with a row per shot in each field."""
 
     bits: np.ndarray  # the checks, and then the outputs
     faults: Explanations  # counted from the likeliest outcome of each source
@@ -46,7 +46,10 @@ class Drawn(NamedTuple):
 
 
 class Mixture:
-    """The first of ``raisings`` must have the factor 1, so that every shot stays possible."""
+    """A mixture draws shots from several laws, and weighs them.
+
+    The first of ``raisings`` must have the factor 1, so that every shot stays possible.
+    """
 
     def __init__(
         self,
@@ -85,7 +88,7 @@ class Mixture:
         )
 
     def draw(self, key: int, first: int, shots: int) -> Drawn:
-        """Shot i is the same however the shots are cut up."""
+        """Draw some numbered shots. Shot i is the same however the shots are cut up."""
         from decoders.studies.rare.planting_kernel import draw_shots
 
         bits, spare = np.tile(self._usual_bits, (shots, 1)), np.empty(shots)
@@ -105,7 +108,7 @@ class Mixture:
         return Drawn(bits, Explanations.stacked(parts), spare)
 
     def log_weights(self, faults: Explanations) -> np.ndarray:
-        """Of shots that were drawn."""
+        """Return the log of each drawn shot's weight."""
         from decoders.studies.rare.planting_kernel import sum_paths
 
         counts, (alone, _, gains, sums) = faults.counts[:, 0], self._weights
@@ -124,7 +127,7 @@ class Mixture:
 
 
 def _joined(graphs: Sequence[PathGraph], all_faults: int) -> "Paths":
-    """With one end for all graphs, and their other states and their edges numbered on."""
+    """Join graphs, with one end for all, and their other states and their edges numbered on."""
     from decoders.studies.rare.planting_kernel import Paths
 
     arcs, owners, state_bounds, edges = [np.zeros((3, 0), int)], [np.zeros(0, int)], [1], 1
@@ -174,6 +177,6 @@ def _weights_of(
 
 
 def _graph_shares(totals: np.ndarray) -> np.ndarray:
-    """(graphs, kinds) Mostly by their sums over paths, which go with their failure rates."""
+    """Share the shots among (graphs, kinds), mostly by their sums over paths, as failures go."""
     by_sums, evenly = (x / np.maximum(x.sum(axis=0), 1e-300) for x in (totals, totals > 0))
     return (3 * by_sums + evenly) / 4

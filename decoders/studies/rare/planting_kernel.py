@@ -11,7 +11,10 @@ _GOLDEN, _FIRST_MIXER, _SECOND_MIXER = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0
 
 
 class Sources(NamedTuple):
-    """A fault is numbered ``source * outcomes + outcome``, and outcome 0 is no fault."""
+    """These are the sources of faults.
+
+    A fault is numbered ``source * outcomes + outcome``, and outcome 0 is no fault.
+    """
 
     hazards: np.ndarray  # (noises, sources + 1) running sums of -ln(the chance of no fault)
     chances: np.ndarray  # (sources, outcomes)
@@ -20,7 +23,10 @@ class Sources(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """Acyclic graphs. Every arc leads to a state with a lower number, and state 0 is the end."""
+    """Paths run through acyclic graphs.
+
+    Every arc leads to a state with a lower number, and state 0 is the end.
+    """
 
     arc_bounds: np.ndarray  # state s has the arcs from arc_bounds[s] to arc_bounds[s + 1]
     targets: np.ndarray  # per arc
@@ -33,7 +39,7 @@ class Paths(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """Each has a column for each kind of planting."""
+    """These are the weights of edges and paths, with a column for each kind of planting."""
 
     alone: np.ndarray  # (edges, kinds) of passing an edge without planting
     whole: np.ndarray  # (edges, kinds) with or without
@@ -52,7 +58,7 @@ class Laws(NamedTuple):
 
 @inlined
 def _mixed(state: np.uint64) -> np.uint64:
-    """The output function of SplitMix64."""
+    """Apply the output function of SplitMix64."""
     state = (state ^ state >> np.uint64(30)) * np.uint64(_FIRST_MIXER)
     state = (state ^ state >> np.uint64(27)) * np.uint64(_SECOND_MIXER)
     return state ^ state >> np.uint64(31)
@@ -60,14 +66,14 @@ def _mixed(state: np.uint64) -> np.uint64:
 
 @inlined
 def _uniform(dice: np.ndarray) -> float:
-    """Strictly between 0 and 1."""
+    """Draw a number strictly between 0 and 1."""
     dice[0] += np.uint64(_GOLDEN)
     return (np.int64(_mixed(dice[0]) >> np.uint64(12)) + 0.5) / 2.0**52
 
 
 @helper
 def _interval_of(bounds: np.ndarray, value: float, low: int) -> int:
-    """The last place from ``low`` on whose bound is at most the value."""
+    """Return the last place from ``low`` on whose bound is at most the value."""
     high = len(bounds)
     while high - low > 1:
         middle = (low + high) >> 1
@@ -129,7 +135,10 @@ def draw_shots(
     dice: np.ndarray, is_planted: np.ndarray, bits: np.ndarray, bounds: np.ndarray,
     faults: np.ndarray, spare_draws: np.ndarray,
 ) -> int:  # fmt: skip
-    """Shot i depends only on the key and on ``first + i``. Returns how many there was room for."""
+    """Draw shots from the mixture.
+
+    Shot i depends only on the key and on ``first + i``. Returns how many there was room for.
+    """
     outcomes, end = sources.chances.shape[1], np.int64(0)
     for shot in range(len(bits)):
         bounds[shot] = start = end
@@ -158,7 +167,7 @@ def sum_paths(
     paths: Paths, alone: np.ndarray, gains: np.ndarray, bounds: np.ndarray, faults: np.ndarray,
     weights: np.ndarray, sums: np.ndarray, totals: np.ndarray,
 ) -> None:  # fmt: skip
-    """For each set of faults, sum over all paths and all ways of having planted some of those.
+    """Sum, for each set of faults, over all paths and all ways of having planted some of those.
 
     ``weights`` starts as a copy of ``alone``. ``totals`` gets the shape (sets, graphs, kinds).
     """

@@ -33,7 +33,10 @@ def run_weighted_shots(job: Job, start: int, shots: int) -> Weighed:
 
 
 class Failures(NamedTuple):
-    """Each has a row for each shot of a range that failed. The last two are as in `Drawn`."""
+    """These are the shots of a range that failed, with a row for each.
+
+    The last two are as in `Drawn`.
+    """
 
     places: np.ndarray
     log_weights: np.ndarray

@@ -34,7 +34,7 @@ from tncontract.support.specs import digest
 
 @dataclass(frozen=True)
 class Job:
-    """A task made concrete: all that a worker needs to run any range of its shots."""
+    """A job is a task made concrete: all that a worker needs to run any range of its shots."""
 
     strong_id: str
     decoder: str
@@ -50,7 +50,7 @@ class Job:
 
 
 class Resolver:
-    """Makes jobs from tasks, building each code once."""
+    """A resolver makes jobs from tasks, building each code once."""
 
     def __init__(self, seed: int) -> None:
         self._seed = seed
@@ -60,7 +60,7 @@ class Resolver:
         self._checked: set[tuple[Any, str]] = set()
 
     def job(self, task: Task, check: Callable[[DecodingProblem], None] = lambda _: None) -> Job:
-        """Also sets the decoder up once per code, so that a refusal comes before any work."""
+        """Make a task's job. Each decoder is set up once, so a refusal comes before any work."""
         if isinstance(task.distance, PauliNoise):
             raise TypeError("a Task's second argument is the distance; write Task(code, noise=...)")
         if isinstance(task.code, os.PathLike):
@@ -154,7 +154,10 @@ def _former_labels(task: Task, labels: dict[str, Any]) -> dict[str, Any]:
 
 
 def _further_labels(task: Task, problem: DecodingProblem) -> dict[str, Any]:
-    """What keeps objects of one class, and files of one name, apart in plots. Not in the id."""
+    """Return labels that keep objects of one class, and files of one name, apart in plots.
+
+    Not in the id.
+    """
     if task.circuit is not None:
         if isinstance(task.circuit, str) and task.circuit in GENERATED:
             return {}
@@ -175,7 +178,7 @@ def _further_labels(task: Task, problem: DecodingProblem) -> dict[str, Any]:
 
 
 def _ranking(shares: np.ndarray) -> str:
-    """Such as ``z>x=y``, or ``x`` for bit flips."""
+    """Rank the Paulis by their shares, as in ``z>x=y``, or ``x`` for bit flips."""
     levels = sorted(set(shares.round(9)) - {0}, reverse=True)
     return ">".join(
         "=".join("xyz"[i] for i in np.flatnonzero(shares.round(9) == x)) for x in levels
@@ -183,7 +186,7 @@ def _ranking(shares: np.ndarray) -> str:
 
 
 def observables_label(problem: DecodingProblem) -> dict[str, int]:
-    """Those that the noise can flip, if they are several."""
+    """Return a label that counts the observables which noise can flip, if they are several."""
     count = problem.num_logical_bits
     if not problem.needs_windows:
         count = int(np.count_nonzero(problem.logicals @ problem.priors[:, 1]))

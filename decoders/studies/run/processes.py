@@ -24,7 +24,7 @@ _SPAWN = multiprocessing.get_context("spawn")
 
 
 class ProcessPool(Executor):
-    """Up to ``count`` threads, each of which starts a worker and passes its jobs on to it."""
+    """The pool has up to ``count`` threads, each of which starts a worker and passes it jobs."""
 
     def __init__(self, count: int) -> None:
         self._threads = ThreadPoolExecutor(count, initializer=_hide_ctrl_c)
@@ -50,7 +50,7 @@ class ProcessPool(Executor):
 
 
 class _Worker:
-    """A process that runs jobs until the other end of its lifeline closes."""
+    """A worker is a process that runs jobs until the other end of its lifeline closes."""
 
     def __init__(self, lifeline: Any) -> None:
         self._pipe, theirs = _SPAWN.Pipe()
@@ -80,7 +80,10 @@ class _Worker:
 
 
 def _hide_ctrl_c() -> None:
-    """A worker inherits the mask of the thread that starts it, and so is safe while it imports."""
+    """Block Ctrl-C in this thread.
+
+    A worker inherits the mask of the thread that starts it, and so is safe while it imports.
+    """
     if hasattr(signal, "pthread_sigmask"):
         resource_tracker.ensure_running()  # now, because starting it lifts the mask
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
@@ -105,7 +108,7 @@ def _exit_with_parent(lifeline: Any) -> None:
 
 
 def _answer(request: bytes) -> bytes:
-    """The job's result and None, or None and its error."""
+    """Run a job, and pickle its result and None, or None and its error."""
     try:
         job = pickle.loads(request)
         return pickle.dumps((job(), None))

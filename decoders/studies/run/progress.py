@@ -14,7 +14,7 @@ _BITS_PER_RANGE = 2**24  # bounds a worker's memory
 
 
 class Progress(ABC):
-    """Hands out ranges of shots, and counts their outcomes in order.
+    """Progress hands out ranges of shots, and counts their outcomes in order.
 
     What is counted is always shots 0 to ``total.shots``, ending at ``max_shots`` or at the very
     shot at which the goal is met. So the totals do not depend on how the work was cut up, and a
@@ -45,18 +45,18 @@ class Progress(ABC):
 
     @abstractmethod
     def _share_of_goal(self) -> float:
-        """It is 1 or more only once the goal is met."""
+        """Return the share of the goal that is met, which is 1 or more only once all of it is."""
 
     @abstractmethod
     def _shots_to_goal(self) -> float:
-        """A guess at how many more it takes."""
+        """Guess how many more shots it takes."""
 
     @abstractmethod
     def _row(self, outcome: Any) -> Any:
-        """Of as many of the next shots as are wanted. Without an outcome, of none."""
+        """Make a row of as many of the next shots as are wanted. Without an outcome, of none."""
 
     def next_range(self, workers: int) -> tuple[int, int] | None:
-        """The start and length of more work, unless enough is done or under way."""
+        """Return the start and length of more work, unless enough is done or under way."""
         under_way = self._issued - self.total.shots
         expected = math.ceil(min(self._shots_to_goal(), self.max_shots - self.total.shots))
         if self.fraction == 1 or under_way >= expected or (under_way and not self._timed_shots):

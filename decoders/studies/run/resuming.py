@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def under_saved_ids(jobs: list[Job], saved: Mapping[str, "TaskStats"]) -> list[Job]:
-    """A job whose rows were saved under its former id goes on under it, unless they are wrong."""
+    """Let each job go on under its former id if rows were saved there, unless they are wrong."""
     current = {job.strong_id for job in jobs}
     heirs: dict[str, str] = {}
     for job in jobs:
@@ -36,7 +36,10 @@ def under_saved_ids(jobs: list[Job], saved: Mapping[str, "TaskStats"]) -> list[J
 
 
 def warn_of_other_versions(tracks: Iterable[Progress]) -> None:
-    """What some decoders do changes from version to version, and so may their failure rate."""
+    """Warn if new shots are added to another version's.
+
+    What some decoders do changes from version to version, and so may their failure rate.
+    """
     mixed = [
         track
         for track in tracks

@@ -21,7 +21,7 @@ class Outcome(NamedTuple):
     seconds: float  # spent decoding
 
     def up_to_failure(self, count: int) -> "Outcome":
-        """The shots up to and including that many failures; all, if there are fewer."""
+        """Return the shots up to and including that many failures; all, if there are fewer."""
         if len(self.failures) < count:
             return self
         shots = int(self.failures[count - 1]) + 1

@@ -16,7 +16,7 @@ _OURS_WITHOUT_COUNTS = re.compile(r'\d+,\d+,0,\d+\.\d{6},.*""seed"":\d+(,""\w+""
 
 
 def read_results(*paths: Path) -> list["TaskStats"]:
-    """The totals of each task in some results files. A run may still be appending to them.
+    """Read the totals of each task in some results files. A run may still be appending to them.
 
     Args:
         *paths: CSV files in sinter's format, as `simulate` and ``sinter collect`` write them. A
@@ -33,7 +33,10 @@ def read_results(*paths: Path) -> list["TaskStats"]:
 
 
 def _sum(first: "TaskStats", second: "TaskStats") -> "TaskStats":
-    """A task's rows may come with and without the labels that are not in its id."""
+    """Add two rows of a task.
+
+    A task's rows may come with and without the labels that are not in its id.
+    """
     if isinstance(first.json_metadata, dict) and "data_id" in first.json_metadata:
         return first  # the same shots of an experiment, in two files
     plain, full = sorted((first, second), key=lambda stats: len(str(stats.json_metadata)))
@@ -49,7 +52,10 @@ def _sum(first: "TaskStats", second: "TaskStats") -> "TaskStats":
 
 
 def _cells(row: "TaskStats") -> dict[str, Any]:
-    """sinter's own writer would round away the seconds of a fast decoder."""
+    """Return the cells of a row.
+
+    sinter's own writer would round away the seconds of a fast decoder.
+    """
     cells = {name: getattr(row, name) for name in COUNTS.columns}
     for name in ("json_metadata", "custom_counts"):
         cells[name] = json.dumps(cells[name], separators=(",", ":"), sort_keys=True)

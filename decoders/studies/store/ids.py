@@ -32,5 +32,5 @@ VERSION = f"version {__version__}"  # as a custom count, the shots that it decod
 
 
 def is_versioned(decoder: str) -> bool:
-    """Whether its name does not fix what it does."""
+    """Tell whether a decoder's name does not fix what it does."""
     return decoder.partition(":")[0] in ("auto", "bposd", "window")

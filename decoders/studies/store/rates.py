@@ -18,7 +18,7 @@ _LOWEST_BIN, _HIGHEST_BIN = -(2**20), 2**10
 
 @dataclass(frozen=True)
 class Rate:
-    """One task's logical failure rate per shot, from `estimate_rates` or `read_rates`.
+    """This is one task's logical failure rate per shot, from `estimate_rates` or `read_rates`.
 
     Attributes:
         decoder: The decoder's name.
@@ -41,7 +41,7 @@ class Rate:
         return f"<Rate {self.rate:.3g} {bounds} of {self.decoder} at {self.json_metadata}>"
 
     def __add__(self, other: "Rate") -> "Rate":
-        """Of two runs of one task, on different shots."""
+        """Add two runs of one task, on different shots."""
         if (self.strong_id, self.decoder) != (other.strong_id, other.decoder):
             raise ValueError("only the rates of one task add up, and these are of two")
         return replace(
@@ -55,27 +55,30 @@ class Rate:
 
     @property
     def rate(self) -> float:
-        """An unbiased estimate. It is 0 if no shot failed."""
+        """Return an unbiased estimate of the failure rate. It is 0 if no shot failed."""
         return min(self._weights.mean, 1.0) if self._weights else 0.0
 
     @property
     def low(self) -> float:
-        """The lower end of the 95% interval."""
+        """Return the lower end of the 95% interval."""
         return self._interval[0]
 
     @property
     def high(self) -> float:
-        """The upper end. With few failures or a heavy tail, it is what ordinary shots can show."""
+        """Return the upper end of the 95% interval.
+
+        With few failures or a heavy tail, it is what ordinary shots can show.
+        """
         return self._interval[1]
 
     @property
     def relative_error(self) -> float:
-        """The standard error over the rate. It is infinite if no shot failed."""
+        """Return the standard error over the rate. It is infinite if no shot failed."""
         return self._weights.relative_error if self._weights else float("inf")
 
     @property
     def reliable(self) -> bool:
-        """False if the precision was not reached, or a few heavy weights make the rate.
+        """Tell whether the precision was reached, and no few heavy weights make the rate.
 
         The true rate is then often far above the estimate.
         """
@@ -83,7 +86,7 @@ class Rate:
 
     @property
     def doubt(self) -> str:
-        """Why it is not reliable, or nothing."""
+        """Say why it is not reliable, or nothing."""
         if not self._weights:
             return "no failures"
         if not self.rate:
@@ -98,7 +101,10 @@ class Rate:
 
     @functools.cached_property
     def _interval(self) -> tuple[float, float]:
-        """No weight is over 1 / `PLAIN_SHARE`, which bounds what unseen failures can add."""
+        """Return the 95% interval.
+
+        No weight is over 1 / `PLAIN_SHARE`, which bounds what unseen failures can add.
+        """
         unseen = interval(0, self.shots)[1] / PLAIN_SHARE
         if not self._weights:
             return 0.0, min(unseen, 1.0)
@@ -107,7 +113,7 @@ class Rate:
 
 
 def read_rates(*paths: Path) -> list[Rate]:
-    """The totals of each task in some files of `estimate_rates`. A run may still be appending.
+    """Read the totals of each task in some files of `estimate_rates`. A run may still be appending.
 
     Args:
         *paths: A last line that is cut short is left out, with a warning.

@@ -17,7 +17,7 @@ _PATIENCE = 60.0  # seconds; several runs may finish at once
 
 
 def check_stats_file(path: Path) -> None:
-    """So that a mistake shows before the shots are decoded."""
+    """Check the file of counts, so that a mistake shows before the shots are decoded."""
     if os.path.isfile(path) and os.path.getsize(path):
         with warnings.catch_warnings(action="ignore"):  # they come again when the row is added
             read_results(path)
@@ -26,7 +26,7 @@ def check_stats_file(path: Path) -> None:
 
 
 def record(path: Path, tally: Tally, decoder: str, labels: dict[str, Any]) -> None:
-    """Unless the file has these shots already, for this decoder and under these labels."""
+    """Append a count, unless the file has these shots for this decoder and these labels."""
     from sinter import TaskStats
 
     name, labels = describe_decoder(decoder)[0], labels | {"data_id": tally.digest[:16]}

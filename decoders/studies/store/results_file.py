@@ -17,7 +17,7 @@ from decoders.studies.store.rows import RowFormat, add_rows, is_seeded
 
 
 class ResultsFile:
-    """A results file, locked against other runs, to which whole rows are appended.
+    """This is a results file, locked against other runs, to which whole rows are appended.
 
     Args:
         patience: For how many seconds to wait if another run has it.

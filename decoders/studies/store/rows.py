@@ -39,7 +39,10 @@ class Reading(NamedTuple):
 
 
 def holds_rates(path: Path) -> bool:
-    """By its first header. A file that has none is left for its reader to refuse."""
+    """Tell by its first header whether a file holds rates.
+
+    A file that has none is left for its reader to refuse.
+    """
     with open(path, "rb") as stream, suppress(FileFormatError):
         header = next(table_rows(read_lines(stream), str(path), _is_header, ""))
         return set(RATE_COLUMNS) <= {cell.lower() for cell in header.cells}

@@ -13,7 +13,10 @@ LEAST_FAILURES = 30  # effective ones
 
 
 def bins_of(log_weights: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-    """Each weight is rounded up or down at random, so that its mean stays as it is."""
+    """Return the histogram's bin for each weight.
+
+    Each weight is rounded up or down at random, so that its mean stays as it is.
+    """
     places = log_weights * BINS_PER_OCTAVE / math.log(2)
     lower = np.floor(places)
     chances = (2 ** ((places - lower) / BINS_PER_OCTAVE) - 1) / (2 ** (1 / BINS_PER_OCTAVE) - 1)
@@ -21,7 +24,10 @@ def bins_of(log_weights: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
 
 
 class Weights(NamedTuple):
-    """Of some shots, of which at least one failed. ``values`` are in units of ``scale``."""
+    """These are the weights of some shots, of which at least one failed.
+
+    ``values`` are in units of ``scale``.
+    """
 
     shots: int
     scale: float
@@ -40,7 +46,7 @@ class Weights(NamedTuple):
 
     @property
     def effective_failures(self) -> float:
-        """So many of equal weight would tell as much."""
+        """Return how many failures of equal weight would tell as much."""
         return float((self.counts @ self.values) ** 2 / (self.counts @ self.values**2))
 
     @property
@@ -49,11 +55,11 @@ class Weights(NamedTuple):
 
     @property
     def is_heavy(self) -> bool:
-        """Whether a few weights make the mean, so that they say nothing of those not yet drawn."""
+        """Tell whether a few weights make the mean, and so say nothing of those not yet drawn."""
         return self.effective_failures < LEAST_FAILURES or self.tail() > HEAVIEST_TAIL
 
     def interval(self) -> tuple[float, float]:
-        """95%, from gamma distributions, as Fay and Feuer's for a weighted sum of Poisson counts.
+        """Return Fay and Feuer's 95% gamma interval for a weighted sum of Poisson counts.
 
         Their upper end allows for one more of the largest weight. Ours also allows for the tail
         beyond it, which under a Pareto law of shape k holds k / (1 - k) more.
@@ -73,7 +79,7 @@ class Weights(NamedTuple):
         return float(low), float(high)
 
     def tail(self) -> float:
-        """The shape of a Pareto law for the largest weights, by Hill's estimate."""
+        """Return the shape of a Pareto law for the largest weights, by Hill's estimate."""
         counts = np.diff(np.minimum(self.counts.cumsum(), _TAIL), prepend=0)
         logs = np.log(self.values[: np.count_nonzero(counts)])
         return float(counts[: len(logs)] @ (logs - logs[-1]) / counts.sum())

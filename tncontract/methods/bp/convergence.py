@@ -19,7 +19,7 @@ _STILL, _NOISE_FACTOR = 1e-10, 30  # a message is still if it moves by less, or 
 
 
 class Schedule(NamedTuple):
-    """The options of `BPContractor` that say how long messages are passed."""
+    """A schedule holds the options of `BPContractor` that say how long messages are passed."""
 
     max_iter: int | None
     tol: float | None
@@ -28,7 +28,7 @@ class Schedule(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """How far the messages of each network have come."""
+    """Progress says how far the messages of each network have come."""
 
     converged: np.ndarray
     residual: np.ndarray  # Delta, which is infinite until every message has been sent once
@@ -36,7 +36,7 @@ class Progress(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """The factors of Lemma 1; the first axis is the network."""
+    """Terms are the factors of Lemma 1; the first axis is the network."""
 
     traces: np.ndarray  # of each block with its incoming messages
     overlaps: np.ndarray  # of each edge's two messages
@@ -46,7 +46,7 @@ class Terms(NamedTuple):
 
 
 class Messages(ABC):
-    """The messages of some networks of one shape. Each has unit norm.
+    """These are the messages of some networks of one shape. Each has unit norm.
 
     Attributes:
         changes: (networks, blocks) The sum of ``|| |new><new| - |old><old| ||^2`` over the messages
@@ -65,18 +65,18 @@ class Messages(ABC):
 
     @abstractmethod
     def terms(self, active: np.ndarray) -> Terms:
-        """The factors of Lemma 1 in the listed networks."""
+        """Return the factors of Lemma 1 in the listed networks."""
 
     @abstractmethod
     def get(self, network: int, sender: int, receiver: int) -> Any:
-        """One message, as users see it."""
+        """Return one message, as users see it."""
 
     @abstractmethod
     def surroundings(self, require_memory: RequireMemory) -> Iterator[Surrounded]:
-        """For every site of a batch of one, a group that holds it and what the messages tell it."""
+        """Return for each site of a batch of one a group that holds it, and its messages."""
 
     def loop_factors(self, terms: Terms) -> tuple[np.ndarray, np.ndarray] | None:
-        """A correction to Lemma 1 for every network, as a log and a phase, if one is wanted."""
+        """Return any correction to Lemma 1 for every network, as a log and a phase."""
         return None
 
     def close(self) -> None:  # noqa: B027
@@ -84,7 +84,7 @@ class Messages(ABC):
 
 
 def start_vector(size: int, hint: float) -> np.ndarray:
-    """The first message on one bond: uniform unless the network has a hint."""
+    """Return the first message on one bond: uniform unless the network has a hint."""
     vector = hint ** np.bitwise_count(np.arange(size)).astype(float)
     return vector / np.linalg.norm(vector)
 
@@ -98,7 +98,7 @@ def converge(messages: Messages, schedule: Schedule) -> Progress:
 
 
 def _needs_iteration(graph: BlockGraph, schedule: Schedule) -> bool:
-    """A tree needs none, unless its rounds are limited."""
+    """Tell whether messages must be iterated. A tree needs none, unless its rounds are limited."""
     return graph.has_loops or (bool(graph.edges) and schedule.max_iter is not None)
 
 
@@ -144,7 +144,7 @@ def _iterate(messages: Messages, schedule: Schedule) -> Progress:
 
 
 class _Watch:
-    """Tells when messages have reached a fixed point.
+    """A watch tells when messages have reached a fixed point.
 
     Delta cannot: it is a mean over all messages, and blind to small entries. But the value can rest
     on one message's smallest entry, as it does under unlikely evidence. Then the overlap with the
@@ -174,7 +174,7 @@ class _Watch:
 
 
 def bethe(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
-    """Lemma 1 as a logarithm and a phase: the product of the traces over that of the overlaps."""
+    """Evaluate Lemma 1 as a log and a phase: the product of traces over that of overlaps."""
     traces, overlaps = np.abs(terms.traces), np.abs(terms.overlaps)
     with np.errstate(divide="ignore", invalid="ignore"):
         log_abs = np.log(traces).sum(axis=1) - np.log(overlaps).sum(axis=1) + terms.log_scale
@@ -184,7 +184,7 @@ def bethe(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
 
 
 def propagate(messages: Messages, schedule: Schedule, estimate_error: bool) -> Contractions:
-    """Algorithm 1 of the paper for each network: iterate, then estimate.
+    """Run Algorithm 1 of the paper for each network: iterate, then estimate.
 
     On a tree, ``log_error`` is the distance to the exact value. With loops nothing here can tell.
     """

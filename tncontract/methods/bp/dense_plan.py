@@ -19,7 +19,7 @@ _SEARCHES = 4  # full ones, for all the blocks of a partition together
 
 
 class Region(NamedTuple):
-    """Sites that are contracted as one, with a message through each port."""
+    """A region has sites that are contracted as one, with a message through each port."""
 
     sites: list[int]
     ports: list[list[int]]  # the labels of each
@@ -29,7 +29,10 @@ class Region(NamedTuple):
 
 
 class Programs:
-    """Regions that look alike share a program. Unless it ``sends``, it gives only the trace."""
+    """These are the programs of some regions.
+
+    Regions that look alike share a program. Unless it ``sends``, it gives only the trace.
+    """
 
     def __init__(self, structure: Structure, regions: Sequence[Region], sends: bool) -> None:
         self.regions, self._sends, self._groups = regions, sends, defaultdict(list)
@@ -47,7 +50,7 @@ class Programs:
         self._effort_each = _SEARCHES / len(regions) if structure.partition else 1
 
     def blocks(self) -> Iterator[Block]:
-        """Each distinct block, planned on demand so that a hopeless one is refused early."""
+        """Yield each distinct block, planned on demand so that a hopeless one is refused early."""
         for number, (key, members) in enumerate(self._groups.items()):
             if number not in self._blocks:
                 effort = min(self._effort_each * len(members), 1)
@@ -56,7 +59,7 @@ class Programs:
 
     @functools.cached_property
     def compiled(self) -> tuple[np.ndarray, np.ndarray, int]:
-        """The kinds team by team, their pool, and the workspace in vectors."""
+        """Return the kinds team by team, their pool, and the workspace in vectors."""
         pool, kinds, workspace = Pool(), [], 2
         for block, numbers in zip(self.blocks(), self._groups.values()):
             program, teams = block.program, defaultdict(list)
@@ -81,13 +84,13 @@ class Programs:
 
     @functools.cached_property
     def first_kinds(self) -> list[int]:
-        """Where each team starts among the kinds, and where the last one ends."""
+        """Return where each team starts among the kinds, and where the last one ends."""
         teams = self.compiled[0]["team"]
         return np.searchsorted(teams, np.arange(teams[-1] + 2)).tolist()
 
     @functools.cached_property
     def operations(self) -> int:
-        """Multiply-adds for running every region's program once."""
+        """Count the multiply-adds for running every region's program once."""
         counts = map(len, self._groups.values())
         return sum(
             count * len(block.program.terms) // 2 for block, count in zip(self.blocks(), counts)
@@ -95,7 +98,10 @@ class Programs:
 
 
 class DensePlan:
-    """A network's messages are one row: all those from u to v > u, then all the replies."""
+    """This plans where dense messages lie, and how they are updated.
+
+    A network's messages are one row: all those from u to v > u, then all the replies.
+    """
 
     def __init__(self, structure: Structure, block_size: int) -> None:
         self.graph = graph = BlockGraph(structure, block_size)

@@ -19,7 +19,7 @@ from tncontract.support.options import RequireMemory
 
 
 class Surrounded(NamedTuple):
-    """Some sites, and tensors that stand for the rest of the network."""
+    """These are some sites, and tensors that stand for the rest of the network."""
 
     sites: list[int]
     tensors: list[np.ndarray]  # in any shape that has the right order of entries
@@ -29,7 +29,10 @@ class Surrounded(NamedTuple):
 def derivatives_within(
     batch: NetworkBatch, blocks: Iterable[Surrounded], at_zeros: bool, require_memory: RequireMemory
 ) -> list[np.ndarray]:
-    """For a batch of one. Blocks that look alike are contracted as one stack."""
+    """Return the derivatives by the tensors inside each surrounded group, for a batch of one.
+
+    Blocks that look alike are contracted as one stack.
+    """
     tensors, indices, alike = batch.tensors(0), batch.structure.indices, defaultdict(list)
     for sites, around, ports in blocks:
         sizes = {x: n for site in sites for x, n in zip(indices[site], tensors[site].shape)}

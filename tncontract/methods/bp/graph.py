@@ -9,7 +9,7 @@ from tncontract.networks.structure import Structure
 
 
 class BlockGraph:
-    """The blocks of the structure's partition, or else squares on a grid, or else single sites.
+    """Its nodes are the blocks of a partition, or else squares on a grid, or else single sites.
 
     Attributes:
         blocks: The sites of each block. On a grid both go row by row, and edge blocks may be small.

@@ -12,7 +12,7 @@ from tncontract.networks.structure import Structure
 
 
 class LoopPlan:
-    """The 2 x 2 groups of a grid of blocks.
+    """This plans the 2 x 2 groups of a grid of blocks.
 
     Attributes:
         blocks, edges: (groups, 4) The numbers of the blocks of each group, and of its inner edges.
@@ -40,7 +40,7 @@ class LoopPlan:
         self.programs = Programs(structure, regions, sends=False)
 
     def factors(self, terms: Terms, group_traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The product of the groups' factors as a log and a phase; ``-inf`` if undefined."""
+        """Return the product of the groups' factors as a log and a phase; ``-inf`` if undefined."""
         count = len(group_traces)
         above = np.hstack([group_traces, terms.overlaps[:, self.edges].reshape(count, -1)])
         below = terms.traces[:, self.blocks].reshape(count, -1)

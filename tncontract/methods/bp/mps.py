@@ -22,7 +22,10 @@ from tncontract.support.options import RequireMemory
 
 
 class MPSMessages(Messages):
-    """A job is one block of one network; the jobs of a kind are swept together, one per lane."""
+    """These messages are matrix product states.
+
+    A job is one block of one network; the jobs of a kind are swept together, one per lane.
+    """
 
     def __init__(
         self, plan: MPSPlan, batch: NetworkBatch, dtype: np.dtype, coarsening: Coarsening | None
@@ -74,7 +77,7 @@ class MPSMessages(Messages):
                     )
 
     def _damp(self, sent: Swept, old: MPS, damping: float, passes: int) -> tuple[MPS, np.ndarray]:
-        """(1 - damping) new + damping old, aligned and recompressed, and its distance from old."""
+        """Return (1 - damping) new + damping old, recompressed, and its distance from old."""
         # A zero message has no direction, so the old one stays.
         new, weight = sent.boundary[1:-1], np.where(sent.log_abs > -np.inf, 1 - damping, 0)
         total = add(new, weight * log_and_phase(overlap(new, old))[1], old, 1 - weight)
@@ -126,7 +129,10 @@ class MPSMessages(Messages):
         return [tensor[0] for tensor in tensors]
 
     def surroundings(self, require_memory: RequireMemory) -> Iterator[Surrounded]:
-        """Each cell of a framed block has a derivative, which surrounds the sites fused in it."""
+        """Return the surroundings of every site.
+
+        Each cell of a framed block has a derivative, which surrounds the sites fused in it.
+        """
         fused = squares(self._fine.grid, self._fuse)
         bonds = [
             dict(zip((side for side in SIDES if legs[side] >= 0), labels))
@@ -144,7 +150,10 @@ class MPSMessages(Messages):
                     yield Surrounded(sites.ravel().tolist(), [found[place][job]], [labels])
 
     def _frame(self, framed: FramedBlock, active: np.ndarray, blocks: np.ndarray) -> Values:
-        """The framed blocks as a batch. Their own tensors are laid out once, for all jobs."""
+        """Return the framed blocks as a batch.
+
+        Their own tensors are laid out once, for all jobs.
+        """
         everyone = self._blocks_of[framed]
         if framed not in self._frames:
             self._frames[framed] = self._lay_out(framed, everyone)
@@ -158,7 +167,10 @@ class MPSMessages(Messages):
         return Values(values, starts, _read_only(choices[jobs]))
 
     def _lay_out(self, framed: FramedBlock, blocks: np.ndarray) -> Values:
-        """A table for each place in the frame. Those of the messages have a row for each job."""
+        """Make a table for each place in the frame.
+
+        Those of the messages have a row for each job.
+        """
         tables, jobs = self._batch.tables, self.count * len(blocks)
         parts, chosen = [], []
         for sites in np.array([self.graph.blocks[block] for block in blocks]).T:
@@ -170,7 +182,7 @@ class MPSMessages(Messages):
         return _as_values([*parts, np.ones(1, self._dtype)], [*chosen, np.zeros(jobs)])
 
     def _windows(self, length: int) -> np.ndarray:
-        """A view in which [network, start] is the run of that length, for copying it whole."""
+        """Return a view in which [network, start] is the run of that length, to copy it whole."""
         shape = (self.count, self.rows.shape[1] - length + 1, length)
         strides = (*self.rows.strides, self.rows.itemsize)
         return np.ndarray(shape, self._dtype, self.rows, strides=strides)
@@ -178,7 +190,7 @@ class MPSMessages(Messages):
     def _read(
         self, active: np.ndarray, blocks: np.ndarray, side: int, shapes: Sequence[Shape]
     ) -> MPS:
-        """The messages that blocks receive on a side, stacked network by network."""
+        """Return the messages that blocks receive on a side, stacked network by network."""
         ends = list(accumulate(map(math.prod, shapes), initial=0))
         rows = self._windows(ends[-1])[active[:, None], self._plan.starts[blocks, side]]
         return [rows[..., a:b].reshape(-1, *shape) for a, b, shape in zip(ends, ends[1:], shapes)]
@@ -191,7 +203,7 @@ class MPSMessages(Messages):
 
 
 def _as_values(tables: Sequence[np.ndarray], chosen: Sequence[np.ndarray]) -> Values:
-    """The kernels' form of a batch, from each site's table and the rows that the jobs take."""
+    """Make the kernels' form of a batch, from each site's table and the rows that jobs take."""
     sizes = np.array([table.size for table in tables])
     choices = _read_only(np.stack(chosen, axis=1).astype(np.int32))
     return Values(np.concatenate([t.ravel() for t in tables]), sizes.cumsum() - sizes, choices)

@@ -27,7 +27,7 @@ class Sending(NamedTuple):
 
 
 class FramedBlock:
-    """The sweeps of one kind of block. Messages run left to right, or top to bottom.
+    """This plans the sweeps of one kind of block. Messages run left to right, or top to bottom.
 
     ::
 
@@ -56,12 +56,12 @@ class FramedBlock:
 
     @functools.cached_property
     def trace(self) -> SweepPlan:
-        """The sweep over the whole frame."""
+        """Return the sweep over the whole frame."""
         return self._plan(self._frame[0], UP, RIGHT, DOWN, LEFT)
 
     @functools.cached_property
     def send(self) -> list[Sending]:
-        """Per side, the sweep that gives the outgoing message."""
+        """Return, per side, the sweep that gives the outgoing message."""
         sites = self._frame[0]
         return [
             self._plan_sending(sites.T[:, :0:-1], LEFT, UP, RIGHT, DOWN),
@@ -81,7 +81,10 @@ class FramedBlock:
     def _plan_sending(
         self, sites: np.ndarray, up: int, right: int, down: int, left: int
     ) -> Sending:
-        """Mirrored, a sweep may meet its largest tensors where the bonds are small."""
+        """Plan the sweep that sends a message.
+
+        Mirrored, a sweep may meet its largest tensors where the bonds are small.
+        """
         plain = self._plan(sites, up, right, down, left)
         mirrored = self._plan(sites[::-1], down, right, up, left)
         pays = mirrored.last_pass < _MIRRORED_SHARE * plain.last_pass
@@ -89,7 +92,7 @@ class FramedBlock:
 
     @functools.cached_property
     def _frame(self) -> tuple[np.ndarray, list[Pattern]]:
-        """The site at each place of the framed grid, and each site's pattern."""
+        """Return the site at each place of the framed grid, and each site's pattern."""
         patterns = [cell for row in self._cells for cell in row]
         inside = np.arange(len(patterns)).reshape(len(self._cells), -1)
         sites = np.pad(inside, 1, constant_values=-1)
@@ -110,7 +113,7 @@ def message_shapes(physical: Sequence[int], chi: int) -> tuple[Shape, ...]:
 
 
 def _facing(shape: Shape, side: int) -> Pattern:
-    """An MPS tensor as a cell on one side of the frame, its physical leg towards the block."""
+    """Turn an MPS tensor into a cell on one side of the frame, its physical leg inwards."""
     before, physical, after, unused = range(4)
     legs = {
         UP: (unused, after, physical, before),
@@ -124,14 +127,14 @@ def _facing(shape: Shape, side: int) -> Pattern:
 
 @functools.lru_cache(maxsize=256)
 def plan_compression(shapes: tuple[Shape, ...], chi: int) -> SweepPlan:
-    """A single open column, whose sweep compresses an MPS and makes it canonical."""
+    """Plan a single open column, whose sweep compresses an MPS and makes it canonical."""
     return SweepPlan(
         [[_facing(shape, LEFT)] for shape in shapes], np.arange(len(shapes))[:, None], chi
     )
 
 
 class MPSPlan:
-    """The blocks of a grid, grouped by kind.
+    """This plans the blocks of a grid, grouped by kind.
 
     Attributes:
         groups: For each kind, its `FramedBlock` and the numbers of its blocks.
@@ -166,7 +169,7 @@ class MPSPlan:
 
     @functools.cached_property
     def operations(self) -> int:
-        """Multiply-adds for one update of every block of one network."""
+        """Count the multiply-adds for one update of every block of one network."""
         return sum(
             len(blocks) * (sweep.operations[0] + framed.passes * sweep.operations[1])
             for framed, blocks in self.groups
@@ -175,7 +178,7 @@ class MPSPlan:
 
     @functools.cached_property
     def truncates(self) -> bool:
-        """Whether chi limits any bond of any message, or of any boundary inside a block."""
+        """Tell whether chi limits any bond of any message, or of any boundary inside a block."""
         for framed, _ in self.groups:
             for shapes in framed.shapes:
                 physical = [shape[1] for shape in shapes]
@@ -184,7 +187,7 @@ class MPSPlan:
         return any(s.truncates for framed, _ in self.groups for s in framed.sweeps)
 
     def memory(self) -> Iterator[int]:
-        """Bytes for the messages and plans; then, since it takes the plans, for the sweeps too."""
+        """Yield the bytes for messages and plans; then, as it takes the plans, for sweeps too."""
         stored = 64 * self.entries + 256 * sum(framed.entries for framed, _ in self.groups)
         yield stored
         for framed, _ in self.groups:

@@ -20,7 +20,7 @@ Loop = frozenset[int]
 
 
 def numbered(labels: Any, tensors: int) -> tuple[int, ...]:
-    """A user's partition, with its blocks numbered in the order in which they first occur."""
+    """Number the blocks of a user's partition in the order in which they first occur."""
     numbers: dict[Hashable, int] = {}
     owners = tuple(numbers.setdefault(label, len(numbers)) for label in as_labels(labels))
     if len(owners) != tensors:
@@ -32,7 +32,10 @@ def numbered(labels: Any, tensors: int) -> tuple[int, ...]:
 
 
 def as_labels(partition: Any) -> tuple[Hashable, ...]:
-    """The rows of an array, such as coordinates, are labels too."""
+    """Turn a user's partition into labels.
+
+    The rows of an array, such as coordinates, are labels too.
+    """
     listed = partition.tolist() if hasattr(partition, "tolist") else partition
     if isinstance(listed, Iterable) and not isinstance(listed, str | bytes | dict | set):
         labels = tuple(tuple(label) if isinstance(label, list) else label for label in listed)
@@ -45,7 +48,10 @@ def as_labels(partition: Any) -> tuple[Hashable, ...]:
 
 
 def find_partition(structure: Structure, most: int) -> tuple[int, ...]:
-    """The block of each site. The copy tensors of hyper-edges take part, but are not counted."""
+    """Find the block of each site.
+
+    The copy tensors of hyper-edges take part, but are not counted.
+    """
     sites, paired = len(structure.patterns), structure.plan(pair_legs)
     if most == 1:
         return tuple(range(sites))
@@ -93,12 +99,15 @@ def _grow(
 
 
 def _worth(loop: Loop, inside: int) -> float:
-    """A short loop counts for more, and so does one that is nearly closed."""
+    """Rate a loop for a block.
+
+    A short loop counts for more, and so does one that is nearly closed.
+    """
     return (inside / len(loop)) ** 4 / len(loop) ** 2
 
 
 def _short_loops(neighbours: list[set[int]]) -> list[set[Loop]]:
-    """Per site, those of the shortest loops through each bond that pass it."""
+    """List for each site the shortest loops through each bond that pass it."""
     loops_at: list[set[Loop]] = [set() for _ in neighbours]
     for u, others in enumerate(neighbours):
         for v in (v for v in others if u < v and min(len(others), len(neighbours[v])) > 1):
@@ -109,7 +118,7 @@ def _short_loops(neighbours: list[set[int]]) -> list[set[Loop]]:
 
 
 def _detours(start: int, end: int, neighbours: list[set[int]]) -> Iterator[Loop]:
-    """The shortest paths between two neighbours, but for their own bond."""
+    """Return the shortest paths between two neighbours, but for their own bond."""
     parents: dict[int, list[int]] = {start: [], end: []}
     layer = {site: [start] for site in neighbours[start] - {end}}
     while layer and len(parents) < _MOST_VISITS:

@@ -36,7 +36,7 @@ class Program(NamedTuple):
 
 
 class Block:
-    """Some tensors, and the ports (groups of open legs) through which they get messages.
+    """A block has some tensors, and the ports (groups of open legs) by which they get messages.
 
     ``effort``, from 0 to 1, is how hard to search for a good order.
     """

@@ -28,7 +28,7 @@ _MOST_NEIGHBOURS = 8
 def focus(
     batch: ParityBatch, proposals: Explanations, settings: Settings, attempts: int
 ) -> LargestEntries:
-    """The entries that the proposals lead to, and a likely explanation of the two largest.
+    """Find the entries that the proposals lead to, and a likely explanation of the two largest.
 
     A table's entries are lower bounds, which all lack the same factor from outside the region.
     Nothing is said about other entries.
@@ -109,7 +109,10 @@ def _faults(structure: ParityStructure) -> Faults:
 
 
 def _nearest(structure: ParityStructure) -> np.ndarray:
-    """A check with too few neighbours stands in for the missing ones itself."""
+    """List the nearest neighbours of each check.
+
+    A check with too few neighbours stands in for the missing ones itself.
+    """
     touches, odds = structure.plan(source_touches), fault_odds(structure.priors).sum(axis=1)
     graph = sparse.csr_array(touches @ sparse.diags_array(odds) @ touches.T)
     checks = owners_of(graph.indptr)

@@ -6,7 +6,7 @@ MPS = list[np.ndarray]
 
 
 def overlap(bra: MPS, ket: MPS, conjugate: bool = True) -> np.ndarray:
-    """<bra|ket> for each pair of the stacks, in double precision."""
+    """Return <bra|ket> for each pair of the stacks, in double precision."""
     count = len(ket[0])
     environment = None  # (stack, bra bond, ket bond)
     for a, b in zip(bra, ket):
@@ -20,7 +20,7 @@ def overlap(bra: MPS, ket: MPS, conjugate: bool = True) -> np.ndarray:
 
 
 def add(first: MPS, first_weight: np.ndarray, second: MPS, second_weight: np.ndarray) -> MPS:
-    """The weighted sum, whose bonds are the sums of the two states' bonds."""
+    """Return the weighted sum, whose bonds are the sums of the two states' bonds."""
     tensors = []
     for a, b in zip(first, second):
         shape = (len(a), a.shape[1] + b.shape[1], a.shape[2], a.shape[3] + b.shape[3])
@@ -36,5 +36,5 @@ def add(first: MPS, first_weight: np.ndarray, second: MPS, second_weight: np.nda
 
 
 def mirror(state: MPS) -> MPS:
-    """The same state with its sites in reverse order."""
+    """Return the same state with its sites in reverse order."""
     return [tensor.transpose(0, 3, 2, 1) for tensor in reversed(state)]

@@ -28,7 +28,10 @@ _COPIES = 4  # of a boundary's size, for each side: itself, in its stack, and th
 def grid_derivatives(
     grid: Grid, batch: Values, chi: int, passes: int, require_memory: RequireMemory
 ) -> dict[int, np.ndarray]:
-    """For each site, a stack with the four legs of its cell. Each is known up to a factor."""
+    """Return the derivative by each site, as a stack with the four legs of its cell.
+
+    Each is known up to a factor.
+    """
     plans, count = (grid.plan(chi), grid.mirrored().plan(chi)), len(batch.choices)
     entries = sum(int((x["x"] * x["r"] * x["y"]).sum()) for x in (p.sites[:, 0] for p in plans))
     itemsize = np.result_type(batch.values, float).itemsize
@@ -73,7 +76,7 @@ def _of_a_column(
 
 
 def _einsum(subscripts: str, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Of stacks, by a product of matrices, and with each result scaled to a largest entry of 1."""
+    """Contract stacks by a product of matrices, and scale each result to a largest entry of 1."""
     checkpoint()
     a_legs, b_legs, kept = subscripts.replace("->", ",").split(",")
     result, legs = product(a, a_legs, b, b_legs, kept)

@@ -23,7 +23,7 @@ _LEGS = (UP, RIGHT, DOWN, LEFT)
 
 
 class Balanced(NamedTuple):
-    """The same networks in another gauge.
+    """These are the same networks in another gauge.
 
     Attributes:
         exponents: For each site, the powers of two by which its cell's entries were multiplied.

@@ -16,7 +16,7 @@ _TILE = 4  # the side from which a product of matrices fills the kernels' tiles
 
 
 def bond_sizes(limits: Sequence[int], physical: Sequence[int]) -> list[int]:
-    """The largest useful bonds of an MPS, given a limit for each (the two ends included)."""
+    """Return the largest useful bonds of an MPS, given a limit for each (the two ends included)."""
     bonds = [1, *limits[1:-1], 1]
     for i, size in enumerate(physical):
         bonds[i + 1] = min(bonds[i + 1], bonds[i] * size)
@@ -26,7 +26,7 @@ def bond_sizes(limits: Sequence[int], physical: Sequence[int]) -> list[int]:
 
 
 class SweepPlan:
-    """A sweep from left to right over rows of ``cells``, which are the sites in ``indices``.
+    """This plans a sweep from left to right over rows of ``cells``, the sites in ``indices``.
 
     Attributes:
         shapes: The (upper bond, physical, lower bond) of each tensor of the final MPS.
@@ -63,7 +63,7 @@ class SweepPlan:
 
     @functools.cached_property
     def guess(self) -> np.ndarray:
-        """The tensors of the fixed random MPS from which every fit starts."""
+        """Return the tensors of the fixed random MPS from which every fit starts."""
         return np.concatenate([_random_isometry(*shape).ravel() for shape in self._guesses])
 
     @property
@@ -156,7 +156,7 @@ class SweepPlan:
 
 
 class Grid(NamedTuple):
-    """A grid as a sweep from left to right meets it."""
+    """This is a grid as a sweep from left to right meets it."""
 
     cells: Sequence[Pattern]  # of each site
     sites: np.ndarray  # (rows, columns)
@@ -173,7 +173,7 @@ class Grid(NamedTuple):
 
 
 def _strides(slots: np.ndarray) -> list[int] | None:
-    """Of a tensor that is large, and whose values lie in memory like an array's."""
+    """Return the strides of a large tensor whose values lie in memory like an array's."""
     if min(slots.shape[LEFT], slots.shape[RIGHT]) < _TILE:
         return None
     steps = np.diag(np.greater(slots.shape, 1)).astype(int)
@@ -182,7 +182,7 @@ def _strides(slots: np.ndarray) -> list[int] | None:
 
 
 def _term_list(results: int, result: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The ``terms`` of `tncontract.kernels.tiles`, from one (result, a, b) per product."""
+    """List the ``terms`` of `tiles`, from one (result, a, b) per product."""
     counts = np.bincount(result, minlength=results)
     pairs = np.stack([a, b], axis=1)[np.argsort(result, kind="stable")].ravel()
     return np.append(results, np.insert(pairs, 2 * (np.cumsum(counts) - counts), counts))

@@ -51,7 +51,7 @@ def sweep(plan: SweepPlan, batch: Values, passes: int = 2, sharing: Sharing | No
 
 
 def all_boundaries(plan: SweepPlan, batch: Values, passes: int) -> list[MPS]:
-    """What comes before each column of some closed grids, each up to a factor."""
+    """Return what comes before each column of some closed grids, each up to a factor."""
     dtype, count = batch.values.dtype, len(batch.choices)
     width, (columns, _, rows) = lane_count(dtype), plan.sites.shape
     shapes = plan.sites[:-1, 0][["y", "r", "x"]].tolist()  # as the kernel lays a tensor out
@@ -78,7 +78,7 @@ def _no_totals(count: int, dtype: np.dtype) -> Totals:
 def _start(
     plan: SweepPlan, batch: Values, sharing: Sharing, passes: int, *outputs: Any
 ) -> tuple[Callable[[int, int], None], np.ndarray]:
-    """A function that does a range of `sweep_columns`' steps, and its workspace by lanes."""
+    """Return a function that does a range of `sweep_columns`' steps, and its workspace by lanes."""
     from tncontract.methods.mps.kernels.sweep import sweep_columns
 
     dtype = batch.values.dtype

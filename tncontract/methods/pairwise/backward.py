@@ -26,7 +26,9 @@ def derivatives(
     find_order: FindOrder,
     require_memory: RequireMemory,
 ) -> list[np.ndarray]:
-    """For networks of one shape, whose tensors are stacked. Each is known up to a factor.
+    """Return the derivatives of networks of one shape, whose tensors are stacked.
+
+    Each is known up to a factor.
 
     Args:
         at_zeros: Without this, an entry that is zero in the whole stack gets the derivative 0.
@@ -44,7 +46,10 @@ def derivatives(
 def _batch_of(
     stacks: Sequence[np.ndarray], indices: Sequence[Sequence[Hashable]], at_zeros: bool
 ) -> NetworkBatch:
-    """No tensor counts as mere wiring, since that would drop out of the contraction."""
+    """Make a batch of stacked tensors.
+
+    No tensor counts as mere wiring, since that would drop out of the contraction.
+    """
     patterns, tables, numbers = [], [], dict[Hashable, int]()
     for stack in stacks:
         rows = stack.reshape(len(stack), -1)
@@ -57,7 +62,7 @@ def _batch_of(
 
 
 def _segments(plan: Plan) -> tuple[list[range], int]:
-    """Runs of steps whose results are kept together, and the most entries that are then held.
+    """Return runs of steps whose results are kept together, and the most entries then held.
 
     Between runs only the results that are still needed are kept, and each run is done once more.
     """

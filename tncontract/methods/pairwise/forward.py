@@ -36,7 +36,9 @@ def plan_pairs(structure: Structure, find_order: FindOrder) -> Plan:
 
 
 class Pass:
-    """Operands are numbered: the factors, and then the result of each step.
+    """A pass multiplies the factors in order.
+
+    Operands are numbered: the factors, and then the result of each step.
 
     Attributes:
         log_scale: Per network, of all that was taken out of the products.
@@ -94,7 +96,7 @@ class Pass:
 
 
 class LogPass(Pass):
-    """Holds the logarithms of all operands, which is slow but never underflows."""
+    """This pass holds the logarithms of all operands, which is slow but never underflows."""
 
     zero, one = -np.inf, 0.0
 
@@ -161,6 +163,6 @@ def _unsliced_values(forward: Pass) -> Contractions:
 
 
 def _depth(tensors: np.ndarray) -> np.ndarray:
-    """Per network, minus the log of the smallest non-zero entry."""
+    """Return, per network, minus the log of the smallest non-zero entry."""
     sizes = np.abs(tensors).reshape(len(tensors), -1)
     return -np.log(sizes.min(axis=1, where=sizes > 0, initial=1))

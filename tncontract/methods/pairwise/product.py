@@ -14,7 +14,10 @@ def product(
     b_variables: Sequence[Hashable],
     kept: Sequence[Hashable],
 ) -> tuple[np.ndarray, tuple[Any, ...]]:
-    """The first axis of each is the stack. The result has the variables shared, rows, cols."""
+    """Multiply two stacks of tensors, whose first axis is the stack.
+
+    The result has the variables shared, rows, cols.
+    """
     sizes = dict(zip((*a_variables, *b_variables), a.shape[1:] + b.shape[1:]))
     shared = [v for v in a_variables if v in b_variables and v in kept]
     summed = [v for v in a_variables if v in b_variables and v not in kept]

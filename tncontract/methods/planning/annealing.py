@@ -22,7 +22,7 @@ _MIN_FILL_VARIABLES = 1000  # its time is quadratic
 
 @dataclass(frozen=True)
 class LongSearch:
-    """Searches for about as long as the contraction would take, and then ``trials`` times more.
+    """This searches about as long as the contraction would take, and then ``trials`` times more.
 
     If the best order holds over ``most_peak`` entries, it slices some variables.
     """
@@ -53,7 +53,7 @@ class LongSearch:
 
 
 class _Trees:
-    """Turns orders into cotengra's contraction trees, has it work on them, and turns them back."""
+    """This turns orders into cotengra's trees, has it work on them, and turns them back."""
 
     def __init__(self, inputs: Sequence[Variables], sizes: dict[int, int]) -> None:
         import cotengra

@@ -60,7 +60,7 @@ def factorise(patterns: Sequence[Pattern], indices: Sequence[Sequence[int]]) -> 
 
 
 def diagonal(array: np.ndarray, variables: Variables) -> tuple[np.ndarray, Variables]:
-    """The entries at which axes with the same variable agree, and the variables that remain."""
+    """Return the entries at which axes of one variable agree, and the variables that remain."""
     distinct = tuple(dict.fromkeys(variables))
     if len(distinct) < len(variables):
         array = np.einsum(array, [distinct.index(v) for v in variables], range(len(distinct)))

@@ -19,7 +19,10 @@ operations_of = operator.attrgetter("operations")
 
 
 class Step(NamedTuple):
-    """Multiply two operands and sum out all but ``kept``; the result is the next operand."""
+    """A step multiplies two operands and sums out all but ``kept``.
+
+    The result is the next operand.
+    """
 
     left: int
     right: int
@@ -34,7 +37,7 @@ class Order(NamedTuple):
 
 
 def find_order(inputs: Sequence[Variables], sizes: dict[int, int], trials: int = 0) -> Order:
-    """The cheapest of the order given, opt_einsum's greedy order, and ``trials`` jittered ones."""
+    """Return the cheapest of the order given, opt_einsum's greedy one, and ``trials`` jittered."""
     best = as_listed(inputs, sizes)
     for pairs in itertools.islice(_greedy(inputs, sizes), (trials + 1) * (len(inputs) > 2)):
         best = min(best, follow(pairs, inputs, sizes), key=operations_of)
@@ -42,7 +45,7 @@ def find_order(inputs: Sequence[Variables], sizes: dict[int, int], trials: int =
 
 
 def search_order(inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
-    """With as much effort as the contraction is worth."""
+    """Search for an order, with as much effort as the contraction is worth."""
     best = find_order(inputs, sizes)
     if _WORTH_A_SEARCH < best.operations < HOPELESS:
         best = find_order(inputs, sizes, min(_SEARCH_EFFORT // len(inputs), _MOST_TRIALS))
@@ -50,7 +53,10 @@ def search_order(inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
 
 
 def or_a_sweep(best: Order, inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
-    """On a lattice, greedy orders can be billions of times worse."""
+    """Return a sweep in place of an order, if it is cheaper.
+
+    On a lattice, greedy orders can be billions of times worse.
+    """
     if best.operations <= _WORTH_A_SEARCH:
         return best
     for trial, sweep in enumerate(itertools.islice(sweeps(inputs, sizes), 4 * _FEW_SWEEPS)):

@@ -18,7 +18,10 @@ _WIDEST = 50  # bits of boundary, past which a sweep is given up
 
 
 def sweeps(inputs: Sequence[Variables], sizes: dict[int, int]) -> Iterator[list[int] | None]:
-    """Ever more of them, and always the same. ``None`` stands for one that was given up."""
+    """Yield ever more orders that sweep across the network, always the same ones.
+
+    ``None`` stands for one that was given up.
+    """
     users, generator = defaultdict(list), random.Random(0)
     for factor, variables in enumerate(inputs):
         for v in variables:

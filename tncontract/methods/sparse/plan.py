@@ -14,7 +14,9 @@ MAX_STATE_BITS = 4096
 
 
 class SparsePlan:
-    """Sources with equal columns are merged into one *group*; a *fault* is one of its outcomes.
+    """This plans a sparse sweep.
+
+    Sources with equal columns are merged into one *group*; a *fault* is one of its outcomes.
 
     Attributes:
         group_of: For each source, the place of its group.
@@ -62,7 +64,7 @@ class SparsePlan:
 
 
 def _groups(structure: ParityStructure) -> tuple[np.ndarray, np.ndarray]:
-    """The group of each source, and the first source of each group."""
+    """Return the group of each source, and the first source of each group."""
     if structure.width > 1:
         return np.arange(len(structure.priors)), np.arange(len(structure.priors))
     hashes = column_hashes(structure.rows().tocsc())
@@ -71,7 +73,7 @@ def _groups(structure: ParityStructure) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _slots(touches: sparse.csr_array, owners: np.ndarray, reserved: int) -> tuple[np.ndarray, int]:
-    """A bit of the state for each check, used again once the check is closed; and their number."""
+    """Give each check a bit of the state, reused once it is closed, and count those bits."""
     slots, used = np.zeros(touches.shape[0], np.int64), np.flatnonzero(np.diff(touches.indptr))
     if not len(used):
         return slots, reserved

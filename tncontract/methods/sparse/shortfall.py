@@ -18,7 +18,7 @@ class _Usual(NamedTuple):
 
 
 def shortfall(batch: ParityBatch, found: Found) -> np.ndarray:
-    """Per network, by how many nats its value is below the usual, up to the cost of two faults."""
+    """Return the nats by which each value is below the usual, up to the cost of two faults."""
     usual = batch.structure.plan(_usual_of)
     log_usual, cost = np.array(usual.log_value), np.array(usual.fault_cost)
     if isinstance(batch.priors, SparsePriors):
@@ -41,5 +41,5 @@ def _usual(priors: np.ndarray) -> _Usual:
 
 
 def _mean_logs(priors: np.ndarray) -> np.ndarray:
-    """Minus the entropy of each source."""
+    """Return minus the entropy of each source."""
     return (priors * np.log(np.maximum(priors, 1e-300))) @ np.ones(priors.shape[1])

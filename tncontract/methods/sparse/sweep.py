@@ -62,7 +62,10 @@ class Swept(NamedTuple):
 
 
 def sweep(batch: ParityBatch, beam: Beam, seeds: np.ndarray | None, owner: object) -> Swept:
-    """With ``seeds``, also find explanations. The tables live as long as ``owner``."""
+    """Sweep a batch and, with ``seeds``, also find explanations.
+
+    The tables live as long as ``owner``.
+    """
     from tncontract.methods.sparse.kernels.batch import Patches, sweep_states
 
     structure, count, priors = batch.structure, len(batch), batch.priors
@@ -96,7 +99,7 @@ def sweep(batch: ParityBatch, beam: Beam, seeds: np.ndarray | None, owner: objec
 
 
 class Tracer:
-    """Collects the explanations that a kernel finds, call after call."""
+    """A tracer collects the explanations that a kernel finds, call after call."""
 
     def __init__(self, seeds: np.ndarray | None, sources: int, nodes: int) -> None:
         self._is_wanted, self._faults = seeds is not None, [np.empty(0, np.int64)]
@@ -133,7 +136,10 @@ _NO_CHANGES = Changes(_NOTHING, _NOTHING, np.empty((0, 0)))
 
 
 def changes_of(priors: SparsePriors | None) -> Changes:
-    """The chances are copied, since kernels swap them in and out."""
+    """Return the networks' own priors as the kernels read them.
+
+    The chances are copied, since kernels swap them in and out.
+    """
     if priors is None:
         return _NO_CHANGES
     sources = np.ascontiguousarray(priors.sources, np.int64)
@@ -141,12 +147,12 @@ def changes_of(priors: SparsePriors | None) -> Changes:
 
 
 def state_words(count: int) -> Any:
-    """What tells a kernel how many words a state has."""
+    """Return what tells a kernel how many words a state has."""
     return (0,) * count if count <= _UNROLLED_WORDS else np.empty(count)
 
 
 def log_values(batch: ParityBatch, found: Found) -> np.ndarray:
-    """(entries, networks)"""
+    """Return the log of each entry, as (entries, networks)."""
     with np.errstate(divide="ignore"):
         logs = np.log(found.scores) + found.log_scale
     return logs if batch.log_factors is None else logs + batch.log_factors
@@ -160,7 +166,10 @@ def trimmed(found: Found) -> Found:
 
 
 def _kept(structure: ParityStructure, beam: Beam, reserve: bool, owner: object) -> Prepared:
-    """One set of tables for each kind of priors. Those of a widened beam have no owner."""
+    """Return the tables, of which one set is kept for each kind of priors.
+
+    Those of a widened beam have no owner.
+    """
     kept = {} if owner is None else structure.plan(_owners).setdefault(owner, {})
     if (beam, reserve) not in kept:
         kept[beam, reserve] = _prepare(structure, beam, structure.priors, reserve)
@@ -202,7 +211,7 @@ def _prepare(structure: ParityStructure, beam: Beam, priors: np.ndarray, reserve
 
 
 def _own_copy(trellis: Trellis) -> Trellis:
-    """Of all that depends on the priors."""
+    """Copy all of a trellis that depends on the priors."""
     fields = trellis.steps._fields
     weighted = {
         name: getattr(trellis.steps, name).copy() for name in fields[fields.index("base") :]
@@ -212,7 +221,10 @@ def _own_copy(trellis: Trellis) -> Trellis:
 
 
 def _workspace(sizes: tuple[int, int, int]) -> tuple[np.ndarray, ...]:
-    """This thread's own. It is kept, since fresh memory costs more than a quiet shot does."""
+    """Return this thread's own workspace.
+
+    It is kept, since fresh memory costs more than a quiet shot does.
+    """
     arrays = getattr(_local, "arrays", None)
     if arrays is None or any(len(array) < size for array, size in zip(arrays, sizes)):
         largest = np.maximum(sizes, list(map(len, arrays)) if arrays else 0)

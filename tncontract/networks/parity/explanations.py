@@ -12,7 +12,7 @@ MISSING = -1
 
 
 class Explanations(NamedTuple):
-    """Some explanations of each network of a batch.
+    """This holds some explanations of each network of a batch.
 
     An explanation is the sum of its faults. Fault number ``source * outcomes + outcome`` adds that
     outcome to that source.
@@ -31,7 +31,7 @@ class Explanations(NamedTuple):
 
     @classmethod
     def stacked(cls, parts: Sequence["Explanations"]) -> "Explanations":
-        """The networks of one part after another. Spare columns are missing."""
+        """Join the networks of one part after another. Spare columns are missing."""
         bounds = bounds_of(np.array([len(part.counts) for part in parts]))
         counts = np.full((bounds[-1], max(part.counts.shape[1] for part in parts)), MISSING)
         for part, start, stop in zip(parts, bounds, bounds[1:]):
@@ -40,7 +40,7 @@ class Explanations(NamedTuple):
 
     @classmethod
     def side_by_side(cls, parts: Sequence["Explanations"]) -> "Explanations":
-        """The columns of one part after another."""
+        """Join the columns of one part after another."""
         offsets = bounds_of(np.array([len(part.faults) for part in parts]))
         starts = np.hstack([part.starts + offset for part, offset in zip(parts, offsets)])
         counts = np.hstack([part.counts for part in parts])
@@ -58,13 +58,13 @@ class Explanations(NamedTuple):
         )
 
     def first(self) -> "Explanations":
-        """The first column, which is all missing if there is none."""
+        """Return the first column, which is all missing if there is none."""
         if not self.counts.shape[1]:
             return Explanations.missing(len(self.counts))
         return self.take(np.arange(len(self.counts)), slice(1))
 
     def picked(self, columns: np.ndarray) -> "Explanations":
-        """One column of each network."""
+        """Pick one column of each network."""
         places = np.arange(len(columns))[:, None], columns[:, None]
         return _gathered(self.faults, self.starts[places], self.counts[places])
 
@@ -74,7 +74,7 @@ class Explanations(NamedTuple):
         return Explanations.stacked([self, other]).take(rows)
 
     def plus(self, other: "Explanations") -> "Explanations":
-        """With the faults of another's only column added to each explanation that is there."""
+        """Add the faults of another's only column to each explanation that is there."""
         if not len(other.faults):
             return self
         added = np.where(self.counts == MISSING, 0, other.counts)
@@ -84,14 +84,14 @@ class Explanations(NamedTuple):
         return Explanations(self.counts + added, both.faults)
 
     def sums(self, values: np.ndarray) -> np.ndarray:
-        """(networks, columns, ...) The XOR of each explanation's rows of (faults, ...) integers."""
+        """XOR each explanation's rows of (faults, ...) integers, as (networks, columns, ...)."""
         running = np.zeros((len(self.faults) + 1, *values.shape[1:]), values.dtype)
         np.bitwise_xor.accumulate(values.take(self.faults, axis=0), out=running[1:])
         starts = self.starts
         return running[starts + np.maximum(self.counts, 0)] ^ running[starts]
 
     def distances(self) -> np.ndarray:
-        """(networks,) In how many faults the first two columns differ."""
+        """Count for each network in how many faults the first two columns differ."""
         counts, faults = self.take(np.arange(len(self.counts)), slice(2))
         sizes = np.maximum(counts, 0).sum(axis=1)
         keys = np.sort(np.repeat(np.arange(len(sizes)) << 32, sizes) + faults)
@@ -99,7 +99,7 @@ class Explanations(NamedTuple):
         return (sizes - 2 * shared) * (counts >= 0).all(axis=1)
 
     def bits(self, sources: int, width: int) -> sparse.csr_array:
-        """(networks, sources * width) The bits that the first column's explanations set."""
+        """Return the bits that the first column sets, as (networks, sources * width)."""
         counts, faults = self.first()
         networks = np.repeat(np.arange(len(counts)), np.maximum(counts[:, 0], 0))
         places, bits = np.nonzero(faults[:, None] >> np.arange(width) & 1)

@@ -18,7 +18,7 @@ from tncontract.support.options import TooLargeError
 
 
 class ParityNetwork(TensorNetwork):
-    """The probability that independent bits x have ``checks @ x == parities`` (mod 2).
+    """Its value is the probability that independent bits x have ``checks @ x == parities`` mod 2.
 
     Its tensors are made only if a contractor asks for them. Bit j has the label ``j``.
 
@@ -59,7 +59,7 @@ class ParityNetwork(TensorNetwork):
 
     @classmethod
     def of(cls, batch: "ParityBatch") -> "ParityNetwork":
-        """The network of a batch of one."""
+        """Return the network of a batch of one."""
         network = cls.__new__(cls)
         network.batch = batch
         return network
@@ -81,11 +81,11 @@ class ParityNetwork(TensorNetwork):
         return self.batch.structure.plan(ParityTensors, False).indices
 
     def can_clamp(self, label: Hashable) -> bool:
-        """Whether the label is a bit's or an output's."""
+        """Tell whether the label is a bit's or an output's."""
         return label in range(sum(self.batch.structure.outputs.shape))
 
     def clamped(self, label: Any) -> "ParityBatch":
-        """With one more check, which holds a bit or an output at 0, and at 1."""
+        """Return two networks with one more check, holding a bit or an output at 0 and at 1."""
         structure, bits = self.batch.structure, self.batch.structure.checks.shape[1]
         if label < bits:
             row = sparse.eye_array(1, bits, k=int(label), dtype=np.uint8, format="csr")
@@ -96,7 +96,7 @@ class ParityNetwork(TensorNetwork):
 
 
 class ParityBatch(OpenBatch, Sequence[TensorNetwork]):
-    """Parity networks that differ in their parities, and perhaps in their priors.
+    """This batch has parity networks that differ in their parities, and perhaps in their priors.
 
     Attributes:
         parities: (networks, checks) Contiguous uint8.
@@ -141,9 +141,9 @@ class ParityBatch(OpenBatch, Sequence[TensorNetwork]):
         return ParityBatch(self.structure.plan(ParityStructure.closed), parities, priors)
 
     def summed(self) -> "ParityBatch":
-        """Without the outputs."""
+        """Return the networks without their outputs."""
         return ParityBatch(self.structure.plan(ParityStructure.summed), self.parities, self.priors)
 
     def tensor_form(self, shallow: bool) -> NetworkBatch:
-        """The same networks as a `NetworkBatch`; see `ParityTensors`."""
+        """Return the same networks as a `NetworkBatch`; see `ParityTensors`."""
         return self.structure.plan(ParityTensors, shallow).batch(self.parities, self.priors)

@@ -23,7 +23,7 @@ _CROSSING = 0.6  # two orders whose correlation is below this count as different
 
 
 def check_ranks(structure: ParityStructure, axis: int = 0) -> np.ndarray:
-    """The place of each check, one connected part after another.
+    """Return the place of each check, one connected part after another.
 
     Axis 0 is the narrowest order found. Each further one is the narrowest that crosses those
     before it, as the two directions of space cross time.
@@ -49,7 +49,7 @@ def _all_ranks(structure: ParityStructure) -> np.ndarray:
 
 
 def _search(rows: sparse.csr_array, graph: sparse.csr_array) -> np.ndarray:
-    """(axes, checks) The orders of one connected part."""
+    """Return the orders of one connected part, as (axes, checks)."""
     columns = rows.tocsc()
     orders = _candidates(graph, min(_MIXING_EFFORT // rows.nnz, _MIXTURES))
     both_ways = [way for order in orders for way in (order, order[::-1])]
@@ -62,7 +62,7 @@ def _search(rows: sparse.csr_array, graph: sparse.csr_array) -> np.ndarray:
 
 
 def source_touches(structure: ParityStructure) -> sparse.csr_array:
-    """(checks, sources) Ones where some bit of the source is in the check."""
+    """Return ones where some bit of the source is in the check, as (checks, sources)."""
     checks = structure.checks
     if structure.width == 1:
         return checks.astype(float)
@@ -72,7 +72,7 @@ def source_touches(structure: ParityStructure) -> sparse.csr_array:
 
 
 def first_ranks(columns: sparse.csc_array, ranks: np.ndarray) -> np.ndarray:
-    """Per source, the place of its first check; without one, the place after the last."""
+    """Return, per source, the place of its first check; without one, the place after the last."""
     firsts, used = np.full(columns.shape[1], len(ranks)), np.diff(columns.indptr) > 0
     if used.any():
         firsts[used] = np.minimum.reduceat(ranks[columns.indices], columns.indptr[:-1][used])
@@ -103,7 +103,7 @@ def _candidates(graph: sparse.csr_array, mixtures: int) -> Iterator[np.ndarray]:
 
 
 def _slow_modes(graph: sparse.csr_array) -> np.ndarray:
-    """The Fiedler vector of a connected graph, and the eigenvectors that follow it."""
+    """Return the Fiedler vector of a connected graph, and the eigenvectors that follow it."""
     laplacian, size = sparse.csc_array(csgraph.laplacian(graph)), graph.shape[0]
     if size <= _DENSE_CHECKS:
         return np.linalg.eigh(laplacian.toarray())[1][:, 1 : _MODES + 1]
@@ -113,7 +113,7 @@ def _slow_modes(graph: sparse.csr_array) -> np.ndarray:
 
 
 def _principal_axes(graph: sparse.csr_array) -> np.ndarray:
-    """In place of the slow modes: the main components of the distances to checks far apart."""
+    """Stand in for the slow modes with the main components of the distances to remote checks."""
     distances = [csgraph.dijkstra(graph, indices=0, unweighted=True)]
     for _ in range(_MODES):
         furthest = np.min(distances, axis=0).argmax()

@@ -13,7 +13,7 @@ from tncontract.support.ragged import bounds_of, owners_of, runs
 
 @dataclass(frozen=True, eq=False)
 class SparsePriors:
-    """Stands for an array of shape (networks, sources, outcomes), and is indexed like its rows.
+    """This stands for an array (networks, sources, outcomes), and is indexed like its rows.
 
     Attributes:
         base: (sources, outcomes) What holds where nothing is changed.
@@ -36,7 +36,10 @@ class SparsePriors:
 
     @classmethod
     def of_bits(cls, chances: sparse.sparray, base: np.ndarray) -> "SparsePriors":
-        """From a user's (networks, sources). Every stored entry counts, even a zero."""
+        """Check and convert a user's sparse (networks, sources).
+
+        Every stored entry counts, even a zero.
+        """
         rows = sparse.csr_array(chances, dtype=float)
         if not rows.has_canonical_format:
             rows = rows.copy()
@@ -68,7 +71,7 @@ class SparsePriors:
         return dense
 
     def shifts(self, term: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """Per network, how its changes move the sum of a function of each source's prior."""
+        """Return how each network's changes move the sum of a function of each source's prior."""
         steps = term(self.chances) - term(self.base)[self.sources]
         return np.bincount(owners_of(self.bounds), steps, len(self))
 
@@ -85,7 +88,7 @@ def differ_from(base: np.ndarray, priors: Priors) -> np.ndarray:
 
 
 def supports_of(priors: Priors) -> tuple[np.ndarray, np.ndarray]:
-    """(sources, outcomes) Those that every network allows, and those that some network may."""
+    """Return the (sources, outcomes) that every network allows, and those that some may."""
     if isinstance(priors, np.ndarray):
         return np.asarray((priors > 0).all(axis=0)), np.asarray((priors > 0).any(axis=0))
     always, ever = priors.base > 0, priors.base > 0
@@ -95,7 +98,7 @@ def supports_of(priors: Priors) -> tuple[np.ndarray, np.ndarray]:
 
 
 def are_possible(found: Explanations, base: np.ndarray, priors: Priors | None) -> np.ndarray:
-    """(networks,) Whether each one's only explanation has a probability above zero."""
+    """Tell for each network whether its only explanation has a probability above zero."""
     owners = np.arange(len(found.counts)).repeat(found.counts[:, 0])
     sources, outcomes = np.divmod(found.faults, base.shape[1])
     is_zero, needed = base[sources, outcomes] == 0, np.count_nonzero(base[:, 0] == 0)
@@ -112,12 +115,12 @@ def are_possible(found: Explanations, base: np.ndarray, priors: Priors | None) -
 
 
 def log_contrasts(chances: np.ndarray) -> np.ndarray:
-    """Minus the log of |1 - 2 p|. It adds up over independent flips."""
+    """Return minus the log of |1 - 2 p|. It adds up over independent flips."""
     return -np.log1p(-2 * np.minimum(np.minimum(chances, 1 - chances), 0.5 - 5e-13))
 
 
 def fault_odds(priors: np.ndarray) -> np.ndarray:
-    """(sources, outcomes - 1) The odds of the other outcomes against the likeliest one."""
+    """Return the other outcomes' odds against the likeliest, as (sources, outcomes - 1)."""
     if priors.shape[1] == 2:  # sorting pairs is slow
         return (np.minimum(*priors.T) / np.maximum(*priors.T))[:, None]
     ranked = np.sort(priors, axis=1)
@@ -125,7 +128,7 @@ def fault_odds(priors: np.ndarray) -> np.ndarray:
 
 
 def fault_cost(priors: np.ndarray) -> float:
-    """Minus the log-odds of the faults that happen, on average."""
+    """Return minus the log-odds of the faults that happen, on average."""
     odds = fault_odds(priors)
     odds = odds[odds > 0]
     return float(np.average(-np.log(odds), weights=odds)) if len(odds) else 0.0

@@ -10,7 +10,7 @@ from tncontract.networks.structure import Planned
 
 
 class ParityStructure(Planned):
-    """Two matrices with a column per bit, and the distribution of the bits.
+    """The structure has two matrices with a column per bit, and the distribution of the bits.
 
     Bits come in independent *sources* of ``width`` 1 or 2, in adjacent columns. A source's outcome
     is its bits read as a number, the first one least significant.
@@ -28,7 +28,7 @@ class ParityStructure(Planned):
         self.ordered_like: ParityStructure | None = None
 
     def rows(self) -> sparse.csr_array:
-        """The checks, then the outputs."""
+        """Return the checks, then the outputs."""
         return sparse.vstack([self.checks, self.outputs], format="csr", dtype=np.uint8)
 
     def usual_bits(self) -> np.ndarray:
@@ -39,7 +39,10 @@ class ParityStructure(Planned):
         return (columns.sum(axis=1) % 2).astype(np.uint8)
 
     def fault_columns(self) -> sparse.csc_array:
-        """(rows, faults) What each fault flips. They are numbered as in `Explanations`."""
+        """Return what each fault flips, as (rows, faults).
+
+        They are numbered as in `Explanations`.
+        """
         outcomes = np.arange(2**self.width) >> np.arange(self.width)[:, None] & 1
         bits = sparse.kron(sparse.eye_array(len(self.priors), dtype=np.uint8), outcomes, "csc")
         columns = sparse.csc_array(self.rows().tocsc() @ bits, dtype=np.uint8)
@@ -48,21 +51,21 @@ class ParityStructure(Planned):
         return columns.sorted_indices()
 
     def fault_outputs(self) -> np.ndarray:
-        """(faults, words) The outputs that each fault flips, in 64-bit words."""
+        """Return the outputs that each fault flips, in 64-bit words, as (faults, words)."""
         flips = self.plan(ParityStructure.fault_columns)[self.checks.shape[0] :].tocoo()
         words = np.zeros((flips.shape[1], word_count(flips.shape[0])), np.int64)
         np.bitwise_or.at(words, (flips.col, flips.row >> 6), np.int64(1) << (flips.row & 63))
         return words
 
     def closed(self) -> "ParityStructure":
-        """With the outputs as further checks."""
+        """Return the structure with its outputs as further checks."""
         return ParityStructure(self.rows(), self.outputs[:0], self.priors)
 
     def summed(self) -> "ParityStructure":
         return ParityStructure(self.checks, self.outputs[:0], self.priors)
 
     def with_priors(self, priors: np.ndarray) -> "ParityStructure":
-        """With other priors of about the same size, so that the orders of this one still serve."""
+        """Return a twin with other priors of about the same size, so its orders still serve."""
         twin = ParityStructure(self.checks, self.outputs, priors)
         twin.ordered_like = self.ordered_like or self
         return twin
@@ -76,12 +79,15 @@ class ParityStructure(Planned):
 
 
 def word_count(bits: int) -> int:
-    """Of 64 bits each, and at least one."""
+    """Count the words of 64 bits that hold so many bits, and at least one."""
     return max(-(-bits // 64), 1)
 
 
 def column_hashes(columns: sparse.csc_array) -> np.ndarray:
-    """64 bits for each column of ones. The hash of a sum modulo 2 is the XOR of the hashes."""
+    """Return 64 bits for each column of ones.
+
+    The hash of a sum modulo 2 is the XOR of the hashes.
+    """
     marks = np.random.default_rng(0).bit_generator.random_raw(columns.shape[0])
     running = np.zeros(columns.nnz + 1, np.uint64)
     np.bitwise_xor.accumulate(marks[columns.indices], out=running[1:])
@@ -89,7 +95,7 @@ def column_hashes(columns: sparse.csc_array) -> np.ndarray:
 
 
 def as_bit_matrix(data: Any, name: str, columns: int | None = None) -> sparse.csr_array:
-    """A dense or sparse matrix of zeros and ones, checked and copied."""
+    """Return a dense or sparse matrix of zeros and ones, checked and copied."""
     if not sparse.issparse(data):
         try:
             data = np.asarray(data)
@@ -113,7 +119,7 @@ def as_bit_matrix(data: Any, name: str, columns: int | None = None) -> sparse.cs
 
 
 def as_chances(data: ArrayLike, name: str) -> np.ndarray:
-    """An array of probabilities, checked and copied."""
+    """Return an array of probabilities, checked and copied."""
     try:
         chances = np.array(data, dtype=float)
     except (TypeError, ValueError):

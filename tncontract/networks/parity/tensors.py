@@ -19,7 +19,7 @@ _SHALLOW_INPUTS = 6
 
 
 class ParityTensors:
-    """A prior per source, copy tensors that hand each bit to its checks, and sums modulo 2.
+    """These are a prior per source, copy tensors that hand each bit to its checks, and parities.
 
     ::
 
@@ -128,6 +128,6 @@ _copy = functools.cache(functools.partial(Pattern.copy, 2))
 
 @functools.cache
 def _even(legs: int) -> Pattern:
-    """One where the sum of the bits is even."""
+    """Return a tensor that is one where the sum of the bits is even."""
     odd = np.bitwise_count(np.arange(2**legs)) % 2
     return Pattern(np.where(odd, ZERO, 0).reshape((2,) * legs), 1, wiring=True)

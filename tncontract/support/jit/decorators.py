@@ -34,12 +34,15 @@ def helper(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A helper that is too small to be worth a call."""
+    """Compile a helper that is too small to be worth a call."""
     return compiled(function, is_cached=False, is_kernel=False, forceinline=True, **_OPTIONS)
 
 
 def allocating(function: Callable[..., Any]) -> Any:
-    """A helper that makes arrays. Only its like, and an `allocating_kernel`, may call it."""
+    """Compile a helper that makes arrays.
+
+    Only its like, and an `allocating_kernel`, may call it.
+    """
     return compiled(function, is_cached=False, is_kernel=False, allocates=True, **_OPTIONS)
 
 
@@ -55,7 +58,10 @@ def filled(shape: Any, value: float, dtype: Any) -> np.ndarray:
 
 @helper
 def keep_alive(*arrays: Any) -> None:
-    """numba frees an array after its last use, and knows nothing of the pointers into it."""
+    """Keep arrays alive up to this call.
+
+    numba frees an array after its last use, and knows nothing of the pointers into it.
+    """
 
 
 @functools.cache
@@ -72,7 +78,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel that makes arrays."""
+    """Compile a kernel that makes arrays."""
     return _cached(function, is_kernel=True, allocates=True)
 
 
@@ -91,7 +97,7 @@ def _cached(function: Callable[..., Any], **options: bool) -> Any:
 
 
 class _Announcer(event.Listener):
-    """Explains the pause. numba sends this event only when its cache has no answer.
+    """This explains the pause. numba sends the event only when its cache has no answer.
 
     Compiling makes millions of objects, and looking for garbage among them takes a sixth of the
     time. So that waits until the end. numba compiles one kernel at a time.
@@ -114,7 +120,10 @@ class _Announcer(event.Listener):
 
 
 class _ClockStopper(event.Listener):
-    """numba holds its lock while it compiles a kernel, and while it loads one from its cache."""
+    """This stops the clock while numba holds its lock.
+
+    numba holds its lock while it compiles a kernel, and while it loads one from its cache.
+    """
 
     def on_start(self, _: Any) -> None:
         pause()

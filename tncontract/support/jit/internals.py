@@ -63,7 +63,7 @@ def _compile_once(load_or_compile: Callable[[Any], Any], cache: Any, signature: 
 
 
 def cpu_features() -> list[str]:
-    """Of the CPU that numba compiles for."""
+    """List the features of the CPU that numba compiles for."""
     chosen = config.CPU_FEATURES
     return (codegen.get_host_cpu_features() if chosen is None else chosen).split(",")
 
@@ -88,7 +88,7 @@ class _HelperLibrary(_KernelLibrary):
         pass
 
     def _finalize_final_module(self) -> None:
-        """Of the module, only the pointers to numba's environments must have an address."""
+        """Give an address only to the module's pointers to numba's environments."""
         names = [v.name for v in self._final_module.global_variables if "NumbaEnv" in v.name]
         text = "\n".join(f'@"{name}" = common global ptr null' for name in names)
         self._codegen._add_module(binding.parse_assembly(text))
@@ -140,8 +140,11 @@ class _ForgivingCache(FunctionCache):
 
 
 class _FilesByKey:
-    """numba numbers a function's files as they come, so two processes that compile different
-    signatures can take the same one. Here each signature and CPU has files of its own."""
+    """This gives each signature of a kernel files of its own.
+
+    numba numbers a function's files as they come, so two processes that compile different
+    signatures can take the same one. Here each signature and CPU has files of its own.
+    """
 
     def __init__(self, folder: str, name: str) -> None:
         self._folder, self._name = folder, name

@@ -15,7 +15,7 @@ _I32 = ir.IntType(32)
 
 
 def has_wide_registers() -> bool:
-    """Whether one register holds a whole vector, on the CPU that numba compiles for."""
+    """Tell whether one register holds a whole vector, on the CPU that numba compiles for."""
     return "+avx512f" in cpu_features()
 
 
@@ -73,7 +73,7 @@ def prefetch(_: Any, p: Any, index: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_: Any, bits: Any) -> Any:
-    """The place of the lowest set bit, of which there must be one."""
+    """Return the place of the lowest set bit, of which there must be one."""
     return types.int64(types.int64), lambda _, builder, __, args: builder.cttz(
         args[0], cgutils.true_bit
     )

@@ -61,7 +61,7 @@ def _signs(builder: Any, v: Any, real: float, imag: float) -> Any:
 
 
 def emit_fma(builder: Any, kind: VectorType, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c; ``kind`` is complex only if both a and b are."""
+    """Emit a * b + c; ``kind`` is complex only if both a and b are."""
     if kind.is_complex:
         i_times_b = _signs(builder, _shuffle(builder, b, lambda i: i ^ 1), -1.0, 1.0)
         c = _call(builder, "fmuladd", kind, _shuffle(builder, a, lambda i: i | 1), i_times_b, c)
@@ -82,7 +82,7 @@ def emit_load(builder: Any, kind: VectorType, base: Any, index: Any) -> Any:
 
 @intrinsic
 def pointer(_: Any, array: Any) -> Any:
-    """The start of a contiguous array."""
+    """Return the start of a contiguous array."""
     if array.layout != "C":
         return None
     return types.CPointer(array.dtype)(
@@ -97,14 +97,14 @@ def advance(_: Any, p: Any, scalars: Any) -> Any:
 
 @intrinsic
 def at(_: Any, p: Any, index: Any) -> Any:
-    """A pointer to the index-th vector."""
+    """Return a pointer to the index-th vector."""
     return p(p, types.intp), lambda _, builder, __, args: builder.bitcast(
         emit_address(builder, VectorType(p.dtype), *args), args[0].type
     )
 
 
 def _property(result: Any, value: Callable[[VectorType], Any]) -> Any:
-    """A compile-time constant that depends on a pointer's scalar type."""
+    """Make a compile-time constant that depends on a pointer's scalar type."""
 
     @intrinsic
     def constant_of(_: Any, p: Any) -> Any:
@@ -142,7 +142,7 @@ def zero(_: Any, p: Any) -> Any:
 
 @intrinsic
 def constant(_: Any, p: Any, x: Any) -> Any:
-    """A real vector with x in every lane, in the precision of p."""
+    """Return a real vector with x in every lane, in the precision of p."""
     kind = VectorType(p.dtype).real
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
@@ -183,7 +183,7 @@ _operator(operator.mul, _emit_product)
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c."""
+    """Return a * b + c."""
     kind = a if b.is_complex else b
     return c(a, b, c), lambda _, builder, __, args: emit_fma(builder, kind, *args)
 
@@ -197,7 +197,7 @@ def conj(_: Any, v: Any) -> Any:
 
 @intrinsic
 def add_abs2(_: Any, v: Any, total: Any) -> Any:
-    """total + |v|^2."""
+    """Return total + |v|^2."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
         if not v.is_complex:
@@ -212,7 +212,7 @@ def add_abs2(_: Any, v: Any, total: Any) -> Any:
 
 @intrinsic
 def max_abs(_: Any, v: Any, largest: Any) -> Any:
-    """The larger of ``largest`` and the size of v's real and imaginary parts."""
+    """Return the larger of ``largest`` and the size of v's real and imaginary parts."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
         size, result = _call(builder, "fabs", v, args[0]), args[1]
@@ -230,7 +230,7 @@ def sqrt(_: Any, v: Any) -> Any:
 
 @intrinsic
 def if_greater(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """Per lane, ``then if a > b else otherwise``."""
+    """Return, per lane, ``then if a > b else otherwise``."""
     return then(a, b, then, otherwise), lambda _, builder, __, args: builder.select(
         builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3]
     )
@@ -238,7 +238,7 @@ def if_greater(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def greater_lanes(_: Any, a: Any, b: Any) -> Any:
-    """As the bits of an integer, the lanes in which a > b."""
+    """Return the lanes in which a > b, as the bits of an integer."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(a.count))
@@ -249,7 +249,7 @@ def greater_lanes(_: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def scale_lanes(_: Any, v: Any, bits: Any, factor: Any) -> Any:
-    """v times a factor in the lanes whose bits are set, and v in the others."""
+    """Return v times a factor in the lanes whose bits are set, and v in the others."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
         low = builder.trunc(args[1], ir.IntType(v.count))
@@ -261,7 +261,7 @@ def scale_lanes(_: Any, v: Any, bits: Any, factor: Any) -> Any:
 
 @intrinsic
 def binary_scale(_: Any, v: Any) -> Any:
-    """For v >= 0, the pair (2^-e, e) with e = floor(log2(v)). Scaling by it is exact."""
+    """For v >= 0, return the pair (2^-e, e) with e = floor(log2(v)). Scaling by it is exact."""
     mantissa, bias = (23, 127) if v.bits == 32 else (52, 1023)
     integers = ir.VectorType(ir.IntType(v.bits), v.count)
 

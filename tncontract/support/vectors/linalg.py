@@ -55,7 +55,7 @@ def norm2(p: Pointer, count: int) -> Vector:
 
 @inlined
 def _project_out(q: Pointer, inverse: Vector, v: Pointer, count: int) -> None:
-    """v -= q <q|v> * inverse."""
+    """Do v -= q <q|v> * inverse."""
     even = odd = zero(q)
     for i in range(0, count - 1, 2):
         even = fma(conj(load(q, i)), load(v, i), even)
@@ -69,7 +69,7 @@ def _project_out(q: Pointer, inverse: Vector, v: Pointer, count: int) -> None:
 
 @inlined
 def _project_out_of_three(q: Pointer, inverse: Vector, v: Pointer, count: int) -> None:
-    """The same for three adjacent columns, which then share the loads of q."""
+    """Do `_project_out` for three adjacent columns, which then share the loads of q."""
     w, x = at(v, count), at(v, 2 * count)
     a = b = c = zero(q)
     for i in range(count):
@@ -86,7 +86,7 @@ def _project_out_of_three(q: Pointer, inverse: Vector, v: Pointer, count: int) -
 
 @helper
 def orthonormalise(matrix: Pointer, length: int, columns: int, cutoff: float) -> Vector:
-    """One pass of modified Gram-Schmidt over adjacent columns.
+    """Do one pass of modified Gram-Schmidt over adjacent columns.
 
     A column left with a squared norm below ``cutoff`` becomes zero. Returns the smallest squared
     norm as a share of their sum.

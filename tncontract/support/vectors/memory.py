@@ -14,19 +14,19 @@ def lane_count(dtype: np.dtype) -> int:
 
 
 def vectors(count: int, dtype: np.dtype) -> np.ndarray:
-    """Uninitialised room for ``count`` vectors, each on its own cache line."""
+    """Allocate uninitialised room for ``count`` vectors, each on its own cache line."""
     raw = np.empty((count + 1) * VECTOR_BYTES, dtype=np.uint8)
     skip = -raw.ctypes.data % VECTOR_BYTES
     return raw[skip : skip + count * VECTOR_BYTES].view(dtype)
 
 
 def as_records(rows: Sequence[Any], fields: Sequence[str]) -> np.ndarray:
-    """Named tuples of integers as one array, whose fields a kernel reads by the same names."""
+    """Pack named tuples of integers into one array, whose fields a kernel reads by name."""
     return np.array(rows, dtype=[(name, np.int64) for name in fields])
 
 
 class Pool:
-    """Integer arrays of varying length, packed into one that a kernel can take."""
+    """A pool has integer arrays of varying length, packed into one that a kernel can take."""
 
     def __init__(self) -> None:
         self._parts = [np.empty(0, dtype=np.int32)]

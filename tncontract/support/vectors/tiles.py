@@ -49,7 +49,7 @@ NARROW = (4, 3, 2)  # for CPUs with room for 8 vectors or fewer
 
 @contextmanager
 def _short_loop(builder: Any, count: Any) -> Iterator[Any]:
-    """A loop that LLVM must not unroll: its trip counts are too small to repay that."""
+    """Open a loop that LLVM must not unroll: its trip counts are too small to repay that."""
     with cgutils.for_range(builder, count) as loop:
         yield loop.index
         last_block = builder.block
@@ -100,7 +100,7 @@ def _tile_for(tiling: Tiling) -> Any:
 
     @intrinsic
     def tile(_: Any, rows: Any, cols: Any, depth: Any, c: Any, a: Any, b: Any, terms: Any) -> Any:
-        """One tile of every result."""
+        """Compute one tile of every result."""
 
         def emit(_: Any, builder: Any, __: Any, args: Any) -> None:
             done = builder.append_basic_block()
@@ -120,7 +120,7 @@ def _tile_for(tiling: Tiling) -> Any:
 
 @inlined
 def _side(remaining: int, most: int) -> int:
-    """The next tile's side. Two nearly equal tiles beat a full one and a sliver."""
+    """Return the next tile's side. Two nearly equal tiles beat a full one and a sliver."""
     return most - 1 if most < remaining <= 2 * (most - 1) else min(remaining, most)
 
 
@@ -130,7 +130,7 @@ def products_with(tiling: Tiling) -> Callable[..., None]:
     def sum_products(
         rows: int, cols: int, depth: int, c: Stack, a: Stack, b: Stack, terms: Pointer
     ) -> None:
-        """c[r][i, j] = the sum, over r's terms (s, t) and over k, of a[s][i, k] * b[t][j, k]."""
+        """Set c[r][i, j] to the sum, over r's terms (s, t) and all k, of a[s][i, k] * b[t][j, k]."""
         i = 0
         while i < rows:
             m, j = _side(rows - i, len(tiling)), 0
@@ -159,9 +159,9 @@ def _term(weights: Pointer, b: Pointer, stride: int, terms: Pointer, i: int) -> 
 def sum_multiples(
     count: int, stride: int, c: Pointer, weights: Pointer, b: Pointer, terms: Pointer
 ) -> None:
-    """c[r][i] = the sum, over r's terms (s, t), of weights[s] * b[t][i]. Every r has a term.
+    """Compute c[r][i] = the sum, over r's terms (s, t), of weights[s] * b[t][i].
 
-    The rows of c and b have ``count`` vectors, and start ``stride`` apart.
+    Every r has a term. The rows of c and b have ``count`` vectors, and start ``stride`` apart.
     """
     results, terms = terms[0], advance(terms, 1)
     for result in range(results):

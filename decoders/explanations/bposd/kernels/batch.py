@@ -26,7 +26,10 @@ from tncontract.support.vectors.lanes import Pointer, advance, pointer
 
 @inlined
 def _lay_out(space: Workspace, checks: int, parts: int) -> tuple[Beliefs, Cluster, Pointer]:
-    """The last pointer has room for a number per part, and then for two per lane."""
+    """Divide the workspace into the beliefs and some room.
+
+    The last pointer has room for a number per part, and then for two per lane.
+    """
     vectors, size, flags = pointer(space.vectors), (parts + 1) * LANES, pointer(space.flags)
     by_check = pointer(space.integers)
     by_part = advance(by_check, 4 * checks)
@@ -83,7 +86,7 @@ def _toggle_network(runs: Runs, run: int, lane: int, sign: int, beliefs: Beliefs
 def _list_chosen(
     parts: int, beliefs: Beliefs, ended: int, unconverged: int, listed: Pointer
 ) -> int:
-    """The parts that some ended run has chosen: by their means, if it has not converged."""
+    """List the parts that some ended run has chosen: by their means, if it has not converged."""
     count, by_means = 0, ended & unconverged
     for part in range(parts):
         if by_means:
@@ -96,7 +99,7 @@ def _list_chosen(
 
 @inlined
 def _is_cheapened(part: int, costs: Pointer, usual_costs: Pointer) -> bool:
-    """Whether a network's own priors have halved a part's cost, as those of an erasure do."""
+    """Tell whether a network's own priors have halved a part's cost, as those of an erasure do."""
     return 2 * costs[part * LANES] < usual_costs[part]
 
 
@@ -171,7 +174,7 @@ def run_bposd(
     graph: Tanner, couplings: Couplings, runs: Runs, options: Options, space: Workspace,
     found: Solutions,
 ) -> int:  # fmt: skip
-    """Returns the number of parts in all the solutions."""
+    """Do all the runs, and return the number of parts in all their solutions."""
     checks, parts = len(graph.check_bounds) - 1, len(graph.part_bounds) - 1
     beliefs, cluster, listed = _lay_out(space, checks, parts)
     run_in, ages = advance(listed, parts), advance(listed, parts + LANES)

@@ -33,7 +33,7 @@ _MIXER = 0x5851F42D4C957F2D
 
 
 class Beliefs(NamedTuple):
-    """The first seven have a vector of costs per part."""
+    """Beliefs are the state of BP. The first seven fields have a vector of costs per part."""
 
     posteriors: Pointer
     priors: Pointer  # the costs, with noise and memory
@@ -51,7 +51,10 @@ class Beliefs(NamedTuple):
 
 @helper
 def update_priors(couplings: Couplings, beliefs: Beliefs, fresh: int, options: Options) -> None:
-    """The lanes of ``fresh`` start a run, and forget what they held."""
+    """Give each part its prior for the next round.
+
+    The lanes of ``fresh`` start a run, and forget what they held.
+    """
     kept, limit = in_lanes(fresh, everywhere(0), everywhere(-1)), everywhere(MOST_LEARNT)
     partners, (width, entries) = pointer(couplings.partners), couplings.partners.shape
     costs, rows = pointer(couplings.costs), pointer(couplings.rows)
@@ -85,7 +88,7 @@ def update_priors(couplings: Couplings, beliefs: Beliefs, fresh: int, options: O
 
 @helper
 def update_checks(graph: Tanner, beliefs: Beliefs, fresh: int, options: Options) -> None:
-    """Each check in turn tells each of its parts the least cost of changing another one."""
+    """Let each check in turn tell each of its parts the least cost of changing another one."""
     kept, shrinking = in_lanes(fresh, everywhere(0), everywhere(-1)), everywhere(options.shrinking)
     parts, posteriors, messages = pointer(graph.check_parts), beliefs.posteriors, beliefs.messages
     for check in range(len(graph.check_bounds) - 1):
@@ -109,7 +112,10 @@ def update_checks(graph: Tanner, beliefs: Beliefs, fresh: int, options: Options)
 
 @helper
 def decide(couplings: Couplings, beliefs: Beliefs, fresh: int, options: Options) -> None:
-    """A part that its checks need lowers its faults' costs, by at most what it costs anyway."""
+    """Choose the parts, and pass their beliefs on to the other sector.
+
+    A part that its checks need lowers its faults' costs, by at most what it costs anyway.
+    """
     most = everywhere(MOST_COST)
     for part in range(len(couplings.entropies)):
         posterior = read(beliefs.posteriors, part)
@@ -123,7 +129,7 @@ def decide(couplings: Couplings, beliefs: Beliefs, fresh: int, options: Options)
 
 @helper
 def unconverged_lanes(graph: Tanner, beliefs: Beliefs, busy: int) -> int:
-    """Of the busy lanes, those whose chosen parts miss some telling parity."""
+    """Return the busy lanes whose chosen parts miss some telling parity."""
     unmet = 0
     for check in range(graph.telling):
         parity = beliefs.fired[check]
@@ -137,7 +143,7 @@ def unconverged_lanes(graph: Tanner, beliefs: Beliefs, busy: int) -> int:
 
 @helper
 def roll_dice(dice: Pointer, lane: int, seed: int, age: int, options: Options) -> None:
-    """From the seed and the round alone, so that a run does not depend on its batch.
+    """Draw random numbers from the seed and the round alone, so that no batch changes a run.
 
     The strengths of memory are new in each round. The noise is the run's own, and fades to half.
     """
@@ -149,6 +155,6 @@ def roll_dice(dice: Pointer, lane: int, seed: int, age: int, options: Options) -
 
 @inlined
 def _key(number: int) -> int:
-    """An odd multiplier, which turns the parts' hashes into new random numbers."""
+    """Return an odd multiplier, which turns the parts' hashes into new random numbers."""
     mixed = number * _MIXER
     return (mixed ^ mixed >> 32) * _MIXER >> 48 | 1

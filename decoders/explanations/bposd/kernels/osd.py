@@ -20,7 +20,10 @@ ON, _LISTED = 1, 2
 
 
 class Cluster(NamedTuple):
-    """Between runs the flags are 0 and the places are -1."""
+    """A cluster holds the checks and parts that OSD has gathered.
+
+    Between runs the flags are 0 and the places are -1.
+    """
 
     states: Pointer  # per part, whether it is `ON`, and whether it is in ``touched``
     is_queued: Pointer  # per part
@@ -91,7 +94,7 @@ def _toggle_pivots(graph: Tanner, vector: Pointer, cluster: Cluster, words: int)
 
 @helper
 def _column_of(graph: Tanner, part: int, cluster: Cluster, words: int) -> Pointer:
-    """The part, as a sum of pivots and free checks."""
+    """Write the part, as a sum of pivots and free checks."""
     column = advance(cluster.matrix, words)
     for word in range(words):
         column[word] = 0
@@ -133,7 +136,10 @@ def _cost_of_toggling(part: int, costs: Pointer, cluster: Cluster) -> int:
 
 @inlined
 def _improve(graph: Tanner, part: int, costs: Pointer, cluster: Cluster, words: int) -> None:
-    """A dependent part and its pivots change no parity. Toggle them if that is cheaper."""
+    """Make the solution cheaper, where a dependent part can.
+
+    A dependent part and its pivots change no parity. Toggle them if that is cheaper.
+    """
     column, cost = _column_of(graph, part, cluster, words), _cost_of_toggling(part, costs, cluster)
     for word in range(words):
         bits = column[word]

@@ -17,7 +17,7 @@ MOST_LEARNT = 16 * PER_NAT
 
 
 class Tanner(NamedTuple):
-    """The graph of checks and parts, from both sides."""
+    """This is the graph of checks and parts, from both sides."""
 
     check_bounds: np.ndarray  # check c has the parts from check_bounds[c] to check_bounds[c + 1]
     check_parts: np.ndarray
@@ -27,7 +27,7 @@ class Tanner(NamedTuple):
 
 
 class Couplings(NamedTuple):
-    """For each part, an entry for each fault that has it."""
+    """Couplings have, for each part, an entry for each fault that has it."""
 
     bounds: np.ndarray
     costs: np.ndarray  # of the entry's fault
@@ -39,7 +39,7 @@ class Couplings(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """Each network is run with each seed."""
+    """These are the runs that are asked for: each network with each seed."""
 
     parities: np.ndarray  # (networks, checks)
     bounds: np.ndarray  # network n has the changes from bounds[n] to bounds[n + 1]
@@ -53,7 +53,10 @@ class Runs(NamedTuple):
 
 
 class Options(NamedTuple):
-    """Strengths and ranges are in units of 2^-15, and shares in units of 2^-16."""
+    """These options tune BP and OSD.
+
+    Strengths and ranges are in units of 2^-15, and shares in units of 2^-16.
+    """
 
     rounds: int  # after which OSD takes over
     memory: int  # the middle of the range of strengths
@@ -65,7 +68,7 @@ class Options(NamedTuple):
 
 
 class Solutions(NamedTuple):
-    """Per run, parts that meet its parities."""
+    """Solutions list, for each run, parts that meet its parities."""
 
     starts: np.ndarray  # in ``parts``
     counts: np.ndarray  # -1 if no possible parts meet them
@@ -75,7 +78,10 @@ class Solutions(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """`workspace_sizes` gives the lengths. ``flags`` and ``changes`` start as zeros."""
+    """This is the memory in which the runs work.
+
+    `workspace_sizes` gives the lengths. ``flags`` and ``changes`` start as zeros.
+    """
 
     vectors: np.ndarray
     changes: np.ndarray
@@ -84,7 +90,10 @@ class Workspace(NamedTuple):
 
 
 def workspace_sizes(checks: int, parts: int, edges: int) -> tuple[int, int, int]:
-    """Of ``vectors``, ``integers`` and ``flags``. OSD touches only as much as its clusters need."""
+    """Return the lengths of ``vectors``, ``integers`` and ``flags``.
+
+    OSD touches only as much as its clusters need.
+    """
     matrix = (checks + 3) * (checks // 64 + 2)
     return (
         7 * (parts + 1) + 3 + edges,

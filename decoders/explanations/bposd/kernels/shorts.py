@@ -29,7 +29,7 @@ class _ShortsModel(models.PrimitiveModel):
 
 
 def _operation(signature: Any, emit: Callable[..., Any]) -> Any:
-    """A function for kernels, from one that takes an LLVM builder and the arguments."""
+    """Make a function for kernels, from one that takes an LLVM builder and the arguments."""
 
     def name() -> None: ...
 

@@ -50,7 +50,7 @@ JOB_FIELDS = 5
 
 
 class _Jobs(NamedTuple):
-    """Per lane, where its block's data are."""
+    """Jobs say, per lane, where its block's data are."""
 
     records: Pointer  # the block's entry in its kind's list of members
     message_rows: Pointer  # its network's row of messages
@@ -60,7 +60,7 @@ class _Jobs(NamedTuple):
 
 
 class _Shared(NamedTuple):
-    """What all threads see."""
+    """This is what all threads see."""
 
     integers: Pointer
     values: Pointer
@@ -77,7 +77,7 @@ class _Shared(NamedTuple):
 
 @inlined
 def _locate(jobs: _Jobs, width: int, field: Pointer) -> Pointer:
-    """Per lane, the start of the message whose offset is in a field of the block's record."""
+    """Find in each lane the message whose offset is in a field of the block's record."""
     for lane in range(width):
         jobs.starts[lane] = jobs.message_rows[lane] + field[jobs.records[lane]]
     return jobs.starts

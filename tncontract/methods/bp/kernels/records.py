@@ -9,7 +9,10 @@ SEND, TRACE, HELP = range(3)  # the last serves the rounds that another thread o
 
 
 class Kind(NamedTuple):
-    """The blocks of one team that run the same `Program`. Lists are offsets into the pool."""
+    """A kind has the blocks of one team that run the same `Program`.
+
+    Lists are offsets into the pool.
+    """
 
     team: int
     blocks: int

@@ -53,7 +53,7 @@ def _find_region(
     settings: Settings,
     marks: Marks,
 ) -> tuple[np.ndarray, int]:
-    """The best explanation that the proposals' pieces make, and the size of the region."""
+    """Find the best explanation that the proposals' pieces make, and the size of the region."""
     best, size, is_first = proposals.faults[:0], integer(0), True
     for _ in range(2):  # the strings, and then the pieces next to them
         core = size
@@ -131,9 +131,10 @@ def focus_states(
     words: Any,
     start: int,
 ) -> tuple[int, int]:
-    """As `sweep_states`. Values are over the probability of no fault at all.
+    """Focus on networks from ``start`` on until enough work is done, as `sweep_states` does.
 
-    Where a region's states need more words, its count of entries is left at 0.
+    Values are over the probability of no fault at all. Where a region's states need more words, its
+    count of entries is left at 0.
     """
     mode, is_patched = flush_denormals(), len(changes.bounds) > 0
     marks = Marks(

@@ -29,7 +29,7 @@ THE_BEST = -1  # the trail of the best explanation, where the sweep has lost it
 
 @helper
 def log_probability(faults: np.ndarray, priors: np.ndarray) -> float:
-    """Of an explanation, over that of no fault at all."""
+    """Return the log-probability of an explanation, over that of no fault at all."""
     total = 0.0
     for fault in faults:
         source, outcome = source_and_outcome(fault, priors)
@@ -41,7 +41,7 @@ def log_probability(faults: np.ndarray, priors: np.ndarray) -> float:
 
 @helper
 def note_explanation(faults: np.ndarray, traces: Traces, shot: int, entry: int, end: int) -> int:
-    """Returns the new end of the traced faults."""
+    """Add an explanation to the traced faults, and return their new end."""
     for fault in faults:
         traces.faults[end] = fault
         end += 1
@@ -51,7 +51,10 @@ def note_explanation(faults: np.ndarray, traces: Traces, shot: int, entry: int, 
 
 @helper
 def keep_the_best(crossing: Crossing, log_reference: float, space: Space, words: Any) -> Crossing:
-    """The best explanation has the value 1 and the key 0. Put it back if the sweep has lost it."""
+    """Put the best explanation back if the sweep has lost it.
+
+    The best explanation has the value 1 and the key 0. Put it back if the sweep has lost it.
+    """
     states, count, width = space.states, max(crossing.states, 0), len(words)
     log_scale = crossing.log_scale + log_reference
     top, own = 0.0, count
@@ -72,7 +75,7 @@ def keep_the_best(crossing: Crossing, log_reference: float, space: Space, words:
 
 @helper
 def estimate_second(found: Found, shot: int, behind: float) -> None:
-    """For a second entry of which one explanation is known, so many nats behind the first's.
+    """Estimate a second entry of which one explanation is known, so many nats behind the first's.
 
     If that is negative, it overtakes the first.
     """
@@ -85,7 +88,7 @@ def _closest_string(
     network: Faults, priors: np.ndarray, best: np.ndarray, proposals: Proposed, shot: int,
     marks: Marks,
 ) -> tuple[np.ndarray, float]:  # fmt: skip
-    """Of the proposals' pieces that flip an output, the likeliest, and the nats that it costs."""
+    """Find the likeliest of the proposals' pieces that flip an output, and its cost in nats."""
     string, cost = proposals.faults[:0], np.inf
     for i in range(proposals.counts.shape[1]):
         start, count = proposals.starts[shot, i], proposals.counts[shot, i]
@@ -111,7 +114,7 @@ def keep_the_rival(
     network: Faults, priors: np.ndarray, best: np.ndarray, proposals: Proposed, marks: Marks,
     found: Found, traces: Traces, shot: int, end: int,
 ) -> int:  # fmt: skip
-    """Where the sweep has left only the best explanation's class, add the closest one proposed.
+    """Add the closest class proposed, where the sweep has left only the best explanation's.
 
     Returns the new end of the traced faults.
     """

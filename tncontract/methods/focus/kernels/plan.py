@@ -60,7 +60,10 @@ def _spread(
 
 @allocating
 def _rank_checks(network: Faults, faults: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:
-    """Along each string, from one of its ends. A fault links each of its checks to the next."""
+    """Rank the checks along each string, from one of its ends.
+
+    A fault links each of its checks to the next.
+    """
     bounds = filled(size + 2, 0, np.int64)
     neighbours = np.empty(0, np.int64)
     for filling in range(2):
@@ -90,7 +93,7 @@ def _rank_checks(network: Faults, faults: np.ndarray, places: np.ndarray, size: 
 def _order_sources(
     network: Faults, priors: np.ndarray, faults: np.ndarray, marks: Marks, ranks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The sources of the faults by the rank of their first check, and those ranks.
+    """Return the sources of the faults by the rank of their first check, and those ranks.
 
     ``marks.sums`` is left with a bit for each of a source's faults that is inside.
     """
@@ -119,7 +122,10 @@ def _order_sources(
 
 @allocating
 def _assign_slots(groups: Groups, outputs: int) -> int:
-    """A bit of the state for each check, used again once it is closed. Returns their number."""
+    """Give each check a bit of the state, which is used again once it is closed.
+
+    Returns their number.
+    """
     per_group = (len(groups.row_bounds) - 1) // max(len(groups.owners), 1)
     closes, busy_until = filled(groups.checks, 0, np.int64), np.empty(groups.checks, np.int64)
     used = 0
@@ -146,7 +152,7 @@ def _assign_slots(groups: Groups, outputs: int) -> int:
 
 @allocating
 def plan_inside(network: Faults, priors: np.ndarray, marks: Marks, size: int) -> Inside:
-    """The network of every fault that lies wholly inside the region."""
+    """Build the network of every fault that lies wholly inside the region."""
     room = network.first_bounds[-1] - network.first_bounds[-2] + 1
     for check in marks.region[:size]:
         room += network.first_bounds[check + 1] - network.first_bounds[check]

@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Faults(NamedTuple):
-    """A parity network as the focus reads it."""
+    """This is a parity network as the focus reads it."""
 
     row_bounds: np.ndarray  # fault i flips rows[row_bounds[i] : row_bounds[i + 1]], in order
     rows: np.ndarray  # the checks are numbered first, then the outputs
@@ -18,7 +18,7 @@ class Faults(NamedTuple):
 
 
 class Proposed(NamedTuple):
-    """Several explanations of each network."""
+    """These are several explanations of each network."""
 
     starts: np.ndarray  # (networks, proposals) in ``faults``
     counts: np.ndarray  # -1 where a proposal is missing
@@ -26,7 +26,7 @@ class Proposed(NamedTuple):
 
 
 class Settings(NamedTuple):
-    """Of a focus."""
+    """Settings say how wide and how costly a focus may be."""
 
     beam: float
     states: int

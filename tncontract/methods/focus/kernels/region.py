@@ -17,7 +17,10 @@ _NEARLY_AS_LIKELY = 3.0  # nats; a piece that costs more adds under 5% to its cl
 
 
 class Marks(NamedTuple):
-    """Scratch arrays. Each is blank again after a network, so that none is cleared as a whole."""
+    """Marks are the scratch arrays of a focus.
+
+    Each is blank again after a network, so that none is cleared as a whole.
+    """
 
     outcomes: np.ndarray  # per source, its outcome in the best explanation
     sums: np.ndarray  # per source, for adding faults up
@@ -28,7 +31,7 @@ class Marks(NamedTuple):
 
 @inlined
 def source_and_outcome(fault: int, priors: np.ndarray) -> tuple[int, int]:
-    """Its source and its outcome."""
+    """Return a fault's source and its outcome."""
     return fault >> priors.shape[1] // 2, fault & priors.shape[1] - 1
 
 
@@ -36,7 +39,7 @@ def source_and_outcome(fault: int, priors: np.ndarray) -> tuple[int, int]:
 def add_faults(
     first: np.ndarray, second: np.ndarray, priors: np.ndarray, sums: np.ndarray
 ) -> np.ndarray:
-    """The sum of two explanations, with at most one fault for each source."""
+    """Return the sum of two explanations, with at most one fault for each source."""
     total, count = np.empty(len(first) + len(second), np.int64), 0
     for faults in (first, second):
         for fault in faults:
@@ -61,7 +64,7 @@ def apply_faults(faults: np.ndarray, priors: np.ndarray, outcomes: np.ndarray) -
 
 @inlined
 def odds_of(fault: int, priors: np.ndarray, outcomes: np.ndarray) -> float:
-    """The factor by which a fault changes the probability of the best explanation."""
+    """Return the factor by which a fault changes the probability of the best explanation."""
     source, outcome = source_and_outcome(fault, priors)
     return priors[source, outcomes[source] ^ outcome] / max(
         priors[source, outcomes[source]], LEAST_CHANCE
@@ -136,7 +139,10 @@ def add_nearest(network: Faults, marks: Marks, size: int, padding: int) -> int:
 
 
 class Pieces(NamedTuple):
-    """The sum of two explanations. A piece is named by the place of one of its faults."""
+    """Pieces are the connected parts of the sum of two explanations.
+
+    A piece is named by the place of one of its faults.
+    """
 
     faults: np.ndarray
     names: np.ndarray  # per fault, that of its piece
@@ -165,7 +171,7 @@ def pieces_between(
 
 @inlined
 def _touches(network: Faults, fault: int, marks: Marks, core: int) -> bool:
-    """Whether it flips one of the first ``core`` checks of the region."""
+    """Tell whether a fault flips one of the first ``core`` checks of the region."""
     for entry in range(network.row_bounds[fault], network.row_bounds[fault + 1]):
         check = network.rows[entry]
         if check < network.checks and 0 <= marks.places[check] < core:

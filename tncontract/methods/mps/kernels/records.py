@@ -6,7 +6,10 @@ import numpy as np
 
 
 class Site(NamedTuple):
-    """One row of one column, as a pass meets it. `tncontract.kernels.mps.sweep` draws the legs."""
+    """A site is one row of one column, as a pass meets it.
+
+    `tncontract.kernels.mps.sweep` draws the legs.
+    """
 
     a: int  # a to d are the sizes of those legs
     b: int
@@ -39,7 +42,10 @@ class Site(NamedTuple):
 
 
 class Buffers(NamedTuple):
-    """Where each buffer of a sweep starts in the workspace, in vectors. The guesses come first."""
+    """This says where each buffer of a sweep starts in the workspace, in vectors.
+
+    The guesses come first.
+    """
 
     values: int
     environments: int
@@ -51,14 +57,14 @@ class Buffers(NamedTuple):
 
 
 class Sharing(NamedTuple):
-    """Groups of networks that differ in the last column only, and so share the rest of a sweep."""
+    """This groups networks that differ in the last column only, and share the rest of a sweep."""
 
     members: np.ndarray
     bounds: np.ndarray  # group g is members[bounds[g] : bounds[g + 1]]
 
 
 class Totals(NamedTuple):
-    """Per network, what a sweep has found so far."""
+    """Totals hold, per network, what a sweep has found so far."""
 
     log_abs: np.ndarray
     phase: np.ndarray

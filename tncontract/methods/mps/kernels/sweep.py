@@ -59,7 +59,7 @@ class _Space(NamedTuple):
 
 @inlined
 def _meet_old_first(site: Site, block: int, integers: Pointer, space: _Space, old: Pointer) -> None:
-    """`_meet_near_first` in another order, for a = 1."""
+    """Do `_meet_near_first` in another order, for a = 1."""
     b, x, r, one = site.b, site.x, site.r, np.int64(1)
     # first[u d][r, b] = T[u, r, d, l] old[l][b]
     sum_products(

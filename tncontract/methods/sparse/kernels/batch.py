@@ -27,7 +27,7 @@ WORK_PER_CALL = 2**21  # a twentieth of a second or so, after which Ctrl-C gets 
 
 
 class Patches(NamedTuple):
-    """What it takes to change the tables for one network, and to change them back."""
+    """Patches hold what it takes to change the tables for one network, and to change them back."""
 
     changes: Changes
     priors: np.ndarray  # (sources, outcomes) those in force
@@ -47,7 +47,10 @@ def swap_priors(changes: Changes, network: int, priors: np.ndarray) -> None:
 
 @helper
 def _swap_odds(trellis: Trellis, patches: Patches, network: int, room: Any) -> float:
-    """Likewise for the groups that they touch. Returns the change in the reference's log."""
+    """Exchange the odds of the groups that a network's own priors touch.
+
+    Returns the change in the reference's log.
+    """
     changes, product, log_product = patches.changes, 1.0, 0.0
     swap_priors(changes, network, patches.priors)
     for change in range(changes.bounds[network], changes.bounds[network + 1]):

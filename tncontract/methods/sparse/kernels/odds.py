@@ -16,7 +16,7 @@ ROOM = 8  # for two distributions over the outcomes of a source
 
 @inlined
 def _add_source(room: Any, priors: np.ndarray, source: int, maximises: bool) -> None:
-    """The distribution at the start of ``room`` becomes that of its sum with a source."""
+    """Turn the distribution at the start of ``room`` into that of its sum with a source."""
     outcomes = priors.shape[1]
     for outcome in range(outcomes):
         total = 0.0
@@ -65,7 +65,7 @@ def update_group(groups: Groups, group: int, priors: np.ndarray, odds: Odds, roo
 
 @allocating
 def find_odds(groups: Groups, priors: np.ndarray) -> tuple[Odds, float]:
-    """The odds, and the log-probability of the reference."""
+    """Return the odds, and the log-probability of the reference."""
     count = len(groups.row_bounds) - 1
     odds = Odds(
         odds=np.empty(count),
@@ -83,7 +83,10 @@ def find_odds(groups: Groups, priors: np.ndarray) -> tuple[Odds, float]:
 
 @allocating
 def divide_into_steps(groups: Groups, odds: np.ndarray, beam: float, reserve: bool) -> Schedule:
-    """With ``reserve`` impossible faults get lanes too, since other priors may allow them."""
+    """Divide the faults into the steps of a sweep.
+
+    With ``reserve`` impossible faults get lanes too, since other priors may allow them.
+    """
     count = len(groups.owners)
     size = len(odds) // max(count, 1)
     lane_of = filled(len(odds), -1, np.int64)

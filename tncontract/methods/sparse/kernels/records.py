@@ -14,7 +14,10 @@ TRACED = 2  # the entries of a table that get an explanation: the largest and th
 
 
 class Groups(NamedTuple):
-    """The groups of a parity network in the order of the sweep. Each has 1 or 3 faults."""
+    """These are the groups of a parity network in the order of the sweep.
+
+    Each has 1 or 3 faults.
+    """
 
     member_bounds: np.ndarray  # group g is members[member_bounds[g] : member_bounds[g + 1]]
     members: np.ndarray  # sources
@@ -27,7 +30,7 @@ class Groups(NamedTuple):
 
 
 class Odds(NamedTuple):
-    """The faults' odds against the *reference*, in which each source has its likeliest outcome."""
+    """These are the faults' odds against the *reference*: each source's likeliest outcome."""
 
     odds: np.ndarray  # per fault, against the reference, and so at most 1
     numbers: np.ndarray  # per fault, its number as one of the likeliest source in its group
@@ -37,14 +40,14 @@ class Odds(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Which faults share a step."""
+    """A schedule says which faults share a step."""
 
     lane_of: np.ndarray  # per fault; -1 if it has none, because it is impossible
     step_bounds: np.ndarray  # the first fault of each step
 
 
 class Steps(NamedTuple):
-    """The tables of a sweep. A *touch* is a check that some lane of a step flips."""
+    """Steps are the tables of a sweep. A *touch* is a check that some lane of a step flips."""
 
     # These depend on the schedule alone.
     exclusive: np.ndarray  # (steps, lanes) as bits, the lanes of the same group
@@ -66,7 +69,7 @@ class Steps(NamedTuple):
 
 
 class Trellis(NamedTuple):
-    """All that a sweep knows of a network but its parities."""
+    """A trellis is all that a sweep knows of a network but its parities."""
 
     groups: Groups
     odds: Odds
@@ -76,7 +79,7 @@ class Trellis(NamedTuple):
 
 
 class Changes(NamedTuple):
-    """Priors that hold for one network only. Without any, ``bounds`` is empty."""
+    """Changes are priors that hold for one network only. Without any, ``bounds`` is empty."""
 
     bounds: np.ndarray  # network n has the changes from bounds[n] to bounds[n + 1]
     sources: np.ndarray
@@ -95,7 +98,10 @@ class Limits(NamedTuple):
 
 
 class Traces(NamedTuple):
-    """Where a sweep notes the faults behind its states. It notes none if ``arena`` is empty."""
+    """Traces are where a sweep notes the faults behind its states.
+
+    It notes none if ``arena`` is empty.
+    """
 
     arena: np.ndarray
     seeds: np.ndarray  # per network: 0 keeps the likeliest history, any other draws one by weight
@@ -104,7 +110,7 @@ class Traces(NamedTuple):
 
 
 class Found(NamedTuple):
-    """Per network, what is left at the end of the sweep."""
+    """This holds, per network, what is left at the end of the sweep."""
 
     scores: np.ndarray  # (most entries, networks), the best two first, and zero in spare places
     keys: np.ndarray  # (most entries, networks, output words)
@@ -125,7 +131,7 @@ class Found(NamedTuple):
         )
 
     def replaced(self, networks: np.ndarray, other: "Found") -> "Found":
-        """With the results of some networks taken from another sweep, and the work added."""
+        """Take the results of some networks from another sweep, and add the work."""
         extra = max(len(other.scores) - len(self.scores), 0)
         scores, keys = (np.pad(x, [(0, extra)] + [(0, 0)] * (x.ndim - 1)) for x in self[:2])
         scores[:, networks] = 0

@@ -47,7 +47,10 @@ def bookmark(
 def restore(
     history: History, number: int, states: States, limits: Limits, words: Any
 ) -> tuple[int, float, float]:
-    """The states of a bookmark. Returns their number, the pruned score and the pruned ratio."""
+    """Restore the states of a bookmark.
+
+    Returns their number, the pruned score and the pruned ratio.
+    """
     mark, best = number // limits.stride % BOOKMARKS, history.bests[number]
     for i in range(history.counts[mark]):
         saved = mark * limits.states + i

@@ -33,7 +33,7 @@ class Space(NamedTuple):
 
 @register_jitable
 def make_limits(beam: float, margin: float, states: int, lifetime: float, work: float) -> Limits:
-    """A margin of minus infinity asks for no rewinding."""
+    """Work out the limits of a sweep. A margin of minus infinity asks for no rewinding."""
     per_state = _CHILDREN_PER_STATE if beam < _NEARLY_EXACT else LANES
     return Limits(
         cut=math.exp(-beam),
@@ -49,7 +49,7 @@ def make_limits(beam: float, margin: float, states: int, lifetime: float, work: 
 
 @register_jitable
 def space_sizes(limits: Limits, steps: int, width: int) -> tuple[int, int, int]:
-    """Of the integers, the reals and the hash table."""
+    """Return the sizes of the integers, the reals and the hash table."""
     room, saved = limits.children + limits.states + 1, BOOKMARKS * limits.states
     listed = 3 * room + saved
     integers = room + listed + (listed + 1 + steps) * width + BOOKMARKS + 1

@@ -68,7 +68,7 @@ def unite(states: States, count: int, union: Pointer, words: Any) -> None:
 
 @inlined
 def find(table: Pointer, mask: int, states: States, key: Pointer, words: Any) -> int:
-    """The cell of an open-addressing table that holds the key's index, or else an empty one."""
+    """Return the cell of an open-addressing table with the key's index, or else an empty one."""
     mixed = 0
     for word in range(len(words)):
         mixed = (mixed ^ key[word] ^ key[word] >> 29) * _MIXER
@@ -87,8 +87,10 @@ def find(table: Pointer, mask: int, states: States, key: Pointer, words: Any) ->
 def keep_largest(
     states: States, count: int, keep: int, cursor: int, words: Any
 ) -> tuple[int, int, float]:
-    """Keep at most ``keep`` states, in order. Returns their number, how many of them were before
-    ``cursor``, and the largest score that was dropped."""
+    """Keep at most ``keep`` states, in order.
+
+    Returns their number, how many were before ``cursor``, and the largest score that was dropped.
+    """
     low, high = 1e300, 0.0
     for i in range(count):
         low, high = min(low, states.scores[i]), max(high, states.scores[i])

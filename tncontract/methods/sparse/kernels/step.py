@@ -27,7 +27,7 @@ _PER_CACHE_LINE = 8
 
 
 class Step(NamedTuple):
-    """One row of `Steps`."""
+    """A step is one row of `Steps`."""
 
     base: Pointer
     lanes: int
@@ -51,7 +51,7 @@ class Outcome(NamedTuple):
 
 @inlined
 def _score_children(step: Step, key: Pointer, words: Any) -> tuple[Any, Any, float]:
-    """What each fault multiplies a state's score by, and what the step's new weights do."""
+    """Return what each fault multiplies a state's score by, and what the step's new weights do."""
     low, high, ratio = load(step.base, 0), load(step.base, 1), 1.0
     for word in range(len(words)):
         touched = step.touched[word]
@@ -144,8 +144,7 @@ def merge(
     dice: Pointer,
     words: Any,
 ) -> tuple[int, bool]:
-    """Add up equal states, which makes this maximum likelihood. Returns how many are left, and
-    whether any was pruned."""
+    """Add up equal states, and return how many are left and whether any was pruned."""
     size, mask = integer(0), integer(15)
     if not outcome.children:
         lost = False
@@ -200,7 +199,10 @@ def step_of(steps: Steps, number: int, words: Any) -> Step:
 
 @inlined
 def prefetch_step(step: Step, words: Any) -> None:
-    """The tables of a long experiment do not fit in the cache, and a sweep skips through them."""
+    """Prefetch a step's tables.
+
+    The tables of a long experiment do not fit in the cache, and a sweep skips through them.
+    """
     for line in range(0, LANES, _PER_CACHE_LINE):
         prefetch(step.base, line)
         prefetch(step.exclusive, line)

@@ -56,8 +56,7 @@ def _start(trellis: Trellis, parities: Pointer, space: Space, words: Any) -> flo
 def _advance(
     step: Step, count: int, best: float, cut: float, room: int, space: Space, words: Any
 ) -> tuple[int, float, int]:
-    """Take a step. Returns the new number of states, the score below which any were pruned (or
-    0), and the work."""
+    """Take a step, and return the number of states, the score of any pruning, and the work."""
     threshold, work = best * cut * _REACH, 0
     while True:
         outcome = branch(
@@ -78,7 +77,10 @@ def _advance(
 
 @inlined
 def _affordable(limits: Limits, work: int, steps_left: int) -> tuple[int, int]:
-    """The states and children to allow. Past half of its work, a sweep spreads out the rest."""
+    """Return the states and children to allow.
+
+    Past half of its work, a sweep spreads out the rest.
+    """
     if 2 * work < limits.work:
         return limits.states, limits.children
     per_step = int((limits.work - work) / steps_left)
@@ -169,7 +171,10 @@ def sweep_one(
     arena: np.ndarray,
     words: Any,
 ) -> Crossing:
-    """The states that are left are the table's entries, but for the reference's probability."""
+    """Sweep one network.
+
+    The states that are left are the table's entries, but for the reference's probability.
+    """
     log_start = _start(trellis, parities, space, words)
     if log_start == -np.inf:
         return Crossing(integer(0), 0.0, 0.0, integer(0))

@@ -21,7 +21,10 @@ def _mark_lanes(
     check_at: np.ndarray,
     users: np.ndarray,
 ) -> None:
-    """What each lane of a step flips. Per slot: which check holds it, and which lanes flip it."""
+    """Note what each lane of a step flips.
+
+    Per slot: which check holds it, and which lanes flip it.
+    """
     size = len(schedule.lane_of) // len(groups.owners)
     for fault in range(schedule.step_bounds[step], schedule.step_bounds[step + 1]):
         lane = schedule.lane_of[fault]
@@ -145,7 +148,7 @@ def tabulate(groups: Groups, odds: Odds, schedule: Schedule, words: int) -> Step
 def make_schedule(
     groups: Groups, priors: np.ndarray, beam: float, reserve: bool
 ) -> tuple[Odds, Schedule, float]:
-    """The cheap half of the tables, which tells how large the rest will be."""
+    """Make the cheap half of the tables, which tells how large the rest will be."""
     odds, log_reference = find_odds(groups, priors)
     return odds, divide_into_steps(groups, odds.odds, beam, reserve), log_reference
 

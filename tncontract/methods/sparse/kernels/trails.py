@@ -23,7 +23,7 @@ _MULTIPLIER, _INCREMENT = 0x5851F42D4C957F2D, 0x14057B7EF767814F  # of Knuth's g
 
 @inlined
 def takes_over(score: float, total: float, dice: Pointer) -> bool:
-    """Whether a state that is part of a merged ``total`` gives it its history."""
+    """Tell whether a state that is part of a merged ``total`` gives it its history."""
     if not dice[0]:
         return 2 * score > total
     dice[0] = dice[0] * _MULTIPLIER + _INCREMENT
