@@ -1,4 +1,8 @@
-"""The labels in a file's name, such as ``memory,d=5,p=0.001,b=x.stim``."""
+"""The labels in a file's name, such as ``memory,d=5,p=0.001,b=x.stim``.
+
+They enter the ids of tasks, so how a name is read belongs to the results format. sinter's parser
+would not do: it refuses a bare word, and reads ``id=007`` as 7.
+"""
 
 import math
 import os

@@ -11,8 +11,9 @@ import pytest
 import sinter
 
 from decoders import get_decoder
+from decoders.names.decoders import describe_decoder
 from decoders.studies import read_results, simulate
-from tncontract import BoundaryMPSContractor, registry
+from tncontract import BoundaryMPSContractor, Contractor, get_contractor, registry
 
 HERE = Path(__file__).parent
 NOW = runpy.run_path(HERE / "surface.py")
@@ -110,3 +111,18 @@ def test_an_id_survives_a_new_option_with_a_default(monkeypatch):
     monkeypatch.setitem(registry.BUILT_IN, "bmps", Later)
     saved = {row.decoder: row.strong_id for row in read_results(HERE / "1ec1e18/results.csv")}
     assert strong_id("bmps:chi=4") == saved["bmps:chi=4"] != strong_id("bmps:chi=4,novelty=2")
+
+
+@pytest.mark.parametrize(
+    ("spec", "fingerprint"),
+    [("exact", "8f5b9603"), ("bmps:chi=4", "308a2c18"), ("sparse", "03a262a0")],
+)
+def test_a_users_contractor_that_holds_one_of_ours_keeps_its_released_name(spec, fingerprint):
+    class Wrapper(Contractor):
+        def __init__(self, inner):
+            self.inner = inner
+
+        def contract(self, network):
+            return self.inner.contract(network)
+
+    assert describe_decoder(Wrapper(get_contractor(spec)))[0] == f"Wrapper:inner={fingerprint}"

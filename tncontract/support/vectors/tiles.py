@@ -130,7 +130,7 @@ def products_with(tiling: Tiling) -> Callable[..., None]:
     def sum_products(
         rows: int, cols: int, depth: int, c: Stack, a: Stack, b: Stack, terms: Pointer
     ) -> None:
-        """Set c[r][i, j] to the sum, over r's terms (s, t) and all k, of a[s][i, k] * b[t][j, k]."""
+        """Set c[r][i, j] to the sum over r's terms (s, t) and all k of a[s][i, k] * b[t][j, k]."""
         i = 0
         while i < rows:
             m, j = _side(rows - i, len(tiling)), 0
