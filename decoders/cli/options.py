@@ -12,7 +12,7 @@ from codes.circuits.models import as_stim
 from codes.problems.long_model import model_of_any_length
 from codes.problems.problem import DecodingProblem, check_model_fits
 from decoders.files.experiment import Experiment
-from decoders.files.syndromes import READERS
+from decoders.files.formats.readers import READERS
 from decoders.names.circuits import (
     get_circuit,
     get_memory,

@@ -11,7 +11,7 @@ from codes.origins.loss import Loss
 from decoders.base import Answers, ProblemDecoder
 from decoders.doubts import DoubtCount, ImpossibleSyndromeWarning
 from decoders.files.experiment import Batch, Experiment
-from decoders.files.formats.soft_output import table_header, table_rows
+from decoders.files.formats.probabilities import table_header, table_rows
 from decoders.files.formats.writers import FAULT_WRITERS, WRITERS, format_of, write_npy_header
 from decoders.files.output import Output, check_distinct_files, whole_files
 from decoders.files.tables import Path

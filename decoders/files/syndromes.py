@@ -8,8 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from decoders.files.formats import array_readers as array_formats
-from decoders.files.formats import stim_readers as stim_formats
+from decoders.files.formats.readers import READERS
 from decoders.files.formats.stim_readers import NOUNS, Blocks, Record
 from decoders.files.pipes import calling_when_idle
 from decoders.files.tables import Path
@@ -17,16 +16,6 @@ from tncontract.support.options import check_choice, check_integer
 
 _BITS_PER_BATCH, _MOST_SHOTS = 2**21, 2**14
 _LEAST_SHOTS, _MOST_BITS = 256, 2**26
-READERS: dict[str, Callable[[BinaryIO, Record], Blocks]] = {
-    "01": stim_formats.read_01,
-    "b8": stim_formats.read_b8,
-    "dets": stim_formats.read_dets,
-    "hits": stim_formats.read_hits,
-    "r8": stim_formats.read_r8,
-    "ptb64": stim_formats.read_ptb64,
-    "npy": array_formats.read_npy,
-    "csv": array_formats.read_csv,
-}
 
 
 def read_syndromes(
