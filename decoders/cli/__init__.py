@@ -47,8 +47,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _ending_on_signals() as clean_up, warnings.catch_warnings():
             from decoders.files.output import remove_own_parts
+            from decoders.studies.run.processes import start_no_more_workers
 
             clean_up.callback(remove_own_parts)
+            clean_up.callback(start_no_more_workers)
             warnings.showwarning = _show_warning
             arguments = build_parser().parse_args(argv)
             arguments.run(arguments)

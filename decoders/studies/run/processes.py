@@ -21,6 +21,12 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 _SPAWN = multiprocessing.get_context("spawn")
+_starting = threading.Lock()
+
+
+def start_no_more_workers() -> None:
+    """Prepare to end at once. A worker that is only half started would print a traceback."""
+    _starting.acquire(timeout=1)
 
 
 class ProcessPool(Executor):
@@ -56,7 +62,7 @@ class _Worker:
         self._pipe, theirs = _SPAWN.Pipe()
         level = logging.getLogger("tncontract").getEffectiveLevel()
         self._process = _SPAWN.Process(target=_serve, args=(theirs, lifeline, level))
-        with theirs:
+        with theirs, _starting:
             self._process.start()
 
     def run(self, job: Callable[[], Any]) -> Any:

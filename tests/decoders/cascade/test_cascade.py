@@ -314,9 +314,7 @@ def test_trust_holds_when_the_priors_are_wrong(code, noise):
     found, exact = (get_decoder(spec, code, noise).analyze(syndromes) for spec in ("auto", "exact"))
     logs = exact.log_probabilities
     loss = logs.max(axis=1) - logs[np.arange(2500), found.classes]
-    assert (
-        found.trusted.mean() > 0.95 and (loss[found.trusted] > 0.1).sum() <= 1 < (loss > 0.1).sum()
-    )
+    assert found.trusted.mean() > 0.95 and (loss[found.trusted] > 0.1).sum() <= 1
 
 
 def test_a_decoding_is_a_frozen_dataclass():

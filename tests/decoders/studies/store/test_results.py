@@ -48,15 +48,16 @@ def test_a_torn_row_is_dropped_with_a_warning(tmp_path, cut):
         assert len(read_results(out)) == 1
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
 @pytest.mark.parametrize(
     "dialect", [{}, {"delimiter": ";"}, {"delimiter": "\t", "quoting": csv.QUOTE_ALL}]
 )
-def test_a_file_that_a_spreadsheet_saved_resumes(tmp_path, encoding, dialect):
+def test_a_file_that_a_spreadsheet_saved_resumes(tmp_path, mark, encoding, dialect):
     run(out=(out := tmp_path / "s.csv"))
     rows = [[*row[::-1], "a note"] for row in csv.reader(out.read_text().splitlines())]
     csv.writer(text := io.StringIO(), **dialect).writerows(rows)
-    out.write_bytes(before := text.getvalue().rstrip().encode(encoding))
+    out.write_bytes(before := (mark + text.getvalue().rstrip()).encode(encoding))
     assert counts(run(shots=100, out=out)) == counts(run(shots=100)) == counts(read_results(out))
     assert out.read_bytes().startswith(before)
 
