@@ -145,6 +145,10 @@ class ProblemDecoder(Decoder):
         doubtful = np.zeros(len(syndromes), bool) if found.doubtful is None else found.doubtful
         return self.problem.logical_bits(found.answers), doubtful
 
+    def predict_or_discard(self, syndromes: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Do `predict`, and also tell which shots the decoder would rather discard."""
+        return *self.predict(syndromes), np.zeros(len(syndromes), bool)
+
     def _checked(
         self, syndromes: ArrayLike, priors: Any, bit_packed: bool
     ) -> tuple[np.ndarray, Priors | None]:

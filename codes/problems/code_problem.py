@@ -15,9 +15,10 @@ from codes.formulations.base import Formulation
 from codes.formulations.cosets import CosetFormulation, OwnCosetFormulation
 from codes.formulations.parities import ParityFormulation
 from codes.graphs.edges import BOUNDARY, MatchingGraph, NotMatchableError, reference_faults
+from codes.problems.error_model import ErrorModel
 from codes.problems.problem import DecodingProblem, as_bit_rows
 from tncontract.networks.parity.explanations import Explanations
-from tncontract.networks.parity.structure import column_hashes
+from tncontract.networks.parity.structure import ParityStructure, column_hashes
 from tncontract.support.ragged import bounds_of
 from tncontract.support.specs import digest
 
@@ -80,6 +81,13 @@ class CodeProblem(DecodingProblem):
         stream.advance(start * self.code.n)  # sampling takes one draw per qubit
         errors = self.noise.sample(self.code.n, shots, np.random.Generator(stream))
         return self.code.syndrome(errors), self.logical_bits(errors)
+
+    def stim_model(self) -> Any:
+        """Write X, Y and Z on each qubit as independent faults, as stim approximates them."""
+        columns = self.parity_structure.plan(ParityStructure.fault_columns)
+        faults = np.flatnonzero(self.priors * [0, 1, 1, 1])
+        rows, checks = columns[:, faults].tocsr(), self.num_detectors
+        return ErrorModel(rows[:checks], self.priors.ravel()[faults], rows[checks:]).to_stim()
 
     def as_priors(self, priors: Any, shots: int) -> np.ndarray:
         checked, shape = as_probabilities(priors, "priors"), (shots, self.code.n, 4)

@@ -199,6 +199,10 @@ class ErrorModel(FlipsProblem):
         is_subnormal = (errors.probabilities > 0) & (errors.probabilities < np.finfo(float).tiny)
         return model if is_graphlike(errors) and not is_subnormal.any() else None
 
+    def stim_model(self) -> Any:
+        is_own = self._source is None or self._is_reweighted
+        return self.to_stim() if is_own else super().stim_model()
+
     def to_stim(self) -> Any:
         """Write a ``stim.DetectorErrorModel`` whose j-th ``error`` is fault j, with coordinates.
 

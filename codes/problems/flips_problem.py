@@ -8,6 +8,7 @@ import numpy as np
 
 from codes.circuits.circuit_text import exact_text
 from codes.circuits.inspection import is_approximated, is_circuit
+from codes.circuits.models import analyzed
 from codes.problems.problem import DecodingProblem
 
 
@@ -35,6 +36,16 @@ class FlipsProblem(DecodingProblem):
     @property
     def circuit(self) -> Any:
         return self._source if is_circuit(self._source) else None
+
+    def stim_model(self) -> Any:
+        if self.circuit is None:
+            return self._source.copy()
+        try:
+            return self.circuit.detector_error_model(
+                decompose_errors=True, approximate_disjoint_errors=True
+            )
+        except ValueError:  # some fault does not split into edges
+            return analyzed(self.circuit, decompose=False)
 
     def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
         return logical_bits

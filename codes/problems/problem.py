@@ -97,6 +97,10 @@ class DecodingProblem(ABC):
     def as_priors(self, priors: Any, shots: int) -> Priors:
         """Return a user's per-shot priors, checked, in the shape (shots, sources, outcomes)."""
 
+    @abstractmethod
+    def stim_model(self) -> Any:
+        """Return the ``stim.DetectorErrorModel`` that sinter would give a decoder."""
+
     def as_given(self, priors: Priors) -> Any:
         """Turn checked priors back into the form in which a user gives them."""
         return priors

@@ -85,7 +85,7 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
         default="auto",
         help="auto, auto:effort=4, bposd, mwpm, mwpm-correlated, window, or a contractor (exact, "
         "bmps, bp, fused, blockbp, sparse) with options, as in fused:block_size=2,warm_start=true, "
-        "or my_file.py:Name",
+        "my_file.py:Name, or one of sinter's, such as pymatching",
     )
 
 
@@ -239,7 +239,8 @@ def figure_format(path: str) -> str:
 
 def format_rate(failures: int, shots: int) -> tuple[str, str]:
     """Format a rate and its 95% interval."""
-    return f"{failures / shots:.3g}", "[{:.3g}, {:.3g}]".format(*interval(failures, shots))
+    rate = f"{failures / shots:.3g}" if shots else "-"
+    return rate, "[{:.3g}, {:.3g}]".format(*interval(failures, shots))
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 from decoders.cli.options import add_problem, format_rate, label_flags, print_table, shows_progress
 from decoders.doubts import UntrustedShotsWarning, many_untrusted
+from decoders.foreign import custom_decoders
 from decoders.studies import Task, estimate_rates, simulate, sweep
 from decoders.studies.analysis.curves import (
     observables_of,
@@ -45,6 +46,10 @@ def _add_study(commands: Any, name: str, summary: str, max_shots: int) -> Argume
         "--max-shots", type=int, default=max_shots, metavar="N",
         help=f"shots per point (default: {max_shots})",
     )  # fmt: skip
+    parser.add_argument(
+        "--custom-decoders", nargs="+", default=[], metavar="MODULE:FUNCTION",
+        help="as for sinter: each returns a dict of sinter decoders, whose names --decoder takes",
+    )  # fmt: skip
     parser.add_argument("--seed", type=int, default=0, help="fixes the results (default: 0)")
     parser.add_argument(
         "--out", metavar="FILE", help="append to this CSV file, resuming what it holds"
@@ -59,12 +64,15 @@ def _add_study(commands: Any, name: str, summary: str, max_shots: int) -> Argume
 
 def _simulate(args: Namespace) -> None:
     results = simulate(_tasks(args), max_errors=args.max_errors, **_options(args))
-    cells = [
-        (row.errors, *format_rate(row.errors, row.shots), row.custom_counts["untrusted"])
-        for row in results
-    ]
-    rates = [row.errors / row.shots for row in results]
-    _print_results(results, ("failures", "rate", "95% interval", "untrusted"), cells, rates)
+    has_discards = any(row.discards for row in results)
+    names = ("discards",) * has_discards + ("failures", "rate", "95% interval", "untrusted")
+    cells, rates = [], []
+    for row in results:
+        kept = row.shots - row.discards
+        counts = row.errors, *format_rate(row.errors, kept), row.custom_counts["untrusted"]
+        cells.append((row.discards,) * has_discards + counts)
+        rates.append(row.errors / max(kept, 1))
+    _print_results(results, names, cells, rates)
     worst = max(results, key=lambda row: row.custom_counts["untrusted"] / row.shots)
     if message := many_untrusted(worst.custom_counts["untrusted"], worst.shots):
         point = "{} at d={d} p={p}".format(worst.decoder, **worst.json_metadata)
@@ -84,7 +92,9 @@ def _tasks(args: Namespace) -> list[Task]:
     circuits = _circuits(args)
     _check_labels(args, "code", [spec for spec in args.code if spec])
     _check_labels(args, "circuit", [spec for spec in circuits if spec])
-    axes = args.code, args.distance, args.noise, args.p, args.decoder
+    custom = custom_decoders(args.custom_decoders)
+    decoders = [custom.get(name, name) for name in args.decoder]
+    axes = args.code, args.distance, args.noise, args.p, decoders
     return sweep(*axes, circuits=circuits, rounds=args.rounds, measurements=args.measurement)
 
 

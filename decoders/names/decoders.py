@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import inspect
 import pickle
 import warnings
 from collections.abc import Callable
@@ -16,8 +17,9 @@ from codes.problems.conversion import as_problem
 from codes.problems.problem import DecodingProblem
 from codes.rounds.finding import NoRoundsError
 from decoders.base import Decoder, ProblemDecoder
+from decoders.foreign import Custom, is_sinter_decoder
 from decoders.likelihood.single import DQMLDecoder
-from decoders.registry import WHOLE, make_whole_decoder, parse_decoder
+from decoders.registry import WHOLE, as_foreign, make_whole_decoder, parse_decoder
 from decoders.windows.decoder import WindowDecoder
 from tncontract import Contractor
 from tncontract.registry import BUILT_IN, contractor_factory
@@ -37,13 +39,14 @@ class WindowsWarning(UserWarning):
     """A decoder was put inside windows that nobody asked for."""
 
 
-def get_decoder(spec: str | Contractor | Decoder, code: Any, noise: Any = None) -> Decoder:
+def get_decoder(spec: Any, code: Any, noise: Any = None) -> Decoder:
     """Return the decoder that ``spec`` names, for a code and its noise or for an error model.
 
     Args:
         spec: auto, bposd, mwpm, mwpm-correlated, window or any contractor's name, with any options,
             as in ``"auto:effort=4"``. A `Contractor` or its name gives a `DQMLDecoder`; the name
-            takes the options of both, as in ``"fused:warm_start=true"``.
+            takes the options of both, as in ``"fused:warm_start=true"``. It may also be a
+            ``sinter.Decoder``, or a name that sinter knows, such as ``"pymatching"``.
         code: A `StabilizerCode`, an `ErrorModel`, or anything that `ErrorModel.from_stim` takes.
         noise: For a code, the `PauliNoise` that the decoder assumes. Omit it for an error model.
 
@@ -57,14 +60,14 @@ def get_decoder(spec: str | Contractor | Decoder, code: Any, noise: Any = None) 
     return make_decoder(spec, as_problem(code, noise))
 
 
-def make_decoder(spec: str | Contractor, problem: DecodingProblem) -> ProblemDecoder:
+def make_decoder(spec: Any, problem: DecodingProblem) -> ProblemDecoder:
     """Make the decoder that a spec names.
 
     A problem that is too long to decode whole gets windows around the decoder, and a warning.
     """
     if _is_window(spec):
         return call_with_options("window", WindowDecoder, problem, **parse_decoder(str(spec))[1])
-    if problem.needs_windows:
+    if problem.needs_windows and not as_foreign(spec):
         try:
             decoder = WindowDecoder(problem, spec)
         except NoRoundsError:
@@ -79,14 +82,18 @@ def make_decoder(spec: str | Contractor, problem: DecodingProblem) -> ProblemDec
     return make_whole_decoder(spec, problem)
 
 
-def _is_window(spec: str | Contractor) -> bool:
-    return not isinstance(spec, Contractor) and parse_decoder(spec)[0] == "window"
+def _is_window(spec: Any) -> bool:
+    return isinstance(spec, str) and parse_decoder(spec)[0] == "window"
 
 
-def describe_decoder(spec: str | Contractor) -> tuple[str, dict[str, Any]]:
+def describe_decoder(spec: Any) -> tuple[str, dict[str, Any]]:
     """Return the spec in its standard spelling, and the options that change its answers."""
-    if isinstance(spec, Contractor):
+    if isinstance(spec, Custom):  # it may have taken one of our names
+        return spec.name, {"custom": type(spec.decoder).__name__}
+    if isinstance(spec, Contractor) or is_sinter_decoder(spec):
         return _describe_object(spec)
+    if foreign := as_foreign(spec):
+        return foreign.name, {}
     name, options = parse_decoder(spec)
     factories: list[Any] = (
         [_NAMED[name]] if name in _NAMED else [contractor_factory(name), DQMLDecoder]
@@ -96,8 +103,8 @@ def describe_decoder(spec: str | Contractor) -> tuple[str, dict[str, Any]]:
     return text, {} if is_reference(name) else values
 
 
-def _describe_object(contractor: Contractor) -> tuple[str, dict[str, Any]]:
-    """Describe a contractor that is given as an object.
+def _describe_object(contractor: Any) -> tuple[str, dict[str, Any]]:
+    """Describe a contractor or a decoder that is given as an object.
 
     A built-in one has its usual name. Any other is named by its class and its attributes.
     """
@@ -112,7 +119,13 @@ def _describe_object(contractor: Contractor) -> tuple[str, dict[str, Any]]:
     shown = _plain({key: value for key, value in attributes.items() if key[0] != "_"})
     if private := {key: value for key, value in attributes.items() if key[0] == "_"}:
         shown["private"] = _fingerprint(private)
-    return describe(type(contractor).__name__, [type(contractor)], shown)[0], {}
+    kind = type(contractor)
+    factories = [kind] if isinstance(contractor, Contractor) else [kind.__init__]
+    return describe(kind.__name__, list(filter(_has_signature, factories)), shown)[0], {}
+
+
+def _has_signature(factory: Any) -> bool:
+    return inspect.isclass(factory) or inspect.isfunction(factory)  # unlike what is compiled
 
 
 def _plain(

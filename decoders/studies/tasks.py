@@ -9,7 +9,6 @@ import numpy as np
 
 from codes import PauliNoise, StabilizerCode
 from decoders.names.problems import USUAL_CODE, USUAL_NOISE
-from tncontract import Contractor
 from tncontract.support.options import check_integer
 
 
@@ -25,7 +24,7 @@ class Task:
         noise: A name such as ``"biased:eta=100"``, a CSV file's path, or a noise model itself.
             For a code it is ``"depolarizing"`` by default.
         p: Given to the named noise; with a noise object, only a label.
-        decoder: A name that `get_decoder` takes, or a contractor.
+        decoder: A name that `get_decoder` takes, a contractor, or a ``sinter.Decoder``.
         max_shots: A limit for this task alone, beside the study's.
         circuit: In place of the code and the noise: the name of one of stim's generated circuits,
             such as ``"surface_code:rotated_memory_z"``, the path of a circuit or a detector error
@@ -41,7 +40,7 @@ class Task:
     distance: int | None = None
     noise: str | PauliNoise | None = None
     p: float | None = None
-    decoder: str | Contractor = "auto"
+    decoder: Any = "auto"
     max_shots: int | None = None
     circuit: Any = None
     rounds: int | str | None = None
@@ -63,7 +62,7 @@ def sweep(
     distances: Iterable[int | None] = (None,),
     noises: Iterable[str] | str | None = None,
     ps: Iterable[float | None] = (None,),
-    decoders: Iterable[str | Contractor] | str | Contractor = "auto",
+    decoders: Any = "auto",
     *,
     circuits: Any = None,
     rounds: Iterable[int | str | None] = (None,),
@@ -78,7 +77,7 @@ def sweep(
         distances: The integer distances at which each named code or circuit is built.
         noises: Names of noise models, such as ``"biased:eta=100"``, or paths of CSV files.
         ps: The error rates, from 0 to 1, that are given to each named noise or circuit.
-        decoders: Names that `get_decoder` takes, or contractors.
+        decoders: Names that `get_decoder` takes, contractors, or sinter's decoders.
         circuits: Names of stim's generated circuits, paths, stim objects or error models. They
             take the place of the codes and the noises.
         rounds: The numbers of rounds of each generated circuit or code.

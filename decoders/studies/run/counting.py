@@ -77,11 +77,11 @@ class _Counting(Progress):
     def _row(self, outcome: Outcome | None) -> "TaskStats":
         from sinter import TaskStats
 
-        shots, errors, untrusted, seconds = 0, 0, 0, 0.0
+        shots, errors, untrusted, discards, seconds = 0, 0, 0, 0, 0.0
         if outcome:
             kept = outcome.up_to_failure(int(min(self._max_errors - self.total.errors, 2**62)))
             shots, errors, untrusted = kept.shots, len(kept.failures), len(kept.untrusted)
-            seconds = kept.seconds
+            discards, seconds = len(kept.discards), kept.seconds
         versions = {VERSION: shots} if is_versioned(self.job.decoder) else {}
         return TaskStats(
             strong_id=self.job.strong_id,
@@ -89,6 +89,7 @@ class _Counting(Progress):
             json_metadata=self._labels,
             shots=shots,
             errors=errors,
+            discards=discards,
             seconds=seconds,
             custom_counts=Counter({"untrusted": untrusted} | versions),
         )

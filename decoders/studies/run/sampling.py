@@ -18,6 +18,7 @@ class Outcome(NamedTuple):
     shots: int
     failures: np.ndarray  # positions in the range
     untrusted: np.ndarray
+    discards: np.ndarray
     seconds: float  # spent decoding
 
     def up_to_failure(self, count: int) -> "Outcome":
@@ -29,6 +30,7 @@ class Outcome(NamedTuple):
             shots,
             self.failures[:count],
             self.untrusted[self.untrusted < shots],
+            self.discards[self.discards < shots],
             self.seconds * shots / self.shots,
         )
 
@@ -38,10 +40,10 @@ def run_shots(job: Job, start: int, shots: int) -> Outcome:
         decoder = set_up(job.pickled_problem, job.pickled_decoder)
         syndromes, truth = decoder.problem.sample_shots(job.entropy, start, shots)
         began = working_seconds()
-        flips, untrusted = decoder.predict(syndromes)
+        flips, untrusted, discarded = decoder.predict_or_discard(syndromes)
         seconds = working_seconds() - began
-    failures = np.flatnonzero((flips != truth).any(axis=1))
-    return Outcome(shots, failures, np.flatnonzero(untrusted), seconds)
+    failures = np.flatnonzero((flips != truth).any(axis=1) & ~discarded)
+    return Outcome(shots, failures, np.flatnonzero(untrusted), np.flatnonzero(discarded), seconds)
 
 
 _load = functools.lru_cache(maxsize=2)(pickle.loads)
@@ -55,5 +57,5 @@ def set_up(pickled_problem: bytes, pickled_decoder: bytes) -> ProblemDecoder:
         decoder = make_decoder(pickle.loads(pickled_decoder), _load(pickled_problem))
     if decoder.problem.needs_windows:  # one shot may take minutes
         return decoder
-    decoder.predict(decoder.problem.sample_shots(0, 0, 1)[0])  # so that set-up is not timed
+    decoder.predict_or_discard(decoder.problem.sample_shots(0, 0, 1)[0])  # set-up is not timed
     return decoder

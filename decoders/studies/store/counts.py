@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sinter import TaskStats
 
 # Our rows have six decimals and end in their custom counts. sinter's have neither for certain.
-_OURS_WITHOUT_COUNTS = re.compile(r'\d+,\d+,0,\d+\.\d{6},.*""seed"":\d+(,""\w+"":[^{}]*)?\}",?')
+_OURS_WITHOUT_COUNTS = re.compile(r'\d+,\d+,\d+,\d+\.\d{6},.*""seed"":\d+(,""\w+"":[^{}]*)?\}",?')
 
 
 def read_results(*paths: Path) -> list["TaskStats"]:

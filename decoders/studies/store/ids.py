@@ -25,7 +25,7 @@ _ALWAYS_HASHED = {
 
 def options_in_id(decoder: str, options: dict[str, Any]) -> dict[str, Any]:
     hashed = _ALWAYS_HASHED.get(decoder.partition(":")[0], options)
-    return {key: value for key, value in options.items() if key in hashed}
+    return {key: value for key, value in options.items() if key in (*hashed, "custom")}
 
 
 VERSION = f"version {__version__}"  # as a custom count, the shots that it decoded
