@@ -100,5 +100,20 @@ def describe_cause(circuit: Any, fault: int) -> str:
     return f"{name_site(origin.instruction, origin.qubits)} at tick {origin.tick}"
 
 
+def gates_by_place(circuit: Any) -> dict[tuple[int, ...], tuple[str, tuple[int, ...]]]:
+    """Return for each (tick, qubit) the name and the qubits of the last operation on it."""
+    import stim
+
+    gates, tick = dict[tuple[int, ...], Any](), 0
+    for item in circuit.flattened():
+        tick += item.name == "TICK"
+        gate = stim.gate_data(item.name)
+        acts = gate.is_unitary or gate.is_reset or gate.produces_measurements
+        for group in item.target_groups() if acts else ():
+            qubits = tuple(x.qubit_value for x in group if x.qubit_value is not None)
+            gates.update({(tick, qubit): (item.name, qubits) for qubit in qubits})
+    return gates
+
+
 def name_site(instruction: str, qubits: tuple[int, ...]) -> str:
     return instruction + f" on {', '.join(map(str, qubits))}" * bool(qubits)

@@ -19,7 +19,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from decoders.cli import analysis, budget, calibrate, decode, postselect, simulate
+    from decoders.cli import analysis, budget, calibrate, decode, distance, postselect, simulate
     from tncontract import __version__
 
     parser = _Parser(prog="tncontract", description="Tensor-network decoders for quantum codes.")
@@ -28,6 +28,7 @@ def build_parser() -> argparse.ArgumentParser:
     for add in (
         simulate.add_simulate,
         simulate.add_estimate,
+        distance.add_distance,
         analysis.add_plot,
         analysis.add_threshold,
         analysis.add_footprint,

@@ -32,7 +32,7 @@ from decoders.studies import interval
 _ALL = -1
 
 
-def add_problem(parser: ArgumentParser, several: bool) -> None:
+def add_problem(parser: ArgumentParser, several: bool, with_decoder: bool = True) -> None:
     """Add options for the problem and the decoder. With ``several``, each takes a list."""
 
     def add(*flags: str, default: Any = None, **options: Any) -> None:
@@ -80,6 +80,8 @@ def add_problem(parser: ArgumentParser, several: bool) -> None:
         metavar="Q",
         help="the probability that a stabilizer is misread in a code's rounds (default: p)",
     )
+    if not with_decoder:
+        return
     add(
         "--decoder",
         default="auto",

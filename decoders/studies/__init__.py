@@ -4,6 +4,7 @@ from decoders.studies.analysis.footprints import Footprint, footprint
 from decoders.studies.analysis.plots import plot
 from decoders.studies.analysis.thresholds import NoCrossingError, Threshold, threshold
 from decoders.studies.intervals import interval
+from decoders.studies.operators.distance import Distance, find_distance
 from decoders.studies.rare.budgets import Share, error_budget
 from decoders.studies.rare.estimating import estimate_rates
 from decoders.studies.run.counting import simulate
@@ -12,6 +13,7 @@ from decoders.studies.store.rates import Rate, read_rates
 from decoders.studies.tasks import Task, sweep
 
 __all__ = [
+    "Distance",
     "Footprint",
     "NoCrossingError",
     "Rate",
@@ -20,6 +22,7 @@ __all__ = [
     "Threshold",
     "error_budget",
     "estimate_rates",
+    "find_distance",
     "footprint",
     "interval",
     "plot",

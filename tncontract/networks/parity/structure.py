@@ -38,6 +38,11 @@ class ParityStructure(Planned):
         columns = self.plan(ParityStructure.fault_columns)[:, likeliest]
         return (columns.sum(axis=1) % 2).astype(np.uint8)
 
+    def fault_chances(self) -> np.ndarray:
+        """Return the probability of adding each outcome to each source's likeliest one."""
+        added = self.priors.argmax(axis=1)[:, None] ^ np.arange(self.priors.shape[1])
+        return np.take_along_axis(self.priors, added, axis=1)
+
     def fault_columns(self) -> sparse.csc_array:
         """Return what each fault flips, as (rows, faults).
 

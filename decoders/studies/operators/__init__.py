@@ -1,0 +1,1 @@
+"""Light logical operators: the distance of a problem, and where its rare failures lie."""
