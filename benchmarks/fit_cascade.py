@@ -26,8 +26,7 @@ from decoders.likelihood.risk import STEEPNESS, Goal, gap_and_error
 from decoders.likelihood.words import pack_words
 from decoders.proposers.base import Request
 from decoders.proposers.matching import MatchingProposer, RivalProposer
-from decoders.studies.rare.descent import Descent
-from decoders.studies.rare.laws import mixture_for
+from decoders.studies.rare.estimator import Estimator
 from tncontract import SparseContractor, using_threads
 from tncontract.hooks import contract_open
 from tncontract.methods.focus.contract import Settings, focus
@@ -239,10 +238,10 @@ def rare_failures():
         ("unrotated d=8, p=0.0002", circuit(8, 0.0002, task=UNROTATED), 8000),
         ("unrotated d=10, p=0.0015", circuit(10, 0.0015, task=UNROTATED), 8000),
     ]:
-        mixture = mixture_for(AutoDecoder(problem))
-        drawn = mixture.draw(SEED, 0, shots)
-        syndromes, flips = map(np.ascontiguousarray, np.split(drawn.bits, [-1], axis=1))
-        weights = np.exp(mixture.log_weights(drawn.faults))
+        estimator = Estimator(AutoDecoder(problem))
+        drawn = estimator.mixture.draw(SEED, np.arange(shots))
+        syndromes, flips = estimator.shots(drawn)
+        weights = np.exp(estimator.mixture.log_weights(drawn))
         for constant, values in (
             ("proposers.matching.ERROR_PER_GAP", (0.15, 0.3, 0.45)),
             ("cascade.facts.CROWDED", (14, 28, 100)),
@@ -254,7 +253,7 @@ def rare_failures():
 
 
 def hard_shots():
-    """The runs for hard shots, on failures of `bposd` that descent has followed to low noise.
+    """The runs for hard shots, on failures of `bposd` at low noise, as `estimate_rates` finds them.
 
     A miss is a wrong class whose explanation is over 2 nats less likely than the true faults.
     """
@@ -262,13 +261,12 @@ def hard_shots():
     checks = code.stabilizers[code.stabilizers[:, : code.n].any(axis=1), : code.n]
     logicals = np.vstack([code.logical_xs, code.logical_zs])[:, : code.n]
     logicals = logicals[logicals.any(axis=1)]
-    for name, model, level in [
-        ("colour d=9, p=0.0005", circuit(9, 0.0005, task=COLOUR), 8),
-        ("[[108,8,10]], p=0.002", ErrorModel(checks, [0.002] * code.n, logicals), 25),
+    for name, model in [
+        ("colour d=9, p=0.0005", circuit(9, 0.0005, task=COLOUR)),
+        ("[[108,8,10]], p=0.002", ErrorModel(checks, [0.002] * code.n, logicals)),
     ]:
-        weak = BPOSDDecoder(model, seed=SEED)
-        descent = Descent(model, lambda s, d=weak: d.predict(s)[0], np.random.default_rng(SEED))
-        faults = model.fault_bits(descent.lower(descent.count(level, 8000), 1).faults).astype(int)
+        failed = Estimator(BPOSDDecoder(model, seed=SEED)).failures(SEED, 0, 10_000)
+        faults = model.fault_bits(failed.faults).astype(int)
         events, flips = ((faults @ m.T).toarray() % 2 for m in (model.checks, model.observables))
         costs = -np.log(model.probabilities)
         for constant, values in (

@@ -62,7 +62,13 @@ class Answers(NamedTuple):
 
 
 class ProblemDecoder(Decoder):
-    """This decoder is set up for one problem: a code and its noise, or an error model."""
+    """This decoder is set up for one problem: a code and its noise, or an error model.
+
+    Attributes:
+        hard_shot_cost: About how many ordinary shots take as long as one that nearly fails.
+    """
+
+    hard_shot_cost = 10
 
     def __init__(self, origin: Any, noise: Any) -> None:
         self.problem = as_problem(origin, noise)

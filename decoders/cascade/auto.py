@@ -58,6 +58,8 @@ class AutoDecoder(LikelihoodDecoder):
         (100, 50)
     """
 
+    hard_shot_cost = 50  # since only those reach the later stages
+
     def __init__(
         self,
         code: Any,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_GOLDEN, _FIRST_MIXER, _SECOND_MIXER = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+GOLDEN, _FIRST_MIXER, _SECOND_MIXER = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 
 
 def mixed(state: np.ndarray) -> np.ndarray:
@@ -15,7 +15,7 @@ def mixed(state: np.ndarray) -> np.ndarray:
 def derived(keys: np.ndarray, numbers: np.ndarray | int) -> np.ndarray:
     """Return for each key the new key of that number, which looks independent of all others."""
     return mixed(
-        keys + (np.atleast_1d(numbers).astype(np.uint64) + np.uint64(1)) * np.uint64(_GOLDEN)
+        keys + (np.atleast_1d(numbers).astype(np.uint64) + np.uint64(1)) * np.uint64(GOLDEN)
     )
 
 

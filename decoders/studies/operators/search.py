@@ -133,7 +133,8 @@ class Search:
         """Take the parts within a range of checks, which doubles until operators fit into it."""
         checks, outputs, count = self._sector.checks, self._sector.outputs, len(self._windows)
         firsts, lasts = (
-            checks.indices[places] for places in (checks.indptr[:-1], checks.indptr[1:] - 1)
+            np.append(checks.indices, 0)[places]
+            for places in (checks.indptr[:-1], checks.indptr[1:] - 1)
         )
         reach = int(np.quantile(lasts - firsts, 0.9)) + 1
         length = min(2 * reach << (count % 3 if self._orbits else count), checks.shape[0])

@@ -33,6 +33,7 @@ class Sector:
         outputs: (logical bits, parts)
         faults: The likeliest fault that is just each part, numbered as in `Explanations`.
         members: (parts, faults) The probability of each fault that has the part, alone or not.
+        is_mixed: Whether each fault has parts in several sectors.
     """
 
     def __init__(
@@ -41,10 +42,12 @@ class Sector:
         outputs: sparse.csc_array,
         faults: np.ndarray,
         members: sparse.csr_array,
+        is_mixed: np.ndarray,
     ) -> None:
         rows = checks.tocsr()
         self.checks = rows[np.diff(rows.indptr) > 0].tocsc().sorted_indices()
         self.outputs, self.faults, self.members = outputs, faults, members
+        self.is_mixed = is_mixed
 
     def __len__(self) -> int:
         return len(self.faults)
@@ -108,7 +111,9 @@ def sectors_of(problem: DecodingProblem, merges: bool = True) -> list[Sector]:
     def sector(own: np.ndarray, owners: sparse.csr_array) -> Sector:
         entries = chances[faults[owners.indices]], faults[owners.indices], owners.indptr
         members = sparse.csr_array(entries, (len(own), len(chances)))
-        return Sector(checks[:, own], outputs[:, own], faults[own], members)
+        is_mixed, parts = np.zeros(len(chances), bool), own[owners_of(owners.indptr)]
+        is_mixed[faults[owners.indices]] = hashes[owners.indices] != hashes[parts]
+        return Sector(checks[:, own], outputs[:, own], faults[own], members, is_mixed)
 
     _, distinct, kinds = np.unique(hashes, return_index=True, return_inverse=True)
     alike = sparse.csr_array((np.ones(len(kinds)), (kinds, np.arange(len(kinds)))))

@@ -21,12 +21,12 @@ from codes.origins.causes import Causes
 from codes.problems.problem import check_model_fits
 from decoders.names.decoders import make_decoder
 from decoders.studies.rare.estimating import check_sampleable, is_met, looks
-from decoders.studies.rare.laws import mixture_for
-from decoders.studies.rare.sampling import draw_failures
+from decoders.studies.rare.estimator import Estimator, sample_keys
 from decoders.studies.store.rates import Rate
 from decoders.studies.store.weights import bins_of
 from tncontract import Contractor
 from tncontract.networks.parity.priors import log_contrasts
+from tncontract.support.hashing import uniforms
 from tncontract.support.options import check_choice, check_integer, check_number
 
 GROUPINGS: dict[str, Callable[[Site], Iterable[Hashable]]] = {
@@ -92,8 +92,7 @@ def error_budget(
     circuit, model = _checked(circuit, model)
     causes = Causes(circuit, model, GROUPINGS[by])
     _check_causes(causes, model)
-    decoding = make_decoder(decoder, model)
-    mixture, scores = mixture_for(decoding), _Scores(model, causes)
+    estimator, scores = Estimator(make_decoder(decoder, model)), _Scores(model, causes)
     size, done, histogram = max(_BITS_PER_BATCH // (model.num_detectors + 64), 1), 0, Counter[int]()
     with tqdm(
         total=1, disable=not progress, leave=False, bar_format="{l_bar}{bar}| {elapsed}"
@@ -101,9 +100,11 @@ def error_budget(
         for look in looks(0):
             while done < min(look, max_shots):
                 shots = min(size, look - done, max_shots - done)
-                failed = draw_failures(decoding, mixture, seed, done, shots)
-                scores.add(model.fault_bits(failed.faults), failed.log_weights)
-                histogram.update(bins_of(failed.log_weights, failed.spare).tolist())
+                failed = estimator.failures(seed, done, shots)
+                places, log_weights, shares = failed.by_sample()
+                scores.add(model.fault_bits(failed.faults), log_weights, shares)
+                spare = uniforms(sample_keys(seed, done + places))
+                histogram.update(bins_of(log_weights, spare).tolist())
                 done += shots
             rate = Rate("", None, done, 0.0, 1.0, "", Counter(), histogram.copy())
             shortfall = scores.relative_error() / precision
@@ -160,13 +161,16 @@ class _Scores:
         self._gains = sparse.diags_array(1 / np.maximum(rarer * (1 - rarer), 1e-300)) @ growths
         self._sums, self._log_unit = np.zeros((5, len(causes.names))), -np.inf
 
-    def add(self, faults: sparse.csr_array, log_weights: np.ndarray) -> None:
+    def add(
+        self, faults: sparse.csr_array, log_weights: np.ndarray, shares: sparse.csr_array
+    ) -> None:
+        """Add some samples, each with the mean score of its failures; see `Failures.by_sample`."""
         if (log_unit := log_weights.max(initial=-np.inf)) > self._log_unit:
             self._sums *= np.exp((self._log_unit - log_unit) * np.array([[1], [1], [2], [2], [2]]))
             self._log_unit = log_unit
         effects = faults @ self._effects
         effects.data %= 2
-        weights, scores = np.exp(log_weights - self._log_unit), effects @ self._gains
+        weights, scores = np.exp(log_weights - self._log_unit), shares @ effects @ self._gains
         self._sums[[0, 2]] += [[weights.sum()], [weights @ weights]]
         self._sums[[1, 3, 4]] += [
             weights @ scores,

@@ -9,128 +9,155 @@ level with the weight 1 / P(x fails | y). The number of tries that it takes to m
 adding fresh faults has just that mean.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from codes.algebra import gf2
-from codes.problems.problem import DecodingProblem
 from tncontract.networks.parity.explanations import Explanations
+from tncontract.networks.parity.structure import ParityStructure
+from tncontract.support.hashing import derived, uniforms
+from tncontract.support.ragged import runs
 
-_STEP = 0.85  # from one level to the next; a failure with seven needed faults survives 1 time in 3
-_COPIES = 3  # of each shot before a step, so that about as many survive as there were
-_MOVES, _KEPT_IN_A_MOVE = 3, 0.9  # which let the copies of one shot drift apart
+_MOVES = 2  # after each step; they let the copies of one shot drift apart
+_MOVE_SIZE = 1 / 3  # of a step
+_MOST_SURVIVORS = 32  # that one root can expect, which bounds the time that it takes
+_MOST_TRIES = 64  # of one shot at a time
 
 
-class Failures(NamedTuple):
-    """These are shots on which a decoder fails.
-
-    The weights add up to an estimate of its failure rate.
+class Particles(NamedTuple):
+    """Particles are shots on which a decoder fails, each with a weight.
 
     Attributes:
-        faults: A row for each shot.
-        weights: (shots,)
-        roots: (shots,) The counted failure from which each descends. Roots are independent.
-        level: Of the noise.
+        roots: The counted failure from which each descends. Roots are independent.
+        keys: Each draws its random numbers from its own key, so its fate depends on no other.
     """
 
     faults: Explanations
     weights: np.ndarray
     roots: np.ndarray
-    level: float
+    keys: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Failures":
-        return Failures(self.faults.take(rows), self.weights[rows], self.roots[rows], self.level)
+    def take(self, rows: np.ndarray) -> "Particles":
+        return Particles(self.faults.take(rows), *(field[rows] for field in self[1:]))
+
+
+class Step(NamedTuple):
+    """A step takes particles from one level to a lower one.
+
+    Attributes:
+        unit: They are first split, or weeded out, into copies of this weight.
+        survival: The share of those that is expected to fail at the lower level too.
+    """
+
+    high: float
+    low: float
+    unit: float
+    survival: float
 
 
 class Descent:
     """Descent finds the failures of one decoder on one problem, at any level of noise.
 
     Args:
-        predict: Gives the logical bits that the decoder finds for a batch of syndromes.
+        fails: Tells for each shot's faults whether the decoder fails.
     """
 
     def __init__(
-        self,
-        problem: DecodingProblem,
-        predict: Callable[[np.ndarray], np.ndarray],
-        rng: np.random.Generator,
+        self, structure: ParityStructure, fails: Callable[[Explanations], np.ndarray]
     ) -> None:
-        self._problem, self._predict, self._rng = problem, predict, rng
-        chances = problem.priors[:, 1:].sum(axis=1, keepdims=True)
-        self._rates = -np.log1p(-np.minimum(chances, 1 - 1e-15))
-        by_fault = problem.priors * self._rates / np.maximum(chances, 1e-300)
+        self._fails, by_fault = fails, structure.fault_chances()
+        self._sources, self._outcomes = by_fault.shape
         by_fault[:, 0] = 0
-        self._running_rates = by_fault.cumsum()
+        chances = by_fault.sum(axis=1)
+        self.rates = -np.log1p(-chances)  # of each source, at level 1
+        self._running_rates = (by_fault.T * self.rates / np.maximum(chances, 1e-300)).T.cumsum()
 
-    def count(self, level: float, shots: int) -> Failures:
-        """Decode so many shots of this level, and return those that fail."""
-        nothing = Explanations(np.zeros((shots, 1), np.int64), np.empty(0, np.int64))
-        faults = self._with_fresh_faults(nothing, level)
-        counted = Failures(faults, np.full(shots, 1 / shots), np.arange(shots), level)
-        return counted.take(np.flatnonzero(self.fails(faults)))
+    def count(self, level: float, keys: np.ndarray) -> Particles:
+        """Decode a shot of this level for each key, and return those that fail."""
+        nothing = Explanations(np.zeros((len(keys), 1), np.int64), np.empty(0, np.int64))
+        faults = self._with_fresh_faults(nothing, level, derived(keys, 0))
+        shots = Particles(faults, np.ones(len(keys)), np.arange(len(keys)), derived(keys, 1))
+        return shots.take(np.flatnonzero(self._fails(faults)))
 
-    def lower(self, failures: Failures, level: float) -> Failures:
-        """Follow failures down to a lower level. If none survives a step, none is returned."""
-        population = len(failures.weights)
-        while failures.level > level and len(failures.weights):
-            copies = self._resampled(failures, _COPIES * population)
-            failures = self._thinned_failures(copies, max(_STEP * failures.level, level))
-            for _ in range(_MOVES):
-                failures = self._moved(failures)
-        return failures._replace(level=level)
+    def lower(self, particles: Particles, step: Step) -> Particles:
+        """Take a step. Under each root, the total weight keeps its mean."""
+        survivors = self.survivors(self.copies(particles, step), step)
+        return self.moved(self.reweighted(survivors, step), step)
 
-    def fails(self, faults: Explanations) -> np.ndarray:
-        """Return whether the decoder fails on each shot."""
-        problem, bits = self._problem, self._problem.fault_bits(faults)
-        syndromes = gf2.reduced(bits @ problem.detectors.T).toarray()
-        truth = gf2.reduced(bits @ problem.logicals.T).toarray()
-        return (self._predict(syndromes) != truth).any(axis=1)
+    def copies(self, particles: Particles, step: Step) -> Particles:
+        _, weights, roots, keys = particles
+        totals = np.bincount(roots, weights)[roots]
+        units = np.maximum(step.unit, totals * step.survival / _MOST_SURVIVORS)
+        counts = (weights / units + uniforms(keys)).astype(np.int64)
+        rows, numbers = np.arange(len(keys)).repeat(counts), runs(0 * counts, counts)
+        return particles.take(rows)._replace(weights=units[rows], keys=derived(keys[rows], numbers))
 
-    def _resampled(self, failures: Failures, count: int) -> Failures:
-        """Copy each shot in proportion to its weight, and give all copies the same weight."""
-        running = failures.weights.cumsum()
-        weight = running[-1] / count
-        rows = np.searchsorted(running[:-1], weight * (np.arange(count) + self._rng.random()))
-        return failures.take(rows)._replace(weights=np.full(count, weight))
+    def survivors(self, particles: Particles, step: Step) -> Particles:
+        thinned = self._thinned(particles.faults, step.high, step.low, derived(particles.keys, 0))
+        fails = self._fail_if_changed(thinned, thinned.counts != particles.faults.counts)
+        return particles._replace(faults=thinned).take(np.flatnonzero(fails))
 
-    def _thinned_failures(self, failures: Failures, level: float) -> Failures:
-        thinned = self._thinned(failures.faults, failures.level, level)
-        survivors = failures._replace(faults=thinned).take(np.flatnonzero(self.fails(thinned)))
-        tries = self._tries_to_fail(survivors.faults, failures.level - level)
-        return survivors._replace(weights=survivors.weights * tries, level=level)
-
-    def _tries_to_fail(self, faults: Explanations, added_level: float) -> np.ndarray:
-        tries, waiting = np.zeros(len(faults.counts)), np.arange(len(faults.counts))
+    def reweighted(self, particles: Particles, step: Step) -> Particles:
+        """Multiply each weight by the tries that it takes to fail again at the high level."""
+        keys, added = derived(particles.keys, 1), step.high - step.low
+        tries, waiting, done = np.zeros(len(keys)), np.arange(len(keys)), 0
         while len(waiting):
-            tries[waiting] += 1
-            raised = self._with_fresh_faults(faults.take(waiting), added_level)
-            waiting = waiting[~self.fails(raised)]
-        return tries
+            lot = min(done // 2 + 1, _MOST_TRIES)
+            rows, numbers = waiting.repeat(lot), np.tile(done + np.arange(lot), len(waiting))
+            faults = particles.faults.take(rows)
+            raised = self._with_fresh_faults(faults, added, derived(keys[rows], numbers))
+            fails = self._fail_if_changed(raised, raised.counts != faults.counts).reshape(-1, lot)
+            tries[waiting] = done + fails.argmax(axis=1) + 1
+            waiting, done = waiting[~fails.any(axis=1)], done + lot
+        return particles._replace(weights=particles.weights * tries)
 
-    def _moved(self, failures: Failures) -> Failures:
+    def moved(self, particles: Particles, step: Step) -> Particles:
         """Replace some faults of each shot by fresh ones, where it still fails after that."""
-        level, kept_level = failures.level, _KEPT_IN_A_MOVE * failures.level
-        kept = self._thinned(failures.faults, level, kept_level)
-        moved = self._with_fresh_faults(kept, level - kept_level)
-        accepted = np.flatnonzero(self.fails(moved))
-        return failures._replace(faults=failures.faults.replaced(accepted, moved.take(accepted)))
+        faults, keys = particles.faults, derived(particles.keys, 2)
+        kept_level = step.low * (step.low / step.high) ** _MOVE_SIZE
+        for move in range(_MOVES):
+            kept = self._thinned(faults, step.low, kept_level, derived(keys, 2 * move))
+            new = self._with_fresh_faults(kept, step.low - kept_level, derived(keys, 2 * move + 1))
+            is_changed = (kept.counts != faults.counts) | (kept.counts != new.counts)
+            accepted = np.flatnonzero(self._fail_if_changed(new, is_changed))
+            faults = faults.replaced(accepted, new.take(accepted))
+        return particles._replace(faults=faults, keys=derived(particles.keys, 3))
 
-    def _thinned(self, faults: Explanations, high: float, low: float) -> Explanations:
-        rates = self._rates[faults.faults // self._problem.priors.shape[1], 0]
-        is_kept = self._rng.random(len(rates)) < np.expm1(-low * rates) / np.expm1(-high * rates)
-        return _by_shot(_shot_of_each(faults)[is_kept], faults.faults[is_kept], len(faults.counts))
+    def _fail_if_changed(self, faults: Explanations, is_changed: np.ndarray) -> np.ndarray:
+        """Decode only the shots that differ from the failures which they were made from."""
+        fails, changed = np.ones(len(is_changed), bool), np.flatnonzero(is_changed)
+        fails[changed] = self._fails(faults.take(changed))
+        return fails
 
-    def _with_fresh_faults(self, faults: Explanations, level: float) -> Explanations:
+    def _thinned(
+        self, faults: Explanations, high: float, low: float, keys: np.ndarray
+    ) -> Explanations:
+        shots, rates = _shot_of_each(faults), self.rates[faults.faults // self._outcomes]
+        chances = np.expm1(-low * rates) / np.expm1(-high * rates)
+        is_kept = uniforms(derived(keys[shots], faults.faults)) < chances
+        return _by_shot(shots[is_kept], faults.faults[is_kept], len(keys))
+
+    def _with_fresh_faults(
+        self, faults: Explanations, level: float, keys: np.ndarray
+    ) -> Explanations:
         """Add the faults of a Poisson process. A source that already has a fault keeps it."""
-        sources, outcomes = self._problem.priors.shape
-        count, total = len(faults.counts), self._running_rates[-1]
-        shots = np.arange(count).repeat(self._rng.poisson(level * total, count))
-        fresh = np.searchsorted(self._running_rates, total * self._rng.random(len(shots)), "right")
+        total = self._running_rates[-1]
+        counts = _poisson(level * total, uniforms(keys))
+        shots = np.arange(len(keys)).repeat(counts)
+        places = total * uniforms(derived(keys[shots], runs(0 * counts, counts)))
+        fresh = np.searchsorted(self._running_rates, places)
         shots, both = np.append(_shot_of_each(faults), shots), np.append(faults.faults, fresh)
-        firsts = np.unique(shots * sources + both // outcomes, return_index=True)[1]
-        return _by_shot(shots[firsts], both[firsts], count)
+        firsts = np.unique(shots * self._sources + both // self._outcomes, return_index=True)[1]
+        return _by_shot(shots[firsts], both[firsts], len(keys))
+
+
+def _poisson(mean: float, chances: np.ndarray) -> np.ndarray:
+    """Turn uniform numbers into Poisson counts."""
+    from scipy.special import pdtr
+
+    return np.searchsorted(pdtr(np.arange(mean + 10 * math.sqrt(mean) + 30), mean), chances)
 
 
 def _shot_of_each(faults: Explanations) -> np.ndarray:

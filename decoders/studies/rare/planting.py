@@ -37,14 +37,6 @@ class Planting(NamedTuple):
     shared: float  # the factor on the probability of a fault that shows elsewhere too
 
 
-class Drawn(NamedTuple):
-    """These are drawn shots, with a row per shot in each field."""
-
-    bits: np.ndarray  # the checks, and then the outputs
-    faults: Explanations  # counted from the likeliest outcome of each source
-    spare: np.ndarray  # a uniform number of the shot's own
-
-
 class Mixture:
     """A mixture draws shots from several laws, and weighs them.
 
@@ -60,18 +52,12 @@ class Mixture:
     ) -> None:
         from decoders.studies.rare.planting_kernel import Laws, Sources
 
-        priors, columns = structure.priors, structure.plan(ParityStructure.fault_columns)
-        numbers, likeliest = np.arange(len(priors)), priors.argmax(axis=1)
-        chances = priors[numbers[:, None], likeliest[:, None] ^ np.arange(priors.shape[1])]
-        self._usual_bits = structure.usual_bits()
-
+        priors, chances = structure.priors, structure.fault_chances()
         factors = np.array([np.broadcast_to(law.factor, len(priors)) for law in raisings])
         self._log_factors = np.log(factors.T)
         odds = chances[:, 1:].sum(axis=1) / chances[:, 0]
         hazards = np.pad(np.log1p(factors * odds), [(0, 0), (1, 0)]).cumsum(axis=1)
-        rows = columns.indptr.astype(np.int64), columns.indices.astype(np.int64)
-        self._sources = Sources(hazards, chances, *rows)
-
+        self._sources = Sources(hazards, chances)
         self._paths = _joined(graphs, priors.size)
         are_shared = np.concatenate([np.zeros(0, bool), *(graph.are_shared for graph in graphs)])
         self._weights = _weights_of(self._paths, chances, are_shared, plantings)
@@ -87,25 +73,23 @@ class Mixture:
             kinds=np.append(np.zeros(len(raisings), int), kinds),
         )
 
-    def draw(self, key: int, first: int, shots: int) -> Drawn:
-        """Draw some numbered shots. Shot i is the same however the shots are cut up."""
+    def draw(self, key: int, numbers: np.ndarray) -> Explanations:
+        """Draw the shots with these numbers, as faults added to each source's likeliest outcome."""
         from decoders.studies.rare.planting_kernel import draw_shots
 
-        bits, spare = np.tile(self._usual_bits, (shots, 1)), np.empty(shots)
         dice, is_planted = np.empty(1, np.uint64), np.zeros(len(self._sources.chances), bool)
-        done, parts = 0, [Explanations.missing(0)]
-        while done < shots:
-            bounds = np.empty(shots - done + 1, np.int64)
+        parts, left = [Explanations.missing(0)], np.array(numbers, np.int64)
+        while len(left):
+            bounds = np.empty(len(left) + 1, np.int64)
             faults = np.empty(len(is_planted) + _SPARE_FAULTS, np.int64)
             count = draw_shots(
-                self._sources, self._paths, self._weights, self._laws, key % 2**63, first + done,
-                dice, is_planted, bits[done:], bounds, faults, spare[done:],
+                self._sources, self._paths, self._weights, self._laws, key % 2**63, left, dice,
+                is_planted, bounds, faults,
             )  # fmt: skip
-            parts.append(
-                Explanations(np.diff(bounds[: count + 1])[:, None], faults[: bounds[count]])
-            )
-            done += count
-        return Drawn(bits, Explanations.stacked(parts), spare)
+            counts = np.diff(bounds[: count + 1])[:, None]
+            parts.append(Explanations(counts, faults[: bounds[count]]))
+            left = left[count:]
+        return Explanations.stacked(parts)
 
     def log_weights(self, faults: Explanations) -> np.ndarray:
         """Return the log of each drawn shot's weight."""

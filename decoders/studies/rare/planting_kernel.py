@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tncontract.support.hashing import GOLDEN, mixed
 from tncontract.support.jit.decorators import helper, inlined, kernel
 
-_GOLDEN, _FIRST_MIXER, _SECOND_MIXER = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+_mixed = inlined(mixed)
 
 
 class Sources(NamedTuple):
@@ -18,8 +19,6 @@ class Sources(NamedTuple):
 
     hazards: np.ndarray  # (noises, sources + 1) running sums of -ln(the chance of no fault)
     chances: np.ndarray  # (sources, outcomes)
-    row_bounds: np.ndarray  # fault f flips rows[row_bounds[f] : row_bounds[f + 1]]
-    rows: np.ndarray
 
 
 class Paths(NamedTuple):
@@ -57,17 +56,9 @@ class Laws(NamedTuple):
 
 
 @inlined
-def _mixed(state: np.uint64) -> np.uint64:
-    """Apply the output function of SplitMix64."""
-    state = (state ^ state >> np.uint64(30)) * np.uint64(_FIRST_MIXER)
-    state = (state ^ state >> np.uint64(27)) * np.uint64(_SECOND_MIXER)
-    return state ^ state >> np.uint64(31)
-
-
-@inlined
 def _uniform(dice: np.ndarray) -> float:
     """Draw a number strictly between 0 and 1."""
-    dice[0] += np.uint64(_GOLDEN)
+    dice[0] += np.uint64(GOLDEN)
     return (np.int64(_mixed(dice[0]) >> np.uint64(12)) + 0.5) / 2.0**52
 
 
@@ -131,20 +122,16 @@ def _add_noise(
 
 @kernel
 def draw_shots(
-    sources: Sources, paths: Paths, weights: Weights, laws: Laws, key: int, first: int,
-    dice: np.ndarray, is_planted: np.ndarray, bits: np.ndarray, bounds: np.ndarray,
-    faults: np.ndarray, spare_draws: np.ndarray,
+    sources: Sources, paths: Paths, weights: Weights, laws: Laws, key: int, numbers: np.ndarray,
+    dice: np.ndarray, is_planted: np.ndarray, bounds: np.ndarray, faults: np.ndarray,
 ) -> int:  # fmt: skip
-    """Draw shots from the mixture.
-
-    Shot i depends only on the key and on ``first + i``. Returns how many there was room for.
-    """
+    """Draw the shots with these numbers, and return how many there was room for."""
     outcomes, end = sources.chances.shape[1], np.int64(0)
-    for shot in range(len(bits)):
+    for shot in range(len(numbers)):
         bounds[shot] = start = end
         if end + len(is_planted) >= len(faults):
             return shot
-        dice[0] = _mixed(_mixed(np.uint64(first + shot)) ^ np.uint64(key))
+        dice[0] = _mixed(_mixed(np.uint64(numbers[shot])) ^ np.uint64(key))
         law = _interval_of(laws.thresholds, _uniform(dice), np.int64(0))
         if laws.graphs[law] >= 0:
             end = _plant(
@@ -155,11 +142,8 @@ def draw_shots(
         end = _add_noise(sources, laws.noises[law], dice, is_planted, faults, end)
         for fault in faults[start:end]:
             is_planted[fault // outcomes] = False
-            for entry in range(sources.row_bounds[fault], sources.row_bounds[fault + 1]):
-                bits[shot, sources.rows[entry]] ^= 1
-        spare_draws[shot] = _uniform(dice)
-    bounds[len(bits)] = end
-    return len(bits)
+    bounds[len(numbers)] = end
+    return len(numbers)
 
 
 @kernel

@@ -25,7 +25,7 @@ from decoders.likelihood.findings import Findings
 from decoders.likelihood.proposals import Proposals
 from decoders.likelihood.risk import TRUSTED, risk
 from decoders.proposers.base import Request
-from decoders.studies.rare.laws import mixture_for
+from decoders.studies.rare.estimator import Estimator
 from tncontract import ParityNetwork, SparseContractor
 from tncontract.hooks import contract_open
 from tncontract.methods.focus.contract import Settings, focus
@@ -213,14 +213,17 @@ def test_the_rows_of_the_table_are_the_same_for_decoding_and_analysis(origin, ex
 def test_the_gate_is_no_floor_at_low_noise():
     """A gate that stops shots at a fixed gap keeps a fixed share of plain matching's failures."""
     decoder = AutoDecoder(memory(9, 1e-4))
-    mixture = mixture_for(decoder)
-    drawn = mixture.draw(1, 0, 60_000)
-    syndromes, flips = np.ascontiguousarray(drawn.bits[:, :-1]), drawn.bits[:, -1]
+    estimator = Estimator(decoder)
+    mixture = estimator.mixture
+    syndromes, flips = estimator.shots(drawn := mixture.draw(1, np.arange(60_000)))
     found = decoder.stages_for()[0].proposer.propose(Request(syndromes, None, None, None, range(1)))
-    is_wrong, stops = found.words[:, 0, 0] != flips, found.votes[:, 0] >= decoder.goal().evidence
+    is_wrong, stops = (
+        found.words[:, 0, 0] != flips[:, 0],
+        found.votes[:, 0] >= decoder.goal().evidence,
+    )
     gaps = decoder.facts.matchers.plain_gaps(syndromes, 10.5)[1]
     assert stops.mean() > 0.4
-    failures = is_wrong * np.exp(mixture.log_weights(drawn.faults))
+    failures = is_wrong * np.exp(mixture.log_weights(drawn))
     assert failures[stops].sum() < failures[gaps > 10.4].sum() / 10
 
 

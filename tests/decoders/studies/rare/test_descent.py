@@ -1,47 +1,136 @@
-"""Descent estimates a decoder's failure rate without bias."""
+"""Rare rates without matching, against closed forms: planting, descent, and counting."""
 
+import dataclasses
 import itertools
 
 import numpy as np
 import pytest
-import stim
+import sinter
+from models import memory
+from oracles import five_qubit_code
+from scipy import sparse
 from scipy.stats import binom
 
-from codes import ErrorModel, PauliNoise, RotatedCode
-from codes.problems.conversion import as_problem
+from codes import ErrorModel, PauliNoise, StabilizerCode
 from decoders import get_decoder
-from decoders.studies.rare.descent import Descent
+from decoders.studies import Task, error_budget, estimate_rates, simulate
+from decoders.studies.rare import laws
+from decoders.studies.rare.estimator import Estimator
+
+HAMMING = (np.arange(1, 8) >> np.arange(3)[:, None]) & 1
+GOLAY = [np.roll([1, 1, 1, 1, 1, 0, 0, 1, 0, 0, 1, 0, 1] + [0] * 10, i) for i in range(11)]
 
 
-def descend(problem, name, level, shots):
-    """Return the estimate of the rate at the true noise, and its standard error."""
-    decoder = get_decoder(name, problem)
-    descent = Descent(problem, lambda s: decoder.predict(s)[0], np.random.default_rng(5))
-    failures = descent.lower(descent.count(level, shots), 1.0)
-    assert descent.fails(failures.faults).all()
-    by_root = np.bincount(failures.roots, failures.weights, shots)
-    return by_root.sum(), by_root.std() * shots**0.5
+class LookUp(sinter.Decoder):
+    """Answers each block's syndrome with its lightest error, but wrongly on the ``trap``."""
+
+    def __init__(self, checks, radius, trap=()):
+        self.checks, self.radius, self.trap = np.array(checks), radius, trap
+
+    def compile_decoder_for_dem(self, *, dem):
+        rows, bits = self.checks.shape
+        self._blocks, self._table = dem.num_observables, np.zeros(2**rows, np.uint8)
+        numbers = 2 ** np.arange(rows) @ self.checks
+        for weight in range(1, self.radius + 1):
+            for error in itertools.combinations(range(bits), weight):
+                self._table[np.bitwise_xor.reduce(numbers[list(error)])] = weight % 2 ^ (
+                    error == self.trap
+                )
+        return self
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
+        rows = len(self.checks)
+        events = np.unpackbits(bit_packed_detection_event_data, 1, rows * self._blocks, "little")
+        numbers = events.reshape(-1, self._blocks, rows) @ 2 ** np.arange(rows)
+        return np.packbits(self._table[numbers], axis=1, bitorder="little")
 
 
-def test_a_repetition_code_gives_the_binomial_tail():
-    lines = ["error(0.01) D0 L0", *(f"error(0.01) D{i} D{i + 1}" for i in range(7))]
-    model = ErrorModel.from_stim(stim.DetectorErrorModel("\n".join([*lines, "error(0.01) D7"])))
-    rate, error = descend(model, "mwpm", level=30, shots=60_000)
-    assert error < 0.15 * rate
-    assert rate == pytest.approx(binom.sf(4, 9, 0.01), abs=3 * error)
+def blocks_of(checks, blocks, p):
+    """Each block's observable is the parity of all its bits."""
+    bits, each = len(checks[0]), np.eye(blocks)
+    return ErrorModel(np.kron(each, checks), [p] * bits * blocks, np.kron(each, np.ones(bits)))
 
 
-def test_paulis_that_exclude_each_other_give_the_enumerated_rate():
-    code, noise = RotatedCode(3), PauliNoise([0.991, 0.001, 0.002, 0.006])
-    problem = as_problem(code, noise)
-    outcomes = np.array(list(itertools.product(range(4), repeat=code.n)))
-    bits = np.stack([outcomes & 1, outcomes >> 1], axis=2).reshape(len(outcomes), -1)
-    syndromes, truth = (
-        (bits @ m.T % 2).astype("u1") for m in (problem.detectors, problem.logicals)
+def estimate(model, decoder, **options):
+    return estimate_rates([Task(circuit=model, decoder=decoder)], **{"workers": 1} | options)[0]
+
+
+@pytest.mark.parametrize(
+    ("checks", "radius", "blocks", "p"),
+    [
+        (HAMMING, 1, 10, 7e-8),
+        pytest.param(GOLAY, 3, 1, 1e-4, marks=pytest.mark.slow),
+        pytest.param(GOLAY, 3, 5, 1e-3, marks=pytest.mark.slow),
+    ],
+    ids=["Hamming", "Golay", "five Golay"],
+)
+def test_blocks_of_a_perfect_code(checks, radius, blocks, p):
+    """One error more than the radius always gives a codeword of odd weight."""
+    found = estimate(blocks_of(checks, blocks, p), LookUp(checks, radius))
+    exact = blocks * binom.pmf(radius + 1, len(checks[0]), p)
+    assert found.reliable and found.rate == pytest.approx(exact, rel=0.3, abs=0)
+    assert found.low < exact < found.high < 2 * found.low
+
+
+@pytest.mark.slow
+def test_a_floor_that_planting_cannot_see():
+    """The decoder errs on one pair of faults, which outweighs all sets of four a hundred times."""
+    found = estimate(blocks_of(GOLAY, 1, 1e-3), LookUp(GOLAY, 3, trap=(4, 9)), precision=0.15)
+    assert found.reliable and found.low < 1e-6 < found.high < 3e-6
+
+
+@pytest.mark.slow
+def test_descent_alone_on_paulis_that_exclude_each_other(monkeypatch):
+    monkeypatch.setattr(laws, "listed_operators", lambda _: [])
+    code, rates = StabilizerCode(five_qubit_code().stabilizers), [1e-5, 2e-5, 3e-5]
+    task = Task(code, noise=PauliNoise([1 - sum(rates), *rates]), decoder="exact")
+    (found,) = estimate_rates([task], precision=0.05, workers=1)
+    assert found.rate == pytest.approx(10 * sum(rates) ** 2, rel=0.15, abs=0)
+
+
+def test_where_failures_are_common_it_counts():
+    model = ErrorModel.from_stim(memory(3, 0.003, task="color_code:memory_xyz"))
+    found = estimate(model, "bposd")
+    (counted,) = simulate([Task(circuit=model, decoder="bposd")], max_shots=10**5, workers=1)
+    assert set(found.histogram) == {0} and found.reliable
+    assert found.rate == pytest.approx(counted.errors / counted.shots, rel=0.3)
+
+
+def test_a_sample_is_the_same_however_the_samples_are_cut_up():
+    estimator = Estimator(get_decoder("bposd", blocks_of(GOLAY, 1, 1e-3)))
+    whole, *parts = (
+        estimator.failures(7, *x).by_sample() for x in [(0, 900), (0, 333), (333, 567)]
     )
-    fails = (get_decoder("mwpm", problem).predict(syndromes)[0] != truth).any(axis=1)
-    exact = problem.priors[np.arange(code.n), outcomes[fails]].prod(axis=1).sum()
+    assert whole[0].tolist() == [*parts[0][0], *(333 + parts[1][0])] and len(whole[0]) > 10
+    assert whole[1] == pytest.approx(np.append(parts[0][1], parts[1][1]))
+    assert whole[2].shape[1] > len(whole[0])  # some roots have several descendants
 
-    rate, error = descend(problem, "mwpm", level=15, shots=60_000)
-    assert error < 0.05 * rate
-    assert rate == pytest.approx(exact, abs=3 * error)
+
+@pytest.mark.slow
+def test_a_resumed_run_equals_a_whole_one(tmp_path):
+    model, out = blocks_of(HAMMING, 3, 1e-5), tmp_path / "rates.csv"
+    whole = estimate(model, "bposd")
+    estimate(model, "bposd", max_shots=3001, out=out)
+    resumed = estimate(model, "bposd", out=out, workers=2)
+    assert dataclasses.replace(resumed, seconds=0) == dataclasses.replace(whole, seconds=0)
+
+
+@pytest.mark.slow
+def test_the_budget_of_a_colour_circuit_adds_up_to_the_faults_that_a_failure_needs():
+    circuit = memory(5, 1e-6, task="color_code:memory_xyz", rounds=2)
+    budget = error_budget(circuit, "bposd", precision=0.2)
+    assert sum(share.sensitivity for share in budget.values()) == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.slow
+def test_a_light_operator_that_raised_noise_drowns():
+    """Of a Golay block and a Hamming block with far rarer faults, the second makes the rate."""
+    golay, hamming = blocks_of(GOLAY, 1, 1e-6), blocks_of(HAMMING, 1, 1e-9)
+    checks, observables = (
+        sparse.block_diag([getattr(x, name) for x in (golay, hamming)])
+        for name in ("checks", "observables")
+    )
+    found = estimate(
+        ErrorModel(checks, [1e-6] * 23 + [1e-9] * 7, observables), "sparse:beam=99", precision=0.3
+    )
+    assert found.reliable and found.low < 21e-18 < found.high < 3 * found.low

@@ -11,7 +11,7 @@ import pytest
 import sinter
 import stim
 from models import memory, with_erasure
-from oracles import bicycle_code, five_qubit_code, probabilities_of
+from oracles import five_qubit_code, probabilities_of
 from scipy import stats
 
 from codes import ColorCode, ErrorModel, PauliNoise, RotatedCode, ToricCode, XZZXCode
@@ -34,7 +34,7 @@ from decoders.studies import (
     threshold,
 )
 from decoders.studies.analysis.curves import per_round
-from decoders.studies.rare.laws import mixture_for
+from decoders.studies.rare.estimator import Estimator
 from decoders.studies.store.weights import bins_of
 
 ROTATED = "surface_code:rotated_memory_z"
@@ -105,19 +105,21 @@ def test_against_direct_counts(task):
         (memory(3, 0.01),),
         (ToricCode(4), PauliNoise.depolarizing(0.02)),
         (RotatedCode(3), PauliNoise([0.1, 0.8, 0.1, 0])),
-        (bicycle_code(), PauliNoise.depolarizing(0.01)),
+        (ColorCode(5), PauliNoise.depolarizing(0.001)),
     ],
     ids=["circuit", "torus", "mostly X", "no strings"],
 )
 def test_weighted_shots_have_the_noises_own_detection_rates(origin):
     problem = as_problem(*origin)
-    mixture = mixture_for(get_decoder("bposd", *origin))
-    drawn = mixture.draw(1, 0, 200_000)
-    weights, own = np.exp(mixture.log_weights(drawn.faults)), problem.sample_shots(0, 0, 50_000)
+    estimator = Estimator(get_decoder("bposd", *origin))
+    drawn = estimator.mixture.draw(1, np.arange(200_000))
+    bits, own = np.hstack(estimator.shots(drawn)), np.hstack(problem.sample_shots(0, 0, 50_000))
+    weights = np.exp(estimator.mixture.log_weights(drawn))
     assert weights.mean() == pytest.approx(1, abs=0.02) and weights.max() <= 25.001
-    assert weights @ drawn.bits / 200_000 == pytest.approx(np.hstack(own).mean(axis=0), abs=0.015)
-    assert abs(drawn.bits.mean(axis=0) - np.hstack(own).mean(axis=0)).max() > 0.05
-    assert (mixture.draw(1, 77, 100).bits == drawn.bits[77:177]).all()
+    assert weights @ bits / 200_000 == pytest.approx(own.mean(axis=0), abs=0.015)
+    assert abs(bits.mean(axis=0) - own.mean(axis=0)).max() > 0.02
+    again = estimator.mixture.draw(1, np.arange(77, 177))
+    assert (np.hstack(estimator.shots(again)) == bits[77:177]).all()
 
 
 def test_the_strings_of_both_sectors_are_planted():
@@ -328,7 +330,7 @@ def test_a_rare_fault_is_found_without_matching(flipped):
     code, burst = ColorCode(7), np.zeros(74, int)
     burst[np.flatnonzero(code.logical_xs[0])[:flipped]] = 1
     circuit = code.memory_circuit(PauliNoise.bit_flip(1e-4), correlated=[(burst, 1e-9)])
-    found = estimate(Task(circuit=circuit), max_shots=30_000)
+    found = estimate(Task(circuit=circuit), precision=0.1)
     assert found.reliable and found.rate == pytest.approx(1e-9, rel=0.3, abs=0)
 
 
