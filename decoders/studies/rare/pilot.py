@@ -20,7 +20,7 @@ _POPULATION, _ATTEMPTS = 16, 3
 # Each step adds variance, and each survivor costs decodes that fail, which are the slowest. Shares
 # from 1/10 to 1/30 do about equally well, and three times better than 1/3.
 _SURVIVAL = 1 / 16
-_FIRST_RATIO, _RATIOS = 0.7, (0.05, 0.9)  # of two levels. The first suits eight needed faults
+_FIRST_RATIO, _RATIOS = 0.8, (0.05, 0.9)  # of two levels
 
 
 class Ladder(NamedTuple):
@@ -39,19 +39,27 @@ class Ladder(NamedTuple):
 
 
 def find_ladder(descent: Descent) -> Ladder | None:
-    """Run the pilot. There is no ladder if the decoder seldom fails at any level."""
+    """Run the pilot. There is no ladder if the decoder seldom fails at any level.
+
+    The ladder leaves out the pilot's first step. Where many faults are needed, failures are then
+    some ten times rarer at its top, so finding a root takes about as long as descending from it.
+    And a floor, which needs few faults, is a far larger share of the roots.
+    """
     if (top := _top_level(descent)) is None:
         return None
     particles, top_rate = _roots(descent, top)
-    steps, level, ratio, share = list[Step](), top, _FIRST_RATIO, 1.0
+    steps, rates, level, ratio = list[Step](), [top_rate], top, _FIRST_RATIO
     while level > 1:
         low = level * ratio if level * ratio**1.3 > 1 else 1.0
         particles, survival, kept = _lowered(descent, particles, level, low)
-        steps.append(Step(level, low, share * survival, survival))
-        level, share = low, share * kept
+        steps.append(Step(level, low, rates[-1] * survival, survival))
+        rates.append(rates[-1] * kept)
         excess = math.log(_SURVIVAL) / math.log(min(survival, 0.9))
-        ratio = float(np.clip(ratio ** math.sqrt(excess), *_RATIOS))
-    return Ladder(top, top_rate, steps, top_rate * share)
+        level, ratio = low, float(np.clip(ratio ** min(excess, 2), *_RATIOS))
+    if not steps:
+        return Ladder(top, top_rate, [], top_rate)
+    below = [step._replace(unit=step.unit / rates[1]) for step in steps[1:]]
+    return Ladder(steps[0].low, rates[1], below, rates[-1])
 
 
 def _keys(stream: int) -> np.ndarray:
