@@ -109,14 +109,14 @@ def _lightest(sector: Sector, effort: float, rng: np.random.Generator, progress:
         return shortest_cycles(sector, most)
     with tqdm(disable=not progress, leave=False, unit=" generations") as bar:
 
-        def report(search: Search) -> None:
-            bar.set_postfix_str(f"weight {search.best:g}", refresh=False)
+        def report(weight: float) -> None:
+            bar.set_postfix_str(f"weight {weight:g}", refresh=False)
             bar.update()
 
         search = Search(sector, np.ones(len(sector)), _SLACK, rng)
         search.run(effort, report)
     listed = search.operators(most)
-    return Cycles(search.best, len(listed), listed)
+    return Cycles(search.found.best, len(listed), listed)
 
 
 def _as_matrix(problem: DecodingProblem, rows: list[tuple[int, ...]]) -> sparse.csr_array:

@@ -17,6 +17,9 @@ class Moves:
         self._hashes = column_hashes(sparse.vstack([sector.checks, sector.outputs], "csc")).tolist()
         self._part_with = {effect: part for part, effect in enumerate(self._hashes)}
 
+    def cost(self, operator: Operator) -> float:
+        return sum(map(self._costs.__getitem__, operator))
+
     def pieces(self, parts: set[int]) -> Iterator[Operator]:
         """Split parts that flip no check into connected pieces, and yield the logical ones."""
         users: dict[int, list[int]] = {}
