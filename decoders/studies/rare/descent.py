@@ -20,8 +20,7 @@ from tncontract.networks.parity.structure import ParityStructure
 from tncontract.support.hashing import derived, uniforms
 from tncontract.support.ragged import runs
 
-_MOVES = 2  # after each step; they let the copies of one shot drift apart
-_MOVE_SIZE = 1 / 3  # of a step
+_MOVE_SIZE = 1 / 3  # of a step; a move lets the copies of one shot drift apart
 _MOST_SURVIVORS = 32  # that one root can expect, which bounds the time that it takes
 _MOST_TRIES = 64  # of one shot at a time
 
@@ -117,12 +116,11 @@ class Descent:
         """Replace some faults of each shot by fresh ones, where it still fails after that."""
         faults, keys = particles.faults, derived(particles.keys, 2)
         kept_level = step.low * (step.low / step.high) ** _MOVE_SIZE
-        for move in range(_MOVES):
-            kept = self._thinned(faults, step.low, kept_level, derived(keys, 2 * move))
-            new = self._with_fresh_faults(kept, step.low - kept_level, derived(keys, 2 * move + 1))
-            is_changed = (kept.counts != faults.counts) | (kept.counts != new.counts)
-            accepted = np.flatnonzero(self._fail_if_changed(new, is_changed))
-            faults = faults.replaced(accepted, new.take(accepted))
+        kept = self._thinned(faults, step.low, kept_level, derived(keys, 0))
+        new = self._with_fresh_faults(kept, step.low - kept_level, derived(keys, 1))
+        is_changed = (kept.counts != faults.counts) | (kept.counts != new.counts)
+        accepted = np.flatnonzero(self._fail_if_changed(new, is_changed))
+        faults = faults.replaced(accepted, new.take(accepted))
         return particles._replace(faults=faults, keys=derived(particles.keys, 3))
 
     def _fail_if_changed(self, faults: Explanations, is_changed: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from scipy import sparse
 from decoders.base import ProblemDecoder
 from decoders.studies.rare import laws
 from decoders.studies.rare.descent import Descent
-from decoders.studies.rare.pilot import Ladder, find_ladder
+from decoders.studies.rare.pilot import Ladder, fails_twice, find_ladder
 from decoders.studies.rare.planting import Mixture, Raising
 from decoders.studies.store.weights import PLAIN_SHARE
 from tncontract.networks.parity.explanations import Explanations
@@ -68,9 +68,13 @@ class Estimator:
     def _after_a_pilot(self) -> Mixture:
         """Choose between counting, and descent beside planting."""
         problem, structure = self._decoder.problem, self._structure
+        counting = Mixture(structure, [Raising(1.0, 1.0)])
+        countable = 1 / (_HARD_SHOTS_PER_FAILURE * self._decoder.hard_shot_cost)
+        if fails_twice(self._descent, round(1 / countable / 2)):  # far cheaper than the pilot
+            return counting
         self._ladder = ladder = find_ladder(self._descent)
-        if ladder and ladder.rate * _HARD_SHOTS_PER_FAILURE * self._decoder.hard_shot_cost >= 1:
-            return Mixture(structure, [Raising(1.0, 1.0)])
+        if ladder and ladder.rate >= countable:
+            return counting
         raisings = [Raising(PLAIN_SHARE, 1.0), *laws.rare_faults(problem, self.fails)]
         if not ladder:
             return Mixture(structure, raisings)

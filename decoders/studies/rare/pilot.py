@@ -16,6 +16,7 @@ from tncontract.support.hashing import derived
 _KEY = np.array([0x70696C6F74], np.uint64)  # "pilot" in ASCII
 _LOT, _COMMON = 128, 3  # descent starts where so many fail in each of two lots
 _RISE, _FEWEST_FAULTS = 1.2, 0.1  # the search for that level goes up by a factor, from a mean
+_ROOT_RATE = 1 / 150  # at which finding a root takes about as many shots as descending from it
 _POPULATION, _ATTEMPTS = 16, 3
 # Each step adds variance, and each survivor costs decodes that fail, which are the slowest. Shares
 # from 1/10 to 1/30 do about equally well, and three times better than 1/3.
@@ -38,13 +39,16 @@ class Ladder(NamedTuple):
     rate: float
 
 
-def find_ladder(descent: Descent) -> Ladder | None:
-    """Run the pilot. There is no ladder if the decoder seldom fails at any level.
+def fails_twice(descent: Descent, shots: int) -> bool:
+    """Tell whether two of so many ordinary shots fail. It decodes no more than it must."""
+    keys, done, failures = derived(derived(_KEY, 2**40), np.arange(shots)), 0, 0
+    while done < shots and failures < 2:
+        failures += len(descent.count(1.0, keys[done : (done := done + done // 2 + _LOT)]).keys)
+    return failures >= 2
 
-    The ladder leaves out the pilot's first step. Where many faults are needed, failures are then
-    some ten times rarer at its top, so finding a root takes about as long as descending from it.
-    And a floor, which needs few faults, is a far larger share of the roots.
-    """
+
+def find_ladder(descent: Descent) -> Ladder | None:
+    """Run the pilot. There is no ladder if the decoder seldom fails at any level."""
     if (top := _top_level(descent)) is None:
         return None
     particles, top_rate = _roots(descent, top)
@@ -56,10 +60,21 @@ def find_ladder(descent: Descent) -> Ladder | None:
         rates.append(rates[-1] * kept)
         excess = math.log(_SURVIVAL) / math.log(min(survival, 0.9))
         level, ratio = low, float(np.clip(ratio ** min(excess, 2), *_RATIOS))
-    if not steps:
-        return Ladder(top, top_rate, [], top_rate)
-    below = [step._replace(unit=step.unit / rates[1]) for step in steps[1:]]
-    return Ladder(steps[0].low, rates[1], below, rates[-1])
+    return _shortened(steps, rates) if steps else Ladder(top, top_rate, [], top_rate)
+
+
+def _shortened(steps: list[Step], rates: list[float]) -> Ladder:
+    """Leave out the first step, or as much of it as keeps the failure rate at `_ROOT_RATE`.
+
+    A floor needs few faults, so it is a far larger share of the roots at a lower level.
+    """
+    first, *rest = steps
+    top, top_rate = first.low, rates[1]
+    if rates[1] < _ROOT_RATE < rates[0]:
+        kept = math.log(_ROOT_RATE / rates[1]) / math.log(rates[0] / rates[1])
+        top, top_rate = first.low * (first.high / first.low) ** kept, _ROOT_RATE
+        rest.insert(0, Step(top, first.low, top_rate * first.survival**kept, first.survival**kept))
+    return Ladder(top, top_rate, [x._replace(unit=x.unit / top_rate) for x in rest], rates[-1])
 
 
 def _keys(stream: int) -> np.ndarray:

@@ -125,12 +125,12 @@ def test_the_budget_of_a_colour_circuit_adds_up_to_the_faults_that_a_failure_nee
 @pytest.mark.slow
 def test_a_light_operator_that_raised_noise_drowns():
     """Of a Golay block and a Hamming block with far rarer faults, the second makes the rate."""
-    golay, hamming = blocks_of(GOLAY, 1, 1e-6), blocks_of(HAMMING, 1, 1e-9)
+    golay, hamming = blocks_of(GOLAY, 1, 1e-4), blocks_of(HAMMING, 1, 2e-6)
     checks, observables = (
         sparse.block_diag([getattr(x, name) for x in (golay, hamming)])
         for name in ("checks", "observables")
     )
     found = estimate(
-        ErrorModel(checks, [1e-6] * 23 + [1e-9] * 7, observables), "sparse:beam=99", precision=0.3
+        ErrorModel(checks, [1e-4] * 23 + [2e-6] * 7, observables), "sparse:beam=40", precision=0.3
     )
-    assert found.reliable and found.low < 21e-18 < found.high < 3 * found.low
+    assert found.reliable and found.low < 21 * 2e-6**2 < found.high < 3 * found.low
