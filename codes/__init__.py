@@ -1,6 +1,7 @@
 """What is to be decoded: codes, noise and error models, and their networks."""
 
 from codes.algebra.paulis import pauli_string
+from codes.circuits.noise import noisy_circuit
 from codes.families.color import ColorCode
 from codes.families.css import CSSCode
 from codes.families.drawing import draw_code, draw_network
@@ -30,5 +31,6 @@ __all__ = [
     "fault_origins",
     "loss_priors",
     "measurement_faults",
+    "noisy_circuit",
     "pauli_string",
 ]

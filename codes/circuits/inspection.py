@@ -29,3 +29,12 @@ def observes_paulis(circuit: Any) -> bool:
         and not all(target.is_measurement_record_target for target in item.targets_copy())
         for item in circuit
     )
+
+
+def is_operation(item: Any) -> bool:
+    """Tell whether an instruction is a gate, a reset or a measurement of qubits."""
+    import stim
+
+    gate = stim.gate_data(item.name)
+    acts = gate.is_unitary or gate.is_reset or gate.produces_measurements
+    return acts and not item.name.startswith(("MPAD", "HERALDED"))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from codes.circuits.channels import CircuitNoise
+from codes.circuits.inspection import is_operation
 from codes.circuits.model_text import read_errors
 from codes.circuits.models import error_model_of
 from tncontract.networks.parity.priors import log_contrasts
@@ -102,14 +103,10 @@ def describe_cause(circuit: Any, fault: int) -> str:
 
 def gates_by_place(circuit: Any) -> dict[tuple[int, ...], tuple[str, tuple[int, ...]]]:
     """Return for each (tick, qubit) the name and the qubits of the last operation on it."""
-    import stim
-
     gates, tick = dict[tuple[int, ...], Any](), 0
     for item in circuit.flattened():
         tick += item.name == "TICK"
-        gate = stim.gate_data(item.name)
-        acts = gate.is_unitary or gate.is_reset or gate.produces_measurements
-        for group in item.target_groups() if acts else ():
+        for group in item.target_groups() if is_operation(item) else ():
             qubits = tuple(x.qubit_value for x in group if x.qubit_value is not None)
             gates.update({(tick, qubit): (item.name, qubits) for qubit in qubits})
     return gates

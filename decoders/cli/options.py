@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from codes.circuits.inspection import is_circuit
 from codes.circuits.models import as_stim
+from codes.circuits.noise import MODELS
 from codes.problems.long_model import model_of_any_length
 from codes.problems.problem import DecodingProblem, check_model_fits
 from decoders.files.experiment import Experiment
@@ -55,7 +56,8 @@ def add_problem(parser: ArgumentParser, several: bool, with_decoder: bool = True
     add(
         "--noise",
         help="depolarizing, bit_flip, phase_flip, biased:eta=100,axis=Z, "
-        f"pauli:x=1,y=2,z=7, or a CSV file (default: {USUAL_NOISE})",
+        f"pauli:x=1,y=2,z=7, or a CSV file (default: {USUAL_NOISE}); for a noiseless or "
+        "generated circuit, uniform or si1000",
     )
     add("-p", type=float, help="the physical error rate, from 0 to 1")
     add(
@@ -98,10 +100,11 @@ def add_circuit(parser: ArgumentParser) -> None:
         help="a stim circuit, a detector error model, or a generated circuit's name",
     )  # fmt: skip
     _add_model(parser)
+    parser.add_argument("--noise", choices=MODELS, help="for a noiseless or generated circuit")
     parser.add_argument("-p", type=float, help="the error rate of a noiseless or generated circuit")
     parser.add_argument("--distance", "-d", type=int, metavar="D", help="of a generated circuit")
     parser.add_argument("--rounds", type=int, metavar="R", help="likewise (default: the distance)")
-    parser.set_defaults(takes_codes=False, code=None, noise=None, measurement=None)
+    parser.set_defaults(takes_codes=False, code=None, measurement=None)
 
 
 def _add_model(parser: ArgumentParser) -> None:
@@ -176,12 +179,16 @@ def get_setup(args: Namespace) -> Setup:
         if not args.takes_codes:
             raise ValueError("the argument --circuit or --dem is required")
         return _code_setup(args)
-    refuse_noise_beside_a_circuit((args.code, args.noise, args.measurement) != (None,) * 3)
+    refuse_noise_beside_a_circuit((args.code, args.measurement) != (None, None))
     spec, has_both = args.circuit or args.dem, bool(args.circuit and args.dem)
-    if has_both and os.path.exists(spec) and args.p is None:  # its own noise is not needed
+    if (
+        has_both and os.path.exists(spec) and args.p is args.noise is None
+    ):  # its own noise is not needed
         circuit, labels = as_stim(spec), dict[str, Any]()
     else:
-        problem, labels = get_circuit(spec, args.distance, args.p, args.rounds, by_name=False)
+        problem, labels = get_circuit(
+            spec, args.distance, args.p, args.rounds, args.noise, by_name=False
+        )
         circuit, labels = problem.circuit, {} if os.path.exists(spec) else labels
     warn_of_labels(args, "circuit", spec)
     if has_both:

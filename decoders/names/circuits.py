@@ -6,9 +6,10 @@ import warnings
 from typing import Any
 
 from codes import ErrorModel, PauliNoise, StabilizerCode
+from codes.circuits.inspection import is_circuit
 from codes.circuits.limits import MAX_DETECTORS, check_windowed_size
 from codes.circuits.models import as_stim
-from codes.circuits.noise import is_noiseless, with_uniform_noise
+from codes.circuits.noise import MODELS, is_noiseless, noisy_circuit, with_uniform_noise
 from codes.problems.conversion import as_problem
 from codes.problems.long_model import model_of_any_length
 from codes.problems.problem import DecodingProblem
@@ -33,12 +34,17 @@ _NOISES = (
 
 
 def get_circuit(
-    spec: Any, distance: int | None, p: float | None, rounds: int | str | None, by_name: bool = True
+    spec: Any,
+    distance: int | None,
+    p: float | None,
+    rounds: int | str | None,
+    noise: Any = None,
+    by_name: bool = True,
 ) -> tuple[DecodingProblem, dict[str, Any]]:
     """Return the model, and its labels: ``code``, ``d``, ``p``, ``r``, and any in a file's name.
 
     For a file or an object the distance, error rate and rounds are only labels, unless it is a
-    noiseless circuit: that gets uniform noise at the error rate. Only studies record labels, so
+    noiseless circuit: that gets the ``noise`` at the error rate, by default uniform. Only studies record labels, so
     other commands do not go ``by_name``.
     """
     labels: dict[str, Any] = {
@@ -46,18 +52,23 @@ def get_circuit(
         "p": None if p is None else check_number("p", p, 0, 1),
         "r": None if rounds is None else _count_rounds(rounds, distance),
     }
+    if noise is not None:
+        refuse_noise_beside_a_circuit(not isinstance(noise, str) or noise not in MODELS)
+        labels["noise_model"] = noise
     if not isinstance(spec, str | os.PathLike):
-        model = (
-            spec if isinstance(spec, ErrorModel) else _model_of(spec, "the circuit", labels["p"])
-        )
+        is_ready = isinstance(spec, ErrorModel) and noise is None
+        model = spec if is_ready else _model_of(spec, "the circuit", labels["p"], noise)
         return model, {"code": "circuit", **labels}
     if not os.path.exists(spec) and re.fullmatch(r"\w\w+:\w+", str(spec)):
         labels["r"] = labels["r"] or labels["d"]
-        return model_of_any_length(_generate(str(spec), **labels)), {"code": spec, **labels}
+        circuit = _generate(str(spec), labels["d"], labels["p"], labels["r"])
+        if noise is not None:
+            circuit = noisy_circuit(circuit.without_noise(), labels["p"], noise)
+        return model_of_any_length(circuit), {"code": spec, **labels}
     for key, value in (named := labels_in_name(spec) if by_name else {}).items():
         if labels.get(key) not in (None, value):
             raise ValueError(f"the name of {spec} says {key}={value}, but {labels[key]} was given")
-    return _model_of(spec, str(spec), (labels | named)["p"]), labels | named
+    return _model_of(spec, str(spec), (labels | named)["p"], noise), labels | named
 
 
 def get_memory(
@@ -88,7 +99,7 @@ def refuse_noise_beside_a_circuit(is_given: bool) -> None:
     if is_given:
         raise ValueError(
             "a circuit holds its own code and noise, that of --measurement too; "
-            "give neither beside it"
+            f"give neither beside it. A noiseless one takes the noise {' or '.join(MODELS)}"
         )
 
 
@@ -105,9 +116,15 @@ def takes_noise(path: str) -> bool:
     return is_noiseless(as_stim(path))
 
 
-def _model_of(spec: Any, name: str, p: float | None) -> DecodingProblem:
-    source = as_stim(spec)
-    if is_noiseless(source) and p is None:
+def _model_of(spec: Any, name: str, p: float | None, noise: str | None) -> DecodingProblem:
+    source = spec if isinstance(spec, ErrorModel) else as_stim(spec)
+    if noise is not None:
+        if not is_circuit(source):
+            raise ValueError(f"{name} is an error model, and only a circuit can get {noise} noise")
+        if p is None:
+            raise ValueError(f"{noise} noise needs an error rate (-p)")
+        source = noisy_circuit(source, p, noise)
+    elif is_noiseless(source) and p is None:
         warnings.warn(f"{name} has no noise; give an error rate (-p) to add some", stacklevel=3)
     elif is_noiseless(source) and p:
         warnings.warn(

@@ -22,7 +22,8 @@ class Task:
             that joins the circuits of one family into curves.
         distance: Given to the named code; with a code object, only a label.
         noise: A name such as ``"biased:eta=100"``, a CSV file's path, or a noise model itself.
-            For a code it is ``"depolarizing"`` by default.
+            For a code it is ``"depolarizing"`` by default. For a noiseless or generated circuit it
+            is a model of `noisy_circuit`.
         p: Given to the named noise; with a noise object, only a label.
         decoder: A name that `get_decoder` takes, a contractor, or a ``sinter.Decoder``.
         max_shots: A limit for this task alone, beside the study's.

@@ -127,18 +127,19 @@ class Resolver:
         named = isinstance(task.circuit, str | os.PathLike)
         label = {} if task.code is None else {"code": task.code}
         has_code = bool(label) and (named or not isinstance(task.code, str))
-        has_noise = task.noise is not None or task.measurement is not None
-        refuse_noise_beside_a_circuit(has_code or has_noise)
-        key = task.circuit if named else id(task.circuit), task.distance, task.p, task.rounds
+        refuse_noise_beside_a_circuit(has_code or task.measurement is not None)
+        point = task.distance, task.p, task.rounds, task.noise
+        key = task.circuit if named else id(task.circuit), *point
         if key not in self._problems:
-            model, labels = get_circuit(task.circuit, *key[1:])
+            model, labels = get_circuit(task.circuit, *point)
             self._problems[key] = model, {"noise": "circuit", **labels, "seed": self._seed}
         model, metadata = self._problems[key]
         return model, metadata | label
 
 
 def _former_labels(task: Task, labels: dict[str, Any]) -> dict[str, Any]:
-    if not isinstance(task.circuit, str | os.PathLike) or not os.path.exists(task.circuit):
+    is_file = isinstance(task.circuit, str | os.PathLike) and os.path.exists(task.circuit)
+    if not is_file or labels.keys() & {"noise_model", "postselect"}:  # format 2 had neither
         return labels
     given = {"d": task.distance, "p": None if task.p is None else float(task.p), "r": task.rounds}
     given = {
