@@ -32,7 +32,8 @@ class CSSCode(StabilizerCode):
         n = max(xs.shape[1], zs.shape[1])
         if not n or any(h.shape[1] not in (0, n) for h in (xs, zs)):
             raise ValueError(
-                f"hx and hz need one column per qubit, got shapes {xs.shape} and {zs.shape}"
+                "hx and hz " + "differ in width, but " * bool(n) + "need one column per qubit, "
+                f"got shapes {xs.shape} and {zs.shape}"
             )
         xs, zs = (h if h.shape[1] else as_bit_matrix([], "", n) for h in (xs, zs))
         for x_row, z_row in zip(*gf2.reduced(xs @ zs.T).nonzero()):

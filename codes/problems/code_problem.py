@@ -73,6 +73,12 @@ class CodeProblem(DecodingProblem):
     def answers(self, syndromes: np.ndarray, logical_bits: np.ndarray) -> np.ndarray:
         return gf2.add_rows(self.code._pure_errors(syndromes), self._generators, logical_bits)
 
+    def observable_flips(self, logical_bits: np.ndarray) -> np.ndarray:
+        """Return the flips of each logical X, and then of each logical Z."""
+        nothing = np.zeros((len(logical_bits), self.num_detectors), np.uint8)
+        x_and_z = gf2.multiply(self.code._observables, self.answers(nothing, logical_bits))
+        return np.roll(x_and_z, self.code.k, axis=1)
+
     def class_name(self, number: int) -> str:
         return "".join(LETTERS[number >> 2 * i & 3] for i in reversed(range(self.code.k)))
 

@@ -189,6 +189,10 @@ class DecodingProblem(ABC):
     def logical_bits(self, answers: np.ndarray) -> np.ndarray:
         return gf2.multiply(self.readout, answers)
 
+    def observable_flips(self, logical_bits: np.ndarray) -> np.ndarray:
+        """Return which observables a change of class flips, numbered as stim's are."""
+        return logical_bits
+
     def feasibility(self, syndromes: np.ndarray, priors: Priors | None) -> Feasibility:
         """Find which of these shots, and which of their classes, the faults can produce at all."""
         if priors is None or not len(priors):

@@ -33,13 +33,23 @@ def add_plot(commands: Any) -> None:
         help="a curve per decoder, or per value of d or p (default: decoders, if several)",
     )
     parser.add_argument("--per-round", action="store_true", help="show the rate per round")
+    parser.add_argument(
+        "--observable",
+        type=int,
+        metavar="K",
+        help="show only its failures, from simulate --by-observable",
+    )
     parser.set_defaults(run=_plot)
 
 
 def _plot(args: Namespace) -> None:
     extension = figure_format(args.out)
     figure = plot(
-        _read_either(args.results), args.x, compare=args.compare, per_round=args.per_round
+        _read_either(args.results),
+        args.x,
+        compare=args.compare,
+        per_round=args.per_round,
+        observable=args.observable,
     )
     with whole_files(args.out) as (output,):
         write_figure(output, figure, extension)

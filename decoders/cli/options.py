@@ -14,6 +14,7 @@ from codes.problems.long_model import model_of_any_length
 from codes.problems.problem import DecodingProblem, check_model_fits
 from decoders.files.experiment import Experiment
 from decoders.files.formats.readers import READERS
+from decoders.files.matrices import MatrixFiles
 from decoders.names.circuits import (
     get_circuit,
     get_memory,
@@ -29,6 +30,7 @@ from decoders.names.problems import (
     is_code_file,
 )
 from decoders.studies import interval
+from decoders.studies.discards import FOURTH_COORD
 
 _ALL = -1
 
@@ -52,6 +54,8 @@ def add_problem(parser: ArgumentParser, several: bool, with_decoder: bool = True
         help=f"{', '.join(CODES)}, color:tiling=4.8.8, planar:cols=7, an npz file with "
         f"hx and hz, a text file of Pauli strings, or module:function (default: {USUAL_CODE})",
     )
+    add("--hx", metavar="FILE", help="in place of --code: a CSS code's matrix of X checks")
+    add("--hz", metavar="FILE", help="its Z checks; each as text, mtx, alist, npy or npz")
     add("--distance", "-d", type=int, metavar="D", help="the code's distance")
     add(
         "--noise",
@@ -104,7 +108,7 @@ def add_circuit(parser: ArgumentParser) -> None:
     parser.add_argument("-p", type=float, help="the error rate of a noiseless or generated circuit")
     parser.add_argument("--distance", "-d", type=int, metavar="D", help="of a generated circuit")
     parser.add_argument("--rounds", type=int, metavar="R", help="likewise (default: the distance)")
-    parser.set_defaults(takes_codes=False, code=None, measurement=None)
+    parser.set_defaults(takes_codes=False, code=None, hx=None, hz=None, measurement=None)
 
 
 def _add_model(parser: ArgumentParser) -> None:
@@ -114,11 +118,40 @@ def _add_model(parser: ArgumentParser) -> None:
     )  # fmt: skip
 
 
+def code_spec(code: str | None, hx: str | None, hz: str | None) -> Any:
+    """Return what names the code, if anything does: ``--code``, or else the two matrices."""
+    if hx is hz is None:
+        return code
+    if code is not None or hx is None or hz is None:
+        raise ValueError("give either --code, or an --hz file for each --hx file")
+    return MatrixFiles(hx, hz)
+
+
 def _rounds(text: str) -> int | str:
     try:
         return text if text == "d" else int(text)
     except ValueError:
         raise ArgumentTypeError(f"expected a whole number or d, got {text!r}") from None
+
+
+def add_postselection(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--postselect", nargs="+", metavar="DETECTOR",
+        help=f"discard the shots in which any of these fire; or {FOURTH_COORD}, for the detectors "
+        "whose fourth coordinate is not 0",
+    )  # fmt: skip
+
+
+def get_postselect(args: Namespace) -> str | list[int] | None:
+    """Return the value of `Task.postselect`. Detectors may be typed as in ``D3,D4``."""
+    if args.postselect in (None, [FOURTH_COORD]):
+        return args.postselect and FOURTH_COORD
+    words = " ".join(args.postselect).replace(",", " ").split()
+    if not words or not all(word.removeprefix("D").isdecimal() for word in words):
+        raise ValueError(
+            f"--postselect takes numbers of detectors or {FOURTH_COORD}, got {args.postselect}"
+        )
+    return [int(word.removeprefix("D")) for word in words]
 
 
 def add_shots(parser: ArgumentParser, with_loss: bool) -> None:
@@ -175,15 +208,15 @@ class Setup(NamedTuple):
 
 def get_setup(args: Namespace) -> Setup:
     """Return the one problem that the options name."""
+    code = code_spec(args.code, args.hx, args.hz)
     if args.circuit is None and args.dem is None:
         if not args.takes_codes:
             raise ValueError("the argument --circuit or --dem is required")
-        return _code_setup(args)
-    refuse_noise_beside_a_circuit((args.code, args.measurement) != (None, None))
+        return _code_setup(args, USUAL_CODE if code is None else code)
+    refuse_noise_beside_a_circuit((code, args.measurement) != (None, None))
     spec, has_both = args.circuit or args.dem, bool(args.circuit and args.dem)
-    if (
-        has_both and os.path.exists(spec) and args.p is args.noise is None
-    ):  # its own noise is not needed
+    if has_both and os.path.exists(spec) and args.p is args.noise is None:
+        # The circuit's own noise is not needed.
         circuit, labels = as_stim(spec), dict[str, Any]()
     else:
         problem, labels = get_circuit(
@@ -198,8 +231,7 @@ def get_setup(args: Namespace) -> Setup:
     return Setup(problem, circuit, labels)
 
 
-def _code_setup(args: Namespace) -> Setup:
-    spec = USUAL_CODE if args.code is None else args.code
+def _code_setup(args: Namespace, spec: Any) -> Setup:
     code, name = get_code(spec, args.distance)
     warn_of_labels(args, "code", spec)
     noise = get_noise(USUAL_NOISE if args.noise is None else args.noise, args.p, code.n)[0]
@@ -228,7 +260,8 @@ def warn_of_labels(args: Namespace, kind: str, spec: str) -> None:
 
 def input_files(args: Namespace) -> list[str]:
     """Return the files among the options that name the problem."""
-    return [x for x in (args.code, args.noise, args.circuit, args.dem) if x and os.path.isfile(x)]
+    specs = args.code, args.hx, args.hz, args.noise, args.circuit, args.dem
+    return [x for x in specs if x and os.path.isfile(x)]
 
 
 def shows_progress(args: Namespace) -> bool:

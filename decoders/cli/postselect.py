@@ -8,9 +8,11 @@ import numpy as np
 
 from decoders.cascade.auto import AutoDecoder
 from decoders.cli.options import (
+    add_postselection,
     add_problem,
     figure_format,
     format_rate,
+    get_postselect,
     get_setup,
     input_files,
     print_table,
@@ -20,6 +22,7 @@ from decoders.likelihood.base import LikelihoodDecoder
 from decoders.likelihood.risk import RESOLVE_GAP
 from decoders.names.decoders import make_decoder
 from decoders.studies.analysis.postselection import plot_tradeoff, sample_gaps, tradeoff
+from decoders.studies.discards import postselected_detectors
 from tncontract.support.options import check_integer
 
 _SHARES = (0, 0.001, 0.01, 0.03, 0.1, 0.3, 0.5)
@@ -29,6 +32,7 @@ def add_postselect(commands: Any) -> None:
     summary = "Show how the failure rate falls as the shots with the smallest gaps are discarded."
     parser = commands.add_parser("postselect", help=summary, description=summary)
     add_problem(parser, several=False)
+    add_postselection(parser)
     parser.add_argument("--shots", type=int, default=10_000, metavar="N", help="(default: 10000)")
     parser.add_argument("--seed", type=int, default=0, help="fixes the shots (default: 0)")
     parser.add_argument(
@@ -52,9 +56,12 @@ def _run(args: Namespace) -> None:
     options = {} if args.resolve_gap is None else {"resolve_gap": args.resolve_gap}
     if options and not isinstance(decoder, AutoDecoder):
         raise ValueError("--resolve-gap is for the decoder auto")
-    gaps, failed, trusted = sample_gaps(decoder, shots, seed, **options)
+    postselected = postselected_detectors(get_postselect(args), decoder.problem)
+    gaps, failed, trusted = sample_gaps(decoder, shots, seed, postselected, **options)
+    if not len(gaps):
+        raise ValueError(f"the detectors of --postselect discard all {shots:,} shots")
     curve = tradeoff(gaps, failed)
-    places = np.searchsorted(shots - curve.kept, shots * np.array(_SHARES))
+    places = np.searchsorted(len(gaps) - curve.kept, len(gaps) * np.array(_SHARES))
     rows = [
         (
             f"{1 - kept / shots:.2%}",
@@ -72,7 +79,7 @@ def _run(args: Namespace) -> None:
         )
     if args.out:
         with whole_files(args.out) as (output,):
-            title = (
-                f"{args.circuit or args.dem or decoder.problem}, {args.decoder}, {shots:,} shots"
-            )
+            source = args.circuit or args.dem or decoder.problem
+            title = f"{source}, {args.decoder}, {len(gaps):,} shots"
+            title += " that passed --postselect" * bool(postselected)
             write_figure(output, plot_tradeoff(curve, title), extension)

@@ -5,9 +5,19 @@ import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from glob import glob
+from itertools import zip_longest
 from typing import Any
 
-from decoders.cli.options import add_problem, format_rate, label_flags, print_table, shows_progress
+from decoders.cli.options import (
+    add_postselection,
+    add_problem,
+    code_spec,
+    format_rate,
+    get_postselect,
+    label_flags,
+    print_table,
+    shows_progress,
+)
 from decoders.doubts import UntrustedShotsWarning, many_untrusted
 from decoders.foreign import custom_decoders
 from decoders.studies import Task, estimate_rates, simulate, sweep
@@ -18,6 +28,7 @@ from decoders.studies.analysis.curves import (
     series_of,
     telling_keys,
 )
+from decoders.studies.store.mistakes import failures_by_observable
 
 
 def add_simulate(commands: Any) -> None:
@@ -25,6 +36,11 @@ def add_simulate(commands: Any) -> None:
     parser = _add_study(commands, "simulate", summary, max_shots=10_000)
     parser.add_argument(
         "--max-errors", type=int, metavar="N", help="stop a point at this many failures"
+    )
+    parser.add_argument(
+        "--by-observable",
+        action="store_true",
+        help="also count failures by which observables were wrong",
     )
     parser.set_defaults(run=_simulate)
 
@@ -42,6 +58,7 @@ def add_estimate(commands: Any) -> None:
 def _add_study(commands: Any, name: str, summary: str, max_shots: int) -> ArgumentParser:
     parser = commands.add_parser(name, help=summary, description=summary)
     add_problem(parser, several=True)
+    add_postselection(parser)
     parser.add_argument(
         "--max-shots", type=int, default=max_shots, metavar="N",
         help=f"shots per point (default: {max_shots})",
@@ -63,14 +80,18 @@ def _add_study(commands: Any, name: str, summary: str, max_shots: int) -> Argume
 
 
 def _simulate(args: Namespace) -> None:
-    results = simulate(_tasks(args), max_errors=args.max_errors, **_options(args))
+    results = simulate(
+        _tasks(args), max_errors=args.max_errors, by_observable=args.by_observable, **_options(args)
+    )
     has_discards = any(row.discards for row in results)
     names = ("discards",) * has_discards + ("failures", "rate", "95% interval", "untrusted")
+    names += ("by observable",) * args.by_observable
     cells, rates = [], []
     for row in results:
         kept = row.shots - row.discards
         counts = row.errors, *format_rate(row.errors, kept), row.custom_counts["untrusted"]
-        cells.append((row.discards,) * has_discards + counts)
+        each = ",".join(map(str, failures_by_observable(row))) or None
+        cells.append((row.discards,) * has_discards + counts + (each,) * args.by_observable)
         rates.append(row.errors / max(kept, 1))
     _print_results(results, names, cells, rates)
     worst = max(results, key=lambda row: row.custom_counts["untrusted"] / row.shots)
@@ -90,12 +111,19 @@ def _estimate(args: Namespace) -> None:
 
 def _tasks(args: Namespace) -> list[Task]:
     circuits = _circuits(args)
-    _check_labels(args, "code", [spec for spec in args.code if spec])
+    codes = [code_spec(*given) for given in zip_longest(args.code, args.hx, args.hz)]
+    _check_labels(args, "code", [spec for spec in codes if spec])
     _check_labels(args, "circuit", [spec for spec in circuits if spec])
     custom = custom_decoders(args.custom_decoders)
     decoders = [custom.get(name, name) for name in args.decoder]
-    axes = args.code, args.distance, args.noise, args.p, decoders
-    return sweep(*axes, circuits=circuits, rounds=args.rounds, measurements=args.measurement)
+    axes = codes, args.distance, args.noise, args.p, decoders
+    return sweep(
+        *axes,
+        circuits=circuits,
+        rounds=args.rounds,
+        measurements=args.measurement,
+        postselect=get_postselect(args),
+    )
 
 
 def _options(args: Namespace) -> dict[str, Any]:

@@ -2,18 +2,17 @@
 
 import re
 import zipfile
-import zlib
 
 import numpy as np
 
 from codes import CSSCode, StabilizerCode
 from codes.algebra.paulis import as_paulis
 from codes.text import read_lines
-from decoders.files.tables import FileFormatError, Path, shorten
+from decoders.files.tables import FileFormatError, Path, blaming, shorten
 
 _BITS = re.compile(r"[01\s,]+\|[01\s,]+")
 _ROW_OF_BITS = re.compile(r"\s*[01][01.e+\s]*")  # as numpy's savetxt writes one, too
-_MATRICES = 'save check matrices with numpy.savez("code.npz", hx=hx, hz=hz)'
+_MATRICES = "give check matrices as --hx FILE --hz FILE"
 
 
 def read_code(path: Path) -> StabilizerCode:
@@ -22,12 +21,8 @@ def read_code(path: Path) -> StabilizerCode:
         if zipfile.is_zipfile(path) or str(path).lower().endswith(".npz")
         else _from_text
     )
-    try:
+    with blaming(path):
         return read(path)
-    except FileFormatError:
-        raise
-    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise FileFormatError(str(path), None, str(error)) from error
 
 
 def _from_arrays(path: Path) -> StabilizerCode:

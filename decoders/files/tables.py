@@ -3,8 +3,11 @@
 import csv
 import itertools
 import re
+import zipfile
+import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from os import PathLike
 from typing import NamedTuple, NoReturn
 
@@ -35,6 +38,17 @@ class FileFormatError(ValueError):
     def __str__(self) -> str:
         name, line, cause = self.args
         return f"{name}, line {line}: {cause}" if line else f"{name}: {cause}"
+
+
+@contextmanager
+def blaming(name: Path) -> Iterator[None]:
+    """Turn what a parser raises on a file's content into an error that names the file."""
+    try:
+        yield
+    except FileFormatError:
+        raise
+    except (ValueError, OverflowError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise FileFormatError(str(name), None, str(error)) from error
 
 
 def number(cell: str) -> float | None:

@@ -44,8 +44,8 @@ def get_circuit(
     """Return the model, and its labels: ``code``, ``d``, ``p``, ``r``, and any in a file's name.
 
     For a file or an object the distance, error rate and rounds are only labels, unless it is a
-    noiseless circuit: that gets the ``noise`` at the error rate, by default uniform. Only studies record labels, so
-    other commands do not go ``by_name``.
+    noiseless circuit: that gets the ``noise`` at the error rate, by default uniform. Only studies
+    record labels, so other commands do not go ``by_name``.
     """
     labels: dict[str, Any] = {
         "d": None if distance is None else check_integer("the distance", distance),

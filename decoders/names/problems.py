@@ -14,6 +14,7 @@ from codes import (
     XZZXCode,
 )
 from decoders.files.codes import read_code
+from decoders.files.matrices import MatrixFiles, read_css_code
 from decoders.files.noise import read_noise
 from tncontract.support.loading import load
 from tncontract.support.options import check_choice, check_number
@@ -53,8 +54,10 @@ NOISES: dict[str, Callable[..., PauliNoise]] = {
 }
 
 
-def get_code(spec: str, distance: int | None) -> tuple[StabilizerCode, str]:
+def get_code(spec: str | MatrixFiles, distance: int | None) -> tuple[StabilizerCode, str]:
     """Return the code of a name, a file or ``module:function``, and its standard spec."""
+    if isinstance(spec, MatrixFiles):
+        return read_css_code(spec.hx, spec.hz), str(spec)
     if is_code_file(spec):
         return read_code(spec), os.path.basename(spec)
     name, options = parse_spec(spec, CODES)
@@ -93,7 +96,9 @@ def _build(
     return built, describe(name, [factory], options)[0]
 
 
-def is_code_file(spec: str) -> bool:
+def is_code_file(spec: str | MatrixFiles) -> bool:
+    if isinstance(spec, MatrixFiles):
+        return True
     return spec not in CODES and (os.path.isfile(spec) or spec.lower().endswith((".npz", ".txt")))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from codes import PauliNoise, StabilizerCode
+from decoders.files.matrices import MatrixFiles
 from decoders.names.problems import USUAL_CODE, USUAL_NOISE
 from tncontract.support.options import check_integer
 
@@ -35,9 +36,11 @@ class Task:
             is only a label.
         measurement: The probability that a stabilizer is misread in a code's rounds, by default
             ``p``. Without ``rounds``, it gives the code as many as its distance.
+        postselect: The numbers of some detectors, or ``"4th_coord"`` for those whose fourth
+            coordinate is not zero. A shot in which one fires is a discard, and is not decoded.
     """
 
-    code: str | StabilizerCode | None = None
+    code: str | MatrixFiles | StabilizerCode | None = None
     distance: int | None = None
     noise: str | PauliNoise | None = None
     p: float | None = None
@@ -46,8 +49,11 @@ class Task:
     circuit: Any = None
     rounds: int | str | None = None
     measurement: float | None = None
+    postselect: Any = None
 
     def __post_init__(self) -> None:
+        if np.iterable(self.postselect) and not isinstance(self.postselect, str):
+            object.__setattr__(self, "postselect", tuple(self.postselect))
         if self.circuit is None:
             object.__setattr__(self, "code", USUAL_CODE if self.code is None else self.code)
             object.__setattr__(self, "noise", USUAL_NOISE if self.noise is None else self.noise)
@@ -68,6 +74,7 @@ def sweep(
     circuits: Any = None,
     rounds: Iterable[int | str | None] = (None,),
     measurements: Iterable[float | None] = (None,),
+    postselect: Any = None,
 ) -> list[Task]:
     """List a task for every combination. Each argument is one value or an iterable of values.
 
@@ -83,6 +90,7 @@ def sweep(
             take the place of the codes and the noises.
         rounds: The numbers of rounds of each generated circuit or code.
         measurements: The probabilities that a code's stabilizer is misread.
+        postselect: As in `Task`, and the same for all.
 
     Returns:
         A list of `Task`. From slowest to fastest, the circuit, code, distance, rounds, noise, error
@@ -99,6 +107,16 @@ def sweep(
         for axis in (circuits, codes, distances, rounds, noises, ps, measurements, decoders)
     ]
     return [
-        Task(code, distance, noise, p, decoder, circuit=circuit, rounds=count, measurement=misread)
+        Task(
+            code,
+            distance,
+            noise,
+            p,
+            decoder,
+            circuit=circuit,
+            rounds=count,
+            measurement=misread,
+            postselect=postselect,
+        )
         for circuit, code, distance, count, noise, p, misread, decoder in itertools.product(*axes)
     ]

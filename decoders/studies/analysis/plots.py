@@ -11,7 +11,8 @@ import numpy as np
 from decoders.figures.text import as_text
 from decoders.studies.analysis.curves import Point, Series, group_results
 from decoders.studies.analysis.decay import fit_decay
-from tncontract.support.options import check_choice
+from decoders.studies.store.mistakes import of_observable
+from tncontract.support.options import check_choice, check_integer
 
 Grouped = dict[Series, list[Point]]
 _AXES = {"p": "physical error rate p", "d": "distance d", "r": "number of rounds r"}
@@ -25,6 +26,7 @@ def plot(
     compare: str | None = None,
     labels: Mapping[str, str] | None = None,
     per_round: bool = False,
+    observable: int | None = None,
 ) -> Any:
     """Draw a matplotlib figure of failure rates with 95% intervals.
 
@@ -39,11 +41,16 @@ def plot(
             each decoder; ``"values"`` the reverse. By default, decoders if there are several.
         labels: Maps a decoder's name in the results to the name to show.
         per_round: Show the rate per round, for results whose rounds are known.
+        observable: Show the failures of this one alone, from counts that were made by observable.
     """
     from matplotlib.figure import Figure
 
     check_choice("x", x, _AXES)
     check_choice("compare", compare, (None, "decoders", "values"))
+    if observable is not None:
+        check_integer("observable", observable, least=0)
+        results = [of_observable(row, observable) for row in results]
+    quantity = "logical failure rate" if observable is None else f"failure rate of L{observable}"
     grouped = _plottable(group_results(results, by_rounds=x == "r"), x, per_round)
     grouped = _by_error_rate(grouped) if x == "r" else grouped
     panels = _arrange(grouped, x, compare, labels or {})
@@ -71,7 +78,7 @@ def plot(
             number,
             yscale="log",
             xlabel=_AXES[x],
-            ylabel="logical failure rate" + " per round" * per_round,
+            ylabel=quantity + " per round" * per_round,
         )
         ax.set_title(title, fontsize=10)
         ax.grid(alpha=0.3)

@@ -6,6 +6,7 @@ import numpy as np
 
 from decoders.figures.text import as_text
 from decoders.likelihood.base import LikelihoodDecoder
+from decoders.studies.discards import are_kept
 from decoders.studies.intervals import interval
 
 _BITS_PER_BATCH = 2**22
@@ -21,13 +22,19 @@ class Tradeoff(NamedTuple):
 
 
 def sample_gaps(
-    decoder: LikelihoodDecoder, shots: int, seed: int, **options: float
+    decoder: LikelihoodDecoder,
+    shots: int,
+    seed: int,
+    postselected: tuple[int, ...],
+    **options: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Sample shots, and return each one's gap, whether it failed, and whether it is trusted."""
+    """Sample shots, and return the gaps, failures and trust of those that detectors keep."""
     problem, parts = decoder.problem, []
     size = max(_BITS_PER_BATCH // (problem.num_detectors + problem.answer_bits + 64), 1)
     for start in range(0, shots, size):
         syndromes, truth = problem.sample_shots(seed, start, min(size, shots - start))
+        is_kept = are_kept(syndromes, postselected)
+        syndromes, truth = syndromes[is_kept], truth[is_kept]
         decoding = decoder.analyze(syndromes, **options)  # type: ignore[arg-type]
         parts.append((decoding.gap, (decoding.flips != truth).any(axis=1), decoding.trusted))
     gaps, failed, trusted = map(np.concatenate, zip(*parts))

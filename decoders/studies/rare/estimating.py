@@ -60,6 +60,8 @@ def estimate_rates(
     resolver, jobs = Resolver(check_integer("seed", seed, least=0)), []
     for task in tasks:
         job = resolver.job(task, check_sampleable)
+        if job.postselected:
+            raise ValueError("estimate does not post-select; count the kept shots with simulate")
         name = digest(job.strong_id, FORMAT)
         jobs.append((replace(job, strong_id=name, former_id=name), task.shot_limit(max_shots)))
 

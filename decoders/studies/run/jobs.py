@@ -17,6 +17,7 @@ from dataclasses import dataclass
 
 from codes import PauliNoise, StabilizerCode
 from codes.families.stabilizer import variant_of
+from decoders.files.matrices import MatrixFiles
 from decoders.names.circuits import (
     GENERATED,
     get_circuit,
@@ -26,6 +27,7 @@ from decoders.names.circuits import (
 from decoders.names.decoders import describe_decoder, make_decoder
 from decoders.names.labels import labels_in_saved_ids
 from decoders.names.problems import get_code, get_noise
+from decoders.studies.discards import postselected_detectors
 from decoders.studies.store.ids import options_in_id
 from decoders.studies.tasks import Task
 from tncontract.support.loading import pickle_for_workers
@@ -42,6 +44,7 @@ class Job:
     pickled_problem: bytes
     pickled_decoder: bytes  # its name, or a contractor
     shot_bits: int  # about what a shot takes in memory
+    postselected: tuple[int, ...]  # detectors
     entropy: int  # seeds the errors; it does not depend on the decoder
     former_id: str  # under which results files of format 2 hold this task
     is_resampled: (
@@ -69,6 +72,8 @@ class Resolver:
             task = replace(task, noise=os.fspath(task.noise))
         problem, metadata = self._problem(task)
         check(problem)
+        if postselected := postselected_detectors(task.postselect, problem):
+            metadata = metadata | {"postselect": _name_of_detectors(task.postselect, postselected)}
         pickled_decoder = pickle_for_workers(task.decoder)
         decoder, options = describe_decoder(task.decoder)
         # The fingerprint of a very large circuit takes stim far longer than refusing it does.
@@ -79,7 +84,7 @@ class Resolver:
         errors = digest(self._seed, *problem.fingerprint)
         if errors not in self._pickles:
             self._pickles[errors] = pickle_for_workers(problem.portable())
-        hashed = decoder, options_in_id(decoder, options)
+        hashed = decoder, options_in_id(decoder, options), *postselected
         former_errors = digest(self._seed, *problem.fingerprint[:2])
         return Job(
             strong_id=digest(errors, metadata, *hashed),
@@ -90,6 +95,7 @@ class Resolver:
             pickled_problem=self._pickles[errors],
             pickled_decoder=pickled_decoder,
             shot_bits=problem.num_detectors + problem.answer_bits,
+            postselected=postselected,
             entropy=int(errors, 16),
         )
 
@@ -100,7 +106,7 @@ class Resolver:
         if (key := (task.code, task.distance)) not in self._codes:
             self._codes[key] = (
                 get_code(task.code, task.distance)
-                if isinstance(task.code, str)
+                if isinstance(task.code, str | MatrixFiles)
                 else (task.code, type(task.code).__name__)
             )
         code, code_name = self._codes[key]
@@ -137,6 +143,14 @@ class Resolver:
         return model, metadata | label
 
 
+def _name_of_detectors(given: Any, detectors: tuple[int, ...]) -> str:
+    if isinstance(given, str):
+        return given
+    return (
+        " ".join(f"D{x}" for x in detectors) if len(detectors) < 5 else f"#{digest(detectors)[:8]}"
+    )
+
+
 def _former_labels(task: Task, labels: dict[str, Any]) -> dict[str, Any]:
     is_file = isinstance(task.circuit, str | os.PathLike) and os.path.exists(task.circuit)
     if not is_file or labels.keys() & {"noise_model", "postselect"}:  # format 2 had neither
@@ -168,7 +182,7 @@ def _further_labels(task: Task, problem: DecodingProblem) -> dict[str, Any]:
     assert task.code is not None and task.noise is not None
     if not isinstance(task.code, str) or os.path.isfile(task.code):
         labels["code_id"] = problem.fingerprint[0][:8]
-    if not isinstance(task.code, str) and (variant := variant_of(task.code)):
+    if not isinstance(task.code, str | MatrixFiles) and (variant := variant_of(task.code)):
         labels |= {"code": variant} if "deformed" in variant else {"variant": variant}
     if not isinstance(task.noise, str) and task.p is not None:
         rates = task.noise.probabilities[..., 1:]

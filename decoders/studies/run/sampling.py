@@ -9,6 +9,7 @@ import numpy as np
 
 from decoders.base import ProblemDecoder
 from decoders.names.decoders import WindowsWarning, make_decoder
+from decoders.studies.discards import are_kept
 from decoders.studies.run.jobs import Job
 from tncontract import using_threads
 from tncontract.support.clock import working_seconds
@@ -17,6 +18,7 @@ from tncontract.support.clock import working_seconds
 class Outcome(NamedTuple):
     shots: int
     failures: np.ndarray  # positions in the range
+    mistakes: np.ndarray  # (failures, observables) which were predicted wrongly
     untrusted: np.ndarray
     discards: np.ndarray
     seconds: float  # spent decoding
@@ -29,6 +31,7 @@ class Outcome(NamedTuple):
         return Outcome(
             shots,
             self.failures[:count],
+            self.mistakes[:count],
             self.untrusted[self.untrusted < shots],
             self.discards[self.discards < shots],
             self.seconds * shots / self.shots,
@@ -39,11 +42,17 @@ def run_shots(job: Job, start: int, shots: int) -> Outcome:
     with using_threads(1):  # the workers are the parallelism
         decoder = set_up(job.pickled_problem, job.pickled_decoder)
         syndromes, truth = decoder.problem.sample_shots(job.entropy, start, shots)
-        began = working_seconds()
+        is_kept = are_kept(syndromes, job.postselected)
+        decoded = np.flatnonzero(is_kept)
+        syndromes, began = syndromes[decoded], working_seconds()
         flips, untrusted, discarded = decoder.predict_or_discard(syndromes)
         seconds = working_seconds() - began
-    failures = np.flatnonzero((flips != truth).any(axis=1) & ~discarded)
-    return Outcome(shots, failures, np.flatnonzero(untrusted), np.flatnonzero(discarded), seconds)
+    is_kept[decoded[discarded]] = False
+    wrong = flips ^ truth[decoded]
+    fails = wrong.any(axis=1) & ~discarded
+    mistakes = decoder.problem.observable_flips(wrong[fails])
+    discards = np.flatnonzero(~is_kept)
+    return Outcome(shots, decoded[fails], mistakes, decoded[untrusted], discards, seconds)
 
 
 _load = functools.lru_cache(maxsize=2)(pickle.loads)
