@@ -33,7 +33,9 @@ nav:
   - Study a code:
       - First steps: getting-started.md
       - Add your own code: own-code.md
+      - Design a circuit: design.md
       - Studies: studies.md
+      - Distance: distance.md
       - Rare failures: rare-failures.md
   - Decode an experiment:
       - Circuits and their shots: experiments.md

@@ -15,6 +15,7 @@ from decoders.studies import Task, estimate_rates, footprint, read_rates, simula
 
 ROTATED = "surface_code:rotated_memory_z"
 RATES = Path(__file__).with_name("rare-rates.csv")
+SEEDS = 100
 DISTANCES = {0.001: (5, 7, 9, 11, 13, 15), 0.0001: (5, 7, 9, 11, 13)}
 MOST_SHOTS = {0.001: 1_500_000, 0.0001: 600_000}  # of `auto`; matching gets three times as many
 
@@ -56,35 +57,60 @@ def footprints():
     table(["p", "Decoder", "Λ", "Distance for 1e-12 per round", "Qubits"], rows)
 
 
-def _counted(task):
-    """To about 1.5%."""
-    (direct,) = simulate([task], max_shots=10**8, max_errors=4000, seed=SEED)
+def _counted(task, failures):
+    (direct,) = simulate([task], max_shots=10**9, max_errors=failures, seed=SEED, workers=1)
     return direct.errors / direct.shots
 
 
-def coverage():
-    """Estimates from many seeds, against a direct count or an exact value."""
-    seeds, d, p = 100, 15, 0.001
-    repetition = ErrorModel(np.eye(d - 1, d) + np.eye(d - 1, d, 1), [p] * d, np.eye(1, d))
-    tail = stats.binom.sf(d // 2, d, p)
+def _coverage(cases, precision):
+    """Estimates from many seeds, against the true rate of each (name, task, rate)."""
     rows = []
-    for name, task, exact in (
-        (f"repetition d={d}, p={p}", Task(circuit=repetition, decoder="mwpm"), tail),
-        ("planar d=5, p=0.03", Task("planar", 5, p=0.03, decoder="auto"), None),
-        ("colour d=5, p=0.03", Task("color", 5, p=0.03, decoder="bposd"), None),
-        ("rotated circuit d=5, p=0.002", _memory(5, 0.002, "mwpm-correlated"), None),
-        ("surgery_cnot", Task(circuit=shared("surgery_cnot"), decoder="mwpm"), None),
-    ):
-        true = exact or _counted(task)
-        rates = [_estimate(task, seed, workers=1) for seed in range(seeds)]
+    for name, task, true in cases:
+        rates = [_estimate(task, seed, precision=precision, workers=1) for seed in range(SEEDS)]
         reliable = [rate for rate in rates if rate.reliable]
         covering = sum(rate.low <= true <= rate.high for rate in reliable)
-        mean = np.mean([rate.rate for rate in rates])
-        cells = f"{true:.2e}", f"{mean:.2e}", len(reliable), covering
+        mean, seconds = np.mean([(rate.rate, rate.seconds) for rate in rates], axis=0)
+        cells = f"{true:.2e}", f"{mean:.2e}", len(reliable), covering, seconds
         rows.append((name, f"`{task.decoder}`", *cells))
-    header = ["Problem", "Decoder", "True rate", "Mean estimate", f"Reliable, of {seeds}"]
-    table([*header, "Of those, covering"], rows)
+        print(rows[-1], flush=True)
+    header = ["Problem", "Decoder", "True rate", "Mean estimate", f"Reliable, of {SEEDS}"]
+    table([*header, "Of those, covering", "Seconds each"], rows)
+
+
+def coverage():
+    """Where strings are planted, or failures are common. Counts are to about 1.5%."""
+    d, p = 15, 0.001
+    repetition = ErrorModel(np.eye(d - 1, d) + np.eye(d - 1, d, 1), [p] * d, np.eye(1, d))
+    name, tail = f"repetition d={d}, p={p}", stats.binom.sf(d // 2, d, p)
+    counted = {
+        "planar d=5, p=0.03": Task("planar", 5, p=0.03, decoder="auto"),
+        "colour d=5, p=0.03": Task("color", 5, p=0.03, decoder="bposd"),
+        "rotated circuit d=5, p=0.002": _memory(5, 0.002, "mwpm-correlated"),
+        "surgery_cnot": Task(circuit=shared("surgery_cnot"), decoder="mwpm"),
+    }
+    exact = name, Task(circuit=repetition, decoder="mwpm"), tail
+    _coverage([exact, *((name, x, _counted(x, 4000)) for name, x in counted.items())], 0.1)
+
+
+def _scaled(name, factor, decoder):
+    model = ErrorModel.from_stim(shared(name))
+    return Task(circuit=model.reweighted(factor * model.probabilities), decoder=decoder)
+
+
+def descent():
+    """Where operators are planted beside descent. Counts are to 3%.
+
+    In a Hamming block, every pair of faults fails.
+    """
+    hamming, p, each = (np.arange(1, 8) >> np.arange(3)[:, None]) & 1, 1e-7, np.eye(5)
+    blocks = ErrorModel(np.kron(each, hamming), [p] * 35, np.kron(each, np.ones(7)))
+    exact = "five Hamming blocks, p=1e-7", Task(circuit=blocks, decoder="bposd"), 5 * 21 * p**2
+    counted = {
+        "color_d5 at p=0.0002": _scaled("color_d5_p0.001", 0.2, "bposd"),
+        "bicycle_72 at p=0.0004": _scaled("bicycle_72_p0.001", 0.4, "bposd"),
+    }
+    _coverage([exact, *((name, x, _counted(x, 1000)) for name, x in counted.items())], 0.3)
 
 
 if __name__ == "__main__":
-    run(rates, footprints, coverage)
+    run(rates, footprints, coverage, descent)
