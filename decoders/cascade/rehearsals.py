@@ -4,8 +4,7 @@ import numpy as np
 
 from decoders.explanations.bposd.runs import bposd
 from tncontract import ParityNetwork
-from tncontract.methods.focus.contract import focus
-from tncontract.methods.focus.kernels.records import Settings
+from tncontract.methods.focus.contract import Settings, focus
 from tncontract.networks.parity.explanations import Explanations
 from tncontract.networks.parity.network import ParityBatch
 
