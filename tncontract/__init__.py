@@ -8,7 +8,7 @@ from tncontract.contractors.bp import BPContractor
 from tncontract.contractors.exact import ExactContractor
 from tncontract.contractors.fused import FusedBlockBPContractor
 from tncontract.contractors.sparse import SparseContractor
-from tncontract.networks import GridNetwork, NetworkBatch, ParityNetwork, TensorNetwork
+from tncontract.networks import GridNetwork, NetworkBatch, NormNetwork, ParityNetwork, TensorNetwork
 from tncontract.registry import get_contractor
 from tncontract.support.options import TooLargeError
 from tncontract.support.threads import using_threads
@@ -26,6 +26,7 @@ __all__ = [
     "GridNetwork",
     "MPSBlockBPContractor",
     "NetworkBatch",
+    "NormNetwork",
     "ParityNetwork",
     "SparseContractor",
     "TensorNetwork",

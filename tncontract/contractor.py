@@ -13,7 +13,7 @@ from tncontract.contraction import (
     LargestEntries,
     doubting_the_unmeasured,
 )
-from tncontract.networks import GridNetwork, ParityNetwork, TensorNetwork
+from tncontract.networks import GridNetwork, NormNetwork, ParityNetwork, TensorNetwork
 from tncontract.networks.derivatives import (
     check_labels,
     clamped,
@@ -22,8 +22,10 @@ from tncontract.networks.derivatives import (
     unit_networks,
     warn_unless_converged,
 )
+from tncontract.networks.norm import as_density_matrices, numbered_groups
 from tncontract.networks.on_grids import as_grids, converts_lattices, let_it_take_lattices
 from tncontract.networks.open import OpenBatch
+from tncontract.networks.tomography import density_row
 
 
 class Contractor(ABC):
@@ -47,7 +49,7 @@ class Contractor(ABC):
         """Contract one network.
 
         Args:
-            network: A closed network, of the kind that ``network_type`` names.
+            network: A closed network, of the kind that ``network_type`` names, or a `NormNetwork`.
 
         Returns:
             A `Contraction`: the value as ``log_abs`` and ``phase``, with diagnostics. Its ``value``
@@ -110,7 +112,8 @@ class Contractor(ABC):
         Args:
             network: As for `contract`.
             labels: Labels of bonds, as they occur in ``network.indices``. In a `ParityNetwork`,
-                the integers that number its bits and then its outputs.
+                the integers that number its bits and then its outputs. In a `NormNetwork`,
+                physical labels.
 
         Returns:
             A dict from each label to an array of shape (size of that bond,) that sums to 1. It is
@@ -121,10 +124,42 @@ class Contractor(ABC):
             ValueError: If the network lacks a label, or its value comes out as zero.
         """
         labels = list(labels)
+        if isinstance(network, NormNetwork):
+            matrices = self.density_matrices(network, [[label] for label in labels])
+            return {x: matrix.diagonal().real.copy() for x, matrix in zip(labels, matrices)}
         if type(self).environments is Contractor.environments:
             return self._clamped_marginals(network, labels)
         check_labels(network, labels)
         return marginals_from(network, self.environments(network), labels)
+
+    def density_matrices(
+        self, network: NormNetwork, groups: Iterable[Iterable[Hashable]]
+    ) -> list[np.ndarray]:
+        """Return the reduced density matrix of each group of physical labels.
+
+        ``exact``, ``bmps``, ``bp`` and ``fused`` find all from one set of environments. By default
+        each entry of each matrix takes a contraction of the double layer.
+
+        Args:
+            network: The state.
+            groups: Each lists physical labels, of one site or of several that are near each other.
+
+        Returns:
+            A Hermitian matrix of trace one for each group. Rows are the ket, and the group's first
+            label is the most significant. So ``np.trace(matrix @ np.kron(A, B))`` is <A B>.
+
+        Raises:
+            ValueError: If a label is not physical, or the state is zero.
+            TooLargeError: If a group is too large or too spread out for this contractor.
+        """
+        numbered = numbered_groups(network, groups)
+        return as_density_matrices(self._density_rows(network, numbered) if numbered else [])
+
+    def _density_rows(
+        self, network: NormNetwork, groups: list[tuple[int, ...]]
+    ) -> list[np.ndarray]:
+        """Return the entries of each group's density matrix, up to a factor."""
+        return [density_row(network, group, self._relative_values) for group in groups]
 
     def _clamped_marginals(
         self, network: TensorNetwork, labels: list[Hashable]

@@ -11,7 +11,7 @@ import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import CHANCES, enumerate_classes, faults_of, memory, small_models
-from strategies import rngs
+from seeds import rngs
 
 from codes import ErrorModel
 from decoders import (

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import CHANCES, memory, small_models, through_the_focus, with_erasure
 from scipy import sparse
-from strategies import rngs
+from seeds import rngs
 
 from codes import ErrorModel, measurement_faults
 from decoders import AutoDecoder, DQMLDecoder, SinterDecoder, WindowDecoder, get_decoder

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from tncontract import GridNetwork, TensorNetwork
+from tncontract.testing import random_tensor
 
 
 def lattice_bonds(shape, is_periodic=False):
@@ -23,6 +24,16 @@ def honeycomb_bonds(rows, cols):
     """As a brick wall: a square lattice without every second vertical bond."""
     bonds = lattice_bonds((rows, cols))
     return [(a, b) for a, b in bonds if b == a + 1 or sum(divmod(a, cols)) % 2 == 0]
+
+
+def network_on(count, edges, kind, rng):
+    indices = [
+        [e for e, ends in enumerate(edges) for end in ends if end == v] for v in range(count)
+    ]
+    sizes = rng.integers(1, 4, len(edges))
+    return TensorNetwork(
+        [random_tensor(tuple(sizes[legs]), kind, rng) for legs in indices], indices
+    )
 
 
 def ising(shape, beta=0.22, field=0.05, bonds=None):

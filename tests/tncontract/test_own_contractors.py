@@ -120,6 +120,13 @@ def test_an_approximation_without_an_error_is_not_trusted(spec, share):
 
 def test_its_public_face_is_what_the_manual_lists():
     public = {name for name in dir(Contractor) if not name.startswith("_")}
-    assert public == {"contract", "contract_batch", "environments", "marginals", "network_type"}
+    assert public == {
+        "contract",
+        "contract_batch",
+        "density_matrices",
+        "environments",
+        "marginals",
+        "network_type",
+    }
     options = {field.name for field in dataclasses.fields(BoundaryMPSContractor)}
     assert {name for name in dir(BoundaryMPSContractor) if name[0] != "_"} == public | options

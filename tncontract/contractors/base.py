@@ -11,7 +11,7 @@ import numpy as np
 
 from tncontract.contraction import Contraction, Contractions, LargestEntries
 from tncontract.contractor import Contractor
-from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
+from tncontract.networks import GridNetwork, NetworkBatch, NormNetwork, TensorNetwork
 from tncontract.networks.derivatives import check_labels, log_derivative, marginals_from
 from tncontract.networks.lattice import from_grid
 from tncontract.networks.on_grids import converts_lattices, on_a_grid
@@ -25,6 +25,7 @@ class BatchContractor(Contractor):
     """This is the base of the built-in contractors, which treat one network as a batch of one."""
 
     _wants_shallow_graphs = False
+    _is_in_a_decoder = False
 
     max_memory: float = 2**30
 
@@ -37,10 +38,11 @@ class BatchContractor(Contractor):
 
     @converts_lattices
     def contract_batch(self, networks: Sequence[TensorNetwork]) -> Contractions:
-        if not isinstance(networks, NetworkBatch | ParityBatch) and not (
-            networks := list(networks)
-        ):
-            return Contractions([])
+        if not isinstance(networks, NetworkBatch | ParityBatch):
+            networks = list(networks)
+            states = [network for network in networks if isinstance(network, NormNetwork)]
+            if len(states) == len(networks):
+                return Contractions.concatenate(list(map(self._norm, states)))
         return self._contract(self._as_batch(networks))
 
     @converts_lattices
@@ -50,6 +52,8 @@ class BatchContractor(Contractor):
     def marginals(
         self, network: TensorNetwork, labels: Iterable[Hashable]
     ) -> dict[Hashable, np.ndarray]:
+        if isinstance(network, NormNetwork):
+            return super().marginals(network, labels)
         labels, tensors = list(labels), network
         if isinstance(network, ParityNetwork) and all(map(network.can_clamp, labels)):
             tensors = network.batch.tensor_form(self._wants_shallow_graphs)[0]
@@ -60,6 +64,16 @@ class BatchContractor(Contractor):
             if self.network_type is GridNetwork:  # but it would truncate, unchecked
                 raise
             return self._clamped_marginals(network, labels)
+
+    def _norm(self, network: NormNetwork) -> Contractions:
+        """Contract a state. A norm is positive, so any other phase counts as an error."""
+        found = self._contract_norm(network)
+        found.log_error = found.log_error + np.abs(found.phase - 1)
+        found.phase = np.ones(1)
+        return found
+
+    def _contract_norm(self, network: NormNetwork) -> Contractions:
+        return self._contract(self._as_batch([network]))
 
     def _environments(self, network: TensorNetwork, at_zeros: bool) -> list[np.ndarray]:
         given = NetworkBatch.from_networks([network])
@@ -74,7 +88,7 @@ class BatchContractor(Contractor):
 
     def _for_decoding(self) -> Self:
         """Return the contractor as a decoder runs it, on thousands of networks."""
-        return self
+        return self._with(_is_in_a_decoder=True)
 
     def _with(self, **options: Any) -> Self:
         twin = copy.copy(self)  # not dataclasses.replace: a subclass may have its own __init__

@@ -50,7 +50,7 @@ class MPSBlockBPContractor(BeliefPropagation):
         if self.shortcut and not self._plans(batch)[0].truncates:
             with suppress(TooLargeError):
                 size = min(int(self.block_size * self.fuse), max(batch.grid))
-                dense = self._prepare_dense(batch, size, False, "")
+                dense = self._prepare_dense(batch, size, "")
                 return dense if dense.operations < _DENSE_ADVANTAGE * own.operations else own
         return own
 

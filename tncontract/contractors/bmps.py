@@ -2,19 +2,24 @@
 
 import functools
 import math
+import warnings
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
-from tncontract.contraction import Contractions
+from tncontract.contraction import Contractions, log_and_phase
 from tncontract.contractors.base import VectorisedContractor
 from tncontract.contractors.exact import ExactContractor
 from tncontract.methods.mps.derivatives import grid_derivatives
 from tncontract.methods.mps.gauge import balanced, scaled
 from tncontract.methods.mps.plan import Grid, SweepPlan
+from tncontract.methods.mps.strips import grid_density_rows
 from tncontract.methods.mps.sweep import Swept, find_sharing, sweep
+from tncontract.methods.mps.two_layers import boundaries, transposed
 from tncontract.methods.uncertainty import (
     DISAGREEMENT,
     HIGH_CONTRAST,
@@ -29,14 +34,17 @@ from tncontract.methods.uncertainty import (
     unmeasured_contrast,
     with_enough_digits,
 )
-from tncontract.networks import GridNetwork, NetworkBatch
+from tncontract.networks import GridNetwork, NetworkBatch, NormNetwork
 from tncontract.networks.derivatives import log_derivative
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
+from tncontract.networks.norm import with_trace_one
+from tncontract.networks.on_grids import needing_a_grid
 from tncontract.networks.structure import Structure
 from tncontract.support.options import TooLargeError, check_choice, check_integer
 
 _VISIT_COST = 400  # of one site in one pass, beside its multiply-adds
 _AGREEMENT = 1e-3  # of the environments along the two axes
+_MOST_SKEW = 1e-2
 _MOST_COST = 1e11  # to which chi grows for that; it is about a minute
 
 
@@ -133,6 +141,56 @@ class BoundaryMPSContractor(VectorisedContractor):
             log_error=doubting_zeros(log_abs, log_error),
             log_headroom=np.where(is_bounded, headroom, np.inf),
         )
+
+    def _contract_norm(self, network: NormNetwork) -> Contractions:
+        layers, dtype = network.layers, network.layers.dtype_in(self.precision)
+        with needing_a_grid(self):
+            rows = layers.on_a_grid(dtype)[1]
+        first, across = (rows if axis == "rows" else transposed(rows) for axis in self._axes)
+        found, no_contrast = self._sweep_layers(first, int(self.chi)), np.zeros(1)
+        doubt = (UNCHECKED - 1) * mps_log_error(found.discarded, dtype, no_contrast)
+        if not found.discarded[0]:
+            doubt[:] = 0
+        elif self.direction == "both" or (self.cross_check and self.estimate_error):
+            # As a mere check, half the bond is enough, and costs a quarter or less.
+            other = self._sweep_layers(
+                across, self.chi if self.direction == "both" else -(-self.chi // 2)
+            )
+            if self.direction == "both":
+                found, other = _better_and_worse(found, other, dtype, no_contrast)
+            doubt = DISAGREEMENT * distance(found[:2], other[:2])
+        elif self.cross_check:
+            doubt[:] = np.inf
+        log_error = mps_log_error(found.discarded, dtype, no_contrast) + doubt
+        return Contractions(
+            found.log_abs + layers.log_scale,
+            phase=found.phase,
+            truncation_error=found.discarded,
+            log_error=doubting_zeros(found.log_abs, log_error),
+        )
+
+    def _sweep_layers(self, rows: Any, chi: int) -> Swept:
+        require_memory = functools.partial(self._require_memory, remedy="a smaller chi")
+        (last,) = deque(boundaries(rows, chi, int(self.sweeps), require_memory), maxlen=1)
+        log_abs, phase = log_and_phase(np.array([math.prod(x.item() for x in last.tensors)]))
+        return Swept(log_abs + last.log_scale, phase, np.array([float(last.discarded)]), [])
+
+    def _density_rows(
+        self, network: NormNetwork, groups: list[tuple[int, ...]]
+    ) -> list[np.ndarray]:
+        remedy = "a smaller chi, or smaller groups that span fewer rows or columns"
+        require_memory = functools.partial(self._require_memory, remedy=remedy)
+        layers, dtype = network.layers, network.layers.dtype_in(self.precision)
+        with needing_a_grid(self):
+            rows = grid_density_rows(
+                layers, dtype, groups, int(self.chi), int(self.sweeps), require_memory
+            )
+        # Truncation treats ket and bra differently, so it shows as a part that is not Hermitian.
+        skew = max(np.abs(x - x.conj().T).max() for x in map(with_trace_one, rows))
+        if skew > _MOST_SKEW:
+            message = f"at chi={self.chi}, density matrices are off by {skew:.1g} or more; raise it"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return rows
 
     def _derivatives(self, batch: NetworkBatch, at_zeros: bool) -> list[np.ndarray]:
         gauged, exponents, _ = balanced(batch)

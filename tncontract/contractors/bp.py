@@ -1,14 +1,15 @@
 """Vanilla BP: belief propagation between single tensors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tncontract.contractors.bp_base import BeliefPropagation, Setup
-from tncontract.networks import NetworkBatch
-from tncontract.support.options import check_choice
+from tncontract.contractors.bp_base import Setup
+from tncontract.contractors.dense_bp import DenseBeliefPropagation
+from tncontract.networks import NetworkBatch, NormNetwork
 
 
 @dataclass(frozen=True, kw_only=True)
-class BPContractor(BeliefPropagation):
+class BPContractor(DenseBeliefPropagation):
     """This contractor runs vanilla belief propagation on any graph.
 
     By default it is exact on any tree, in time linear in its size. On other graphs it runs until no
@@ -27,19 +28,13 @@ class BPContractor(BeliefPropagation):
             0.1, and 0.5 once the messages are slow to settle.
         precision: ``"double"`` or ``"single"``.
         max_memory: Bytes per thread; a larger need is refused.
-        estimate_error: Measure ``log_error``: on a tree by running on, and on a grid with loops
-            against a small boundary MPS. It is infinite on other graphs, and without this.
-        loops: On a grid, multiply in the leading loop correction: that of each 2 x 2 group.
+        estimate_error: Estimate ``log_error``. On a graph with loops it is infinite without this.
+        loops: Multiply in the corrections from all clusters of loops of up to so many tensors, on
+            any graph. ``True`` is for grids, where it means 4: each 2 x 2 group.
     """
 
-    loops: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("loops", self.loops, (True, False))
-
-    def _needs_grid(self) -> bool:
-        return bool(self.loops)
-
     def _prepare(self, batch: NetworkBatch) -> Setup:
-        return self._prepare_dense(batch, 1, self.loops, "smaller tensors")
+        return self._prepare_dense(batch, 1, "smaller tensors")
+
+    def _owners(self, network: NormNetwork) -> Sequence[int]:
+        return range(len(network.layers.kets))

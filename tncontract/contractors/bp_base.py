@@ -3,7 +3,7 @@
 import functools
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from tncontract.contraction import Contractions, overwrite
+from tncontract.contraction import Contraction, Contractions, overwrite
 from tncontract.contractors.base import VectorisedContractor
 from tncontract.contractors.bmps import BoundaryMPSContractor
 from tncontract.contractors.exact import ExactContractor
@@ -20,18 +20,19 @@ from tncontract.methods.bp.dense import DenseMessages
 from tncontract.methods.bp.dense_plan import DensePlan
 from tncontract.methods.bp.derivatives import derivatives_within
 from tncontract.methods.bp.graph import BlockGraph
-from tncontract.methods.bp.loop_correction import LoopPlan
 from tncontract.methods.uncertainty import HIGH_CONTRAST, distance, doubting_zeros
-from tncontract.networks import GridNetwork, NetworkBatch, TensorNetwork
+from tncontract.networks import GridNetwork, NetworkBatch, NormNetwork, TensorNetwork
 from tncontract.networks.derivatives import warn_unless_converged
 from tncontract.networks.hyperedges import with_paired_legs
-from tncontract.networks.lattice import NotALatticeError, as_grid
+from tncontract.networks.lattice import as_grid, is_lattice
+from tncontract.networks.on_grids import converts_lattices
 from tncontract.networks.structure import Structure
 from tncontract.support.options import TooLargeError, check_integer, check_number
 from tncontract.support.threads import parallel_map, slices
 
 _FEWEST_PER_THREAD = 16  # with fewer networks, threads share the blocks of each round instead
 MOST_NETWORKS, _CACHE_BYTES, _ROUND_OPERATIONS = 1024, 2**20, 2**29  # limits on a chunk
+Start = Mapping[tuple[int, int], Any] | None
 
 
 class Setup(NamedTuple):
@@ -44,6 +45,7 @@ class Setup(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class BeliefPropagation(VectorisedContractor):
     _wants_shallow_graphs = True
+    _start = None  # the messages that one call starts from
 
     # The paper's rule, which decoders keep for any option that is not given.
     decoding_defaults = MappingProxyType(
@@ -85,14 +87,35 @@ class BeliefPropagation(VectorisedContractor):
 
     def _for_decoding(self) -> Self:
         unset = {key: x for key, x in self.decoding_defaults.items() if getattr(self, key) is None}
-        return self._with(**unset)
+        return super()._for_decoding()._with(**unset)
+
+    @converts_lattices
+    def contract(self, network: TensorNetwork, *, start: Start = None) -> Contraction:
+        """Contract one network.
+
+        Args:
+            start: Begin at these `messages`, of a network of the same shape. That saves rounds in
+                an optimisation, and follows one fixed point through a sweep of a parameter.
+        """
+        return self._with(_start=start).contract_batch([network])[0]
+
+    def density_matrices(
+        self, network: NormNetwork, groups: Iterable[Iterable[Hashable]], *, start: Start = None
+    ) -> list[np.ndarray]:
+        """Do `Contractor.density_matrices`, with ``start`` as for `contract`."""
+        return VectorisedContractor.density_matrices(self._with(_start=start), network, groups)
+
+    def _propagate(self, messages: Messages) -> Contractions:
+        return propagate(messages, self._schedule, self.estimate_error)
 
     def _contract(self, batch: NetworkBatch) -> Contractions:
-        start, most, _, graph = self._prepare(batch)
+        prepare = self._prepare if self._start is None else self._prepare_own_messages
+        start, most, _, graph = prepare(batch)
 
         def run(chunk: slice) -> Contractions:
             with closing(start(batch[chunk])) as messages:
-                return propagate(messages, self._schedule, self.estimate_error)
+                messages.start_from(self._start)
+                return self._propagate(messages)
 
         chunks = slices(len(batch), most, multiple=min(most, _FEWEST_PER_THREAD))
         results = Contractions.concatenate(parallel_map(run, chunks))
@@ -124,9 +147,9 @@ class BeliefPropagation(VectorisedContractor):
         BP can settle on a wrong fixed point that looks sound from within: every loop is weak, and
         the messages stand still. A sweep has no fixed points, so its errors are unrelated.
         """
-        results.log_error[networks] = np.inf
-        with suppress(NotALatticeError, TooLargeError):
-            if len(networks):
+        with suppress(TooLargeError):
+            if len(networks) and batch.structure.plan(is_lattice):
+                results.log_error[networks] = np.inf
                 grid = as_grid(batch[networks])
                 options: dict[str, Any] = {
                     "precision": self.precision,
@@ -139,7 +162,9 @@ class BeliefPropagation(VectorisedContractor):
                 errors = distance(own, (other.log_abs, other.phase)) + other.log_error
                 results.log_error[networks] = doubting_zeros(own[0], errors)
 
-    def messages(self, network: TensorNetwork) -> dict[tuple[int, int], Any]:
+    def messages(
+        self, network: TensorNetwork, *, start: Start = None
+    ) -> dict[tuple[int, int], Any]:
         """Return the unit-norm messages at which BP stops, keyed by (sender, receiver).
 
         Vanilla BP numbers its senders like ``network.tensors``, followed by the copy tensors of any
@@ -147,14 +172,21 @@ class BeliefPropagation(VectorisedContractor):
         A dense message is one vector over all the bonds between the two, of which the one that is
         first in ``network.indices`` is most significant. An MPS message is a list of tensors with
         the legs (left bond, physical, right bond), running left to right or top to bottom.
+        For a `NormNetwork`, a dense message is a Hermitian positive matrix, whose rows are the ket.
+
+        Args:
+            start: As for `contract`.
         """
-        batch = self._rewired(NetworkBatch.from_networks([network]), network)
-        with closing(self._prepare_own_messages(batch).start(batch)) as state:
+        with closing(self._own_messages(network)) as state:
+            state.start_from(start)
             progress = converge(state, self._schedule)
         if self.max_iter is None:
             warn_unless_converged(self, progress.converged)
-        pairs = [pair for edge in state.graph.edges for pair in (edge, edge[::-1])]
-        return {pair: state.get(0, *pair) for pair in pairs}
+        return {pair: state.get(0, *pair) for pair in state.graph.pairs}
+
+    def _own_messages(self, network: TensorNetwork) -> Messages:
+        batch = self._rewired(NetworkBatch.from_networks([network]), network)
+        return self._prepare_own_messages(batch).start(batch)
 
     def _derivatives(self, batch: NetworkBatch, at_zeros: bool) -> list[np.ndarray]:
         """Return the derivatives at BP's fixed point, which are exact on trees.
@@ -173,27 +205,20 @@ class BeliefPropagation(VectorisedContractor):
         blocks = messages.surroundings(require_memory)
         return derivatives_within(batch, blocks, at_zeros, require_memory)
 
-    def _prepare_dense(
-        self, batch: NetworkBatch, block_size: int, loops: bool, remedy: str
-    ) -> Setup:
+    def _prepare_dense(self, batch: NetworkBatch, block_size: int, remedy: str) -> Setup:
         plan, dtype = batch.structure.plan(DensePlan, block_size), self._dtype(batch)
         row = needed = 2 * plan.half * dtype.itemsize
         self._require_memory(needed, remedy)
-        groups = batch.structure.plan(LoopPlan, block_size) if loops else None
-        for programs in (plan.programs, *([groups.programs] if groups else [])):
-            for block in programs.blocks():
-                needed += block.memory
-                self._require_memory(needed, remedy + ", or loops=False" * bool(loops))
+        for block in plan.programs.blocks():
+            needed += block.memory
+            self._require_memory(needed, remedy)
         # Keep a chunk's messages near the cache, and its rounds short enough for Ctrl-C.
         operations = plan.programs.operations
         most = min(
             max(_CACHE_BYTES // (row + 1), 4), _ROUND_OPERATIONS // (operations + 1), MOST_NETWORKS
         )
         return Setup(
-            lambda chunk: DenseMessages(plan, chunk, dtype, groups),
-            max(most, 1),
-            operations,
-            plan.graph,
+            lambda chunk: DenseMessages(plan, chunk, dtype), max(most, 1), operations, plan.graph
         )
 
 

@@ -3,17 +3,17 @@
 import functools
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Self
 
 import numpy as np
 
 from tncontract.contraction import Contractions
 from tncontract.contractors.base import BatchContractor
 from tncontract.methods.pairwise.backward import derivatives
-from tncontract.methods.pairwise.forward import COPIES, FindOrder, plan_pairs, values
+from tncontract.methods.pairwise.density import density_rows
+from tncontract.methods.pairwise.forward import COPIES, plan_pairs, values
 from tncontract.methods.planning.annealing import LongSearch
-from tncontract.methods.planning.order import HOPELESS, search_order
-from tncontract.networks import NetworkBatch
+from tncontract.methods.planning.order import HOPELESS, FindOrder, search_order
+from tncontract.networks import NetworkBatch, NormNetwork, TensorNetwork
 from tncontract.networks.lattice import is_lattice
 from tncontract.support.options import check_integer
 from tncontract.support.threads import parallel_map, slices
@@ -44,21 +44,12 @@ class ExactContractor(BatchContractor):
         11.0
     """
 
-    _is_in_a_decoder = False
-
     _: KW_ONLY
     cotengra_trials: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_integer("cotengra_trials", self.cotengra_trials, least=0)
-
-    def _for_decoding(self) -> Self:
-        """Return the contractor as a decoder runs it.
-
-        What takes a search and slices is far too slow to be done for every shot.
-        """
-        return self._with(_is_in_a_decoder=True)
 
     def _cost(self, batch: NetworkBatch) -> float:
         order = batch.structure.plan(plan_pairs, search_order).order
@@ -84,8 +75,25 @@ class ExactContractor(BatchContractor):
         found = derivatives(stacks, batch.structure.indices, at_zeros, search, require_memory)
         return [stack[0] for stack in found]
 
+    def _contract_norm(self, network: NormNetwork) -> Contractions:
+        layers = network.layers
+        flat = TensorNetwork(layers.both(layers.dtype), layers.flat.indices)
+        found = self._contract(self._as_batch([flat]))
+        found.log_abs += layers.log_scale
+        return found
+
+    def _density_rows(
+        self, network: NormNetwork, groups: list[tuple[int, ...]]
+    ) -> list[np.ndarray]:
+        layers, search = network.layers, LongSearch(self.cotengra_trials, most_peak=math.inf)
+        remedy = "groups of nearby sites, or " + _REMEDY
+        require_memory = functools.partial(self._require_memory, remedy=remedy)
+        tensors = layers.both(layers.dtype)
+        return density_rows(tensors, layers.flat.indices, groups, require_memory, search)
+
     def _search(self, batch: NetworkBatch, most_peak: float) -> FindOrder:
-        is_brief = self._is_in_a_decoder or batch.structure.plan(is_lattice)  # sweeps suit a grid
+        # Sweeps suit a grid, and what takes a search and slices is far too slow for every shot.
+        is_brief = self._is_in_a_decoder or batch.structure.plan(is_lattice)
         if is_brief and not self.cotengra_trials:
             return search_order
         return LongSearch(self.cotengra_trials, most_peak)

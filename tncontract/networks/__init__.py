@@ -2,6 +2,7 @@
 
 from tncontract.networks.batch import NetworkBatch
 from tncontract.networks.network import GridNetwork, TensorNetwork
+from tncontract.networks.norm import NormNetwork
 from tncontract.networks.parity.network import ParityNetwork
 
-__all__ = ["GridNetwork", "NetworkBatch", "ParityNetwork", "TensorNetwork"]
+__all__ = ["GridNetwork", "NetworkBatch", "NormNetwork", "ParityNetwork", "TensorNetwork"]

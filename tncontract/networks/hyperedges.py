@@ -42,7 +42,8 @@ def pair_legs(structure: Structure) -> Structure:
         links = wiring.link(list(by_block), overlaps, size)
         for block, own in by_block.items():
             wiring.attach(own, links[block], block, size)
-    return Structure(wiring.patterns, wiring.indices, partition=owners and wiring.owners)
+    partition = owners and wiring.owners
+    return Structure(wiring.patterns, wiring.indices, None, partition, structure.given)
 
 
 def _overlaps(structure: Structure) -> Counter[tuple[int, int]]:

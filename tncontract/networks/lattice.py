@@ -24,7 +24,7 @@ def as_grid(batch: NetworkBatch) -> NetworkBatch:
     """Return the same networks on a grid. Parallel bonds become one."""
     if batch.structure.grid is not None:
         return batch
-    structure, sites, _ = batch.structure.plan(_find_grid)
+    structure, sites, _ = batch.structure.plan(find_grid)
     tables = Tables([batch.tables.table(site) for site in sites])
     return NetworkBatch.assemble(structure, tables, batch.choices[:, sites], batch.hint)
 
@@ -33,7 +33,7 @@ def from_grid(structure: Structure, arrays: Sequence[np.ndarray]) -> list[np.nda
     """Put arrays like the tensors of `as_grid` into the order and shapes of the structure's own."""
     if structure.grid is not None:
         return list(arrays)
-    (_, sites, turns), turned_back = structure.plan(_find_grid), {}
+    (_, sites, turns), turned_back = structure.plan(find_grid), {}
     for site, turn, array in zip(sites.tolist(), turns, arrays, strict=True):
         shape = structure.patterns[site].slots.shape
         turned = np.reshape(array, [shape[leg] for leg in turn])
@@ -43,12 +43,12 @@ def from_grid(structure: Structure, arrays: Sequence[np.ndarray]) -> list[np.nda
 
 def is_lattice(structure: Structure) -> bool:
     try:
-        return bool(structure.grid or structure.plan(_find_grid))
+        return bool(structure.grid or structure.plan(find_grid))
     except NotALatticeError:
         return False
 
 
-def _find_grid(structure: Structure) -> tuple[Structure, np.ndarray, list[list[int]]]:
+def find_grid(structure: Structure) -> tuple[Structure, np.ndarray, list[list[int]]]:
     """Return the grid, the original number of each site, and the order of that one's legs."""
     legs = _legs_by_neighbour(structure)
     places = _coordinates(legs)

@@ -41,7 +41,7 @@ class TensorNetwork:
         self.tensors = tuple(as_tensor(t, f"tensor {i}") for i, t in enumerate(tensors))
         self.indices = tuple(tuple(labels) for labels in indices)
         self.hint = check_number("hint", hint, 0, 1)
-        _check_legs(self.tensors, self.indices)
+        check_legs(self.tensors, self.indices, is_closed=True)
 
     def __repr__(self) -> str:
         return f"<TensorNetwork of {len(self.tensors)} tensors>"
@@ -86,21 +86,7 @@ class TensorNetwork:
     @staticmethod
     def from_quimb(network: Any) -> "TensorNetwork":
         """Convert a closed quimb network, with its index names as labels and its exponent."""
-        if not hasattr(network, "tensors") or not hasattr(network, "exponent"):
-            raise TypeError(f"expected a quimb TensorNetwork, got {type(network).__name__}")
-        tensors = [as_tensor(t.data, f"tensor {i}") for i, t in enumerate(network.tensors)]
-        indices = [tensor.inds for tensor in network.tensors]
-        # The exponent goes into the tensors, as far as each has room, so a lattice stays one.
-        left = check_number("the exponent", float(network.exponent), -1e8, 1e8)
-        for i, tensor in enumerate(tensors):
-            size = float(np.log10(np.abs(tensor).max() or 1))
-            share = float(
-                np.clip(left / (len(tensors) - i), min(-_DIGITS - size, 0), max(_DIGITS - size, 0))
-            )
-            tensors[i], left = tensor * 10 ** (share / 2) * 10 ** (share / 2), left - share
-        scalars = math.ceil(abs(left) / _DIGITS)
-        rest = [10 ** (left / scalars) for _ in range(scalars)]
-        return TensorNetwork([*tensors, *rest], [*indices, *[()] * scalars])
+        return TensorNetwork(*unpack_quimb(network))
 
     @staticmethod
     def from_nodes(nodes: Iterable[Any]) -> "TensorNetwork":
@@ -221,7 +207,34 @@ def as_tensor(data: ArrayLike, name: str) -> np.ndarray:
     return tensor
 
 
-def _check_legs(tensors: Sequence[np.ndarray], indices: Sequence[Sequence[Hashable]]) -> None:
+def unpack_quimb(network: Any) -> tuple[list[np.ndarray], list[Any]]:
+    """Return the tensors of a quimb network, with its exponent in them, and their labels."""
+    if not hasattr(network, "tensors") or not hasattr(network, "exponent"):
+        raise TypeError(f"expected a quimb TensorNetwork, got {type(network).__name__}")
+    tensors = [as_tensor(t.data, f"tensor {i}") for i, t in enumerate(network.tensors)]
+    exponent = check_number("the exponent", float(network.exponent), -1e8, 1e8)
+    return times_a_power_of_ten(tensors, [tensor.inds for tensor in network.tensors], exponent)
+
+
+def times_a_power_of_ten(
+    tensors: Sequence[np.ndarray], indices: Sequence[Any], exponent: float
+) -> tuple[list[np.ndarray], list[Any]]:
+    """Scale each tensor as far as it has room, so a lattice stays one. Scalars take the rest."""
+    scaled, left = [], exponent
+    for i, tensor in enumerate(tensors):
+        size = float(np.log10(np.abs(tensor).max() or 1))
+        least, most = min(-_DIGITS - size, 0), max(_DIGITS - size, 0)
+        share = float(np.clip(left / (len(tensors) - i), least, most))
+        scaled.append(tensor * 10 ** (share / 2) * 10 ** (share / 2))
+        left -= share
+    scalars = math.ceil(abs(left) / _DIGITS)
+    rest = [np.array(10 ** (left / scalars)) for _ in range(scalars)]
+    return [*scaled, *rest], [*indices, *[()] * scalars]
+
+
+def check_legs(
+    tensors: Sequence[np.ndarray], indices: Sequence[Sequence[Hashable]], is_closed: bool
+) -> None:
     if len(tensors) != len(indices) or not tensors:
         raise ValueError(
             f"got {len(tensors)} tensors and {len(indices)} lists of labels; "
@@ -231,8 +244,11 @@ def _check_legs(tensors: Sequence[np.ndarray], indices: Sequence[Sequence[Hashab
         if tensor.ndim != len(labels):
             raise ValueError(f"tensor {site} has {tensor.ndim} legs but {len(labels)} labels")
     for label, ends in bond_ends(indices).items():
-        if len(ends) < 2:
-            raise ValueError(f"label {label!r} occurs 1 time; a closed network needs it twice")
+        if is_closed and len(ends) < 2:
+            raise ValueError(
+                f"label {label!r} occurs 1 time; a closed network needs it twice. For the norm of "
+                "a state, use NormNetwork"
+            )
         sizes = [tensors[site].shape[leg] for site, leg in ends]
         for size, (site, _) in zip(sizes, ends):
             if size == sizes[0]:

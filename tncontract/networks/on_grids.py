@@ -2,7 +2,8 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,14 +16,20 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def on_a_grid(contractor: object, batch: NetworkBatch) -> NetworkBatch:
-    try:
+    with needing_a_grid(contractor):
         return as_grid(batch)
+
+
+@contextmanager
+def needing_a_grid(contractor: object) -> Iterator[None]:
+    try:
+        yield
     except NotALatticeError as error:
         raise ValueError(
             f"{type(contractor).__name__} needs a GridNetwork or another rectangular lattice, but "
             f"{error}. For a general graph, as an error model or a code without qubit_coords "
-            "gives, use FusedBlockBPContractor (fused, without loops=True), ExactContractor or "
-            "the decoder auto"
+            "gives, use FusedBlockBPContractor (fused, with loops=4 in place of True), "
+            "ExactContractor or the decoder auto"
         ) from None
 
 

@@ -86,6 +86,7 @@ class Structure(Planned):
 
     Attributes:
         partition: If BP is to run between given blocks, the number of each site's.
+        given: How many of the first sites are the user's own tensors.
     """
 
     def __init__(
@@ -94,12 +95,14 @@ class Structure(Planned):
         indices: Sequence[Sequence[int]],
         grid: tuple[int, int] | None = None,
         partition: Sequence[int] | None = None,
+        given: int | None = None,
     ) -> None:
         super().__init__()
         shared: dict[Pattern, Pattern] = {}
         self.patterns = tuple(shared.setdefault(pattern, pattern) for pattern in patterns)
         self.indices = tuple(map(tuple, indices))
         self.grid, self.partition = grid, tuple(partition or ())
+        self.given = given or len(self.patterns)
         self.widths = np.array([pattern.width for pattern in self.patterns], dtype=np.int64)
 
     @classmethod
@@ -113,7 +116,7 @@ class Structure(Planned):
         return cls(_reshaped(cells, shapes), grid_indices(rows, cols), (rows, cols))
 
     def partitioned(self, partition: Sequence[int]) -> "Structure":
-        return Structure(self.patterns, self.indices, self.grid, partition)
+        return Structure(self.patterns, self.indices, self.grid, partition, self.given)
 
     def cells(self) -> list[Pattern]:
         """Return a grid's patterns with all four legs, row by row."""

@@ -4,7 +4,7 @@ import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import enumerate_cosets, uneven_noise
-from strategies import rngs
+from seeds import rngs
 
 from codes import ColorCode, Layout, PauliNoise, PlanarCode, RotatedCode, StabilizerCode
 from tncontract import GridNetwork, get_contractor

@@ -16,7 +16,7 @@ from oracles import (
     toric_code,
     uneven_noise,
 )
-from strategies import rngs
+from seeds import rngs
 
 from codes import (
     ColorCode,

@@ -7,7 +7,7 @@ import stim
 from hypothesis import given, settings
 from models import faults_of, memory
 from oracles import all_syndromes, five_qubit_code, probabilities_of, sample_syndromes, toric_code
-from strategies import rngs
+from seeds import rngs
 
 from codes import (
     ColorCode,

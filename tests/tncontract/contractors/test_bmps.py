@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from strategies import grids
 
 from codes import PauliNoise, PlanarCode
 from tncontract import BoundaryMPSContractor, ExactContractor, GridNetwork, NetworkBatch
 from tncontract.contractors.bmps import plan_sweep
 from tncontract.methods.mps.sweep import find_sharing
+from tncontract.strategies import grids
 from tncontract.testing import einsum_value, random_grid, random_tensor
 
 
-@given(grids(side=5), st.sampled_from(["columns", "rows"]), st.integers(2, 3))
+@given(grids(max_side=5), st.sampled_from(["columns", "rows"]), st.integers(2, 3))
 def test_enough_chi_is_exact(network, direction, sweeps):
     result = BoundaryMPSContractor(27, direction, sweeps=sweeps).contract(network)
     assert result.value == pytest.approx(einsum_value(network), rel=1e-8)

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from lattices import network_on
 from oracles import bethe_free_energy, neighbours, weighted
-from strategies import graphs, grids, network_on, rngs
+from seeds import rngs
 
 from codes import PauliNoise, PlanarCode
 from tncontract import (
@@ -22,6 +23,7 @@ from tncontract import (
     get_contractor,
 )
 from tncontract.methods.bp.convergence import Terms, bethe
+from tncontract.strategies import graphs, grids
 from tncontract.testing import einsum_value, random_grid
 
 PLAIN = f"{Path(__file__).parents[3]}/examples/plain_blockbp.py:PlainBlockBP"
@@ -74,7 +76,7 @@ def dense(mps):
     return vector.ravel()
 
 
-@given(graphs())
+@given(graphs(extra_bonds=0))
 def test_bp_is_exact_on_trees(tree):
     result = BPContractor(**TIGHT).contract(tree)
     assert result.converged
@@ -90,7 +92,7 @@ def test_parallel_edges_and_self_loops_are_no_loops():
     )
 
 
-@given(graphs(extra_edges=5, kinds=["positive"]))
+@given(graphs(extra_bonds=5, simple=True, kinds=["positive"]))
 def test_lemma_1_is_the_bethe_free_energy(network):
     bp = BPContractor(**TIGHT)
     assert bp.contract(network).log_abs == pytest.approx(
@@ -98,7 +100,7 @@ def test_lemma_1_is_the_bethe_free_energy(network):
     )
 
 
-@given(graphs(extra_edges=5), rngs)
+@given(graphs(extra_bonds=5, simple=True), rngs)
 def test_lemma_1_is_unchanged_by_rescaling_messages(network, rng):
     bp = BPContractor(**PAPER)
     scaled = {
@@ -110,7 +112,7 @@ def test_lemma_1_is_unchanged_by_rescaling_messages(network, rng):
     assert phase[0] * np.exp(log_abs[0]) == pytest.approx(bp.contract(network).value, rel=1e-9)
 
 
-@given(grids(least=2), st.integers(2, 9), st.sampled_from([0, 0.1, 0.5]))
+@given(grids(min_side=2), st.integers(2, 9), st.sampled_from([0, 0.1, 0.5]))
 def test_rounds_follow_algorithm_1(network, rounds, damping):
     """A plain twin of the kernel: uniform start, chessboard, aligned damping, Delta."""
     sites, cols = range(len(network.tensors)), network.shape[1]
@@ -162,7 +164,7 @@ def test_a_hint_sets_the_first_messages():
     assert unsent / unsent[0] == pytest.approx([1, 0.2, 0.2, 0.04])
 
 
-@given(grids(side=6, max_bond=2), st.integers(1, 3))
+@given(grids(max_side=6, max_bond=2), st.integers(1, 3))
 def test_fused_blockbp_is_bp_on_the_fused_network(network, k):
     blocks, vanilla = (
         FusedBlockBPContractor(k, **PAPER).contract(network),
@@ -173,7 +175,7 @@ def test_fused_blockbp_is_bp_on_the_fused_network(network, k):
     assert blocks.iterations == vanilla.iterations
 
 
-@given(grids(side=7, max_bond=2), st.integers(1, 3), st.sampled_from([0, 0.1, 0.5]))
+@given(grids(max_side=7, max_bond=2), st.integers(1, 3), st.sampled_from([0, 0.1, 0.5]))
 def test_the_fused_kernels_equal_the_plain_example(network, k, damping):
     plain = get_contractor(f"{PLAIN}:block_size={k},damping={damping}").contract(network)
     fast = FusedBlockBPContractor(k, **PAPER | {"damping": damping}).contract(network)
@@ -197,14 +199,14 @@ def test_truncated_mps_blockbp_approaches_fused_blockbp_as_chi_grows(shape):
     assert errors[0] > errors[1] > errors[2] > 0 and errors[2] < 2e-3
 
 
-@given(grids(side=6, max_bond=2))
+@given(grids(max_side=6, max_bond=2))
 def test_fused_blockbp_is_exact_on_a_chain_of_blocks(network):
     result = FusedBlockBPContractor(min(network.shape), **TIGHT).contract(network)
     assert result.value == pytest.approx(einsum_value(network), rel=1e-8)
 
 
 @settings(max_examples=20)
-@given(grids(side=6, max_bond=2), st.sampled_from([(1, 1), (2, 1), (3, 1), (1, 2), (2, 2)]))
+@given(grids(max_side=6, max_bond=2), st.sampled_from([(1, 1), (2, 1), (3, 1), (1, 2), (2, 2)]))
 def test_mps_blockbp_with_enough_chi_is_fused_blockbp(network, sizes):
     (block_size, fuse), options = sizes, {"max_iter": 6, "tol": 0}
     found = MPSBlockBPContractor(block_size, 64, fuse, shortcut=False, **options).contract(network)
@@ -213,7 +215,7 @@ def test_mps_blockbp_with_enough_chi_is_fused_blockbp(network, sizes):
     assert found.residual == pytest.approx(expected.residual, abs=1e-7)
 
 
-@given(grids(side=6), st.integers(1, 5))
+@given(grids(max_side=6), st.integers(1, 5))
 def test_mps_blockbp_with_one_block_is_boundary_mps(network, chi):
     found = MPSBlockBPContractor(6, chi, shortcut=False).contract(network)
     assert found.value == pytest.approx(
@@ -222,7 +224,7 @@ def test_mps_blockbp_with_one_block_is_boundary_mps(network, chi):
 
 
 @settings(max_examples=8)
-@given(grids(side=5, least=3, kinds=["positive"], max_bond=2))
+@given(grids(max_side=5, min_side=3, kinds=["positive"], max_bond=2))
 def test_lemma_1_holds_for_block_messages(network):
     blockbp = MPSBlockBPContractor(2, shortcut=False, max_iter=40, tol=1e-9)
     result = blockbp.contract(network)
@@ -262,20 +264,13 @@ def test_an_impossible_coset_is_zero_or_has_an_infinite_error(spec):
 
 
 @given(
-    grids(side=6, least=2, max_bond=2),
+    grids(max_side=6, min_side=2, max_bond=2),
     st.sampled_from(["bp", "fused:block_size=2", "bp:loops=true"]),
 )
 def test_the_error_on_a_grid_covers_the_true_one_and_is_not_much_more(network, spec):
     result, exact = get_contractor(spec).contract(network), einsum_value(network)
     error = abs(result.log_abs - math.log(abs(exact))) + abs(result.phase - exact / abs(exact))
     assert error - 1e-9 <= result.log_error <= error + 0.1
-
-
-def test_nothing_supports_an_estimate_on_other_graphs_with_loops():
-    ring = network_on(3, [(0, 1), (1, 2), (0, 2)], "positive", np.random.default_rng(0))
-    assert BPContractor().contract(ring).log_error == math.inf
-    with pytest.raises(ValueError, match="rectangular lattice"):
-        BPContractor(loops=True).contract(ring)
 
 
 @pytest.mark.parametrize("k", [1, 2, 4])
@@ -291,7 +286,7 @@ def test_the_loop_correction_on_the_ising_model(k):
     assert corrected < plain / 4
 
 
-@given(grids(side=4, least=3, max_bond=2))
+@given(grids(max_side=4, min_side=3, max_bond=2))
 def test_the_loop_correction_is_exact_for_one_loop(network):
     result = FusedBlockBPContractor(2, loops=True).contract(network)
     assert result.value == pytest.approx(einsum_value(network), rel=1e-8)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from lattices import cubes, ising, scrambled
-from strategies import graphs, grids, rngs
+from seeds import rngs
 
 from codes import PauliNoise, PlanarCode
 from tncontract import (
@@ -19,6 +19,7 @@ from tncontract import (
     get_contractor,
 )
 from tncontract.methods.pairwise import backward
+from tncontract.strategies import graphs, grids
 from tncontract.testing import einsum_value, random_grid, random_tensor
 
 TIGHT = "max_iter=400,tol=1e-13"
@@ -49,18 +50,18 @@ def assert_close(found, expected, tolerance=1e-7):
 
 
 @settings(max_examples=60)
-@given(grids(side=4), st.sampled_from(EXACT_ON_SMALL_GRIDS), st.booleans(), rngs)
+@given(grids(max_side=4), st.sampled_from(EXACT_ON_SMALL_GRIDS), st.booleans(), rngs)
 def test_on_a_lattice_however_it_is_labelled(grid, spec, is_scrambled, rng):
     network = scrambled(grid, rng) if is_scrambled else grid
     assert_close(get_contractor(spec).environments(network), by_einsum(network))
 
 
-@given(graphs(extra_edges=4))
+@given(graphs(extra_bonds=4, simple=True))
 def test_exact_on_any_graph(network):
     assert_close(ExactContractor().environments(network), by_einsum(network))
 
 
-@given(graphs(), st.sampled_from(["bp", "fused:block_size=2"]))
+@given(graphs(extra_bonds=0), st.sampled_from(["bp", "fused:block_size=2"]))
 def test_bp_is_exact_on_trees_with_its_defaults(tree, spec):
     assert_close(get_contractor(spec).environments(tree), by_einsum(tree))
 

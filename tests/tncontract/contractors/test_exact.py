@@ -8,12 +8,13 @@ import pytest
 import tensornetwork
 from hypothesis import given
 from lattices import ising, lattice_bonds, shuffled
-from strategies import graphs, grids, rngs
+from seeds import rngs
 
 from tncontract import ExactContractor, GridNetwork, TensorNetwork, TooLargeError, get_contractor
 from tncontract.methods.planning import annealing
 from tncontract.methods.planning.annealing import LongSearch, _Trees
 from tncontract.methods.planning.order import as_listed, search_order
+from tncontract.strategies import graphs, grids
 from tncontract.testing import einsum_value, random_grid, random_tensor
 
 
@@ -23,14 +24,14 @@ def test_equals_tensornetwork(network):
     assert ExactContractor().contract(network).value == pytest.approx(expected, rel=1e-9)
 
 
-@given(graphs(extra_edges=4, simple=False))
+@given(graphs(extra_bonds=4))
 def test_equals_einsum_on_any_graph(network):
     assert ExactContractor().contract(network).value == pytest.approx(
         einsum_value(network), rel=1e-9
     )
 
 
-@given(grids(side=3, max_bond=4), rngs)
+@given(grids(max_side=3, max_bond=4), rngs)
 def test_sparse_and_copy_tensors_change_nothing(network, rng):
     def thinned(tensor):
         mask = rng.random(tensor.shape) < rng.choice([0.2, 0.6, 1])

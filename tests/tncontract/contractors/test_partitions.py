@@ -8,10 +8,10 @@ import opt_einsum
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from lattices import cubes, honeycomb_bonds, ising, lattice_bonds, shuffled
+from lattices import cubes, honeycomb_bonds, ising, lattice_bonds, network_on, shuffled
 from models import memory
 from oracles import bethe_free_energy
-from strategies import graphs, grids, network_on, rngs
+from seeds import rngs
 
 from codes import ErrorModel
 from decoders import DQMLDecoder
@@ -25,6 +25,7 @@ from tncontract import (
     TooLargeError,
 )
 from tncontract.methods.bp.partition import find_partition
+from tncontract.strategies import graphs, grids
 from tncontract.testing import KINDS, einsum_value, random_tensor
 
 TIGHT = {"max_iter": 400, "tol": 1e-13}
@@ -58,7 +59,7 @@ def factor_graph(rng):
     return TensorNetwork([random_tensor((2, 2), "positive", rng) for _ in bonds], bonds)
 
 
-@given(graphs(extra_edges=5, simple=False) | rngs.map(factor_graph) | grids())
+@given(graphs(extra_bonds=5) | rngs.map(factor_graph) | grids())
 def test_one_tensor_to_a_block_is_bp(network):
     expected = BPContractor().contract(network)
     for fused in (
@@ -70,7 +71,7 @@ def test_one_tensor_to_a_block_is_bp(network):
         assert found.iterations == expected.iterations
 
 
-@given(grids(side=5, max_bond=2), st.integers(2, 3))
+@given(grids(max_side=5, max_bond=2), st.integers(2, 3))
 def test_squares_as_a_partition_are_the_grids_own_blocks(network, side):
     found = FusedBlockBPContractor(partition=cubes(network.shape, side)).contract(network)
     assert found.value == pytest.approx(FusedBlockBPContractor(side).contract(network).value)
@@ -95,7 +96,7 @@ def merged(network, owners):
     return TensorNetwork(tensors, indices)
 
 
-@given(graphs(extra_edges=7, kinds=["positive"]), rngs)
+@given(graphs(extra_bonds=7, simple=True, kinds=["positive"]), rngs)
 def test_lemma_1_is_the_bethe_free_energy_of_the_blocks(network, rng):
     labels = rng.integers(4, size=len(network.tensors)).tolist()
     owners = [list(dict.fromkeys(labels)).index(label) for label in labels]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from models import enumerate_classes, memory, small_models
-from strategies import rngs
+from seeds import rngs
 
 from codes import ErrorModel
 from tncontract import ParityNetwork, SparseContractor, TooLargeError, get_contractor

@@ -8,11 +8,12 @@ import opt_einsum
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from lattices import scrambled
+from lattices import network_on, scrambled
 from models import enumerate_classes
-from strategies import graphs, grids, network_on, rngs
+from seeds import rngs
 
 from tncontract import Contraction, Contractor, ParityNetwork, TensorNetwork, get_contractor
+from tncontract.strategies import graphs, grids
 from tncontract.testing import einsum_value, random_grid
 
 TIGHT = "max_iter=300,tol=1e-13"
@@ -71,7 +72,7 @@ def test_a_peps_norm_from_quimb():
     assert found.value == pytest.approx(peps.H @ peps)
 
 
-@given(grids(side=4, max_bond=4), st.sampled_from(ON_GRIDS), rngs)
+@given(grids(max_side=4, max_bond=4), st.sampled_from(ON_GRIDS), rngs)
 def test_a_lattice_however_it_is_labelled(grid, spec, rng):
     assert get_contractor(spec).contract(scrambled(grid, rng)).value == pytest.approx(
         einsum_value(grid), rel=1e-7
@@ -112,7 +113,7 @@ def test_what_is_no_lattice_is_told_why(count, edges, reason):
         )
 
 
-@given(graphs(), st.sampled_from([Einsum(), "exact", "bp"]))
+@given(graphs(extra_bonds=0), st.sampled_from([Einsum(), "exact", "bp"]))
 def test_marginals_on_trees(tree, contractor):
     labels = sorted({label for legs in tree.indices for label in legs})
     found = get_contractor(contractor).marginals(tree, labels)

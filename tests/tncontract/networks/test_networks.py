@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import tensornetwork
 from hypothesis import given
-from strategies import graphs
 
 from tncontract import Contraction, Contractions, GridNetwork, NetworkBatch, TensorNetwork
+from tncontract.strategies import graphs
 from tncontract.testing import einsum_value, random_grid
 
 ONE = np.ones((1, 1, 1, 1))
@@ -58,7 +58,7 @@ def test_a_network_keeps_its_own_copy():
     assert einsum_value(network) == 5
 
 
-@given(graphs(extra_edges=3, simple=False))
+@given(graphs(extra_bonds=3))
 def test_nodes_round_trip(network):
     assert einsum_value(TensorNetwork.from_nodes(network.to_nodes())) == pytest.approx(
         einsum_value(network)

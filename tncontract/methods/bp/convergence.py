@@ -1,7 +1,7 @@
 """The one BP loop and the one Bethe formula. A variant supplies only its `Messages`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +10,14 @@ from tncontract.contraction import Contractions
 from tncontract.methods.bp.derivatives import Surrounded
 from tncontract.methods.bp.graph import BlockGraph
 from tncontract.methods.uncertainty import distance, doubting_zeros
+from tncontract.networks.network import as_tensor
 from tncontract.support.options import RequireMemory
 from tncontract.support.threads import checkpoint
 
 _SWEEPS, _MOST_SWEEPS = 100, 1000  # over all colours, beside those needed to cross the graph
 _DAMPING, _HEAVY_DAMPING = 0.1, 0.5  # the second is for messages that have not settled by then
 _STILL, _NOISE_FACTOR = 1e-10, 30  # a message is still if it moves by less, or by as much as noise
+_START = "give the messages of a network of the same shape, from a contractor with the same blocks"
 
 
 class Schedule(NamedTuple):
@@ -52,12 +54,14 @@ class Messages(ABC):
         changes: (networks, blocks) The sum of ``|| |new><new| - |old><old| ||^2`` over the messages
             that the block last sent. It is infinite before the first.
         noise: The least move of a message that those can show.
+        undamped_sweeps: How many are tried without damping, unless the user gives one.
     """
 
     graph: BlockGraph
     count: int
     changes: np.ndarray
     noise: float
+    undamped_sweeps = 0
 
     @abstractmethod
     def update(self, team: int, active: np.ndarray, damping: float) -> None:
@@ -72,15 +76,37 @@ class Messages(ABC):
         """Return one message, as users see it."""
 
     @abstractmethod
+    def set(self, sender: int, receiver: int, message: Any) -> None:
+        """Put a message, as users see it, into every network."""
+
+    def start_from(self, start: Mapping[tuple[int, int], Any] | None) -> None:
+        if start is None:
+            return
+        if not isinstance(start, Mapping) or start.keys() != {*self.graph.pairs}:
+            raise ValueError(f"start does not have this network's senders and receivers; {_START}")
+        for pair, message in start.items():
+            self.set(*pair, message)
+
     def surroundings(self, require_memory: RequireMemory) -> Iterator[Surrounded]:
         """Return for each site of a batch of one a group that holds it, and its messages."""
-
-    def loop_factors(self, terms: Terms) -> tuple[np.ndarray, np.ndarray] | None:
-        """Return any correction to Lemma 1 for every network, as a log and a phase."""
-        return None
+        for block, others in enumerate(self.graph.neighbours):
+            messages = [self.get(0, other, block) for other in others]
+            labels = [self.graph.labels(other, block) for other in others]
+            yield Surrounded(self.graph.blocks[block], messages, labels)
 
     def close(self) -> None:  # noqa: B027
         """Release any helper threads."""
+
+
+def checked_message(given: Any, shape: Sequence[int], dtype: np.dtype) -> np.ndarray:
+    """Return a user's message, or one tensor of it, with unit norm."""
+    message = as_tensor(given, "a message of start")
+    if message.shape != tuple(shape):
+        raise ValueError(f"start has a message of shape {message.shape}, not {shape}; {_START}")
+    message = message if dtype.kind == "c" else message.real
+    if not (norm := np.linalg.norm(message.ravel())):
+        raise ValueError("start has a message that is zero")
+    return np.asarray(message / norm)
 
 
 def start_vector(size: int, hint: float) -> np.ndarray:
@@ -123,6 +149,7 @@ def _iterate(messages: Messages, schedule: Schedule) -> Progress:
     for done in range(max_iter):
         checkpoint()
         usual_damping = _DAMPING if done < patience else _HEAVY_DAMPING
+        usual_damping *= done >= colours * messages.undamped_sweeps
         damping = usual_damping if given_damping is None else given_damping
         messages.update(done % colours, active, damping)
         if tol is not None:
@@ -193,10 +220,6 @@ def propagate(messages: Messages, schedule: Schedule, estimate_error: bool) -> C
     terms = messages.terms(everyone)
     log_abs, phase = bethe(terms)
     residual[np.isinf(terms.log_error)] = np.inf
-    if factors := messages.loop_factors(terms):
-        defined = factors[0] > -np.inf
-        log_abs, phase = log_abs + np.where(defined, factors[0], 0), phase * factors[1]
-        residual[~defined & (log_abs > -np.inf)] = np.inf
 
     log_error, discarded = terms.log_error, terms.truncation_error
     is_iterated = _needs_iteration(messages.graph, schedule)

@@ -1,31 +1,28 @@
 """Messages as dense vectors: vanilla BP and fused blockBP."""
 
 import functools
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from tncontract.methods.bp.convergence import Messages, Terms
-from tncontract.methods.bp.dense_plan import DensePlan, Programs
-from tncontract.methods.bp.derivatives import Surrounded
+from tncontract.methods.bp.convergence import Terms
+from tncontract.methods.bp.dense_plan import DensePlan
 from tncontract.methods.bp.kernels.records import BOARD_SIZE, DISMISSED, HELP, SEND, TRACE
-from tncontract.methods.bp.loop_correction import LoopPlan
+from tncontract.methods.bp.vectors import VectorMessages
 from tncontract.methods.uncertainty import NOISE_ULPS
 from tncontract.networks import NetworkBatch
-from tncontract.support.options import RequireMemory
+from tncontract.networks.structure import fill
 from tncontract.support.threads import in_background, thread_count
 from tncontract.support.vectors.memory import lane_count, vectors
 
+_CHEAP_OPERATIONS = 2**22
 _OPERATIONS_PER_THREAD = 2**18  # with less work in a round, a helper arrives too late to help
 
 
-class DenseMessages(Messages):
-    def __init__(
-        self, plan: DensePlan, batch: NetworkBatch, dtype: np.dtype, loops: LoopPlan | None
-    ) -> None:
-        self.graph, self.count = plan.graph, len(batch)
-        self._plan, self._batch, self._dtype, self._loops = plan, batch, dtype, loops
+class DenseMessages(VectorMessages):
+    def __init__(self, plan: DensePlan, batch: NetworkBatch, dtype: np.dtype) -> None:
+        self.layout, self.graph, self.count = plan, plan.graph, len(batch)
+        self._plan, self._batch, self._dtype = plan, batch, dtype
         self.rows = np.empty((self.count, 2 * plan.half), dtype)
         self.rows[:] = plan.start_row(batch.hint)
         self._results = np.zeros((self.count, 2, len(self.graph.blocks)), dtype)
@@ -33,19 +30,18 @@ class DenseMessages(Messages):
         self.changes[:] = np.inf
         self._active = np.empty(self.count, np.int64)
         self._damping, self._board = np.zeros(1), np.zeros(BOARD_SIZE, np.int64)
-        self._kernel = self._worker(plan.programs, self._results, self._board)
+        self._kernel = self._worker()
         work = plan.programs.operations * self.count
         for _ in range(1, min(thread_count(), work // _OPERATIONS_PER_THREAD)):
-            helper = self._worker(plan.programs, self._results, self._board)
+            helper = self._worker()
             in_background(helper, HELP, 0, 0, 0)
 
-    def _worker(
-        self, programs: Programs, results: np.ndarray, board: np.ndarray
-    ) -> Callable[[int, int, int, int], None]:
+    def _worker(self) -> Callable[[int, int, int, int], None]:
         from tncontract.methods.bp.kernels import blocks
 
-        (kinds, pool, size), dtype = programs.compiled, self._dtype
-        shared = self._batch.values(dtype), self.rows, results, self._active, self._damping, board
+        (kinds, pool, size), dtype = self._plan.programs.compiled, self._dtype
+        state = self.rows, self._results, self._active, self._damping, self._board
+        shared = self._batch.values(dtype), *state
         own = vectors(size, dtype), np.empty(blocks.JOB_FIELDS * lane_count(dtype), np.int64)
         return functools.partial(blocks.update_blocks, kinds, pool, *shared, *own)
 
@@ -61,15 +57,18 @@ class DenseMessages(Messages):
         self._damping[0] = damping
         self._run(SEND, team, team + 1, active)
 
-    def loop_factors(self, terms: Terms) -> tuple[np.ndarray, np.ndarray] | None:
-        if self._loops is None or not len(self._loops.blocks):
-            return None
-        results = np.zeros((self.count, 2, len(self._loops.blocks)), self._dtype)
-        self._active[:] = np.arange(self.count)
-        programs = self._loops.programs
-        kernel = self._worker(programs, results, np.zeros_like(self._board))
-        kernel(TRACE, 0, programs.first_kinds[-1], self.count)
-        return self._loops.factors(terms, results[:, TRACE].astype(terms.traces.dtype))
+    def tensor(self, site: int) -> np.ndarray:
+        values = self._batch.tables.rows(site, self._batch.choices[:, site], self._dtype)
+        return fill(self._batch.structure.patterns[site].slots, values)
+
+    def probe(self, networks: np.ndarray) -> "DenseMessages":
+        probe = DenseMessages(self._plan, self._batch[networks], np.result_type(self._dtype, float))
+        probe.rows[:] = self.rows[networks]
+        return probe
+
+    @property
+    def cheap_copies(self) -> int:
+        return _CHEAP_OPERATIONS // (self._plan.programs.operations + 1)
 
     def terms(self, active: np.ndarray) -> Terms:
         wide, limits = np.result_type(self._dtype, float), np.finfo(self._dtype)
@@ -95,13 +94,3 @@ class DenseMessages(Messages):
         return Terms(
             traces, overlaps, log_scale, np.zeros(len(active)), np.where(unusable, np.inf, rounding)
         )
-
-    def get(self, network: int, sender: int, receiver: int) -> np.ndarray:
-        size = math.prod(self.graph.sizes[x] for x in self.graph.labels(sender, receiver))
-        return self.rows[network, self._plan.offset(sender, receiver) :][:size].copy()
-
-    def surroundings(self, require_memory: RequireMemory) -> Iterator[Surrounded]:
-        for block, others in enumerate(self.graph.neighbours):
-            messages = [self.get(0, other, block) for other in others]
-            labels = [self.graph.labels(other, block) for other in others]
-            yield Surrounded(self.graph.blocks[block], messages, labels)

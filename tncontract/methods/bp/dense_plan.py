@@ -1,7 +1,6 @@
 """Where dense messages are stored, and which program updates each block."""
 
 import functools
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -9,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tncontract.methods.bp.convergence import start_vector
-from tncontract.methods.bp.graph import BlockGraph
 from tncontract.methods.bp.kernels.records import Kind
 from tncontract.methods.bp.program import Block, get_block
+from tncontract.methods.bp.vectors import Layout
 from tncontract.networks.structure import Structure
 from tncontract.support.vectors.memory import Pool, as_records
 
@@ -31,11 +30,11 @@ class Region(NamedTuple):
 class Programs:
     """These are the programs of some regions.
 
-    Regions that look alike share a program. Unless it ``sends``, it gives only the trace.
+    Regions that look alike share a program.
     """
 
-    def __init__(self, structure: Structure, regions: Sequence[Region], sends: bool) -> None:
-        self.regions, self._sends, self._groups = regions, sends, defaultdict(list)
+    def __init__(self, structure: Structure, regions: Sequence[Region]) -> None:
+        self.regions, self._groups = regions, defaultdict(list)
         for number, region in enumerate(regions):
             local: dict[int, int] = {}
             indices = tuple(
@@ -54,7 +53,7 @@ class Programs:
         for number, (key, members) in enumerate(self._groups.items()):
             if number not in self._blocks:
                 effort = min(self._effort_each * len(members), 1)
-                self._blocks[number] = get_block(*key, self._sends, effort)
+                self._blocks[number] = get_block(*key, effort)
             yield self._blocks[number]
 
     @functools.cached_property
@@ -97,20 +96,12 @@ class Programs:
         )
 
 
-class DensePlan:
-    """This plans where dense messages lie, and how they are updated.
-
-    A network's messages are one row: all those from u to v > u, then all the replies.
-    """
+class DensePlan(Layout):
+    """This is a layout with the programs that update its messages."""
 
     def __init__(self, structure: Structure, block_size: int) -> None:
-        self.graph = graph = BlockGraph(structure, block_size)
-        self.shapes = [tuple(graph.sizes[x] for x in labels) for labels in graph.edges.values()]
-        self.half = 0
-        self._starts = {}
-        for edge, shape in zip(graph.edges, self.shapes):
-            self._starts[edge] = self.half
-            self.half += math.prod(shape)
+        super().__init__(structure, block_size)
+        graph = self.graph
         self._start_rows: dict[float, np.ndarray] = {}
         self.largest_block = max(map(len, graph.blocks))
         regions = [
@@ -123,16 +114,7 @@ class DensePlan:
             )
             for block, others in enumerate(graph.neighbours)
         ]
-        self.programs = Programs(structure, regions, sends=True)
-
-    def offset(self, sender: int, receiver: int) -> int:
-        if sender < receiver:
-            return self._starts[sender, receiver]
-        return self._starts[receiver, sender] + self.half
-
-    @functools.cached_property
-    def edge_starts(self) -> np.ndarray:
-        return np.array(list(self._starts.values()), dtype=np.intp)
+        self.programs = Programs(structure, regions)
 
     def start_row(self, hint: float) -> np.ndarray:
         if hint not in self._start_rows:

@@ -4,16 +4,14 @@ Its value is stationary in the messages, so at a fixed point those stand still: 
 a tensor is that of its block's trace.
 """
 
-import functools
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from tncontract.methods.pairwise.backward import derivatives
-from tncontract.methods.planning.factors import Variables
-from tncontract.methods.planning.order import Order, find_order, or_a_sweep
+from tncontract.methods.planning.order import quick_order
 from tncontract.networks import NetworkBatch
 from tncontract.support.options import RequireMemory
 
@@ -45,16 +43,7 @@ def derivatives_within(
     found = {}
     for (shape, *_), members in alike.items():
         stacks = [np.array(same) for same in zip(*(own for _, own in members))]
-        stacks = derivatives(stacks, shape, at_zeros, _order, require_memory)
+        stacks = derivatives(stacks, shape, at_zeros, quick_order, require_memory)
         for number, (sites, _) in enumerate(members):
             found.update({site: stack[number] for site, stack in zip(sites, stacks)})
     return [found[site] for site in range(len(tensors))]
-
-
-def _order(inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
-    return _cached_order(tuple(inputs), tuple(sizes.items()))
-
-
-@functools.lru_cache(maxsize=256)
-def _cached_order(inputs: tuple[Variables, ...], sizes: tuple[tuple[int, int], ...]) -> Order:
-    return or_a_sweep(find_order(inputs, dict(sizes)), inputs, dict(sizes))

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from tncontract.contraction import log_and_phase
-from tncontract.methods.bp.convergence import Messages, Terms, start_vector
+from tncontract.methods.bp.convergence import Messages, Terms, checked_message, start_vector
 from tncontract.methods.bp.derivatives import Surrounded
 from tncontract.methods.bp.mps_plan import SIDES, FramedBlock, MPSPlan, Shape, plan_compression
 from tncontract.methods.mps.algebra import MPS, add, mirror, overlap
@@ -123,10 +124,22 @@ class MPSMessages(Messages):
         return Terms(phases, edges, log_scale, truncation, np.where(unusable, np.inf, log_error))
 
     def get(self, network: int, sender: int, receiver: int) -> MPS:
+        tensors = self._read(np.array([network]), *self._port(sender, receiver))
+        return [tensor[0] for tensor in tensors]
+
+    def set(self, sender: int, receiver: int, message: Any) -> None:
+        block, side, shapes = self._port(sender, receiver)
+        if len(message) != len(shapes):
+            raise ValueError(f"start has a message of {len(message)} tensors, not {len(shapes)}")
+        given = zip(message, shapes)
+        tensors = [checked_message(tensor, shape, self._dtype)[None] for tensor, shape in given]
+        tensors[0] /= np.sqrt(overlap(tensors, tensors).real)
+        self._write(np.arange(self.count), block, side, tensors)
+
+    def _port(self, sender: int, receiver: int) -> tuple[np.ndarray, int, Sequence[Shape]]:
         side = self._plan.beside[receiver].tolist().index(sender)
         framed = next(framed for framed, blocks in self._plan.groups if receiver in blocks)
-        tensors = self._read(np.array([network]), np.array([receiver]), side, framed.shapes[side])
-        return [tensor[0] for tensor in tensors]
+        return np.array([receiver]), side, framed.shapes[side]
 
     def surroundings(self, require_memory: RequireMemory) -> Iterator[Surrounded]:
         """Return the surroundings of every site.

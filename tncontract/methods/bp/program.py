@@ -46,10 +46,8 @@ class Block:
         patterns: tuple[Pattern, ...],
         indices: tuple[tuple[int, ...], ...],
         ports: tuple[tuple[int, ...], ...],
-        sends: bool,
         effort: float,
     ) -> None:
-        self._sends = sends
         factors, self._sizes, bonds = factorise(patterns, indices)
         self._ports = [tuple(v for label in port for v in bonds[label]) for port in ports]
         messages = [tuple(dict.fromkeys(port)) for port in self._ports]
@@ -66,9 +64,7 @@ class Block:
         self.widths = [patterns[site].width for site in self.sites]
         # A product is two 4-byte register numbers, is needed once forward and up to twice back,
         # and about every second one of those fills a 64-byte register.
-        self.memory = (1 + 2 * sends) * (8 + 32) * self._order.operations + 3 * 64 * sum(
-            self.port_sizes
-        )
+        self.memory = 3 * (8 + 32) * self._order.operations + 3 * 64 * sum(self.port_sizes)
 
     @functools.cached_property
     def program(self) -> Program:
@@ -81,7 +77,7 @@ class Block:
             registers = np.where(slots == ZERO, ZERO_REGISTER, first + slots)
             operands.append(Operand(registers, variables))
 
-        has_message = [self._sends and index < len(received) for index in range(len(operands))]
+        has_message = [index < len(received) for index in range(len(operands))]
         for left, right, kept in self._order.steps:
             operands.append(writer.multiply(operands[left], operands[right], kept))
             has_message.append(has_message[left] or has_message[right])
@@ -97,7 +93,7 @@ class Block:
                     )
 
         outputs = np.full(sum(self.port_sizes), ZERO_REGISTER)
-        for port in range(len(received) if self._sends else 0):
+        for port in range(len(received)):
             outputs[operands[port].registers - FIRST_INPUT] = derivatives[port].registers
         return Program(
             steps=np.array(writer.steps, dtype=np.int32).reshape(-1, 3),

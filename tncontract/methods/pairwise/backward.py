@@ -9,8 +9,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from tncontract.methods.pairwise.forward import COPIES, FindOrder, Operand, Pass, Plan, plan_pairs
+from tncontract.methods.pairwise.forward import COPIES, Operand, Pass, Plan, plan_pairs
 from tncontract.methods.planning.factors import NO_SITE
+from tncontract.methods.planning.order import FindOrder
 from tncontract.networks import NetworkBatch
 from tncontract.networks.structure import ZERO, Pattern, Structure
 from tncontract.networks.tables import Tables

@@ -1,6 +1,6 @@
 """Multiplying factors in a given order, and rescaling after every step."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +14,13 @@ from tncontract.methods.pairwise.logarithmic import (
 )
 from tncontract.methods.pairwise.product import product
 from tncontract.methods.planning.factors import NO_SITE, Factor, Variables, factorise
-from tncontract.methods.planning.order import Order
+from tncontract.methods.planning.order import FindOrder, Order
 from tncontract.networks import NetworkBatch
 from tncontract.networks.structure import Structure, fill
 from tncontract.support.threads import checkpoint
 
 COPIES = 3  # a step also holds transposed copies of its operands
 Operand = tuple[np.ndarray, Variables]  # its first axis is the network
-FindOrder = Callable[[Sequence[Variables], dict[int, int]], Order]
 
 
 class Plan(NamedTuple):

@@ -1,11 +1,12 @@
 """The order in which to multiply factors."""
 
+import functools
 import itertools
 import math
 import operator
 import random
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from tncontract.methods.planning.factors import Variables
@@ -36,6 +37,9 @@ class Order(NamedTuple):
     sliced: Variables = ()  # the steps leave these out, and are done once for each of their values
 
 
+FindOrder = Callable[[Sequence[Variables], dict[int, int]], Order]
+
+
 def find_order(inputs: Sequence[Variables], sizes: dict[int, int], trials: int = 0) -> Order:
     """Return the cheapest of the order given, opt_einsum's greedy one, and ``trials`` jittered."""
     best = as_listed(inputs, sizes)
@@ -52,6 +56,20 @@ def search_order(inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
     return or_a_sweep(best, inputs, sizes)
 
 
+def _remembered(find: FindOrder) -> FindOrder:
+    @functools.lru_cache(maxsize=1024)
+    def cached(inputs: tuple[Variables, ...], sizes: tuple[tuple[int, int], ...]) -> Order:
+        return find(inputs, dict(sizes))
+
+    return lambda inputs, sizes: cached(tuple(inputs), tuple(sizes.items()))
+
+
+@_remembered
+def quick_order(inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
+    """Return the better of a greedy order and a sweep, for the many small networks of BP."""
+    return or_a_sweep(find_order(inputs, sizes), inputs, sizes)
+
+
 def or_a_sweep(best: Order, inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
     """Return a sweep in place of an order, if it is cheaper.
 
@@ -66,6 +84,11 @@ def or_a_sweep(best: Order, inputs: Sequence[Variables], sizes: dict[int, int]) 
         if trial >= _FEW_SWEEPS and not is_promising:
             break
     return best
+
+
+@_remembered
+def listed_order(inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:
+    return as_listed(inputs, sizes)
 
 
 def as_listed(inputs: Sequence[Variables], sizes: dict[int, int]) -> Order:

@@ -1,0 +1,146 @@
+"""Messages on the norm of a state: Hermitian positive matrices, whose rows are the ket.
+
+A block holds the kets and the bras of its sites. It absorbs its messages into the ket one leg at a
+time, and only then meets the bra (arXiv:2306.17837). So a site never needs more than its own size.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tncontract.contraction import log_and_phase
+from tncontract.methods.bp.alike import Stacked, find_kinds
+from tncontract.methods.bp.convergence import Terms
+from tncontract.methods.bp.vectors import Layout, VectorMessages
+from tncontract.methods.uncertainty import NOISE_ULPS
+from tncontract.networks.layers import Layers
+from tncontract.support.options import RequireMemory
+
+_LEAST_LOG = -500  # of a scale that a trace holds itself
+_STACK_ENTRIES = 2**16  # the kets of a stack, so that its products stay near the cache
+
+
+class TwoLayerMessages(VectorMessages):
+    """These are the messages of one state. They start as identities, which keep every symmetry.
+
+    Its copies, which only a probe has, are always updated together.
+    """
+
+    layers = 2
+    undamped_sweeps = 12  # most states settle in these, and damping would set the pace
+
+    def __init__(
+        self,
+        layout: Layout,
+        layers: Layers,
+        dtype: np.dtype,
+        require_memory: RequireMemory,
+        copies: int = 1,
+    ) -> None:
+        require_memory(8 * 2 * layout.half * 8)  # the rows, their copies, and lists of places
+        self.layout, self.graph, self.count = layout, layout.graph, copies
+        self._layers, self._tensors = layers, layers.both(dtype)
+        self._require_memory, self._is_hermitian = require_memory, True
+        sides = [math.isqrt(math.prod(shape)) for shape in 2 * layout.shapes]
+        identities = [np.eye(side).ravel() / math.sqrt(side) for side in sides]
+        self.rows = np.tile(np.concatenate([np.empty(0), *identities], dtype=dtype), (copies, 1))
+        self.changes = np.full((copies, len(self.graph.blocks)), np.inf)
+        self.noise = float(np.finfo(dtype).eps)
+        self._teams: dict[int, list[Stacked]] = {}
+
+    def _stacks(self, team: int) -> list[Stacked]:
+        if team not in self._teams:
+            self._teams[team] = []
+            for kind in self.layout.plan(find_kinds):
+                members = np.flatnonzero((self.graph.teams[kind.blocks] == team).any(axis=1))
+                step = max(_STACK_ENTRIES // math.prod(map(math.prod, kind.shapes)) ** 0.5, 1)
+                for first in range(0, len(members), int(step)):
+                    some = members[first : first + int(step)].tolist()
+                    self._teams[team].append(Stacked(self, kind.only(some)))
+        return self._teams[team]
+
+    def update(self, team: int, active: np.ndarray, damping: float) -> None:
+        for stacked in self._stacks(team):
+            tree, kind = stacked.tree(self._require_memory), stacked.kind
+            self.changes[:, kind.blocks] = 0
+            for shape in set(kind.shapes):
+                ports = [port for port, own in enumerate(kind.shapes) if own == shape]
+                sent = np.hstack([tree.without([i + 1]).flat(kind.ports[i]) for i in ports])
+                places = np.stack([stacked.outgoing[i] for i in ports], axis=1)
+                changes = self._damp(sent.reshape(self.count, *places.shape), places, damping)
+                self.changes[:, kind.blocks] += changes.sum(axis=2)
+
+    def _damp(self, new: np.ndarray, places: np.ndarray, damping: float) -> np.ndarray:
+        """Mix (copies, blocks, ports, entries) messages into the old, and return their moves."""
+        old = self.rows[:, places]
+        if self._is_hermitian:
+            square = new.reshape(*new.shape[:-1], math.isqrt(new.shape[-1]), -1)
+            new = (square + square.conj().mT).reshape(new.shape)
+        else:
+            new = new * log_and_phase(np.vecdot(new, old))[1][..., None]
+        new = _unit(new, old)  # a zero message has no direction, so the old one stays
+        if damping:
+            new = _unit((1 - damping) * new + damping * old, old)
+        self.rows[:, places] = new
+        return np.asarray(2 * np.vecdot(new - old, new - old).real)
+
+    def terms(self, active: np.ndarray) -> Terms:
+        traces = np.empty((1, len(self.graph.blocks)), np.result_type(self.rows, float))
+        log_scale = self._layers.log_scale
+        for colour in range(self.graph.colour_count):
+            for stacked in self._stacks(colour):
+                total = stacked.tree(self._require_memory).total()
+                held = np.maximum(total.log_scale, _LEAST_LOG)
+                traces[0, stacked.kind.blocks] = total.array * np.exp(held)
+                log_scale += np.sum(total.log_scale - held)
+        products = np.multiply(*np.split(self.rows, 2, axis=1), dtype=traces.dtype)
+        overlaps = np.add.reduceat(products, self.layout.edge_starts, axis=1)
+        # Messages are held to rounding, so a factor that is not far above that is mere noise.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            sizes = np.add.reduceat(np.abs(products), self.layout.edge_starts, axis=1)
+            rounding = self.noise * (traces.size + (sizes / np.abs(overlaps)).sum())
+        is_usable = rounding < 1 / NOISE_ULPS or log_scale == -math.inf
+        log_error = np.array([np.nan_to_num(rounding) if is_usable else np.inf])
+        return Terms(traces, overlaps, np.array([log_scale]), np.zeros(1), log_error)
+
+    def tensor(self, site: int) -> np.ndarray:
+        return np.broadcast_to(self._tensors[site], (self.count, *self._tensors[site].shape))
+
+    def probe(self, networks: np.ndarray) -> "TwoLayerMessages":
+        dtype, copies = self._layers.dtype, len(networks)
+        probe = TwoLayerMessages(self.layout, self._layers, dtype, self._require_memory, copies)
+        probe.rows[:], probe._is_hermitian = self.rows, False
+        if (dtype, copies) == (self.rows.dtype, self.count):
+            probe._teams = {k: [x.on(probe.rows) for x in own] for k, own in self._teams.items()}
+        return probe
+
+    @property
+    def cheap_copies(self) -> int:
+        return _STACK_ENTRIES // sum(tensor.size for tensor in self._tensors)
+
+    def shape(self, sender: int, receiver: int) -> tuple[int, ...]:
+        return (math.isqrt(super().shape(sender, receiver)[0]),) * 2
+
+    def set(self, sender: int, receiver: int, message: Any) -> None:
+        super().set(sender, receiver, message)
+        matrix = self.get(0, sender, receiver)
+        least = np.linalg.eigvalsh(matrix)[0]
+        if max(np.abs(matrix - matrix.conj().T).max(), -least) > math.sqrt(self.noise):
+            raise ValueError(f"start's message {sender, receiver} is not Hermitian and positive")
+
+    def region(self, blocks: Sequence[int]) -> tuple[list[np.ndarray], list[Sequence[int]]]:
+        """Return the kets and bras of some blocks and the messages that enter them, with labels."""
+        inside, graph = set(blocks), self.graph
+        sites = sorted(site for block in inside for site in graph.blocks[block])
+        entering = [(u, v) for v in blocks for u in graph.neighbours[v] if u not in inside]
+        tensors = [self._tensors[site] for site in sites]
+        tensors += [self.get(0, *pair).reshape(self.layout.shape(*pair)) for pair in entering]
+        indices: list[Sequence[int]] = [self.layout.structure.indices[site] for site in sites]
+        return tensors, indices + [graph.labels(*pair) for pair in entering]
+
+
+def _unit(rows: np.ndarray, for_zeros: np.ndarray) -> np.ndarray:
+    norms = np.sqrt(np.vecdot(rows, rows).real)[..., None]
+    return np.asarray(np.divide(rows, norms, out=for_zeros.copy(), where=norms > 0))

@@ -1,0 +1,97 @@
+"""Density matrices of a state on a grid, from the strips of rows between two boundaries."""
+
+import functools
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from tncontract.methods.mps.two_layers import Row, boundaries, transposed, upside_down
+from tncontract.methods.pairwise.tree import Stack, join_within
+from tncontract.networks.layers import Layers
+from tncontract.support.options import RequireMemory
+
+Group = tuple[int, ...]
+
+
+def grid_density_rows(
+    layers: Layers, dtype: np.dtype, groups: Sequence[Group], chi: int, passes: int,
+    require_memory: RequireMemory,
+) -> list[np.ndarray]:  # fmt: skip
+    """Return the entries of each group's density matrix, up to a factor.
+
+    Each further row of a strip costs a factor D^2, so a tall group lies in a strip of columns.
+    """
+    sites, rows = layers.on_a_grid(dtype)
+    found = {}
+    place_of = np.array(np.divmod(np.argsort(sites.ravel()), sites.shape[1])).T
+    places = {group: place_of[[layers.site_of[x] for x in group]] for group in groups}
+    is_tall = {group: np.greater(*np.ptp(own, axis=0)) for group, own in places.items()}
+    for axis, own_sites in enumerate([sites, sites.T]):
+        kets: Sequence[Row] = transposed(rows) if axis else rows
+        by_strip = defaultdict(list)
+        for group in (group for group in places if is_tall[group] == axis):
+            by_strip[min(places[group][:, axis]), max(places[group][:, axis]) + 1].append(group)
+        if not by_strip:
+            continue
+        firsts, ends = zip(*by_strip)
+        from_above = boundaries(kets, chi, passes, require_memory)
+        from_below = boundaries(upside_down(kets), chi, passes, require_memory)
+        above = list(itertools.islice(from_above, max(firsts) + 1))
+        below = list(itertools.islice(from_below, len(kets) - min(ends) + 1))
+        for (first, end), members in by_strip.items():
+            open_legs = [[layers.open_legs[site] for site in row] for row in own_sites[first:end]]
+            top, bottom = above[first].tensors, below[len(kets) - end].tensors
+            strip = _Strip(top, kets[first:end], bottom, open_legs, require_memory)
+            for group in members:
+                found[group] = strip.density_row(group, places[group][:, 1 - axis])
+    return [found[group] for group in groups]
+
+
+class _Strip:
+    """A strip is contracted column by column from both ends, up to the middle of a group."""
+
+    def __init__(
+        self, top: Row, kets: Sequence[Row], bottom: Row, open_legs: list[list[list[int]]],
+        require_memory: RequireMemory,
+    ) -> None:  # fmt: skip
+        self._top, self._kets, self._bottom, self._open_legs = top, kets, bottom, open_legs
+        self._join = functools.partial(join_within, require_memory=require_memory)
+        self._labels: dict[object, int] = defaultdict(itertools.count().__next__)
+        nothing = Stack(np.ones(1, top[0].dtype), ())
+        self._from_left, self._from_right = [nothing], [nothing]
+
+    def density_row(self, group: Group, columns: np.ndarray) -> np.ndarray:
+        first, end, width = min(columns), max(columns) + 1, len(self._top)
+        while (done := len(self._from_left) - 1) < first:
+            self._from_left.append(self._grown(self._from_left[-1], [done], ()))
+        while (done := width - len(self._from_right)) >= end:
+            self._from_right.append(self._grown(self._from_right[-1], [done], ()))
+        middle = (first + end + 1) // 2
+        left = self._grown(self._from_left[first], range(first, middle), group)
+        right = self._grown(self._from_right[width - end], range(end - 1, middle - 1, -1), group)
+        legs = [self._labels["physical", layer, x] for layer in range(2) for x in group]
+        return np.asarray(self._join(left, right).flat(legs)[0])
+
+    def _grown(self, edge: Stack, columns: Iterable[int], group: Group) -> Stack:
+        """Take in some columns, and leave the physical legs of the group open."""
+        for col in columns:
+            edge = self._join(edge, self._boundary("top", self._top[col], 0, col))
+            for row, layer in np.ndindex(len(self._kets), 2):
+                edge = self._join(edge, self._site(row, col, layer, group))
+            bottom = self._boundary("bottom", self._bottom[col], len(self._kets), col)
+            edge = self._join(edge, bottom)
+        return edge
+
+    def _boundary(self, side: str, tensor: np.ndarray, row: int, col: int) -> Stack:
+        legs = (side, col), ("up", 0, row, col), ("up", 1, row, col), (side, col + 1)
+        return Stack.of(tensor[None], [self._labels[leg] for leg in legs])
+
+    def _site(self, row: int, col: int, layer: int, group: Group) -> Stack:
+        up, down = (("up", layer, x, col) for x in (row, row + 1))
+        left, right = (("left", layer, row, x) for x in (col, col + 1))
+        physical = [("physical", layer * (x in group), x) for x in self._open_legs[row][col]]
+        ket = self._kets[row][col][None]
+        legs = [self._labels[leg] for leg in (up, right, down, left, *physical)]
+        return Stack.of(ket.conj() if layer else ket, legs)
