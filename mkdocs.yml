@@ -29,6 +29,7 @@ nav:
   - Install: install.md
   - Contract a network:
       - Networks and contractors: contractors.md
+      - Quantum states: states.md
       - How they work: method.md
   - Study a code:
       - First steps: getting-started.md

@@ -15,7 +15,7 @@ from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[1]
 MODULES = ["tncontract", "codes", "decoders", "decoders.studies", "decoders.files"]
-MODULES += ["tncontract.testing", "decoders.qecsim"]
+MODULES += ["tncontract.testing", "tncontract.strategies", "decoders.qecsim"]
 _OUTSIDE = re.compile(r"\]\(\.\./([^)#]+)")
 _BESIDE_README = re.compile(r"\]\((?!http|docs/|#)([^)#]+)")
 

@@ -19,7 +19,7 @@ from tncontract import get_contractor
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-MODULES = ["tncontract", "tncontract.testing", "codes", "decoders"]
+MODULES = ["tncontract", "tncontract.testing", "tncontract.strategies", "codes", "decoders"]
 MODULES += ["decoders.studies", "decoders.files", "decoders.qecsim"]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -132,6 +132,18 @@ def test_the_magnetisation_against_enumeration():
     )
     found = example["magnetisation"](get_contractor("bmps"), fields, 0.4)
     assert found == pytest.approx(np.average(spins, axis=0, weights=weights))
+
+
+@pytest.mark.slow
+def test_the_energy_of_a_peps_against_quimb():
+    example = runpy.run_path(ROOT / "examples/peps_energy.py")
+    psi = example["ground_state"](4, 2)
+    exact = psi.compute_local_expectation_exact(
+        dict.fromkeys(psi.gen_bond_coos(), example["HEISENBERG"]), optimize="greedy"
+    )
+    specs = "bp", "fused:block_size=2", "bmps"
+    errors = [abs(16 * example["energy_per_site"](psi, spec) - exact) for spec in specs]
+    assert exact < -8.5 and errors[0] > 2 * errors[1] and errors[2] < 1e-9
 
 
 @pytest.mark.slow

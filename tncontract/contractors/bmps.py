@@ -40,6 +40,7 @@ from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
 from tncontract.networks.norm import with_trace_one
 from tncontract.networks.on_grids import needing_a_grid
 from tncontract.networks.structure import Structure
+from tncontract.support.blas import one_blas_thread
 from tncontract.support.options import TooLargeError, check_choice, check_integer
 
 _VISIT_COST = 400  # of one site in one pass, beside its multiply-adds
@@ -142,6 +143,7 @@ class BoundaryMPSContractor(VectorisedContractor):
             log_headroom=np.where(is_bounded, headroom, np.inf),
         )
 
+    @one_blas_thread()
     def _contract_norm(self, network: NormNetwork) -> Contractions:
         layers, dtype = network.layers, network.layers.dtype_in(self.precision)
         with needing_a_grid(self):
@@ -175,6 +177,7 @@ class BoundaryMPSContractor(VectorisedContractor):
         log_abs, phase = log_and_phase(np.array([math.prod(x.item() for x in last.tensors)]))
         return Swept(log_abs + last.log_scale, phase, np.array([float(last.discarded)]), [])
 
+    @one_blas_thread()
     def _density_rows(
         self, network: NormNetwork, groups: list[tuple[int, ...]]
     ) -> list[np.ndarray]:

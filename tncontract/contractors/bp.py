@@ -25,7 +25,7 @@ class BPContractor(DenseBeliefPropagation):
         trust_tol: ``converged`` means that Delta is below this (the paper's delta_1). By default it
             means that the rule for stopping was met.
         damping: The share of the old message that an update keeps (the paper's eta). By default
-            0.1, and 0.5 once the messages are slow to settle.
+            0.1, and 0.5 once the messages are slow to settle. A state begins without any.
         precision: ``"double"`` or ``"single"``.
         max_memory: Bytes per thread; a larger need is refused.
         estimate_error: Estimate ``log_error``. On a graph with loops it is infinite without this.

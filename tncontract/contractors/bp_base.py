@@ -27,6 +27,7 @@ from tncontract.networks.hyperedges import with_paired_legs
 from tncontract.networks.lattice import as_grid, is_lattice
 from tncontract.networks.on_grids import converts_lattices
 from tncontract.networks.structure import Structure
+from tncontract.support.blas import one_blas_thread
 from tncontract.support.options import TooLargeError, check_integer, check_number
 from tncontract.support.threads import parallel_map, slices
 
@@ -177,7 +178,7 @@ class BeliefPropagation(VectorisedContractor):
         Args:
             start: As for `contract`.
         """
-        with closing(self._own_messages(network)) as state:
+        with one_blas_thread(), closing(self._own_messages(network)) as state:
             state.start_from(start)
             progress = converge(state, self._schedule)
         if self.max_iter is None:

@@ -25,6 +25,7 @@ from tncontract.networks.lattice import find_grid, is_lattice
 from tncontract.networks.norm import ZERO_STATE
 from tncontract.networks.on_grids import needing_a_grid
 from tncontract.networks.structure import Structure
+from tncontract.support.blas import one_blas_thread
 from tncontract.support.options import TooLargeError, check_integer
 
 _SQUARES = 4  # the clusters of loops=True, and the least that an error bar contracts
@@ -70,10 +71,12 @@ class DenseBeliefPropagation(BeliefPropagation):
         steps = _MOST_STEPS + 20 * STEPS_PER_BLOCK * len(layout.graph.blocks)
         return layout.plan(LoopPlan, self._cluster_size, steps)
 
+    @one_blas_thread()
     def _weights(self, messages: VectorMessages, plan: LoopPlan) -> np.ndarray:
         remedy = "fewer loops, or loops=False"
         return plan.weights(messages, functools.partial(self._require_memory, remedy=remedy))
 
+    @one_blas_thread()
     def _estimate_error(
         self, probe: VectorMessages, results: Contractions, weights: np.ndarray | None
     ) -> None:
@@ -123,9 +126,11 @@ class DenseBeliefPropagation(BeliefPropagation):
         messages.start_from(self._start)
         return messages
 
+    @one_blas_thread()
     def _contract_norm(self, network: NormNetwork) -> Contractions:
         return self._propagate(self._two_layer_messages(network))
 
+    @one_blas_thread()
     def _density_rows(
         self, network: NormNetwork, groups: list[tuple[int, ...]]
     ) -> list[np.ndarray]:

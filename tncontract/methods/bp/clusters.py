@@ -85,7 +85,7 @@ def find_clusters(graph: BlockGraph, size: int, steps: int) -> list[Cluster]:
 
 def parts_of(clusters: Sequence[Cluster]) -> list[list[int]]:
     """List for each cluster the others that lie within it."""
-    by_first, parts = defaultdict(list), []
+    by_first, parts = defaultdict[int, list[int]](list), []
     for number, cluster in enumerate(clusters):
         earlier = (other for block in cluster for other in by_first[block])
         parts.append([other for other in earlier if clusters[other] < cluster])

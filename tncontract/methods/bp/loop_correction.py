@@ -19,7 +19,8 @@ from tncontract.methods.pairwise.tree import Stack, Tree
 from tncontract.support.options import RequireMemory
 from tncontract.support.threads import slices
 
-_STACK_ENTRIES = 2**18
+_STACK_ENTRIES = 2**15  # so that the products of a stack stay in the cache
+_PIECE_ENTRIES = 2**18  # of the networks of a batch that are taken together
 Piece = tuple[int, tuple[int, ...]]  # a block, and the ports that lead into a cluster
 
 
@@ -66,7 +67,7 @@ class LoopPlan:
         logs = np.empty((messages.count, len(self.sizes)), complex)
         products = np.multiply(*np.split(messages.rows, 2, axis=1), dtype=complex)
         with np.errstate(all="ignore"):
-            for networks in slices(messages.count, max(_STACK_ENTRIES // entries, 1)):
+            for networks in slices(messages.count, max(_PIECE_ENTRIES // entries, 1)):
                 pieces = self._pieces(messages, networks, require_memory)
                 self._contract(pieces, logs[networks], require_memory)
             overlaps = np.add.reduceat(products, layout.edge_starts, axis=1)

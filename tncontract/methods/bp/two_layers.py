@@ -19,7 +19,8 @@ from tncontract.networks.layers import Layers
 from tncontract.support.options import RequireMemory
 
 _LEAST_LOG = -500  # of a scale that a trace holds itself
-_STACK_ENTRIES = 2**16  # the kets of a stack, so that its products stay near the cache
+_STACK_ENTRIES = 2**14  # of one layer of a stack, so that its products stay in the cache
+_CHEAP_ENTRIES = 2**16  # up to these, the time of a round is mostly that of its calls
 
 
 class TwoLayerMessages(VectorMessages):
@@ -55,10 +56,11 @@ class TwoLayerMessages(VectorMessages):
             self._teams[team] = []
             for kind in self.layout.plan(find_kinds):
                 members = np.flatnonzero((self.graph.teams[kind.blocks] == team).any(axis=1))
-                step = max(_STACK_ENTRIES // math.prod(map(math.prod, kind.shapes)) ** 0.5, 1)
-                for first in range(0, len(members), int(step)):
-                    some = members[first : first + int(step)].tolist()
-                    self._teams[team].append(Stacked(self, kind.only(some)))
+                entries = math.isqrt(math.prod(map(math.prod, kind.shapes)))
+                step = max(_STACK_ENTRIES // entries, 1)
+                for first in range(0, len(members), step):
+                    some = kind.only(members[first : first + step].tolist())
+                    self._teams[team].append(Stacked(self, some))
         return self._teams[team]
 
     def update(self, team: int, active: np.ndarray, damping: float) -> None:
@@ -118,7 +120,7 @@ class TwoLayerMessages(VectorMessages):
 
     @property
     def cheap_copies(self) -> int:
-        return _STACK_ENTRIES // sum(tensor.size for tensor in self._tensors)
+        return _CHEAP_ENTRIES // sum(tensor.size for tensor in self._tensors)
 
     def shape(self, sender: int, receiver: int) -> tuple[int, ...]:
         return (math.isqrt(super().shape(sender, receiver)[0]),) * 2

@@ -24,7 +24,7 @@ def grid_density_rows(
     Each further row of a strip costs a factor D^2, so a tall group lies in a strip of columns.
     """
     sites, rows = layers.on_a_grid(dtype)
-    found = {}
+    found: dict[Group, np.ndarray] = {}
     place_of = np.array(np.divmod(np.argsort(sites.ravel()), sites.shape[1])).T
     places = {group: place_of[[layers.site_of[x] for x in group]] for group in groups}
     is_tall = {group: np.greater(*np.ptp(own, axis=0)) for group, own in places.items()}
@@ -42,10 +42,10 @@ def grid_density_rows(
         below = list(itertools.islice(from_below, len(kets) - min(ends) + 1))
         for (first, end), members in by_strip.items():
             open_legs = [[layers.open_legs[site] for site in row] for row in own_sites[first:end]]
-            top, bottom = above[first].tensors, below[len(kets) - end].tensors
+            top, bottom = above[first].plain(), below[len(kets) - end].plain()
             strip = _Strip(top, kets[first:end], bottom, open_legs, require_memory)
-            for group in members:
-                found[group] = strip.density_row(group, places[group][:, 1 - axis])
+            columns = {group: places[group][:, 1 - axis] for group in members}
+            found |= strip.density_rows(columns)
     return [found[group] for group in groups]
 
 
@@ -59,20 +59,35 @@ class _Strip:
         self._top, self._kets, self._bottom, self._open_legs = top, kets, bottom, open_legs
         self._join = functools.partial(join_within, require_memory=require_memory)
         self._labels: dict[object, int] = defaultdict(itertools.count().__next__)
-        nothing = Stack(np.ones(1, top[0].dtype), ())
-        self._from_left, self._from_right = [nothing], [nothing]
 
-    def density_row(self, group: Group, columns: np.ndarray) -> np.ndarray:
-        first, end, width = min(columns), max(columns) + 1, len(self._top)
-        while (done := len(self._from_left) - 1) < first:
-            self._from_left.append(self._grown(self._from_left[-1], [done], ()))
-        while (done := width - len(self._from_right)) >= end:
-            self._from_right.append(self._grown(self._from_right[-1], [done], ()))
-        middle = (first + end + 1) // 2
-        left = self._grown(self._from_left[first], range(first, middle), group)
-        right = self._grown(self._from_right[width - end], range(end - 1, middle - 1, -1), group)
-        legs = [self._labels["physical", layer, x] for layer in range(2) for x in group]
-        return np.asarray(self._join(left, right).flat(legs)[0])
+    def density_rows(self, columns: dict[Group, np.ndarray]) -> dict[Group, np.ndarray]:
+        width, found = len(self._top), {}
+        middles = {group: (min(own) + max(own) + 2) // 2 for group, own in columns.items()}
+        spans = {group: (min(own), middles[group]) for group, own in columns.items()}
+        left = self._halves(range(width), spans)
+        spans = {
+            group: (width - 1 - max(own), width - middles[group]) for group, own in columns.items()
+        }
+        right = self._halves(range(width)[::-1], spans)
+        for group in columns:
+            legs = [self._labels["physical", layer, x] for layer in range(2) for x in group]
+            found[group] = self._join(left[group], right[group]).flat(legs)[0]
+        return found
+
+    def _halves(self, order: range, spans: dict[Group, tuple[int, int]]) -> dict[Group, Stack]:
+        """Contract the columns in order, for each group up to the end of its span."""
+        closed, halves = [Stack(np.ones(1, self._top[0].dtype), ())], {}
+        for group, (first, end) in sorted(spans.items(), key=lambda item: item[1]):
+            while len(closed) <= first:
+                closed.append(self._grown(closed[-1], [order[len(closed) - 1]], ()))
+            halves[group] = half = self._grown(closed[first], order[first:end], group)
+            if end == len(closed):  # its trace is the next closed edge
+                as_ket = {
+                    self._labels["physical", 1, x]: self._labels["physical", 0, x] for x in group
+                }
+                traced = Stack.of(half.array, [as_ket.get(x, x) for x in half.labels])
+                closed.append(traced._replace(unscaled=half.unscaled))
+        return halves
 
     def _grown(self, edge: Stack, columns: Iterable[int], group: Group) -> Stack:
         """Take in some columns, and leave the physical legs of the group open."""

@@ -28,41 +28,44 @@ _CACHED_ENTRIES = 2**16  # an edge is absorbed in parts, whose products stay in 
 
 
 class Boundary(NamedTuple):
+    """A boundary's tensors have weights on their legs, which `plain` takes off."""
+
     tensors: list[np.ndarray]
     log_scale: float
     discarded: float  # in all rows so far, as `BoundaryMPSContractor` defines it
+    inverses: Row = ()  # of the weights
+
+    def plain(self) -> list[np.ndarray]:
+        pairs = zip(self.tensors, self.inverses, strict=True)
+        return [_turned(_turned(x, 1, inverse), 2, inverse.conj()) for x, inverse in pairs]
 
 
 def boundaries(
     rows: Sequence[Row], chi: int, passes: int, require_memory: RequireMemory
 ) -> Iterator[Boundary]:
     """Yield the boundary above each row, and that below the last."""
-    rng = np.random.default_rng(0)
-    boundary = Boundary([np.ones((1, 1, 1, 1), ket.dtype) for ket in rows[0]], 0.0, 0.0)
-    yield boundary
+    rng, one = np.random.default_rng(0), np.ones((1, 1), rows[0][0].dtype)
+    above = Boundary([one[None, None]] * len(rows[0]), 0.0, 0.0, [one] * len(rows[0]))
+    yield above
     kets = [[ket.reshape(*ket.shape[:4], -1) for ket in row] for row in rows]
-    weights, tensors = _weights_from_below(kets), boundary.tensors
-    inverses = [np.ones((1, 1), ket.dtype) for ket in rows[0]]
-    for row, own in zip(kets, weights):
-        row = [
-            _turned(_turned(ket, 0, inverse.T), 2, weight)
-            for ket, inverse, weight in zip(row, inverses, own)
-        ]
-        tensors, log_scale, discarded = _fit(tensors, row, chi, passes, rng, require_memory)
-        inverses = list(map(np.linalg.inv, own))
-        plain = [
-            _turned(_turned(x, 1, inverse), 2, inverse.conj())
-            for x, inverse in zip(tensors, inverses)
-        ]
-        boundary = Boundary(plain, boundary.log_scale + log_scale, boundary.discarded + discarded)
-        yield boundary
+    for row, weights in zip(kets, _weights_from_below(kets)):
+        row = [_turned(ket, 0, inverse.T) for ket, inverse in zip(row, above.inverses)]
+        row = [_turned(ket, 2, weight) for ket, weight in zip(row, weights)]
+        tensors, log_scale, discarded, _ = _fit(
+            above.tensors, row, chi, passes, rng, require_memory
+        )
+        inverses = [weight.conj().T / (abs(weight) ** 2).sum(axis=0)[:, None] for weight in weights]
+        above = Boundary(
+            tensors, above.log_scale + log_scale, above.discarded + discarded, inverses
+        )
+        yield above
 
 
 def _weights_from_below(kets: Sequence[Row]) -> list[list[np.ndarray]]:
     """Return for each down leg the square root of the norm of the column below it.
 
     A boundary is fitted with these on its legs. So it keeps what matters to the rest of the state,
-    whatever the gauge.
+    whatever the gauge. The columns of each are orthogonal.
     """
     weights = [[np.ones((1, 1), ket.dtype) for ket in kets[-1]]]
     for row in kets[:0:-1]:
@@ -76,7 +79,7 @@ def _weights_from_below(kets: Sequence[Row]) -> list[list[np.ndarray]]:
 
 
 def _turned(tensor: np.ndarray, leg: int, matrix: np.ndarray) -> np.ndarray:
-    return np.moveaxis(np.tensordot(tensor, matrix, (leg, 0)), -1, leg)
+    return np.asarray((tensor.swapaxes(leg, -1) @ matrix).swapaxes(leg, -1))
 
 
 def upside_down(rows: Sequence[Row]) -> list[Row]:

@@ -35,7 +35,7 @@ class Stack(NamedTuple):
         labels = tuple(x for x in ranks if legs.count(x) == 1)
         array = array.reshape(len(array), *(sizes[x] for x in legs))
         given, wanted = ([..., *map(ranks.index, own)] for own in (legs, labels))
-        return cls(np.einsum(array, given, wanted), labels)  # type: ignore[call-overload]
+        return cls(np.einsum(array, given, wanted), labels)  # type: ignore[arg-type]
 
     def flat(self, labels: Iterable[int]) -> np.ndarray:
         """Return each tensor as a row, whose most significant leg is the first of the labels."""
