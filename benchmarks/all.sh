@@ -6,7 +6,7 @@ data=$(cd "${1:?give the folder of public data}" && pwd)
 cd "$(dirname "$0")/.."
 python benchmarks/machine.py  # fails if a peer is missing
 
-for script in circuits distances ldpc_codes lab priors live accuracy graphs confidence; do
+for script in circuits distances ldpc_codes lab priors live accuracy graphs norms error_bars confidence; do
     python benchmarks/$script.py --data "$data"
 done
 rm -f benchmarks/rare-rates.csv benchmarks/gross-*.csv examples/paper/*.csv

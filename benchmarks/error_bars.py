@@ -33,17 +33,18 @@ def _scores(spec, cases):
     results = [get_contractor(spec).contract(network) for network in networks]
     errors = np.abs(np.subtract([x.log_abs for x in results], exact))
     bars = np.array([x.log_error for x in results])
-    return np.mean(errors <= bars + ROUNDING), (bars / (errors + ROUNDING))[list(is_far)]
+    with np.errstate(invalid="ignore"):  # where BP has failed
+        return np.mean(errors <= bars + ROUNDING), (bars / (errors + ROUNDING))[list(is_far)]
 
 
 def fit():
-    """The least that covers 95% of every family is taken."""
+    """The least that covers 98% of every family is taken, which leaves a margin over 95%."""
     families = _cases(0, 0, 50).values()
     for safety in (1, 1.25, 1.5, 2):
         with mock.patch.object(error_bar, "SAFETY", safety):
             worst = min(_scores(spec, cases)[0] for spec in SPECS for cases in families)
         print(f"{safety}: {worst:.0%}", flush=True)
-        if worst >= 0.95:
+        if worst >= 0.98:
             break
 
 

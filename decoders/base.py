@@ -66,9 +66,10 @@ class ProblemDecoder(Decoder):
 
     Attributes:
         hard_shot_cost: About how many ordinary shots take as long as one that nearly fails.
+        fails_with_bposd: Whether BP with OSD fails on most of the shots on which this does.
     """
 
-    hard_shot_cost = 10
+    hard_shot_cost, fails_with_bposd = 10, False
 
     def __init__(self, origin: Any, noise: Any) -> None:
         self.problem = as_problem(origin, noise)

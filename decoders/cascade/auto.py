@@ -59,6 +59,7 @@ class AutoDecoder(LikelihoodDecoder):
     """
 
     hard_shot_cost = 50  # since only those reach the later stages
+    fails_with_bposd = True  # it either starts with that, or is better than any search
 
     def __init__(
         self,

@@ -7,12 +7,14 @@ ratio that descent is worth. So planting takes the failures that it covers well,
 it cannot see falls to descent. The sum is unbiased whatever c is.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from decoders.base import ProblemDecoder
+from decoders.bposd import BPOSDDecoder
 from decoders.studies.rare import laws
 from decoders.studies.rare.descent import Descent
 from decoders.studies.rare.pilot import Ladder, fails_twice, find_ladder
@@ -60,7 +62,8 @@ class Estimator:
         self._decoder, self._structure = decoder, decoder.problem.parity_structure
         self._effects = self._structure.plan(ParityStructure.fault_columns).T.tocsr()
         self._usual_bits = self._structure.usual_bits()
-        self._descent = Descent(self._structure, self.fails)
+        screen = self._bposd_fails if decoder.fails_with_bposd else None
+        self._descent = Descent(self._structure, self.fails, screen)
         self._ladder: Ladder | None = None
         self._descent_share, self._log_worth = 0.0, -np.inf  # the second is ln c
         self.mixture = laws.along_strings(decoder.problem, self.fails) or self._after_a_pilot()
@@ -107,10 +110,20 @@ class Estimator:
 
     def fails(self, faults: Explanations) -> np.ndarray:
         """Tell whether the decoder fails on each shot."""
+        return self._fails(self._decoder, faults)
+
+    def _bposd_fails(self, faults: Explanations) -> np.ndarray:
+        return self._fails(self._bposd, faults)
+
+    @functools.cached_property
+    def _bposd(self) -> BPOSDDecoder:
+        return BPOSDDecoder(self._decoder.problem)
+
+    def _fails(self, decoder: ProblemDecoder, faults: Explanations) -> np.ndarray:
         found, step = [np.zeros(0, bool)], _BITS_PER_BATCH // (len(self._usual_bits) + 1) + 1
         for start in range(0, len(faults.counts), step):
             syndromes, truth = self.shots(faults.take(slice(start, start + step)))
-            found.append((self._decoder.predict(syndromes)[0] != truth).any(axis=1))
+            found.append((decoder.predict(syndromes)[0] != truth).any(axis=1))
         return np.concatenate(found)
 
     def failures(self, entropy: int, start: int, samples: int) -> Failures:
