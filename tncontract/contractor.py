@@ -137,7 +137,7 @@ class Contractor(ABC):
     ) -> list[np.ndarray]:
         """Return the reduced density matrix of each group of physical labels.
 
-        ``exact``, ``bmps``, ``bp`` and ``fused`` find all from one set of environments. By default
+        The built-in contractors find all from one set of environments. By default
         each entry of each matrix takes a contraction of the double layer.
 
         Args:

@@ -14,6 +14,7 @@ import numpy as np
 from tncontract.contraction import Contraction
 from tncontract.contractor import Contractor
 from tncontract.networks import GridNetwork, NetworkBatch, ParityNetwork, TensorNetwork
+from tncontract.support.options import check_choice
 
 __all__ = ["ContractorConformance", "einsum_value", "random_grid", "random_tensor"]
 
@@ -32,6 +33,7 @@ def random_tensor(shape: tuple[int, ...], kind: str, rng: np.random.Generator) -
     Returns:
         An array of that shape: complex128 for ``"complex"``, and otherwise float64.
     """
+    check_choice("kind", kind, KINDS)
     tensor = rng.uniform(0.2 if kind == "positive" else -0.25, 1, shape)
     return tensor + 0.3j * rng.standard_normal(shape) if kind == "complex" else tensor
 

@@ -169,14 +169,16 @@ class _Adder:
             written = stim.target_combined_paulis(targets) if gate.takes_pauli_targets else targets
             misread = [self._p * rules.misread] * gate.produces_measurements
             noisy.append(item.name, written, misread, tag=item.tag)
+            is_feedback = len(qubits) != len(targets)  # a change of frame, so its qubit idles
+            qubits = [] if is_feedback else list(dict.fromkeys(qubits))
             if gate.is_reset:
                 flip = "Z_ERROR" if item.name.endswith("X") else "X_ERROR"
                 self._append(noisy, flip, qubits, rules.reset, item.tag)
             elif gate.produces_measurements:
                 self._append(noisy, "DEPOLARIZE1", qubits, rules.after_measuring, item.tag)
-            elif len(qubits) == len(targets) and len(groups[0]) == 2:
+            elif len(set(_qubits_of(groups[0]))) == 2:
                 self._append(noisy, "DEPOLARIZE2", qubits, rules.two_qubit, item.tag)
-            elif len(qubits) == len(targets):  # not classical feedback
+            else:
                 self._append(noisy, "DEPOLARIZE1", qubits, rules.one_qubit, item.tag)
             collapsed = layer.collapsed.union(() if gate.is_unitary else qubits)
             layer = _Layer(layer.busy.union(qubits), collapsed, has_begun=True)

@@ -1,5 +1,6 @@
 """``tncontract simulate`` and ``tncontract estimate``."""
 
+import math
 import os
 import warnings
 from argparse import ArgumentParser, Namespace
@@ -92,7 +93,7 @@ def _simulate(args: Namespace) -> None:
         counts = row.errors, *format_rate(row.errors, kept), row.custom_counts["untrusted"]
         each = ",".join(map(str, failures_by_observable(row))) or None
         cells.append((row.discards,) * has_discards + counts + (each,) * args.by_observable)
-        rates.append(row.errors / max(kept, 1))
+        rates.append(row.errors / kept if kept else math.nan)
     _print_results(results, names, cells, rates)
     worst = max(results, key=lambda row: row.custom_counts["untrusted"] / row.shots)
     if message := many_untrusted(worst.custom_counts["untrusted"], worst.shots):
@@ -145,7 +146,10 @@ def _print_results(
     for row, own, rate in zip(results, cells, rates):
         series, about, rounds = series_of(row, labels), row.json_metadata, rounds_of(row)
         task = series.code, about["d"], series.noise, about["p"], row.decoder
-        by_round = rounds, f"{per_round(rate, rounds, observables_of(row)):.3g}" if rounds else None
+        by_round = (
+            rounds,
+            f"{per_round(rate, rounds, observables_of(row)):.3g}" if rounds and rate >= 0 else None,
+        )
         milliseconds = f"{1e3 * row.seconds / row.shots:.3g}"
         lines.append((*task, row.shots, *own, milliseconds, *by_round * has_rounds))
     print_table(lines)

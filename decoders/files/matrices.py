@@ -4,6 +4,7 @@ import io
 import os
 import re
 import zipfile
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,7 +70,8 @@ def _read_matrix(path: Path, name: str) -> tuple[Any, bool]:
 def _from_archive(content: bytes, name: str) -> Any:
     with np.load(io.BytesIO(content)) as archive:
         if {"format", "shape", "data"} <= set(archive):
-            return sparse.load_npz(io.BytesIO(content))
+            with suppress(KeyError):  # scipy's other arrays are missing
+                return sparse.load_npz(io.BytesIO(content))
         keys = [key for key in archive if key.lower().replace("_", "") == name] or list(archive)
         if len(keys) != 1:
             raise ValueError(f"expected one array, or one named {name}; found {', '.join(keys)}")

@@ -37,5 +37,13 @@ def postselected_detectors(postselect: Any, problem: DecodingProblem) -> tuple[i
     return tuple(sorted(numbers))
 
 
+def refuse_a_packed_mask(postselect: Any) -> None:
+    if getattr(postselect, "dtype", None) == np.uint8:
+        raise ValueError(
+            "postselect takes the numbers of detectors, and these bytes look like sinter's mask; "
+            'give np.flatnonzero(np.unpackbits(mask, bitorder="little"))'
+        )
+
+
 def are_kept(syndromes: np.ndarray, detectors: tuple[int, ...]) -> np.ndarray:
     return np.asarray(~syndromes[:, list(detectors)].any(axis=1))

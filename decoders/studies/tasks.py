@@ -10,6 +10,7 @@ import numpy as np
 from codes import PauliNoise, StabilizerCode
 from decoders.files.matrices import MatrixFiles
 from decoders.names.problems import USUAL_CODE, USUAL_NOISE
+from decoders.studies.discards import refuse_a_packed_mask
 from tncontract.support.options import check_integer
 
 
@@ -53,6 +54,7 @@ class Task:
 
     def __post_init__(self) -> None:
         if np.iterable(self.postselect) and not isinstance(self.postselect, str):
+            refuse_a_packed_mask(self.postselect)
             object.__setattr__(self, "postselect", tuple(self.postselect))
         if self.circuit is None:
             object.__setattr__(self, "code", USUAL_CODE if self.code is None else self.code)

@@ -1,13 +1,17 @@
 """MPS blockBP, the paper's method: BP between square blocks, with MPS messages."""
 
+from collections.abc import Hashable, Iterable
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 
-from tncontract.contractors.bp_base import MOST_NETWORKS, BeliefPropagation, Setup
+import numpy as np
+
+from tncontract.contractors.bp_base import MOST_NETWORKS, BeliefPropagation, Setup, Start
+from tncontract.contractors.fused import FusedBlockBPContractor
 from tncontract.methods.bp.mps import MPSMessages
 from tncontract.methods.bp.mps_plan import MPSPlan
 from tncontract.methods.uncertainty import with_enough_digits
-from tncontract.networks import GridNetwork, NetworkBatch
+from tncontract.networks import GridNetwork, NetworkBatch, NormNetwork
 from tncontract.networks.coarse import Coarsening
 from tncontract.support.options import TooLargeError, check_choice, check_integer
 from tncontract.support.vectors.memory import VECTOR_BYTES
@@ -67,6 +71,19 @@ class MPSBlockBPContractor(BeliefPropagation):
             plan.operations,
             plan.graph,
         )
+
+    def density_matrices(
+        self, network: NormNetwork, groups: Iterable[Iterable[Hashable]], *, start: Start = None
+    ) -> list[np.ndarray]:
+        """Do `Contractor.density_matrices` with dense messages between the same blocks.
+
+        Those are its own without truncation. They cannot begin at an MPS, so ``start`` is refused.
+        """
+        if start is not None:
+            raise ValueError("blockbp's density matrices take no start; use fused")
+        shared = {field.name: getattr(self, field.name) for field in fields(BeliefPropagation)}
+        dense = FusedBlockBPContractor(self.block_size * self.fuse, **shared)
+        return dense.density_matrices(network, groups)
 
     def _plans(self, batch: NetworkBatch) -> tuple[MPSPlan, Coarsening | None]:
         side, structure, coarsening = max(batch.grid), batch.structure, None

@@ -37,7 +37,7 @@ from tncontract.methods.uncertainty import (
 from tncontract.networks import GridNetwork, NetworkBatch, NormNetwork
 from tncontract.networks.derivatives import log_derivative
 from tncontract.networks.network import DOWN, LEFT, RIGHT, UP
-from tncontract.networks.norm import with_trace_one
+from tncontract.networks.norm import MOST_FLAW, with_trace_one
 from tncontract.networks.on_grids import needing_a_grid
 from tncontract.networks.structure import Structure
 from tncontract.support.blas import one_blas_thread
@@ -45,7 +45,6 @@ from tncontract.support.options import TooLargeError, check_choice, check_intege
 
 _VISIT_COST = 400  # of one site in one pass, beside its multiply-adds
 _AGREEMENT = 1e-3  # of the environments along the two axes
-_MOST_SKEW = 1e-2
 _MOST_COST = 1e11  # to which chi grows for that; it is about a minute
 
 
@@ -190,7 +189,7 @@ class BoundaryMPSContractor(VectorisedContractor):
             )
         # Truncation treats ket and bra differently, so it shows as a part that is not Hermitian.
         skew = max(np.abs(x - x.conj().T).max() for x in map(with_trace_one, rows))
-        if skew > _MOST_SKEW:
+        if skew > MOST_FLAW:
             message = f"at chi={self.chi}, density matrices are off by {skew:.1g} or more; raise it"
             warnings.warn(message, RuntimeWarning, stacklevel=3)
         return rows

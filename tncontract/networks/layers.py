@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from tncontract.networks.balance import balance
 from tncontract.networks.hyperedges import pair_legs
 from tncontract.networks.lattice import find_grid
 from tncontract.networks.network import bond_ends
@@ -22,6 +23,7 @@ class Layers:
         kets: Each has norm 1, and its bonds before its physical legs. Copy tensors for any
             hyper-edges follow the user's own.
         log_scale: The log of the factor that was taken out of <psi|psi>.
+        gauges: For any bond that had to be balanced, the matrix that its first end has gained.
         bonds: The graph of the kets, without their physical legs.
         physical: The number of each physical label.
         open_legs: The numbers of each ket's physical labels.
@@ -45,8 +47,10 @@ class Layers:
         turned += [fill(copy.slots, np.ones(1)) for copy in self.bonds.patterns[len(kets) :]]
         self.open_legs += [[]] * (len(turned) - len(kets))
         self.dtype = np.result_type(*{ket.dtype for ket in kets})
-        self.kets, logs = zip(*(_normalised(ket, self.dtype) for ket in turned))
-        self.log_scale = 2 * math.fsum(logs)
+        turned, logs = _normalised(turned, self.dtype)
+        self.gauges = balance(turned, self.bonds.indices)
+        self.kets, more_logs = _normalised(turned, self.dtype) if self.gauges else (turned, 0)
+        self.log_scale = 2 * (logs + more_logs)
 
     def dtype_in(self, precision: str) -> np.dtype:
         single = np.complex64 if self.dtype.kind == "c" else np.float32
@@ -113,9 +117,13 @@ def _patterns(shapes: Sequence[tuple[int, ...]]) -> list[Pattern]:
     return [made[shape] for shape in shapes]
 
 
-def _normalised(ket: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, float]:
-    if not (largest := np.abs(ket).max()):
-        return ket.astype(dtype), -math.inf
-    ket = ket / largest
-    norm = np.linalg.norm(ket.ravel())
-    return np.array(ket / norm, dtype, order="C"), math.log(largest) + math.log(norm)
+def _normalised(kets: Sequence[np.ndarray], dtype: np.dtype) -> tuple[list[np.ndarray], float]:
+    """Scale each to norm 1, and return the log of what was taken out of all."""
+    found, log_scale = [], 0.0
+    for ket in kets:
+        largest = np.abs(ket).max()
+        ket = np.array(ket / (largest or 1), dtype, order="C")
+        norm = np.linalg.norm(ket.ravel())
+        found.append(np.asarray(ket / (norm or 1)))
+        log_scale += math.log(largest) + math.log(norm) if largest else -math.inf
+    return found, log_scale

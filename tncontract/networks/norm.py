@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -12,12 +13,14 @@ from tncontract.networks.layers import Layers
 from tncontract.networks.network import (
     TensorNetwork,
     as_tensor,
+    bond_ends,
     check_legs,
     times_a_power_of_ten,
     unpack_quimb,
 )
 
 ZERO_STATE = "the state's norm came out as zero, so it has no density matrices"
+MOST_FLAW = 1e-2  # of a density matrix, past which there is a warning
 _CANCELLED = 1e-14  # of a density matrix's largest entry
 
 
@@ -49,7 +52,15 @@ class NormNetwork(TensorNetwork):
     @staticmethod
     def from_quimb(network: Any) -> "NormNetwork":
         """Take a quimb state, whose outer indices, such as ``"k0,1"``, are the physical labels."""
-        return NormNetwork(*unpack_quimb(network))
+        tensors, indices = unpack_quimb(network)
+        ends = bond_ends(indices)
+        for label in getattr(network, "site_inds", ()):
+            if len(ends[label]) > 1:  # quimb's simplifications put one on several tensors
+                site, leg = ends[label][0]
+                indices = [[(x, "shared") if x == label else x for x in own] for own in indices]
+                tensors.append(np.eye(tensors[site].shape[leg]))
+                indices.append([(label, "shared"), label])
+        return NormNetwork(tensors, indices)
 
     def __repr__(self) -> str:
         physical = len(self.layers.physical)
@@ -63,6 +74,7 @@ class NormNetwork(TensorNetwork):
     def _double_layer(self) -> TensorNetwork:
         layers = self.layers
         tensors, exponent = layers.double_layer(), layers.log_scale / math.log(10)
+        exponent = exponent if exponent > -math.inf else 0  # a tensor of zeros says it itself
         return TensorNetwork(*times_a_power_of_ten(tensors, layers.bonds.indices, exponent))
 
     @property
@@ -110,4 +122,8 @@ def with_trace_one(entries: np.ndarray) -> np.ndarray:
 
 
 def as_density_matrices(rows: Sequence[np.ndarray]) -> list[np.ndarray]:
-    return [(matrix + matrix.conj().T) / 2 for matrix in map(with_trace_one, rows)]
+    matrices = [(matrix + matrix.conj().T) / 2 for matrix in map(with_trace_one, rows)]
+    if (least := min((np.linalg.eigvalsh(x)[0] for x in matrices), default=0)) < -MOST_FLAW:
+        message = f"a density matrix has the eigenvalue {least:.2g}, so the contractor is far off"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    return matrices

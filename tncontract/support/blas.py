@@ -3,31 +3,20 @@
 import functools
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
-
-_lock, _limit = threading.Lock(), ExitStack()
-_callers = 0
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS until the last caller has left, since its limit is that of the whole process.
+    """Limit BLAS, whose threads gain little here, and cost a factor of ten on a busy machine.
 
-    Its threads gain little on such products, and on a busy machine they cost a factor of ten.
+    Only the main thread does so. The limit may be that of the whole process, and two threads
+    could leave it at one for good.
     """
-    global _callers
-    with _lock:
-        if not _callers:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _callers += 1
-    try:
+    is_main = threading.current_thread() is threading.main_thread()
+    with _controller().limit(limits=1, user_api="blas") if is_main else nullcontext():
         yield
-    finally:
-        with _lock:
-            _callers -= 1
-            if not _callers:
-                _limit.close()
 
 
 @functools.cache

@@ -139,7 +139,10 @@ def group_results(
             if points := _add_up(members):
                 grouped[series] = points
     if not grouped:
-        raise ValueError("there are no results yet; run simulate, estimate or decode --stats first")
+        raise ValueError(
+            "there are no results yet, or every shot was discarded; run simulate, estimate or "
+            "decode --stats first"
+        )
     _warn_if_scattered(grouped)
     return grouped
 

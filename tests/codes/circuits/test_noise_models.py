@@ -101,3 +101,17 @@ def test_the_command_line_sweeps_a_model(cli):
     Path("noisy.stim").write_text(str(tasks[0].circuit))
     assert "noisy already" in cli(f"{study} noisy.stim --noise si1000 -p 0.01")[2]
     assert "needs an error rate" in cli("budget --circuit ideal.stim --noise si1000")[2]
+
+
+def test_a_qubit_idles_through_feedback_and_a_product_may_repeat_one():
+    circuit = stim.Circuit("H 0\nCX sweep[0] 1\nTICK\nSPP X0*Z1*X0")
+    expected = """
+        H 0
+        DEPOLARIZE1(0.125) 0
+        CX sweep[0] 1
+        DEPOLARIZE1(0.125) 1
+        TICK
+        SPP X0*Z1*X0
+        DEPOLARIZE2(0.125) 0 1
+    """
+    assert noisy_circuit(circuit, 0.125) == stim.Circuit(expected)

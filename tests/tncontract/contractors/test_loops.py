@@ -188,3 +188,16 @@ def test_the_gauge_does_not_hide_the_error(seed):
             tensors[site] = np.tensordot(tensors[site], turn, (0, 0))
     error, bar = error_and_bar(BPContractor(), TensorNetwork(tensors, network.indices))
     assert error < bar < 30 * error
+
+
+@pytest.mark.parametrize("spec", ["bp", "bp:loops=4"])
+def test_a_third_phase(spec):
+    """BP finds the Blume-Capel model's spins up, but all at 0 is far likelier, with weight 1."""
+    values, bonds = np.array([-1, 0, 1]), lattice_bonds((6, 6), is_periodic=True)
+    couplings, fields = (
+        np.exp(4 * np.outer(values, values)),
+        np.exp(-8.4 * values**2 + 0.1 * values),
+    )
+    network = TensorNetwork(72 * [couplings] + 36 * [fields], bonds + [[x] for x in range(36)])
+    error, bar = error_and_bar(get_contractor(spec), network)
+    assert 5 < error < bar < 4 * error

@@ -88,7 +88,7 @@ def test_the_double_layer_serves_the_others(contractor):
     state = random_state((2, 4), 2, "complex", np.random.default_rng(1))
     assert_is_exact(contractor, state, [[2], [5, 6], [4, 0]], 1e-6)
     with pytest.raises(TooLargeError, match="16,384 contractions"):
-        contractor.density_matrices(state, [range(7)])
+        OnGrids().density_matrices(state, [range(7)])
 
 
 def test_hyper_edges_and_several_physical_legs():
@@ -172,7 +172,7 @@ def test_huge_tiny_and_zero_states(spec):
         scaled = NormNetwork([scale * ket for ket in state.kets], state.ket_indices)
         assert contractor.contract(scaled).log_abs == pytest.approx(usual + 12 * math.log(scale))
     zero = NormNetwork([0 * state.kets[0], *state.kets[1:]], state.ket_indices)
-    assert contractor.contract(zero).value == 0
+    assert contractor.contract(zero).value == Einsum().contract(zero).value == 0
     with pytest.raises(ValueError, match="zero"):
         contractor.density_matrices(zero, [[4]])
 
@@ -234,3 +234,64 @@ def test_a_start_from_earlier_messages(spec, layers):
         contractor.contract(other, start=start)
     with pytest.raises(ValueError, match="senders and receivers"):
         contractor.contract(near, start={})
+
+
+def regauged(state, draw):
+    kets, matrices = list(state.kets), {}
+    for site, labels in enumerate(state.ket_indices):
+        for leg, bond in enumerate(labels[1:], 1):
+            matrix = np.linalg.inv(matrices[bond]).T if bond in matrices else draw()
+            matrices[bond] = matrix
+            kets[site] = (kets[site].swapaxes(leg, -1) @ matrix).swapaxes(leg, -1)
+    return NormNetwork(kets, state.ket_indices)
+
+
+@pytest.mark.parametrize("is_diagonal", [False, True])
+def test_a_bad_gauge_costs_no_more_digits_than_in_the_vector(is_diagonal):
+    rng = np.random.default_rng(11)
+    state = random_state((3, 3), 2, "complex", rng)
+
+    def draw():
+        unitary = np.linalg.qr(rng.standard_normal((2, 2)) + 1j * rng.standard_normal((2, 2)))[0]
+        return np.diag([1, 1e5]) if is_diagonal else unitary @ np.diag([1, 100]) @ unitary.T
+
+    skewed, groups = regauged(state, draw), [[4, 5]]
+    for contractor in (*map(get_contractor, [*NATIVE, "blockbp"]), Einsum()):
+        found, expected = (contractor.contract(x).log_abs for x in (skewed, state))
+        assert found == pytest.approx(expected, abs=1e-6)
+        found, expected = (contractor.density_matrices(x, groups) for x in (skewed, state))
+        np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+def test_messages_are_in_the_users_gauge():
+    rng = np.random.default_rng(12)
+    chain = regauged(random_state((3,), 2, "complex", rng), lambda: [[1, 30j], [0.1, 10]])
+    messages = BPContractor().messages(chain)
+    for end in (0, 2):
+        gram = chain.kets[end].T @ chain.kets[end].conj()
+        np.testing.assert_allclose(messages[end, 1], gram / np.linalg.norm(gram), atol=1e-12)
+    grid = regauged(random_state((4, 4), 2, "complex", rng), lambda: [[1, 30j], [0.1, 10]])
+    fused = get_contractor("fused:block_size=2")
+    assert fused.contract(grid, start=fused.messages(grid)).iterations <= 6
+
+
+def test_a_physical_index_that_quimb_has_put_on_several_tensors():
+    import quimb.tensor as qtn
+
+    circuit = qtn.Circuit(4)
+    for qubit in range(4):
+        circuit.h(qubit)
+    for qubit in range(4):
+        circuit.rzz(0.4, qubit, (qubit + 1) % 4)
+    state = NormNetwork.from_quimb(circuit.get_psi_simplified())
+    assert get_contractor("exact").contract(state).value == pytest.approx(1)
+    (found,) = get_contractor("exact").density_matrices(state, ["k0"])
+    np.testing.assert_allclose(found[0, 1], np.cos(0.4) ** 2 / 2)
+
+
+@pytest.mark.parametrize("spec", [*NATIVE, "blockbp"])
+def test_a_ghz_state(spec):
+    like = random_state((4, 4), 2, "signed", np.random.default_rng(0))
+    kets = [np.ptp(np.indices(ket.shape), axis=0) == 0 for ket in like.kets]
+    (pair,) = get_contractor(spec).density_matrices(NormNetwork(kets, like.ket_indices), [[5, 6]])
+    np.testing.assert_allclose(pair, np.diag([0.5, 0, 0, 0.5]), atol=1e-9)

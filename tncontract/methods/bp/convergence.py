@@ -104,9 +104,10 @@ def checked_message(given: Any, shape: Sequence[int], dtype: np.dtype) -> np.nda
     if message.shape != tuple(shape):
         raise ValueError(f"start has a message of shape {message.shape}, not {shape}; {_START}")
     message = message if dtype.kind == "c" else message.real
-    if not (norm := np.linalg.norm(message.ravel())):
+    if not message.any():
         raise ValueError("start has a message that is zero")
-    return np.asarray(message / norm)
+    message = message / np.abs(message).max()
+    return np.asarray(message / np.linalg.norm(message.ravel()))
 
 
 def start_vector(size: int, hint: float) -> np.ndarray:

@@ -12,10 +12,12 @@ import numpy as np
 
 from tncontract.contraction import log_and_phase
 from tncontract.methods.bp.alike import Stacked, find_kinds
-from tncontract.methods.bp.convergence import Terms
+from tncontract.methods.bp.convergence import Terms, checked_message
 from tncontract.methods.bp.vectors import Layout, VectorMessages
 from tncontract.methods.uncertainty import NOISE_ULPS
 from tncontract.networks.layers import Layers
+from tncontract.networks.network import bond_ends
+from tncontract.networks.structure import Structure
 from tncontract.support.options import RequireMemory
 
 _LEAST_LOG = -500  # of a scale that a trace holds itself
@@ -89,23 +91,27 @@ class TwoLayerMessages(VectorMessages):
         return np.asarray(2 * np.vecdot(new - old, new - old).real)
 
     def terms(self, active: np.ndarray) -> Terms:
-        traces = np.empty((1, len(self.graph.blocks)), np.result_type(self.rows, float))
-        log_scale = self._layers.log_scale
+        traces = np.empty((self.count, len(self.graph.blocks)), np.result_type(self.rows, float))
+        logs = np.zeros(traces.shape)
         for colour in range(self.graph.colour_count):
             for stacked in self._stacks(colour):
-                total = stacked.tree(self._require_memory).total()
-                held = np.maximum(total.log_scale, _LEAST_LOG)
-                traces[0, stacked.kind.blocks] = total.array * np.exp(held)
-                log_scale += np.sum(total.log_scale - held)
+                total, blocks = stacked.tree(self._require_memory).total(), stacked.kind.blocks
+                traces[:, blocks] = total.array.reshape(self.count, -1)
+                logs[:, blocks] = (total.log_scale + np.zeros(len(total.array))).reshape(
+                    self.count, -1
+                )
+        held = np.maximum(logs, _LEAST_LOG)
+        log_scale = self._layers.log_scale + (logs - held).sum(axis=1)
         products = np.multiply(*np.split(self.rows, 2, axis=1), dtype=traces.dtype)
         overlaps = np.add.reduceat(products, self.layout.edge_starts, axis=1)
-        # Messages are held to rounding, so a factor that is not far above that is mere noise.
+        sizes = np.add.reduceat(np.abs(products), self.layout.edge_starts, axis=1)
+        # Messages are held to rounding, so an overlap that is not far above that is mere noise.
         with np.errstate(divide="ignore", invalid="ignore"):
-            sizes = np.add.reduceat(np.abs(products), self.layout.edge_starts, axis=1)
-            rounding = self.noise * (traces.size + (sizes / np.abs(overlaps)).sum())
-        is_usable = rounding < 1 / NOISE_ULPS or log_scale == -math.inf
-        log_error = np.array([np.nan_to_num(rounding) if is_usable else np.inf])
-        return Terms(traces, overlaps, np.array([log_scale]), np.zeros(1), log_error)
+            rounding = self.noise * (traces.shape[1] + (sizes / np.abs(overlaps)).sum(axis=1))
+        log_error = np.where(rounding < 1 / NOISE_ULPS, rounding, np.inf)
+        log_error[log_scale == -np.inf] = 0  # a tensor of zeros is exact
+        found = traces * np.exp(held), overlaps, log_scale, np.zeros(self.count), log_error
+        return Terms(*(values[active] for values in found))
 
     def tensor(self, site: int) -> np.ndarray:
         return np.broadcast_to(self._tensors[site], (self.count, *self._tensors[site].shape))
@@ -125,12 +131,32 @@ class TwoLayerMessages(VectorMessages):
     def shape(self, sender: int, receiver: int) -> tuple[int, ...]:
         return (math.isqrt(super().shape(sender, receiver)[0]),) * 2
 
+    def get(self, network: int, sender: int, receiver: int) -> np.ndarray:
+        """Return a message in the user's gauge."""
+        message = super().get(network, sender, receiver)
+        if not self._layers.gauges:
+            return message
+        back = np.linalg.inv(self._gauge(sender, receiver))
+        message = back.T @ message @ back.conj()
+        return np.asarray((message + message.conj().T) / 2 / np.linalg.norm(message))
+
     def set(self, sender: int, receiver: int, message: Any) -> None:
-        super().set(sender, receiver, message)
-        matrix = self.get(0, sender, receiver)
+        matrix = checked_message(message, self.shape(sender, receiver), self.rows.dtype)
         least = np.linalg.eigvalsh(matrix)[0]
         if max(np.abs(matrix - matrix.conj().T).max(), -least) > math.sqrt(self.noise):
             raise ValueError(f"start's message {sender, receiver} is not Hermitian and positive")
+        gauge = self._gauge(sender, receiver)
+        super().set(sender, receiver, gauge.T @ matrix @ gauge.conj())
+
+    def _gauge(self, sender: int, receiver: int) -> np.ndarray:
+        """Return the matrix that balancing has put on the sender's kets, towards the receiver."""
+        labels, gauge = self.graph.labels(sender, receiver), np.ones((1, 1))
+        for label in labels[: len(labels) // 2]:
+            own = self._layers.gauges.get(label, np.eye(self.graph.sizes[label]))
+            first_end = self.layout.structure.plan(_bond_ends)[label][0][0]
+            is_first = first_end in self.graph.blocks[sender]
+            gauge = np.kron(gauge, own if is_first else np.linalg.inv(own).T)
+        return gauge
 
     def region(self, blocks: Sequence[int]) -> tuple[list[np.ndarray], list[Sequence[int]]]:
         """Return the kets and bras of some blocks and the messages that enter them, with labels."""
@@ -138,9 +164,15 @@ class TwoLayerMessages(VectorMessages):
         sites = sorted(site for block in inside for site in graph.blocks[block])
         entering = [(u, v) for v in blocks for u in graph.neighbours[v] if u not in inside]
         tensors = [self._tensors[site] for site in sites]
-        tensors += [self.get(0, *pair).reshape(self.layout.shape(*pair)) for pair in entering]
+        tensors += [
+            self.rows[0, self.layout.place(*x)].reshape(self.layout.shape(*x)) for x in entering
+        ]
         indices: list[Sequence[int]] = [self.layout.structure.indices[site] for site in sites]
         return tensors, indices + [graph.labels(*pair) for pair in entering]
+
+
+def _bond_ends(structure: Structure) -> dict[int, list[tuple[int, int]]]:
+    return bond_ends(structure.indices)
 
 
 def _unit(rows: np.ndarray, for_zeros: np.ndarray) -> np.ndarray:

@@ -84,6 +84,7 @@ def test_a_range_that_is_all_discarded():
         ([-1], "at least 0"),
         ("4th", "4th_coord"),
         (1, "a list"),
+        (np.array([1], np.uint8), "sinter's mask"),
         ([True], "integer"),
     ],
 )
