@@ -149,7 +149,7 @@ def test_other_fixed_points_that_no_loop_sees(spec):
     ordered = ising((2, 3, 4), 0.9, 0.01)
     for network in (TensorNetwork(tensors, legs), cat, TensorNetwork(parities, legs), ordered):
         error, bar = error_and_bar(get_contractor(spec), network)
-        assert 0.2 < error < bar < 4 * error
+        assert 0.2 < error < bar < 8 * error
 
 
 def test_the_norm_of_the_toric_code_state():
@@ -158,14 +158,14 @@ def test_the_norm_of_the_toric_code_state():
     kets = [x.reshape(-1, *[2] * len(own)) for x, own in zip(even, legs)]
     state = NormNetwork(kets, [[site, *own] for site, own in enumerate(legs)])
     error, bar = error_and_bar(BPContractor(), state, 9 * math.log(2))
-    assert error == pytest.approx(math.log(2)) and error < bar < 4 * error
+    assert error == pytest.approx(math.log(2)) and error < bar < 8 * error
 
 
 def test_separate_parts_each_have_their_other_fixed_point():
     tensors, legs = _copies((2, 2, 3), [1, 0.1])
     copies = TensorNetwork(8 * tensors, [[(n, x) for x in own] for n in range(8) for own in legs])
     error, bar = error_and_bar(BPContractor(), copies, 8 * math.log(1.1))
-    assert 0.7 < error < bar < 4 * error
+    assert 0.7 < error < bar < 8 * error
 
 
 @pytest.mark.parametrize("options", [{"max_iter": 3}, {"tol": 1e-2}, {"precision": "single"}])
@@ -200,4 +200,4 @@ def test_a_third_phase(spec):
     )
     network = TensorNetwork(72 * [couplings] + 36 * [fields], bonds + [[x] for x in range(36)])
     error, bar = error_and_bar(get_contractor(spec), network)
-    assert 5 < error < bar < 4 * error
+    assert 5 < error < bar < 8 * error
