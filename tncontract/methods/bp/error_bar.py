@@ -20,7 +20,7 @@ from tncontract.methods.bp.loop_correction import LoopPlan
 from tncontract.methods.bp.rivals import weight_of_rivals
 from tncontract.methods.bp.vectors import Layout, VectorMessages
 
-SAFETY = 1.25  # benchmarks/error_bars.py fits it
+SAFETY = 1.5  # benchmarks/error_bars.py fits it
 STEPS_PER_BLOCK = 500  # of a search for loops that only serves an error bar
 _STRONG = 0.5  # a cluster of this weight is no correction, and the expansion says nothing
 _NUDGE, _MOST_VECTORS = 1e-6, 32
