@@ -106,7 +106,9 @@ def error_budget(
                 spare = uniforms(sample_keys(seed, done + places))
                 histogram.update(bins_of(log_weights, spare).tolist())
                 done += shots
-            rate = Rate("", None, done, 0.0, 1.0, "", Counter(), histogram.copy())
+            rate = Rate(
+                "", None, done, 0.0, 1.0, "", Counter(), histogram.copy(), estimator.floor_bin
+            )
             shortfall = scores.relative_error() / precision
             if done == max_shots or (shortfall <= 1 and is_met(rate)):
                 break

@@ -14,7 +14,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tncontract.networks.parity.explanations import Explanations
 from tncontract.networks.parity.structure import ParityStructure
@@ -24,7 +23,6 @@ from tncontract.support.ragged import runs
 _MOVE_SIZE = 1 / 3  # of a step; a move lets the copies of one shot drift apart
 _MOST_SURVIVORS = 32  # that one root can expect, which bounds the time that it takes
 _MOST_TRIES = 64  # of one shot at a time
-Fails = Callable[[Explanations], np.ndarray]  # whether a decoder fails on each shot
 
 
 class Particles(NamedTuple):
@@ -63,13 +61,12 @@ class Descent:
 
     Args:
         fails: Tells for each shot's faults whether the decoder fails.
-        screen: The same for a quick decoder. Above level 1, only shots on which both fail count
-            as failures. That spares most of the slow decodes, and biases nothing: the weights
-            hold for any set of shots at those levels.
     """
 
-    def __init__(self, structure: ParityStructure, fails: Fails, screen: Fails | None) -> None:
-        self._fails, self.screen, by_fault = fails, screen, structure.fault_chances()
+    def __init__(
+        self, structure: ParityStructure, fails: Callable[[Explanations], np.ndarray]
+    ) -> None:
+        self._fails, by_fault = fails, structure.fault_chances()
         self._sources, self._outcomes = by_fault.shape
         by_fault[:, 0] = 0
         chances = by_fault.sum(axis=1)
@@ -81,7 +78,7 @@ class Descent:
         nothing = Explanations(np.zeros((len(keys), 1), np.int64), np.empty(0, np.int64))
         faults = self._with_fresh_faults(nothing, level, derived(keys, 0))
         shots = Particles(faults, np.ones(len(keys)), np.arange(len(keys)), derived(keys, 1))
-        return shots.take(np.flatnonzero(self._fail_at(level, faults)))
+        return shots.take(np.flatnonzero(self._fails(faults)))
 
     def lower(self, particles: Particles, step: Step) -> Particles:
         """Take a step. Under each root, the total weight keeps its mean."""
@@ -98,7 +95,7 @@ class Descent:
 
     def survivors(self, particles: Particles, step: Step) -> Particles:
         thinned = self._thinned(particles.faults, step.high, step.low, derived(particles.keys, 0))
-        fails = self._fail_at(step.low, thinned, thinned.counts != particles.faults.counts)
+        fails = self._fail_if_changed(thinned, thinned.counts != particles.faults.counts)
         return particles._replace(faults=thinned).take(np.flatnonzero(fails))
 
     def reweighted(self, particles: Particles, step: Step) -> Particles:
@@ -110,9 +107,7 @@ class Descent:
             rows, numbers = waiting.repeat(lot), np.tile(done + np.arange(lot), len(waiting))
             faults = particles.faults.take(rows)
             raised = self._with_fresh_faults(faults, added, derived(keys[rows], numbers))
-            # A failure of level 1 need not have passed the screen.
-            is_new = (raised.counts != faults.counts) | (step.low == 1 and bool(self.screen))
-            fails = self._fail_at(step.high, raised, is_new).reshape(-1, lot)
+            fails = self._fail_if_changed(raised, raised.counts != faults.counts).reshape(-1, lot)
             tries[waiting] = done + fails.argmax(axis=1) + 1
             waiting, done = waiting[~fails.any(axis=1)], done + lot
         return particles._replace(weights=particles.weights * tries)
@@ -124,16 +119,14 @@ class Descent:
         kept = self._thinned(faults, step.low, kept_level, derived(keys, 0))
         new = self._with_fresh_faults(kept, step.low - kept_level, derived(keys, 1))
         is_changed = (kept.counts != faults.counts) | (kept.counts != new.counts)
-        accepted = np.flatnonzero(self._fail_at(step.low, new, is_changed))
+        accepted = np.flatnonzero(self._fail_if_changed(new, is_changed))
         faults = faults.replaced(accepted, new.take(accepted))
         return particles._replace(faults=faults, keys=derived(particles.keys, 3))
 
-    def _fail_at(self, level: float, faults: Explanations, is_new: ArrayLike = True) -> np.ndarray:
+    def _fail_if_changed(self, faults: Explanations, is_changed: np.ndarray) -> np.ndarray:
         """Decode only the shots that differ from the failures which they were made from."""
-        fails = np.ones(len(faults.counts), bool)
-        for test in filter(None, (self.screen if level > 1 else None, self._fails)):
-            rows = np.flatnonzero(fails & np.ravel(is_new))
-            fails[rows] = test(faults.take(rows))
+        fails, changed = np.ones(len(is_changed), bool), np.flatnonzero(is_changed)
+        fails[changed] = self._fails(faults.take(changed))
         return fails
 
     def _thinned(

@@ -111,30 +111,34 @@ class _Estimating(Progress):
     def _shots_to_goal(self) -> float:
         shots, error = self.total.shots, self.total.relative_error
         goal = min(self._precision, LEAST_FAILURES**-0.5)
-        return max(shots * (min(error / goal, 10) ** 2 - 1), next(looks(shots)) - shots)
+        for_a_floor = self.total.unseen_floor / (self.total.rate or math.inf)
+        return max(
+            shots * (max(min(error / goal, 10) ** 2, for_a_floor) - 1), next(looks(shots)) - shots
+        )
 
     def _row(self, outcome: Weighed | None) -> Rate:
         if outcome is None:
-            return self._rate(0, np.empty(0, int), 0.0)
+            return self._rate(0, np.empty(0, int), 0.0, None)
         done = self.total.shots
         for look in looks(done):
             shots = min(look - done, outcome.shots)
             bins = outcome.bins[outcome.failures < shots]
-            row = self._rate(shots, bins, outcome.seconds * shots / outcome.shots)
+            seconds = outcome.seconds * shots / outcome.shots
+            row = self._rate(shots, bins, seconds, outcome.floor_bin)
             if shots == outcome.shots or is_met(self.total + row):
                 break
         return row
 
-    def _rate(self, shots: int, bins: np.ndarray, seconds: float) -> Rate:
-        labels, versions = (self.job.decoder, self._labels), +Counter({__version__: shots})
+    def _rate(self, shots: int, bins: np.ndarray, seconds: float, floor_bin: int | None) -> Rate:
+        versions = +Counter({__version__: shots})
         histogram = Counter(dict(zip(*(x.tolist() for x in np.unique(bins, return_counts=True)))))
-        return Rate(
-            *labels, shots, seconds, self._precision, self.job.strong_id, versions, histogram
-        )
+        rest = self._precision, self.job.strong_id, versions, histogram, floor_bin
+        return Rate(self.job.decoder, self._labels, shots, seconds, *rest)
 
 
 def is_met(rate: Rate) -> bool:
-    return rate.reliable or rate.relative_error <= min(rate.precision / 2, LEAST_FAILURES**-0.5 / 2)
+    is_very_precise = rate.relative_error <= min(rate.precision, LEAST_FAILURES**-0.5) / 2
+    return rate.reliable or (is_very_precise and rate.unseen_floor <= rate.rate)
 
 
 def looks(after: int) -> Iterator[int]:

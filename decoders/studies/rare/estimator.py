@@ -5,12 +5,17 @@ descend. Let r be how much likelier the samples make a shot than the noise does,
 a failure, the mixture answers for the share r / (r + c) and descent for the rest, where c is the
 ratio that descent is worth. So planting takes the failures that it covers well, and any floor that
 it cannot see falls to descent. The sum is unbiased whatever c is.
+
+A decoder that fails where BP with OSD does is far slower than that at raised noise, and its floor
+is a tiny share of its failures there. So descent follows the failures of BP with OSD, its *guide*,
+and the decoder gets only those that arrive. On a shot that the guide corrects, c is 0.
 """
 
 import functools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from decoders.base import ProblemDecoder
@@ -19,7 +24,7 @@ from decoders.studies.rare import laws
 from decoders.studies.rare.descent import Descent
 from decoders.studies.rare.pilot import Ladder, fails_twice, find_ladder
 from decoders.studies.rare.planting import Mixture, Raising
-from decoders.studies.store.weights import PLAIN_SHARE
+from decoders.studies.store.weights import BINS_PER_OCTAVE, PLAIN_SHARE
 from tncontract.networks.parity.explanations import Explanations
 from tncontract.networks.parity.structure import ParityStructure
 from tncontract.support.hashing import derived, mixed, uniforms
@@ -62,8 +67,8 @@ class Estimator:
         self._decoder, self._structure = decoder, decoder.problem.parity_structure
         self._effects = self._structure.plan(ParityStructure.fault_columns).T.tocsr()
         self._usual_bits = self._structure.usual_bits()
-        screen = self._bposd_fails if decoder.fails_with_bposd else None
-        self._descent = Descent(self._structure, self.fails, screen)
+        self._is_guided = decoder.fails_with_bposd
+        self._descent = Descent(self._structure, self._guide_fails)
         self._ladder: Ladder | None = None
         self._descent_share, self._log_worth = 0.0, -np.inf  # the second is ln c
         self.mixture = laws.along_strings(decoder.problem, self.fails) or self._after_a_pilot()
@@ -73,10 +78,11 @@ class Estimator:
         problem, structure = self._decoder.problem, self._structure
         counting = Mixture(structure, [Raising(1.0, 1.0)])
         countable = 1 / (_HARD_SHOTS_PER_FAILURE * self._decoder.hard_shot_cost)
-        if fails_twice(self._descent, round(1 / countable / 2)):  # far cheaper than the pilot
+        # This is far cheaper than the pilot.
+        if fails_twice(Descent(structure, self.fails), round(1 / countable / 2)):
             return counting
         self._ladder = ladder = find_ladder(self._descent)
-        if ladder and ladder.rate >= countable:
+        if ladder and ladder.rate >= countable and not self._is_guided:
             return counting
         raisings = [Raising(PLAIN_SHARE, 1.0), *laws.rare_faults(problem, self.fails)]
         if not ladder:
@@ -99,6 +105,13 @@ class Estimator:
         weights = np.exp(mixture.log_weights(failed))
         return weights.sum() / _TRIAL_SHOTS, (len(weights) + 1) / _TRIAL_SHOTS
 
+    @property
+    def floor_bin(self) -> int | None:
+        """Return the bin of the weight that a failure has if only descent finds it."""
+        return (
+            round(-self._log_worth / np.log(2) * BINS_PER_OCTAVE) if self._descent_share else None
+        )
+
     def shots(self, faults: Explanations) -> tuple[np.ndarray, np.ndarray]:
         """Return the syndromes and the true logical bits of some shots."""
         bounds = bounds_of(faults.counts[:, 0])
@@ -112,12 +125,12 @@ class Estimator:
         """Tell whether the decoder fails on each shot."""
         return self._fails(self._decoder, faults)
 
-    def _bposd_fails(self, faults: Explanations) -> np.ndarray:
-        return self._fails(self._bposd, faults)
+    def _guide_fails(self, faults: Explanations) -> np.ndarray:
+        return self._fails(self._guide, faults)
 
     @functools.cached_property
-    def _bposd(self) -> BPOSDDecoder:
-        return BPOSDDecoder(self._decoder.problem)
+    def _guide(self) -> ProblemDecoder:
+        return BPOSDDecoder(self._decoder.problem) if self._is_guided else self._decoder
 
     def _fails(self, decoder: ProblemDecoder, faults: Explanations) -> np.ndarray:
         found, step = [np.zeros(0, bool)], _BITS_PER_BATCH // (len(self._usual_bits) + 1) + 1
@@ -133,7 +146,8 @@ class Estimator:
         drawn = self.mixture.draw(entropy, start + (places := np.flatnonzero(~descends)))
         failed = np.flatnonzero(self.fails(drawn))
         faults = drawn.take(failed)
-        own = Failures(places[failed], self._log_weights(faults), faults)
+        is_followed = self._guide_fails(faults) if self._is_guided and self._ladder else True
+        own = Failures(places[failed], self._log_weights(faults, is_followed), faults)
         if not descends.any():
             return own
         below = self._descended(derived(keys[descends], 1))
@@ -148,14 +162,16 @@ class Estimator:
         particles = self._descent.count(self._ladder.top, keys)
         for step in self._ladder.steps:
             particles = self._descent.lower(particles, step) if len(particles.keys) else particles
-        log_shares = self._log_worth + self._log_weights(particles.faults)
+        if self._is_guided:
+            particles = particles.take(np.flatnonzero(self.fails(particles.faults)))
+        log_shares = self._log_worth + self._log_weights(particles.faults, True)
         log_weights = np.log(particles.weights / self._descent_share) + log_shares
         return Failures(particles.roots, log_weights, particles.faults)
 
-    def _log_weights(self, faults: Explanations) -> np.ndarray:
+    def _log_weights(self, faults: Explanations, is_followed: ArrayLike) -> np.ndarray:
         """Return the log of 1 / (r + c)."""
         log_ratios = np.log1p(-self._descent_share) - self.mixture.log_weights(faults)
-        return -np.logaddexp(log_ratios, self._log_worth)
+        return -np.logaddexp(log_ratios, np.where(is_followed, self._log_worth, -np.inf))
 
 
 def sample_keys(entropy: int, numbers: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -13,12 +13,13 @@ from codes.problems.problem import DecodingProblem
 from decoders.matching.matchers import Matchers
 from decoders.studies.operators.search import Search
 from decoders.studies.operators.sectors import Operator, Sector, sectors_of
-from decoders.studies.rare.descent import Fails
 from decoders.studies.rare.planting import Mixture, Planting, Raising
 from decoders.studies.store.weights import PLAIN_SHARE
 from tncontract.networks.parity.explanations import Explanations
 from tncontract.networks.parity.priors import fault_odds
 from tncontract.support.ragged import bounds_of, owners_of
+
+Fails = Callable[[Explanations], np.ndarray]  # whether a decoder fails on each shot
 
 # Noise supplies some of an operator's half, so the odds are below 1. The first law is for decoders
 # that fail on far fewer faults, and the last for those that take hints from the other sector.

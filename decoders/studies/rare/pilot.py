@@ -17,7 +17,6 @@ _KEY = np.array([0x70696C6F74], np.uint64)  # "pilot" in ASCII
 _LOT, _COMMON = 128, 3  # descent starts where so many fail in each of two lots
 _RISE, _FEWEST_FAULTS = 1.2, 0.1  # the search for that level goes up by a factor, from a mean
 _ROOT_RATE = 1 / 150  # at which finding a root takes about as many shots as descending from it
-_SCREENED_OUT = 10  # a screen leaves the decoder about one in so many of those shots
 _POPULATION, _ATTEMPTS = 16, 3
 # Each step adds variance, and each survivor costs decodes that fail, which are the slowest. Shares
 # from 1/10 to 1/30 do about equally well, and three times better than 1/3.
@@ -61,20 +60,19 @@ def find_ladder(descent: Descent) -> Ladder | None:
         rates.append(rates[-1] * kept)
         excess = math.log(_SURVIVAL) / math.log(min(survival, 0.9))
         level, ratio = low, float(np.clip(ratio ** min(excess, 2), *_RATIOS))
-    root_rate = _ROOT_RATE / (_SCREENED_OUT if descent.screen else 1)
-    return _shortened(steps, rates, root_rate) if steps else Ladder(top, top_rate, [], top_rate)
+    return _shortened(steps, rates) if steps else Ladder(top, top_rate, [], top_rate)
 
 
-def _shortened(steps: list[Step], rates: list[float], root_rate: float) -> Ladder:
-    """Leave out the first step, or as much of it as keeps the failure rate at that of roots.
+def _shortened(steps: list[Step], rates: list[float]) -> Ladder:
+    """Leave out the first step, or as much of it as keeps the failure rate at `_ROOT_RATE`.
 
     A floor needs few faults, so it is a far larger share of the roots at a lower level.
     """
     first, *rest = steps
     top, top_rate = first.low, rates[1]
-    if rates[1] < root_rate < rates[0]:
-        kept = math.log(root_rate / rates[1]) / math.log(rates[0] / rates[1])
-        top, top_rate = first.low * (first.high / first.low) ** kept, root_rate
+    if rates[1] < _ROOT_RATE < rates[0]:
+        kept = math.log(_ROOT_RATE / rates[1]) / math.log(rates[0] / rates[1])
+        top, top_rate = first.low * (first.high / first.low) ** kept, _ROOT_RATE
         rest.insert(0, Step(top, first.low, top_rate * first.survival**kept, first.survival**kept))
     return Ladder(top, top_rate, [x._replace(unit=x.unit / top_rate) for x in rest], rates[-1])
 

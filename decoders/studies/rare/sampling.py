@@ -21,6 +21,7 @@ class Weighed(NamedTuple):
     failures: np.ndarray  # positions in the range
     bins: np.ndarray  # of their weights
     seconds: float  # spent drawing and decoding
+    floor_bin: int | None
 
 
 def run_weighted_shots(job: Job, start: int, shots: int) -> Weighed:
@@ -29,4 +30,4 @@ def run_weighted_shots(job: Job, start: int, shots: int) -> Weighed:
         began = working_seconds()
         places, log_weights, _ = estimator.failures(job.entropy, start, shots).by_sample()
     bins = bins_of(log_weights, uniforms(sample_keys(job.entropy, start + places)))
-    return Weighed(shots, places, bins, working_seconds() - began)
+    return Weighed(shots, places, bins, working_seconds() - began, estimator.floor_bin)

@@ -10,9 +10,10 @@ from typing import Any
 from decoders.files.tables import Path, number
 from decoders.studies.intervals import interval
 from decoders.studies.store.rows import RATE_COLUMNS, RowFormat, parse_json, read_rows
-from decoders.studies.store.weights import PLAIN_SHARE, Weights
+from decoders.studies.store.weights import BINS_PER_OCTAVE, PLAIN_SHARE, Weights
 
 FORMAT = "rates 1"
+_WITH_A_FLOOR = "rates 1.1"  # the weights of such a row also have the key "floor"
 _LOWEST_BIN, _HIGHEST_BIN = -(2**20), 2**10
 
 
@@ -35,6 +36,7 @@ class Rate:
     strong_id: str = field(repr=False)
     versions: Counter[str] = field(repr=False)  # the shots that each version decoded
     histogram: Counter[int] = field(repr=False)  # for each k, the failures of weight 2^(k / 4)
+    floor_bin: int | None = field(default=None, repr=False)  # of one that only descent finds
 
     def __repr__(self) -> str:
         bounds = f"[{self.low:.3g}, {self.high:.3g}]" + ", unreliable" * (not self.reliable)
@@ -44,6 +46,7 @@ class Rate:
         """Add two runs of one task, on different shots."""
         if (self.strong_id, self.decoder) != (other.strong_id, other.decoder):
             raise ValueError("only the rates of one task add up, and these are of two")
+        floor_bins = self.floor_bin, other.floor_bin
         return replace(
             self,
             shots=self.shots + other.shots,
@@ -51,6 +54,7 @@ class Rate:
             precision=min(self.precision, other.precision),
             versions=self.versions + other.versions,
             histogram=self.histogram + other.histogram,
+            floor_bin=max((x for x in floor_bins if x is not None), default=None),
         )
 
     @property
@@ -77,10 +81,17 @@ class Rate:
         return self._weights.relative_error if self._weights else float("inf")
 
     @property
-    def reliable(self) -> bool:
-        """Tell whether the precision was reached, and no few heavy weights make the rate.
+    def unseen_floor(self) -> float:
+        """Return the rate of a floor of which descent would have found one failure by now."""
+        if self.floor_bin is None:
+            return 0.0
+        return float(2 ** (self.floor_bin / BINS_PER_OCTAVE) / max(self.shots, 1))
 
-        The true rate is then often far above the estimate.
+    @property
+    def reliable(self) -> bool:
+        """Tell whether the precision was reached, with no heavy tail and no room for a floor.
+
+        Otherwise the true rate may be far above the estimate.
         """
         return not self.doubt
 
@@ -93,7 +104,9 @@ class Rate:
             return "underflow"
         if self.relative_error > self.precision:
             return "imprecise"
-        return "heavy tail" * self._weights.is_heavy
+        if self._weights.is_heavy:
+            return "heavy tail"
+        return "room for a floor" * (self.unseen_floor > self.rate)
 
     @functools.cached_property
     def _weights(self) -> Weights | None:
@@ -108,7 +121,7 @@ class Rate:
         unseen = interval(0, self.shots)[1] / PLAIN_SHARE
         if not self._weights:
             return 0.0, min(unseen, 1.0)
-        low, high = self._weights.interval()
+        low, high = self._weights.interval(self.unseen_floor * self.shots)
         return min(low, self.rate), min(high + unseen * self._weights.is_heavy, 1.0)
 
 
@@ -125,34 +138,43 @@ def read_rates(*paths: Path) -> list[Rate]:
 
 
 def _cells(rate: Rate) -> dict[str, Any]:
+    weights = {str(k): count for k, count in sorted(rate.histogram.items())}
+    floor = {} if rate.floor_bin is None else {"floor": rate.floor_bin}
     return {
-        "format": FORMAT,
+        "format": _WITH_A_FLOOR if floor else FORMAT,
         "samples": rate.shots,
         "seconds": f"{rate.seconds:.6f}",
         "precision": repr(rate.precision),
         **{name: getattr(rate, name) for name in ("decoder", "strong_id")},
         "json_metadata": json.dumps(rate.json_metadata, separators=(",", ":"), sort_keys=True),
         "versions": json.dumps(rate.versions, separators=(",", ":")),
-        "weights": json.dumps(dict(sorted(rate.histogram.items())), separators=(",", ":")),
+        "weights": json.dumps(weights | floor, separators=(",", ":")),
     }
 
 
 def _parse(cells: dict[str, str]) -> Rate:
-    if cells["format"] != FORMAT:
-        raise ValueError(f"the format is {cells['format']!r}, and this version reads {FORMAT!r}")
+    if cells["format"] not in (FORMAT, _WITH_A_FLOOR):
+        known = f"{FORMAT!r} and {_WITH_A_FLOOR!r}"
+        raise ValueError(f"the format is {cells['format']!r}, and this version reads {known}")
     if not (digits := cells["samples"].removesuffix(".0")).isdecimal():
         raise ValueError(f"samples must be a count in plain digits, got {cells['samples']!r}")
     seconds, precision = (_positive(cells, name) for name in ("seconds", "precision"))
-    versions, weights = (_counts(cells, name) for name in ("versions", "weights"))
-    if not all(
-        re.fullmatch(r"-?\d{1,7}", k) and _LOWEST_BIN < int(k) < _HIGHEST_BIN for k in weights
-    ):
+    entries, floor_bin = parse_json(cells["weights"]), None
+    if cells["format"] == _WITH_A_FLOOR and isinstance(entries, dict):
+        floor_bin = entries.pop("floor", "missing")
+    versions, weights = (
+        _counts(parse_json(cells["versions"]), "versions"),
+        _counts(entries, "weights"),
+    )
+    bins = [*weights, *[repr(floor_bin)] * (floor_bin is not None)]
+    if not all(re.fullmatch(r"-?\d{1,7}", k) and _LOWEST_BIN < int(k) < _HIGHEST_BIN for k in bins):
         raise ValueError("the keys of weights must be the numbers of bins")
     if weights.total() > int(digits):
         raise ValueError("there are more failures than samples")
     histogram = Counter({int(key): count for key, count in weights.items()})
-    labels = cells["decoder"], parse_json(cells["json_metadata"])
-    return Rate(*labels, int(digits), seconds, precision, cells["strong_id"], versions, histogram)
+    decoder, labels = cells["decoder"], parse_json(cells["json_metadata"])
+    rest = precision, cells["strong_id"], versions, histogram, floor_bin
+    return Rate(decoder, labels, int(digits), seconds, *rest)
 
 
 def _positive(cells: dict[str, str], name: str) -> float:
@@ -161,8 +183,7 @@ def _positive(cells: dict[str, str], name: str) -> float:
     return value
 
 
-def _counts(cells: dict[str, str], name: str) -> Counter[str]:
-    found = parse_json(cells[name])
+def _counts(found: Any, name: str) -> Counter[str]:
     if not isinstance(found, dict) or not all(isinstance(n, int) and n > 0 for n in found.values()):
         raise ValueError(f"{name} must map names to positive integers")
     return Counter(found)

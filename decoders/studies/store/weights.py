@@ -58,22 +58,27 @@ class Weights(NamedTuple):
         """Tell whether a few weights make the mean, and so say nothing of those not yet drawn."""
         return self.effective_failures < LEAST_FAILURES or self.tail() > HEAVIEST_TAIL
 
-    def interval(self) -> tuple[float, float]:
+    def interval(self, heaviest: float = 0.0) -> tuple[float, float]:
         """Return Fay and Feuer's 95% gamma interval for a weighted sum of Poisson counts.
 
         Their upper end allows for one more of the largest weight. Ours also allows for the tail
         beyond it, which under a Pareto law of shape k holds k / (1 - k) more.
+
+        Args:
+            heaviest: A weight that a failure can have, although none may have had it yet.
         """
         from scipy.special import gammaincinv
 
         total, shape = self.counts @ self.values, self.tail()
         variance = max((self.relative_error * total) ** 2, 1e-12)
         unseen = 1 + min(shape / max(1 - shape, 1e-9), _MOST_UNSEEN)
+        largest = max(min(heaviest / self.scale, 1e100), 1)
+        unseen = max(unseen, largest)
         low, high = (
             gammaincinv(mean**2 / spread, level) * spread / mean * self.scale / self.shots
             for mean, spread, level in (
                 (total, variance, 0.025),
-                (total + unseen, variance + unseen, 0.975),
+                (total + unseen, variance + unseen * largest, 0.975),
             )
         )
         return float(low), float(high)

@@ -1,7 +1,9 @@
 """Rare rates without matching, against closed forms: planting, descent, and counting."""
 
 import dataclasses
+import functools
 import itertools
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from scipy.stats import binom
 
 from codes import ErrorModel, PauliNoise, StabilizerCode
 from decoders import get_decoder
-from decoders.studies import Task, error_budget, estimate_rates, simulate
+from decoders.studies import Rate, Task, error_budget, estimate_rates, read_rates, simulate
 from decoders.studies.rare import laws
 from decoders.studies.rare.estimator import Estimator
 
@@ -108,9 +110,9 @@ def test_a_sample_is_the_same_however_the_samples_are_cut_up():
 
 @pytest.mark.slow
 def test_a_resumed_run_equals_a_whole_one(tmp_path):
-    model, out = blocks_of(HAMMING, 3, 1e-5), tmp_path / "rates.csv"
+    model, out = blocks_of(GOLAY, 1, 1e-3), tmp_path / "rates.csv"
     whole = estimate(model, "bposd")
-    estimate(model, "bposd", max_shots=3001, out=out)
+    estimate(model, "bposd", max_shots=whole.shots // 2 + 1, out=out)
     resumed = estimate(model, "bposd", out=out, workers=2)
     assert dataclasses.replace(resumed, seconds=0) == dataclasses.replace(whole, seconds=0)
 
@@ -134,3 +136,24 @@ def test_a_light_operator_that_raised_noise_drowns():
         ErrorModel(checks, [1e-4] * 23 + [2e-6] * 7, observables), "sparse:beam=40", precision=0.3
     )
     assert found.reliable and found.low < 21 * 2e-6**2 < found.high < 3 * found.low
+
+
+def test_a_rate_is_not_reliable_while_a_floor_could_double_it(tmp_path):
+    """Its 100 failures weigh 2^-20 each, and one that only descent finds would weigh 2^-10."""
+    short = Rate("auto", {}, 10**4, 1.0, 0.3, "id", Counter(a=1), Counter({-80: 100}), -40)
+    assert short.doubt == "room for a floor" and 3 < short.high / (2**-10 / 10**4) < 4.2
+    long = functools.reduce(Rate.__add__, [short] * 11)
+    assert long.reliable and long.rate == pytest.approx(short.rate) and long.high < 7 * long.rate
+    found = estimate(blocks_of(GOLAY, 1, 1e-3), "bposd", out=tmp_path / "r.csv")
+    (saved,) = read_rates(tmp_path / "r.csv")
+    assert 0 < saved.unseen_floor == found.unseen_floor < found.rate
+
+
+@pytest.mark.parametrize("plants", [True, False])
+def test_auto_with_descent_along_the_failures_of_bposd(plants, monkeypatch):
+    monkeypatch.setattr(laws, "along_strings", lambda *_: None)
+    if not plants:
+        monkeypatch.setattr(laws, "listed_operators", lambda _: [])
+    found = estimate(blocks_of(HAMMING, 2 + plants, 2e-6), "auto")
+    assert found.reliable and found.unseen_floor
+    assert found.low < (2 + plants) * 21 * 4e-12 < found.high < 3 * found.low
