@@ -72,7 +72,7 @@ def test_a_code_from_a_file(cli, name):
         ("c.txt", "XX\nZQ\n", "line 2: a stabilizer: 'Q'"),
         ("c.txt", "XX\nZI\n", "stabilizers 0 and 1 anticommute"),
         ("c.txt", "1 1 0\n0 1 1\n", "line 1: is a row of bits"),
-        ("c.txt", "1.00e+00 0.00e+00\n", "numpy.savez"),
+        ("c.txt", "1.00e+00 0.00e+00\n", "--hx FILE --hz FILE"),
         ("c.txt", "", "found none"),
         ("c.npz", "XX\n", "not a zip file"),
     ],
@@ -155,4 +155,4 @@ def test_a_mistake_gets_one_line_and_leaves_no_file(cli, line, cause):
 
 def test_a_single_matrix_is_no_code(cli):
     np.save("h.npy", np.eye(3))
-    assert "numpy.savez" in cli("simulate --code h.npy -p 0.1")[2]
+    assert "--hx FILE --hz FILE" in cli("simulate --code h.npy -p 0.1")[2]
