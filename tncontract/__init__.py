@@ -13,7 +13,7 @@ from tncontract.registry import get_contractor
 from tncontract.support.options import TooLargeError
 from tncontract.support.threads import using_threads
 
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BPContractor",
