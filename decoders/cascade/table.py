@@ -56,7 +56,7 @@ class Table:
         ahead.expect(rehearse_focus, rehearse_bposd)
         if self._can_sweep:
             sweep = self.facts.narrowest_sweep[0] * self.facts.mean_events
-            return self._gate(sweep) + self._sweeps() + self.proposals()
+            return self._gate(sweep) + self._sweeps() + (self._full_sweep() or self.proposals())
         return self._gate(math.inf) + self.proposals()
 
     def stages_after(self, own: OwnProposer) -> list[Stage]:
@@ -85,8 +85,13 @@ class Table:
             return ExactContractor()
         if facts.exact_cost < (facts.cost(_bmps(0)) if self._is_open_grid else TINY):
             return ExactContractor()
-        is_tiny = problem.num_detectors + problem.num_logical_bits <= math.log2(STATES)
+        is_tiny = self._all_states <= STATES
         return SparseContractor(math.inf) if is_tiny and not self._is_open_grid else None
+
+    @property
+    def _all_states(self) -> int:
+        """Return the most states that a sweep can have."""
+        return 2 ** (self.facts.problem.num_detectors + self.facts.problem.num_logical_bits)
 
     @property
     def _is_open_grid(self) -> bool:
@@ -146,6 +151,12 @@ class Table:
         ]
         vote = SWEEP_VOTE / max(problem.num_logical_bits, 1)
         return [self._contract(sweep, vote, proposes=sweep is sweeps[-1]) for sweep in sweeps]
+
+    def _full_sweep(self) -> list[Stage]:
+        """List a sweep that drops no state, if that is affordable."""
+        if self._all_states * len(self.facts.problem.priors) > _WORK * self.effort:
+            return []
+        return [self._contract(SparseContractor(math.inf, max_states=self._all_states))]
 
     def proposals(self) -> list[Stage]:
         """List the last row: matching, and then runs of BP in growing lots with a focus after each.

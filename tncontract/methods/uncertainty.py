@@ -102,7 +102,7 @@ def sparse_log_missing(
 
     Many states are pruned just below that level, and more of them the busier the sweep is. Scores
     assume that faults are as rare as the priors say. Where the parities show that they are not, a
-    pruned state may have been about to gain a fault's worth or two.
+    pruned state may have been about to gain a few faults' worth.
     """
     return log_pruned + shortfall + (PRUNED_CROWD + 0.5 * np.log(np.maximum(work / _QUIET_WORK, 1)))
 

@@ -48,7 +48,8 @@ def focus(
             entries[:2, swapped] = entries[1::-1, swapped]
         explanations = explanations.replaced(swapped, explanations.take(swapped, np.s_[::-1]))
     nothing = np.full(len(batch), -np.inf)
-    spread = focus_log_spread(explanations.distances(), attempts, shortfall(batch, found))
+    unusual = shortfall(batch, found, most_faults=2)
+    spread = focus_log_spread(explanations.distances(), attempts, unusual)
     return LargestEntries(
         log_values(batch, found), found.keys, nothing, nothing, found.work, explanations, spread
     )

@@ -9,7 +9,8 @@ from tncontract.networks.parity.network import ParityBatch
 from tncontract.networks.parity.priors import SparsePriors, fault_cost, fault_odds
 from tncontract.networks.parity.structure import ParityStructure
 
-_DEVIATIONS, _MOST_FAULTS = 3, 2
+_DEVIATIONS = 3
+_MOST_FAULTS = 4  # with fewer, two narrow sweeps of a dense code can agree on a wrong class
 
 
 class _Usual(NamedTuple):
@@ -17,8 +18,8 @@ class _Usual(NamedTuple):
     fault_cost: float
 
 
-def shortfall(batch: ParityBatch, found: Found) -> np.ndarray:
-    """Return the nats by which each value is below the usual, up to the cost of two faults."""
+def shortfall(batch: ParityBatch, found: Found, most_faults: int = _MOST_FAULTS) -> np.ndarray:
+    """Return the nats by which each value is below the usual, up to the cost of a few faults."""
     usual = batch.structure.plan(_usual_of)
     log_usual, cost = np.array(usual.log_value), np.array(usual.fault_cost)
     if isinstance(batch.priors, SparsePriors):
@@ -26,7 +27,7 @@ def shortfall(batch: ParityBatch, found: Found) -> np.ndarray:
     elif batch.priors is not None:
         log_usual, cost = np.reshape([_usual(own) for own in batch.priors], (-1, 2)).T
     log_value = found.log_scale + np.log(np.where(found.counts, found.scores[0], 1))
-    return np.minimum(np.maximum(log_usual - log_value, 0), _MOST_FAULTS * cost)
+    return np.minimum(np.maximum(log_usual - log_value, 0), most_faults * cost)
 
 
 def _usual_of(structure: ParityStructure) -> _Usual:
