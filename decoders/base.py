@@ -66,14 +66,18 @@ class ProblemDecoder(Decoder):
 
     Attributes:
         hard_shot_cost: About how many ordinary shots take as long as one that nearly fails.
-        fails_with_bposd: Whether BP with OSD fails on most of the shots on which this does.
     """
 
-    hard_shot_cost, fails_with_bposd = 10, False
+    hard_shot_cost = 10
 
     def __init__(self, origin: Any, noise: Any) -> None:
         self.problem = as_problem(origin, noise)
         self.doubts = DoubtCount()
+
+    @property
+    def starts_with_bposd(self) -> bool:
+        """Tell whether it builds on BP with OSD, and so seldom fails unless that does."""
+        return False
 
     @functools.cached_property
     def formulation(self) -> Formulation:

@@ -59,7 +59,6 @@ class AutoDecoder(LikelihoodDecoder):
     """
 
     hard_shot_cost = 50  # since only those reach the later stages
-    fails_with_bposd = True  # it either starts with that, or is better than any search
 
     def __init__(
         self,
@@ -93,6 +92,10 @@ class AutoDecoder(LikelihoodDecoder):
         doubtful = int(goal.doubts(history[0].updated(history)).sum())
         shares = tuple(count / counts[0] for count in (*counts, doubtful))
         return Plan(names, shares, goal.tolerance)
+
+    @property
+    def starts_with_bposd(self) -> bool:
+        return not self._own_proposer and not self.stages
 
     @property
     def stages(self) -> tuple[DQMLDecoder, ...]:

@@ -6,7 +6,7 @@ a failure, the mixture answers for the share r / (r + c) and descent for the res
 ratio that descent is worth. So planting takes the failures that it covers well, and any floor that
 it cannot see falls to descent. The sum is unbiased whatever c is.
 
-A decoder that fails where BP with OSD does is far slower than that at raised noise, and its floor
+A decoder that starts with BP with OSD is far slower than that at raised noise, and its floor
 is a tiny share of its failures there. So descent follows the failures of BP with OSD, its *guide*,
 and the decoder gets only those that arrive. On a shot that the guide corrects, c is 0.
 """
@@ -67,7 +67,7 @@ class Estimator:
         self._decoder, self._structure = decoder, decoder.problem.parity_structure
         self._effects = self._structure.plan(ParityStructure.fault_columns).T.tocsr()
         self._usual_bits = self._structure.usual_bits()
-        self._is_guided = decoder.fails_with_bposd
+        self._is_guided = decoder.starts_with_bposd
         self._descent = Descent(self._structure, self._guide_fails)
         self._ladder: Ladder | None = None
         self._descent_share, self._log_worth = 0.0, -np.inf  # the second is ln c

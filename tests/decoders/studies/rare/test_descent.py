@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.stats import binom
 
 from codes import ErrorModel, PauliNoise, StabilizerCode
-from decoders import get_decoder
+from decoders import AutoDecoder, get_decoder
 from decoders.studies import Rate, Task, error_budget, estimate_rates, read_rates, simulate
 from decoders.studies.rare import laws
 from decoders.studies.rare.estimator import Estimator
@@ -152,8 +152,23 @@ def test_a_rate_is_not_reliable_while_a_floor_could_double_it(tmp_path):
 @pytest.mark.parametrize("plants", [True, False])
 def test_auto_with_descent_along_the_failures_of_bposd(plants, monkeypatch):
     monkeypatch.setattr(laws, "along_strings", lambda *_: None)
+    monkeypatch.setattr(AutoDecoder, "starts_with_bposd", True)
     if not plants:
         monkeypatch.setattr(laws, "listed_operators", lambda _: [])
     found = estimate(blocks_of(HAMMING, 2 + plants, 2e-6), "auto")
     assert found.reliable and found.unseen_floor
     assert found.low < (2 + plants) * 21 * 4e-12 < found.high < 3 * found.low
+
+
+@pytest.mark.parametrize("p", [1e-2, 1e-4, 1e-6])
+def test_auto_corrects_any_three_faults_of_the_golay_code(p):
+    sets = [x for size in (1, 2, 3) for x in itertools.combinations(range(23), size)]
+    errors = np.array([np.isin(range(23), x) for x in sets], np.uint8)
+    flips = AutoDecoder(blocks_of(GOLAY, 1, p)).decode_batch(errors @ np.transpose(GOLAY) % 2)
+    assert np.array_equal(flips[:, 0], errors.sum(axis=1) % 2)
+
+
+@pytest.mark.slow
+def test_auto_where_it_fails_far_less_than_bposd():
+    found = estimate(blocks_of(GOLAY, 1, 1e-4), "auto", precision=0.3, max_shots=10**5)
+    assert found.reliable and found.low < binom.pmf(4, 23, 1e-4) < found.high < 4 * found.low
