@@ -86,4 +86,4 @@ def mps_failures():
 
 
 if __name__ == "__main__":
-    run(planar, qecsim, mps_time, mps_failures)
+    run(planar, qecsim, mps_failures, unpublished=[mps_time])

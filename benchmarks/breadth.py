@@ -188,4 +188,4 @@ def _sampled(model, priors, rng):
 
 
 if __name__ == "__main__":
-    run(repetition, rotated, unrotated, colour, public, own_priors, is_published=False)
+    run(unpublished=(repetition, rotated, unrotated, colour, public, own_priors))

@@ -102,12 +102,13 @@ def data_folder():
     return _arguments().data or sys.exit("this section needs --data; see docs/performance.md")
 
 
-def run(*sections, is_published=True):
-    """Run the sections named on the command line, or all of them."""
-    by_name, names = {section.__name__: section for section in sections}, _arguments().sections
+def run(*published, unpublished=()):
+    """Run the sections named on the command line, or else the published ones, or else all."""
+    by_name = {section.__name__: section for section in (*published, *unpublished)}
+    names = _arguments().sections or [section.__name__ for section in published or unpublished]
     if set(names) - by_name.keys():
         sys.exit(f"choose from: {', '.join(by_name)}")
-    for name in names or by_name:
+    for name in names:
         print(f"## {name}\n", flush=True)
-        _section[:] = [f"{Path(sys.argv[0]).stem} {name}"] if is_published else []
+        _section[:] = [f"{Path(sys.argv[0]).stem} {name}"] * (by_name[name] in published)
         print(f"({seconds(by_name[name]):.0f} s)\n", flush=True)

@@ -60,4 +60,4 @@ def coverage():
 
 
 if __name__ == "__main__":
-    run(fit, coverage)
+    run(coverage, unpublished=[fit])

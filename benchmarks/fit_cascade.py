@@ -289,4 +289,4 @@ def hard_shots():
 if __name__ == "__main__":
     with using_threads(1):
         proposals = matching, focus_error, long_strings, runs, votes, tempering
-        run(*proposals, sweeps, stretches, widths, rare_failures, hard_shots, is_published=False)
+        run(unpublished=(*proposals, sweeps, stretches, widths, rare_failures, hard_shots))

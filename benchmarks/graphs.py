@@ -128,4 +128,4 @@ def noisy_syndromes():
 
 
 if __name__ == "__main__":
-    run(quimb, blocks, orders, environments, noisy_syndromes)
+    run(noisy_syndromes, unpublished=(quimb, blocks, orders, environments))
