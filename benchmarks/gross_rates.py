@@ -5,20 +5,17 @@ python benchmarks/gross_rates.py --data FOLDER [SECTION ...]
 It takes hours, and resumes from its two files, so delete those to measure again.
 """
 
-from pathlib import Path
-
 import stim
 from common import run, table
 from experiment import SEED, shared
+from publish import GROSS_COUNTS, GROSS_RATES, PUBLISHED
 
 from decoders.studies import Task, estimate_rates, read_rates, read_results, simulate
 
-COUNTS = Path(__file__).with_name("gross-counts.csv")
-RATES = Path(__file__).with_name("gross-rates.csv")
-COUNTED = {"bposd": (0.005, 0.004, 0.003, 0.002), "auto": (0.005, 0.004)}
+COUNTED = {"bposd": (0.005, 0.004, 0.003, 0.002), "auto": (0.005, 0.004, 0.003)}
 ESTIMATED = {  # with the most samples
-    "bposd": {0.002: 10**6, 0.001: 10**6, 0.0005: 200_000},
-    "auto": {0.004: 10**6, 0.003: 20_000, 0.002: 20_000, 0.001: 20_000, 0.0005: 10_000},
+    "bposd": {0.002: 10**6, 0.001: 10**6, 0.0005: 10**6},
+    "auto": {0.003: 10**6, 0.002: 10**6, 0.001: 5 * 10**6, 0.0005: 10**6},
 }
 
 
@@ -29,30 +26,40 @@ def task(decoder, p):
 
 
 def count(decoder, p, **options):
-    simulate([task(decoder, p)], max_shots=10**7, max_errors=40, seed=SEED, out=COUNTS, **options)
+    simulate(
+        [task(decoder, p)], max_shots=10**7, max_errors=40, seed=SEED, out=GROSS_COUNTS, **options
+    )
 
 
 def estimate(decoder, p, **options):
     limits = {"precision": 0.3, "max_shots": ESTIMATED[decoder][p]}
-    estimate_rates([task(decoder, p)], seed=SEED, out=RATES, **limits | options)
+    estimate_rates([task(decoder, p)], seed=SEED, out=GROSS_RATES, **limits | options)
+
+
+def _counted(x):
+    return x and f"{x.errors / x.shots:.1e} ({x.errors} of {x.shots:,})"
+
+
+def _estimated(x):
+    return x and f"{x.rate:.1e}{'?' * (not x.reliable)} ({x.low:.1e} to {x.high:.1e})"
 
 
 def rates():
-    rows = []
     for measure, points in ((count, COUNTED), (estimate, ESTIMATED)):
         for decoder, p in ((decoder, p) for decoder, ps in points.items() for p in ps):
             measure(decoder, p)
-    counts = {(x.decoder, x.json_metadata["p"]): x for x in read_results(COUNTS)}
-    found = {(x.decoder, x.json_metadata["p"]): x for x in read_rates(RATES)}
+    counts = {(x.decoder, x.json_metadata["p"]): x for x in read_results(GROSS_COUNTS)}
+    found = {(x.decoder, x.json_metadata["p"]): x for x in read_rates(GROSS_RATES)}
+    rows = []
     for decoder, p in sorted(counts.keys() | found.keys(), key=lambda key: (key[0], -key[1])):
-        cells = [None] * 4
-        if x := counts.get((decoder, p)):
-            cells[0] = f"{x.errors / x.shots:.1e} ({x.errors} of {x.shots:,})"
-        if x := found.get((decoder, p)):
-            described = f"{x.rate:.1e} ± {x.relative_error:.0%}" + " ?" * (not x.reliable)
-            cells[1:] = described, x.shots, x.seconds / 60
-        rows.append((f"`{decoder}`", p, *cells))
-    table(["Decoder", "p", "Counted", "Estimated", "Samples", "Minutes"], rows)
+        rate = found.get((decoder, p))
+        cells = _counted(counts.get((decoder, p))), _estimated(rate), rate and rate.seconds / 60
+        peers = [
+            f"{rates[p]:.1e}" if p in rates and decoder == "auto" else None
+            for rates in PUBLISHED.values()
+        ]
+        rows.append((f"`{decoder}`", p, *cells, *peers))
+    table(["Decoder", "p", "Counted", "Estimated", "Its minutes", *PUBLISHED], rows)
 
 
 if __name__ == "__main__":

@@ -18,8 +18,6 @@ from decoders.explanations.bposd.runs import bposd
 from decoders.explanations.bposd.sectors import find_sectors
 from tncontract.networks.parity.network import ParityBatch
 
-RELAY_RATES = {0.001: 1.5e-7, 0.004: 4.9e-3, 0.005: 4.2e-2}  # from its repository
-
 
 def _one_basis(model):
     """The detectors of the observables' basis, and the model that they see alone."""
@@ -94,10 +92,10 @@ def gross():
         if bposd_shots:
             found["ldpc's BP+OSD"] = experiment.measure(_bposd(*basis, kept), bposd_shots)
         for name, each in found.items():
-            count, published = len(each.failed), f"{RELAY_RATES[p]:.1e}" * (name == "Relay-BP")
-            counts = count, each.failures, ours.failed[:count].sum(), published
+            count = len(each.failed)
+            counts = count, each.failures, ours.failed[:count].sum()
             rows.append((p, name, *counts, each.micros / 1000, each.micros / ours.micros))
-    header = ["p", "Decoder", "Shots", "Failures", "`auto`'s on those shots", "Published rate"]
+    header = ["p", "Decoder", "Shots", "Failures", "`auto`'s on those shots"]
     table([*header, "ms per shot", "Time over `auto`'s"], rows)
 
 

@@ -16,6 +16,11 @@ BLOCKS = {  # each block size's decoder, and the paper's d_k
     6: ("fused:block_size=6,precision=single", 25),
 }
 OPTIMUM = "bmps:precision=single"
+GROSS_COUNTS, GROSS_RATES = (RESULTS.with_name(f"gross-{x}.csv") for x in ("counts", "rates"))
+PUBLISHED = {  # on the gross code, in the repositories astra-decoders/gari-nms and trmue/relay
+    "GARI": {0.001: 9e-8, 0.002: 4.2e-6, 0.003: 6.9e-5, 0.004: 7.3e-4, 0.005: 6.3e-3},
+    "Relay-BP": {0.001: 1.5e-7, 0.002: 2.1e-5, 0.003: 3.6e-4, 0.004: 4.9e-3, 0.005: 4.2e-2},
+}
 TABLE = re.compile(r"^<!-- (\w+ \w+) -->\n(?:\n(?:\|.*\n)+)?", re.MULTILINE)
 
 
@@ -79,30 +84,48 @@ def draw_rare_rates():
     return figure
 
 
-def draw_gross(rows):
-    """Only where some decoder fails often enough to see. An arrow is an upper bound."""
-    from decoders.studies import interval
+def _draw_gross_rates(ax):
+    """Counts are crosses and estimates dots, which are open if they are not reliable."""
+    from decoders.studies import read_rates, read_results
 
-    figure, axes = _two_panels()
+    for (name, rates), colour in zip(PUBLISHED.items(), ("C4", "C0")):
+        ax.plot(list(rates), list(rates.values()), "s:", color=colour, label=f"{name}, published")
+    for decoder, colour in (("bposd", "C1"), ("auto", "C3")):
+        curve = {}
+        for x in (x for x in read_rates(GROSS_RATES) if x.decoder == decoder):
+            curve[p := x.json_metadata["p"]] = x.rate
+            ax.vlines(p, x.low, x.high, color=colour, linewidth=1)
+            ax.plot(p, x.rate, "o", color=colour, mfc=colour if x.reliable else "w", zorder=3)
+        for x in (x for x in read_results(GROSS_COUNTS) if x.decoder == decoder):
+            curve[p := x.json_metadata["p"]] = x.errors / x.shots
+            _point(ax, p, x.errors, x.shots, color=colour, marker="x", markersize=9)
+        ax.plot(*zip(*sorted(curve.items())), color=colour, label=f"{decoder} (ours)")
+    for marker, name in (("x", "counted"), ("o", "estimated")):
+        ax.plot([], [], marker, color="0.4", label=name)
+    ax.set(xscale="log", yscale="log", xlabel="circuit noise p", ylabel="failures per shot")
+    ticks = [0.0005, 0.001, 0.002, 0.003, 0.005]
+    ax.set_xticks(ticks, map(str, ticks))
+    ax.set_xticks([], minor=True)
+
+
+def draw_gross(rows):
+    """Draw the rate against the noise, and at the highest noise against time."""
+    figure, (left, right) = _two_panels()
+    _draw_gross_rates(left)
     styles = {
         "`auto`": {"marker": "*", "color": "C3", "markersize": 14},
         "`bposd`": {"marker": "o", "color": "C1"},
         "Relay-BP": {"marker": "s", "color": "C0"},
         "ldpc's BP+OSD": {"marker": "^", "color": "C2"},
     }
-    handles = {}
-    for ax, noise in zip(axes, (0.004, 0.005)):
-        for _, name, shots, failures, _, _, millis, _ in (row for row in rows if row[0] == noise):
-            if failures:
-                handles[re.sub("`(.*)`", r"\1 (ours)", name)] = _point(
-                    ax, millis, failures, shots, **styles[name]
-                )
-            else:
-                bound, colour = interval(0, shots)[1], styles[name]["color"]
-                ax.errorbar(millis, bound, bound / 2, uplims=True, color=colour)
-        ax.set(title=f"gross code, circuit noise p = {noise}", xscale="log", yscale="log")
-        ax.set(xlabel="ms per shot, one thread", ylabel="failures per shot")
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=4, frameon=False)
+    for _, name, shots, failures, _, millis, _ in (row for row in rows if row[0] == 0.005):
+        label = re.sub("`(.*)`", r"\1 (ours)", name)
+        _point(right, millis, failures, shots, label=label, **styles[name])
+    left.set(title="gross code, 12 rounds")
+    right.set(title="p = 0.005, all run here", xscale="log", yscale="log")
+    right.set(xlabel="ms per shot, one thread")
+    for ax in (left, right):
+        ax.legend(frameon=False, loc="lower right", fontsize="small")
     return figure
 
 

@@ -40,9 +40,8 @@ def rates():
             _estimate(_memory(d, p, decoder), out=RATES, max_shots=times * MOST_SHOTS[p])
             for decoder, times in (("auto", 1), ("mwpm-correlated", 3))
         )
-        cells = [x for rate in (ours, theirs) for x in (_described(rate), rate.shots, rate.seconds)]
-        rows.append((p, d, *cells))
-    table(["p", "d", "`auto`", "Shots", "Seconds", "Matching", "Shots", "Seconds"], rows)
+        rows.append((p, d, _described(ours), ours.shots, ours.seconds, _described(theirs)))
+    table(["p", "d", "`auto`", "Shots", "Seconds", "Matching"], rows)
 
 
 def footprints():
@@ -62,10 +61,10 @@ def _counted(task, failures):
     return direct.errors / direct.shots
 
 
-def _coverage(cases, precision):
-    """Estimates from many seeds, against the true rate of each (name, task, rate)."""
+def _coverage(cases):
+    """Estimates from many seeds, against the true rate of each (name, task, rate, precision)."""
     rows = []
-    for name, task, true in cases:
+    for name, task, true, precision in cases:
         rates = [_estimate(task, seed, precision=precision, workers=1) for seed in range(SEEDS)]
         reliable = [rate for rate in rates if rate.reliable]
         covering = sum(rate.low <= true <= rate.high for rate in reliable)
@@ -77,40 +76,39 @@ def _coverage(cases, precision):
     table([*header, "Of those, covering", "Seconds each"], rows)
 
 
-def coverage():
-    """Where strings are planted, or failures are common. Counts are to about 1.5%."""
-    d, p = 15, 0.001
-    repetition = ErrorModel(np.eye(d - 1, d) + np.eye(d - 1, d, 1), [p] * d, np.eye(1, d))
-    name, tail = f"repetition d={d}, p={p}", stats.binom.sf(d // 2, d, p)
-    counted = {
-        "planar d=5, p=0.03": Task("planar", 5, p=0.03, decoder="auto"),
-        "colour d=5, p=0.03": Task("color", 5, p=0.03, decoder="bposd"),
-        "rotated circuit d=5, p=0.002": _memory(5, 0.002, "mwpm-correlated"),
-        "surgery_cnot": Task(circuit=shared("surgery_cnot"), decoder="mwpm"),
-    }
-    exact = name, Task(circuit=repetition, decoder="mwpm"), tail
-    _coverage([exact, *((name, x, _counted(x, 4000)) for name, x in counted.items())], 0.1)
-
-
 def _scaled(name, factor, decoder):
     model = ErrorModel.from_stim(shared(name))
     return Task(circuit=model.reweighted(factor * model.probabilities), decoder=decoder)
 
 
-def descent():
-    """Where operators are planted beside descent. Counts are to 3%.
+def _closed_forms():
+    """In the Golay code, the best decoder fails on every four faults, and on no fewer."""
+    d, p = 15, 0.001
+    repetition = ErrorModel(np.eye(d - 1, d) + np.eye(d - 1, d, 1), [p] * d, np.eye(1, d))
+    tail = stats.binom.sf(d // 2, d, p)
+    yield f"repetition d={d}, p={p}", Task(circuit=repetition, decoder="mwpm"), tail, 0.1
+    first, p = [1, 1, 1, 1, 1, 0, 0, 1, 0, 0, 1, 0, 1] + [0] * 10, 1e-4
+    golay = ErrorModel([np.roll(first, i) for i in range(11)], [p] * 23, np.ones((1, 23)))
+    yield f"Golay, p={p}", Task(circuit=golay, decoder="auto"), stats.binom.pmf(4, 23, p), 0.3
 
-    In a Hamming block, every pair of faults fails.
-    """
-    hamming, p, each = (np.arange(1, 8) >> np.arange(3)[:, None]) & 1, 1e-7, np.eye(5)
-    blocks = ErrorModel(np.kron(each, hamming), [p] * 35, np.kron(each, np.ones(7)))
-    exact = "five Hamming blocks, p=1e-7", Task(circuit=blocks, decoder="bposd"), 5 * 21 * p**2
-    counted = {
-        "color_d5 at p=0.0002": _scaled("color_d5_p0.001", 0.2, "bposd"),
-        "bicycle_72 at p=0.0004": _scaled("bicycle_72_p0.001", 0.4, "bposd"),
+
+def coverage():
+    """Counts are to 1.5% beside estimates to 10%, and to 7% beside those by descent to 30%."""
+    quick = {
+        "planar d=5, p=0.03": Task("planar", 5, p=0.03, decoder="auto"),
+        "rotated circuit d=5, p=0.002": _memory(5, 0.002, "mwpm-correlated"),
+        "surgery_cnot": Task(circuit=shared("surgery_cnot"), decoder="mwpm"),
     }
-    _coverage([exact, *((name, x, _counted(x, 1000)) for name, x in counted.items())], 0.3)
+    by_descent = {
+        "color_d5, p=0.0002": _scaled("color_d5_p0.001", 0.2, "bposd"),
+        "bicycle_72, p=0.0004": _scaled("bicycle_72_p0.001", 0.4, "bposd"),
+        "bicycle_72, p=0.0002": _scaled("bicycle_72_p0.001", 0.2, "auto"),
+    }
+    cases = list(_closed_forms())
+    cases += [(name, task, _counted(task, 4000), 0.1) for name, task in quick.items()]
+    cases += [(name, task, _counted(task, 200), 0.3) for name, task in by_descent.items()]
+    _coverage(cases)
 
 
 if __name__ == "__main__":
-    run(rates, footprints, coverage, descent)
+    run(rates, footprints, coverage)
