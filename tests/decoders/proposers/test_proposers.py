@@ -18,6 +18,8 @@ from decoders.proposers.base import Request
 from decoders.proposers.bposd import evidence_of_agreement
 from decoders.proposers.matching import GapProposer
 from decoders.studies.rare.descent import Descent
+from decoders.studies.rare.estimator import Estimator, sample_keys
+from decoders.studies.rare.pilot import find_ladder
 from tncontract.networks.parity.explanations import Explanations
 
 pytestmark = pytest.mark.filterwarnings("ignore::decoders.UntrustedShotsWarning")
@@ -93,8 +95,12 @@ def test_it_seldom_misses_the_hard_shots_of_a_colour_circuit():
     """Descent finds shots on which one run of BP fails at low noise."""
     model = ErrorModel.from_stim(memory(7, 0.0005, 3, "color_code:memory_xyz"))
     weak, costs = BPOSDDecoder(model, seed=99), -np.log(model.probabilities)
-    descent = Descent(model, lambda events: weak.predict(events)[0], np.random.default_rng(0))
-    faults = model.fault_bits(descent.lower(descent.count(8, 3000), 1).faults).astype(int)
+    descent = Descent(model.parity_structure, Estimator(weak).fails)
+    ladder = find_ladder(descent)
+    hard = descent.count(ladder.top, sample_keys(0, np.arange(50_000)))
+    for step in ladder.steps:
+        hard = descent.lower(hard, step)
+    faults = model.fault_bits(hard.faults).astype(int)
     events, flips = ((faults @ m.T).toarray() % 2 for m in (model.checks, model.observables))
 
     def misses(decoder):
