@@ -14,8 +14,8 @@ from decoders.studies import Task, estimate_rates, read_rates, read_results, sim
 
 COUNTED = {"bposd": (0.005, 0.004, 0.003, 0.002), "auto": (0.005, 0.004, 0.003)}
 ESTIMATED = {  # with the most samples
-    "bposd": {0.002: 10**6, 0.001: 10**6, 0.0005: 10**6},
-    "auto": {0.003: 10**6, 0.002: 10**6, 0.001: 5 * 10**6, 0.0005: 10**6},
+    "bposd": {0.002: 10**6, 0.001: 10**6, 0.0005: 3 * 10**5},
+    "auto": {0.003: 10**6, 0.002: 3 * 10**5, 0.001: 5 * 10**6, 0.0005: 3 * 10**5},
 }
 
 
@@ -26,9 +26,8 @@ def task(decoder, p):
 
 
 def count(decoder, p, **options):
-    simulate(
-        [task(decoder, p)], max_shots=10**7, max_errors=40, seed=SEED, out=GROSS_COUNTS, **options
-    )
+    limits = {"max_shots": 3 * 10**6, "max_errors": 40}
+    simulate([task(decoder, p)], seed=SEED, out=GROSS_COUNTS, **limits | options)
 
 
 def estimate(decoder, p, **options):
