@@ -184,13 +184,13 @@ class BoundaryMPSContractor(VectorisedContractor):
         require_memory = functools.partial(self._require_memory, remedy=remedy)
         layers, dtype = network.layers, network.layers.dtype_in(self.precision)
         with needing_a_grid(self):
-            rows = grid_density_rows(
+            rows, discarded = grid_density_rows(
                 layers, dtype, groups, int(self.chi), int(self.sweeps), require_memory
             )
         # Truncation treats ket and bra differently, so it shows as a part that is not Hermitian.
         skew = max(np.abs(x - x.conj().T).max() for x in map(with_trace_one, rows))
-        if skew > MOST_FLAW:
-            message = f"at chi={self.chi}, density matrices are off by {skew:.1g} or more; raise it"
+        if (flaw := max(skew, math.sqrt(discarded))) > MOST_FLAW:
+            message = f"density matrices may be off by {min(flaw, 1):.1g} at this chi; raise it"
             warnings.warn(message, RuntimeWarning, stacklevel=3)
         return rows
 

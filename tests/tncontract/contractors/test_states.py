@@ -3,6 +3,7 @@
 import itertools
 import math
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -187,6 +188,21 @@ def test_a_narrow_boundary_says_so():
         assert 0 < abs(result.log_abs - exact) < result.log_error < math.inf
     with pytest.warns(RuntimeWarning, match="raise it"):
         get_contractor("bmps:chi=2").density_matrices(state, lattice_bonds((4, 4)))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_single_sites_matrix_is_right_or_warned_of(seed):
+    """One small matrix may be Hermitian by chance."""
+    rng = np.random.default_rng(seed)
+    like = random_state((4, 4), 2, "signed", rng)
+    state = NormNetwork([rng.standard_normal(ket.shape) for ket in like.kets], like.ket_indices)
+    site = lattice_bonds((4, 4))[10][:1]
+    exact = get_contractor("exact").density_matrices(state, [site])[0]
+    for chi in (1, 2, 3, 4, 16):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            found = get_contractor(f"bmps:chi={chi}").density_matrices(state, [site])[0]
+        assert caught or np.abs(found - exact).max() < 0.01
+    assert not caught
 
 
 def test_marginals_are_diagonals_and_a_batch_is_a_list():

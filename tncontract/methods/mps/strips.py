@@ -18,13 +18,14 @@ Group = tuple[int, ...]
 def grid_density_rows(
     layers: Layers, dtype: np.dtype, groups: Sequence[Group], chi: int, passes: int,
     require_memory: RequireMemory,
-) -> list[np.ndarray]:  # fmt: skip
-    """Return the entries of each group's density matrix, up to a factor.
+) -> tuple[list[np.ndarray], float]:  # fmt: skip
+    """Return each group's density matrix up to a factor, and the weight discarded per bond.
 
     Each further row of a strip costs a factor D^2, so a tall group lies in a strip of columns.
     """
     sites, rows = layers.on_a_grid(dtype)
     found: dict[Group, np.ndarray] = {}
+    discarded = 0.0
     place_of = np.array(np.divmod(np.argsort(sites.ravel()), sites.shape[1])).T
     places = {group: place_of[[layers.site_of[x] for x in group]] for group in groups}
     is_tall = {group: np.greater(*np.ptp(own, axis=0)) for group, own in places.items()}
@@ -40,13 +41,15 @@ def grid_density_rows(
         from_below = boundaries(upside_down(kets), chi, passes, require_memory)
         above = list(itertools.islice(from_above, max(firsts) + 1))
         below = list(itertools.islice(from_below, len(kets) - min(ends) + 1))
+        bonds = (len(above) + len(below) - 2) * (len(kets[0]) - 1)
+        discarded = max(discarded, (above[-1].discarded + below[-1].discarded) / max(bonds, 1))
         for (first, end), members in by_strip.items():
             open_legs = [[layers.open_legs[site] for site in row] for row in own_sites[first:end]]
             top, bottom = above[first].plain(), below[len(kets) - end].plain()
             strip = _Strip(top, kets[first:end], bottom, open_legs, require_memory)
             columns = {group: places[group][:, 1 - axis] for group in members}
             found |= strip.density_rows(columns)
-    return [found[group] for group in groups]
+    return [found[group] for group in groups], discarded
 
 
 class _Strip:
