@@ -16,6 +16,7 @@ from tncontract.support.options import check_choice, check_integer
 
 Grouped = dict[Series, list[Point]]
 _AXES = {"p": "physical error rate p", "d": "distance d", "r": "number of rounds r"}
+_WIDEST_LINEAR = 10  # ratio of error rates, from which on their axis is logarithmic
 _UNRELIABLE: dict[str, Any] = {"marker": "o", "ms": 11, "mfc": "none", "linestyle": ""}
 
 
@@ -89,8 +90,11 @@ def plot(
         if ax.get_legend_handles_labels()[0]:
             ax.legend(title="error per round", fontsize=8, title_fontsize=8, frameon=False)
         ax.locator_params(axis="x", nbins=5)
+        places = sorted({getattr(point, x) for points in panel.values() for point in points})
         if x == "d":
-            ax.set_xticks(sorted({point.d for points in panel.values() for point in points}))
+            ax.set_xticks(places)
+        if x == "p" and 0 < _WIDEST_LINEAR * places[0] <= places[-1]:
+            ax.set_xscale("log")
     if any(
         point.errors and not point.is_reliable for points in grouped.values() for point in points
     ):
