@@ -5,12 +5,14 @@
         assert Mine().contract(network).value == pytest.approx(einsum_value(network))
 
 A failing network shrinks towards few tensors, few bonds of size 1, and positive entries.
+Its report lists the indices and the entries.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from hypothesis import note
 from hypothesis import strategies as st
 
 from tncontract.networks import GridNetwork, TensorNetwork
@@ -106,4 +108,6 @@ def _tensors(
     largest = _mostly_the_most(draw, 1, max_bond)  # one choice that shrinks all bonds at once
     kind, rng = draw(st.sampled_from(kinds)), np.random.default_rng(draw(st.integers(0, 2**32)))
     sizes = dict(zip(labels, np.minimum(rng.integers(1, max_bond + 2, len(labels)), largest)))
-    return [random_tensor(tuple(sizes.get(x, 1) for x in legs), kind, rng) for legs in indices]
+    tensors = [random_tensor(tuple(sizes.get(x, 1) for x in legs), kind, rng) for legs in indices]
+    note(f"indices={indices}\ntensors={[tensor.tolist() for tensor in tensors]}")
+    return tensors

@@ -35,6 +35,16 @@ def test_a_failure_shrinks_to_the_smallest_loop():
     assert max(max(tensor.shape) for tensor in grid.tensors) == 2
 
 
+def test_a_failure_is_reported_with_its_entries():
+    @given(graphs())
+    def check(network):
+        assert not bp_is_wrong(network)
+
+    with pytest.raises(AssertionError) as failure:
+        check()
+    assert "tensors=[[" in "".join(failure.value.__notes__)
+
+
 def test_nothing_else_imports_hypothesis():
     code = "import sys, tncontract.testing, decoders.cli; sys.exit('hypothesis' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
