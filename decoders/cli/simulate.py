@@ -116,6 +116,8 @@ def _tasks(args: Namespace) -> list[Task]:
     _check_labels(args, "code", [spec for spec in codes if spec])
     _check_labels(args, "circuit", [spec for spec in circuits if spec])
     custom = custom_decoders(args.custom_decoders)
+    if custom and custom.keys().isdisjoint(args.decoder):
+        warnings.warn(f"--decoder names no custom decoder: {', '.join(custom)}", stacklevel=1)
     decoders = [custom.get(name, name) for name in args.decoder]
     axes = codes, args.distance, args.noise, args.p, decoders
     return sweep(

@@ -53,7 +53,11 @@ def get_circuit(
         "r": None if rounds is None else _count_rounds(rounds, distance),
     }
     if noise is not None:
-        refuse_noise_beside_a_circuit(not isinstance(noise, str) or noise not in MODELS)
+        if not isinstance(noise, str) or noise not in MODELS:
+            raise ValueError(
+                f"{noise!r} is no noise for a circuit: a noiseless one takes "
+                f"{' or '.join(MODELS)}, and any other holds its own code and noise"
+            )
         labels["noise_model"] = noise
     if not isinstance(spec, str | os.PathLike):
         is_ready = isinstance(spec, ErrorModel) and noise is None

@@ -91,6 +91,12 @@ def test_custom_decoders_stop_a_run_by_name_and_lose_nothing(cli, workers):
     assert Path("s.csv").read_bytes().startswith(saved) and read_results("s.csv")[0] == ours
 
 
+def test_custom_decoders_that_are_not_asked_for_are_listed(cli):
+    Path("mine.py").write_text(MINE)
+    status, _, message = cli(f"{STUDY} --custom-decoders mine:decoders --decoder lzay")
+    assert status == 2 and "lazy" in message
+
+
 @pytest.mark.slow
 def test_custom_decoders_on_a_cluster(cli):
     from distributed import LocalCluster
