@@ -102,6 +102,7 @@ def _draw_gross_rates(ax):
         ax.plot(*zip(*sorted(curve.items())), color=colour, label=f"{decoder} (ours)")
     for marker, name in (("x", "counted"), ("o", "estimated")):
         ax.plot([], [], marker, color="0.4", label=name)
+    ax.plot([], [], "o", color="0.4", mfc="w", label="not reliable")
     ax.set(xscale="log", yscale="log", xlabel="circuit noise p", ylabel="failures per shot")
     ticks = [0.0005, 0.001, 0.002, 0.003, 0.005]
     ax.set_xticks(ticks, map(str, ticks))
