@@ -178,10 +178,15 @@ def test_huge_tiny_and_zero_states(spec):
         contractor.density_matrices(zero, [[4]])
 
 
-def test_a_narrow_boundary_says_so():
-    rng = np.random.default_rng(6)
+def gaussian_state(seed):
+    """Its signs cancel, so a narrow boundary is far off."""
+    rng = np.random.default_rng(seed)
     like = random_state((4, 4), 2, "signed", rng)
-    state = NormNetwork([rng.standard_normal(ket.shape) for ket in like.kets], like.ket_indices)
+    return NormNetwork([rng.standard_normal(ket.shape) for ket in like.kets], like.ket_indices)
+
+
+def test_a_narrow_boundary_says_so():
+    state = gaussian_state(6)
     exact = get_contractor("exact").contract(state).log_abs
     for chi, options in itertools.product((2, 4, 8), ("", ",direction=both", ",cross_check=false")):
         result = get_contractor(f"bmps:chi={chi}{options}").contract(state)
@@ -193,9 +198,7 @@ def test_a_narrow_boundary_says_so():
 @pytest.mark.parametrize("seed", range(8))
 def test_a_single_sites_matrix_is_right_or_warned_of(seed):
     """One small matrix may be Hermitian by chance."""
-    rng = np.random.default_rng(seed)
-    like = random_state((4, 4), 2, "signed", rng)
-    state = NormNetwork([rng.standard_normal(ket.shape) for ket in like.kets], like.ket_indices)
+    state = gaussian_state(seed)
     site = lattice_bonds((4, 4))[10][:1]
     exact = get_contractor("exact").density_matrices(state, [site])[0]
     for chi in (1, 2, 3, 4, 16):
