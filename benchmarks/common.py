@@ -110,5 +110,6 @@ def run(*published, unpublished=()):
         sys.exit(f"choose from: {', '.join(by_name)}")
     for name in names:
         print(f"## {name}\n", flush=True)
-        _section[:] = [f"{Path(sys.argv[0]).stem} {name}"] * (by_name[name] in published)
+        is_published = by_name[name] in published
+        _section[:] = [f"{Path(sys.argv[0]).stem} {name}"] if is_published else []
         print(f"({seconds(by_name[name]):.0f} s)\n", flush=True)
