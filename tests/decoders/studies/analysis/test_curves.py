@@ -4,17 +4,13 @@ import io
 from pathlib import Path
 
 import pytest
-import sinter
+from made_up import stats
 
 from codes import ColorCode, PauliNoise, RotatedCode, StabilizerCode
 from decoders.studies import Task, plot, simulate, threshold
 from decoders.studies.analysis.curves import group_results
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
-def stats(errors=10, decoder="pymatching", **about):
-    return sinter.TaskStats(f"{decoder} {about}", decoder, about, 2000, errors)
 
 
 def test_only_seeds_are_added_up():

@@ -5,6 +5,7 @@ import io
 
 import pytest
 import sinter
+from made_up import stats
 
 from codes import PauliNoise, RotatedCode
 from decoders.files import FileFormatError
@@ -21,10 +22,6 @@ def run(tasks=TASKS, shots=60, **options):
 
 def counts(results):
     return [(row.strong_id, row.shots, row.errors) for row in results]
-
-
-def stats(errors=10, decoder="pymatching", **about):
-    return sinter.TaskStats(f"{decoder} {about}", decoder, about, 2000, errors)
 
 
 def test_sinters_output_without_a_final_newline_is_whole(tmp_path):
