@@ -156,9 +156,14 @@ def _arrange(
                 )
                 names = f"no {other} given" if value is None else f"{other} = {value:g}", decoder
                 title, curve = names if by_decoder else names[::-1]
-                heading = as_text(", ".join(filter(None, series[:2])))
-                panels.setdefault(f"{heading}\n{title}", {})[curve] = chosen
+                panels.setdefault(f"{_heading(series)}\n{title}", {})[curve] = chosen
     return panels
+
+
+def _heading(series: Series) -> str:
+    """Name the code and the noise. A circuit without a name would say "circuit" for both."""
+    is_repeated = series.code == series.noise.partition(",")[0]
+    return as_text(series.noise if is_repeated else ", ".join(filter(None, series[:2])))
 
 
 def _label(name: str) -> str:

@@ -99,3 +99,9 @@ def test_what_only_follows_the_error_rate_does_not_part_a_curve():
 @pytest.mark.parametrize(("least", "scale"), [(1e-5, "log"), (0.001, "linear"), (0, "linear")])
 def test_error_rates_over_a_decade_get_a_logarithmic_axis(least, scale):
     assert plot([stats(d=3, p=p) for p in (least, 0.004)]).axes[0].get_xscale() == scale
+
+
+@pytest.mark.parametrize(("code", "heading"), [("circuit", "circuit"), ("mine", "mine, circuit")])
+def test_a_heading_repeats_no_word(code, heading):
+    title = plot([stats(code=code, noise="circuit", d=3, p=0.1)]).axes[0].get_title()
+    assert title.splitlines()[0] == heading
