@@ -18,22 +18,25 @@ def _push(live, events, bounds):
         live.push(events[:, start:stop])
 
 
+def _streamed(decoder, shots, seed):
+    """Return the seconds up to the last round, and from there to the answer."""
+    events, bounds = decoder.problem.sample_shots(seed, 0, shots)[0], decoder.timeline.bounds
+    live = decoder.stream(shots)
+    seconds = timed(_push, live, events, bounds[:-1])[1]
+    return seconds, timed(_push, live, events, bounds[-2:])[1] + timed(live.finish)[1]
+
+
 def stream():
     """d=5, p=0.001, pushed a round at a time. It comes first, as it reports the peak memory."""
     rows = []
     for rounds, shots in ((10_000, 1), (10_000, 64), (1_000_000, 1)):
         decoder = WindowDecoder(generated(5, 0.001, rounds))
-        events = decoder.problem.sample_shots(1, 0, shots)[0]
-        bounds = decoder.timeline.bounds
-        firsts = range(0, decoder.timeline.rounds - decoder.window + decoder.step, decoder.step)
-        for first in (*firsts[:3], *firsts[-3:]):
-            decoder.window_at(first).decoder.goal()
-        live = decoder.stream(shots)
-        seconds = timed(_push, live, events, bounds[:-1])[1]
-        delay = timed(_push, live, events, bounds[-2:])[1] + timed(live.finish)[1]
-        rows.append((rounds, shots, rounds * shots / seconds, 1e3 * delay, peak_megabytes()))
+        _, first_delay = _streamed(decoder, shots, seed=0)
+        seconds, delay = _streamed(decoder, shots, seed=1)
+        times = rounds * shots / seconds, 1e3 * delay, 1e3 * first_delay
+        rows.append((rounds, shots, *times, peak_megabytes()))
     header = ["Rounds", "Shots side by side", "Rounds per second, over all shots"]
-    table([*header, "ms after the last round", "Peak MB"], rows)
+    table([*header, "ms after the last round", "In the first stream", "Peak MB"], rows)
 
 
 def windows():
