@@ -73,6 +73,11 @@ def milliseconds_each(calls, repeats=3):
     return dict(zip(calls, 1e3 * np.median(times, axis=0)))
 
 
+def described(rate):
+    """An estimate with its 95% interval, and a question mark if it is not reliable."""
+    return f"{rate.rate:.1e}{'?' * (not rate.reliable)} ({rate.low:.1e} to {rate.high:.1e})"
+
+
 def table(header, rows):
     """Prints a table. A published one is saved in results.json, under its section's name."""
     rows = [[cell.item() if isinstance(cell, np.generic) else cell for cell in row] for row in rows]

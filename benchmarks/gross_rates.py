@@ -6,7 +6,7 @@ It takes hours, and resumes from its two files, so delete those to measure again
 """
 
 import stim
-from common import run, table
+from common import described, run, table
 from experiment import SEED, shared
 from publish import GROSS_COUNTS, GROSS_RATES, PUBLISHED
 
@@ -39,10 +39,6 @@ def _counted(x):
     return x and f"{x.errors / x.shots:.1e} ({x.errors} of {x.shots:,})"
 
 
-def _estimated(x):
-    return x and f"{x.rate:.1e}{'?' * (not x.reliable)} ({x.low:.1e} to {x.high:.1e})"
-
-
 def rates():
     for measure, points in ((count, COUNTED), (estimate, ESTIMATED)):
         for decoder, p in ((decoder, p) for decoder, ps in points.items() for p in ps):
@@ -52,12 +48,12 @@ def rates():
     rows = []
     for decoder, p in sorted(counts.keys() | found.keys(), key=lambda key: (key[0], -key[1])):
         rate = found.get((decoder, p))
-        cells = _counted(counts.get((decoder, p))), _estimated(rate), rate and rate.seconds / 60
+        estimated = (described(rate), rate.seconds / 60) if rate else (None, None)
         peers = [
             f"{rates[p]:.1e}" if p in rates and decoder == "auto" else None
             for rates in PUBLISHED.values()
         ]
-        rows.append((f"`{decoder}`", p, *cells, *peers))
+        rows.append((f"`{decoder}`", p, _counted(counts.get((decoder, p))), *estimated, *peers))
     table(["Decoder", "p", "Counted", "Estimated", "Its minutes", *PUBLISHED], rows)
 
 

@@ -6,7 +6,7 @@ python benchmarks/rare.py --data FOLDER [SECTION ...]
 from pathlib import Path
 
 import numpy as np
-from common import run, table
+from common import described, run, table
 from experiment import SEED, shared
 from scipy import stats
 
@@ -28,10 +28,6 @@ def _memory(d, p, decoder):
     return Task(circuit=ROTATED, distance=d, p=p, decoder=decoder)
 
 
-def _described(rate):
-    return f"{rate.rate:.1e} ± {rate.relative_error:.0%}" + " ?" * (not rate.reliable)
-
-
 def rates():
     """It resumes from rare-rates.csv, so delete that to measure again."""
     rows = []
@@ -40,8 +36,9 @@ def rates():
             _estimate(_memory(d, p, decoder), out=RATES, max_shots=times * MOST_SHOTS[p])
             for decoder, times in (("auto", 1), ("mwpm-correlated", 3))
         )
-        rows.append((p, d, _described(ours), ours.shots, ours.seconds, _described(theirs)))
-    table(["p", "d", "`auto`", "Shots", "Seconds", "Matching"], rows)
+        counts = ours.shots, ours.histogram.total()
+        rows.append((p, d, described(ours), *counts, ours.seconds, described(theirs)))
+    table(["p", "d", "`auto`", "Shots", "Failures", "Seconds", "Matching"], rows)
 
 
 def footprints():
